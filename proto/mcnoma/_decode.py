@@ -1,0 +1,186 @@
+"""The schema's messages to Python objects. Sizes are checked before any array is made."""
+
+import itertools
+from collections.abc import Sequence
+from typing import TypeVar
+
+import numpy as np
+from google.protobuf.message import DecodeError, Message
+from grpc import StatusCode
+
+from mcnoma._arrays import Floats
+from mcnoma._errors import STATUS_BY_NUMBER, InvalidInputError, McnomaError, error_for
+from mcnoma._options import DEFAULT_OPTIONS, DEFAULT_TOLERANCE, Method, Options
+from mcnoma._problem import Problem
+from mcnoma._result import Allocation, AuditResult, Limit, Result, Termination, check_layer_count
+from mcnoma._validate import MAX_AUDITED_LAYERS, MAX_BATCH_SLOTS, check_shape
+from mcnoma._wire import split
+from mcnoma.v1 import allocator_pb2 as pb
+
+M = TypeVar("M", bound=Message)
+
+_KINDS = (pb.CSI_KIND_POWER_GAIN, pb.CSI_KIND_POWER_GAIN_DB, pb.CSI_KIND_COEFFICIENT)
+# Calling an enum class is ten times slower than these.
+_METHODS = {int(method): method for method in Method}
+_TERMINATIONS = {int(termination): termination for termination in Termination}
+_LIMITS = {int(limit): limit for limit in Limit}
+
+
+def parse(kind: type[M], encoded: bytes) -> M:
+    try:
+        return kind.FromString(encoded)
+    except DecodeError:
+        raise _malformed(kind) from None
+
+
+def _malformed(kind: type[Message]) -> InvalidInputError:
+    return InvalidInputError(
+        f"request: not a valid {kind.DESCRIPTOR.full_name}. Was it built from another schema, or "
+        "cut short?"
+    )
+
+
+def _array(field: Sequence[float]) -> Floats | None:
+    return np.asarray(field) if field else None
+
+
+def _channel(csi: pb.Csi) -> Floats:
+    users, subcarriers, kind, values = csi.num_users, csi.num_subcarriers, csi.kind, csi.values
+    check_shape(users, subcarriers)
+    if kind not in _KINDS:
+        names = ", ".join(pb.CsiKind.Name(known) for known in _KINDS)
+        raise InvalidInputError(f"csi.kind: expected one of {names}, got {kind or 'none'}.")
+    links = users * subcarriers
+    is_complex = kind == pb.CSI_KIND_COEFFICIENT
+    if len(values) != links * (1 + is_complex):
+        hints = {
+            links: " A coefficient is two values, real then imaginary.",
+            2 * links: " If these are complex, use CSI_KIND_COEFFICIENT.",
+        }
+        raise InvalidInputError(
+            f"csi.values: expected {links * (1 + is_complex)} values for {users} users x "
+            f"{subcarriers} subcarriers, got {len(values)}.{hints.get(len(values), '')}"
+        )
+    array = np.asarray(values)
+    return (array.view(np.complex128) if is_complex else array).reshape(users, subcarriers)
+
+
+def problem(message: pb.Problem) -> Problem:
+    has = message.HasField
+    if not has("csi"):
+        raise InvalidInputError("problem.csi: missing. A request needs a problem with a channel.")
+    csi = message.csi
+    channel, in_db = _channel(csi), csi.kind == pb.CSI_KIND_POWER_GAIN_DB
+    return Problem(
+        None if in_db else channel,
+        gain_db=channel if in_db else None,
+        path_gain=_array(csi.path_gain),
+        noise_power_w=_array(message.noise_power_w),
+        noise_power_dbm=_array(message.noise_power_dbm),
+        power_budget_w=message.power_budget_w if has("power_budget_w") else None,
+        power_budget_dbm=message.power_budget_dbm if has("power_budget_dbm") else None,
+        weights=_array(message.weights),
+        max_users_per_subcarrier=(
+            message.max_users_per_subcarrier if has("max_users_per_subcarrier") else 2
+        ),
+        subcarrier_power_cap_w=_array(message.subcarrier_power_cap_w),
+        subcarrier_bandwidth_hz=_array(message.subcarrier_bandwidth_hz),
+        min_rate=_array(message.min_rate),
+        max_rate=_array(message.max_rate),
+    )
+
+
+def options(request: pb.AllocateRequest | pb.AuditRequest) -> Options:
+    if not request.HasField("options"):
+        return DEFAULT_OPTIONS
+    message = request.options
+    has_tolerance = message.HasField("relative_gap_tolerance")
+    return Options(
+        message.method or None,
+        relative_gap_tolerance=(
+            message.relative_gap_tolerance if has_tolerance else DEFAULT_TOLERANCE
+        ),
+        time_limit_us=message.time_limit_us,
+        max_iterations=message.max_iterations,
+        seed=message.seed,
+    )
+
+
+def batch_request(encoded: bytes) -> list[bytes]:
+    """The requests of an ``AllocateBatchRequest``, still encoded."""
+    try:
+        requests = list(itertools.islice(split(encoded, 1), MAX_BATCH_SLOTS + 1))
+    except DecodeError:
+        raise _malformed(pb.AllocateBatchRequest) from None
+    check_batch_size(len(requests))
+    return requests
+
+
+def check_batch_size(slots: int) -> None:
+    if slots > MAX_BATCH_SLOTS:
+        raise InvalidInputError(
+            f"requests: expected at most {MAX_BATCH_SLOTS} slots, got more. Split the batch."
+        )
+
+
+def audit_request(encoded: bytes) -> tuple[Problem, Allocation, Options]:
+    try:
+        found = (layer for part in split(encoded, 2, 64) for layer in split(part, 1, 256))
+        count = sum(1 for _ in itertools.islice(found, MAX_AUDITED_LAYERS + 1))
+    except DecodeError:
+        raise _malformed(pb.AuditRequest) from None
+    check_layer_count(count)
+    request = parse(pb.AuditRequest, encoded)
+    slot = problem(request.problem)
+    layers = request.allocation.layers
+    for index, layer in enumerate(layers):
+        for name, values in (("user", layer.user), ("power_w", layer.power_w)):
+            if len(values) != slot.num_subcarriers:
+                raise InvalidInputError(
+                    f"allocation.layers[{index}].{name}: expected {slot.num_subcarriers} values, "
+                    f"one a subcarrier, got {len(values)}. An empty place is user -1 at 0 W."
+                )
+    allocation = Allocation(
+        np.array([layer.user for layer in layers]), np.array([layer.power_w for layer in layers])
+    )
+    return slot, allocation, options(request)
+
+
+def result(message: pb.AllocateResponse) -> Result:
+    users, power_w, sinr = zip(
+        *[(layer.user, layer.power_w, layer.sinr) for layer in message.allocation.layers],
+        strict=True,
+    )
+    return Result(
+        message.cell_id,
+        message.slot,
+        _METHODS[message.method],
+        Allocation(np.array(users), np.array(power_w), np.array(sinr)),
+        np.array(message.user_rate),
+        message.weighted_sum_rate,
+        message.upper_bound,
+        message.relative_gap,
+        _TERMINATIONS[message.termination],
+        _LIMITS[message.limit],
+        message.iterations,
+        message.solve_seconds,
+        tuple(message.warnings[:]),
+        _array(message.rate_shortfall),
+    )
+
+
+def outcome(message: pb.SlotOutcome) -> Result | McnomaError:
+    if message.HasField("response"):
+        return result(message.response)
+    code = STATUS_BY_NUMBER.get(message.error.code, StatusCode.UNKNOWN)
+    return error_for(code, message.error.message)
+
+
+def audit_result(message: pb.AuditResponse) -> AuditResult:
+    return AuditResult(
+        message.feasible,
+        tuple(message.violations),
+        message.weighted_sum_rate,
+        message.relative_loss,
+        result(message.optimum),
+    )

@@ -1,0 +1,1 @@
+"""The schema, package ``mcnoma.v1``, and its generated stubs."""

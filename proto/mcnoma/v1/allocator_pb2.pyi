@@ -1,0 +1,230 @@
+from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class CsiKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    CSI_KIND_UNSPECIFIED: _ClassVar[CsiKind]
+    CSI_KIND_POWER_GAIN: _ClassVar[CsiKind]
+    CSI_KIND_POWER_GAIN_DB: _ClassVar[CsiKind]
+    CSI_KIND_COEFFICIENT: _ClassVar[CsiKind]
+
+class Method(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    METHOD_UNSPECIFIED: _ClassVar[Method]
+    METHOD_SCA: _ClassVar[Method]
+    METHOD_MONOTONIC: _ClassVar[Method]
+    METHOD_PENALTY_SCA: _ClassVar[Method]
+    METHOD_POLYBLOCK: _ClassVar[Method]
+    METHOD_DYNAMIC_PROGRAMMING: _ClassVar[Method]
+    METHOD_RANDOM_PAIRING: _ClassVar[Method]
+    METHOD_OMA: _ClassVar[Method]
+
+class Termination(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    TERMINATION_UNSPECIFIED: _ClassVar[Termination]
+    TERMINATION_OPTIMAL: _ClassVar[Termination]
+    TERMINATION_FEASIBLE: _ClassVar[Termination]
+    TERMINATION_INFEASIBLE: _ClassVar[Termination]
+    TERMINATION_FLOORS_UNMET: _ClassVar[Termination]
+
+class Limit(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    LIMIT_UNSPECIFIED: _ClassVar[Limit]
+    LIMIT_TIME: _ClassVar[Limit]
+    LIMIT_ITERATIONS: _ClassVar[Limit]
+CSI_KIND_UNSPECIFIED: CsiKind
+CSI_KIND_POWER_GAIN: CsiKind
+CSI_KIND_POWER_GAIN_DB: CsiKind
+CSI_KIND_COEFFICIENT: CsiKind
+METHOD_UNSPECIFIED: Method
+METHOD_SCA: Method
+METHOD_MONOTONIC: Method
+METHOD_PENALTY_SCA: Method
+METHOD_POLYBLOCK: Method
+METHOD_DYNAMIC_PROGRAMMING: Method
+METHOD_RANDOM_PAIRING: Method
+METHOD_OMA: Method
+TERMINATION_UNSPECIFIED: Termination
+TERMINATION_OPTIMAL: Termination
+TERMINATION_FEASIBLE: Termination
+TERMINATION_INFEASIBLE: Termination
+TERMINATION_FLOORS_UNMET: Termination
+LIMIT_UNSPECIFIED: Limit
+LIMIT_TIME: Limit
+LIMIT_ITERATIONS: Limit
+
+class Csi(_message.Message):
+    __slots__ = ("num_users", "num_subcarriers", "kind", "values", "path_gain")
+    NUM_USERS_FIELD_NUMBER: _ClassVar[int]
+    NUM_SUBCARRIERS_FIELD_NUMBER: _ClassVar[int]
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    VALUES_FIELD_NUMBER: _ClassVar[int]
+    PATH_GAIN_FIELD_NUMBER: _ClassVar[int]
+    num_users: int
+    num_subcarriers: int
+    kind: CsiKind
+    values: _containers.RepeatedScalarFieldContainer[float]
+    path_gain: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, num_users: _Optional[int] = ..., num_subcarriers: _Optional[int] = ..., kind: _Optional[_Union[CsiKind, str]] = ..., values: _Optional[_Iterable[float]] = ..., path_gain: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class Problem(_message.Message):
+    __slots__ = ("csi", "noise_power_w", "noise_power_dbm", "power_budget_w", "power_budget_dbm", "weights", "max_users_per_subcarrier", "subcarrier_power_cap_w", "subcarrier_bandwidth_hz", "min_rate", "max_rate")
+    CSI_FIELD_NUMBER: _ClassVar[int]
+    NOISE_POWER_W_FIELD_NUMBER: _ClassVar[int]
+    NOISE_POWER_DBM_FIELD_NUMBER: _ClassVar[int]
+    POWER_BUDGET_W_FIELD_NUMBER: _ClassVar[int]
+    POWER_BUDGET_DBM_FIELD_NUMBER: _ClassVar[int]
+    WEIGHTS_FIELD_NUMBER: _ClassVar[int]
+    MAX_USERS_PER_SUBCARRIER_FIELD_NUMBER: _ClassVar[int]
+    SUBCARRIER_POWER_CAP_W_FIELD_NUMBER: _ClassVar[int]
+    SUBCARRIER_BANDWIDTH_HZ_FIELD_NUMBER: _ClassVar[int]
+    MIN_RATE_FIELD_NUMBER: _ClassVar[int]
+    MAX_RATE_FIELD_NUMBER: _ClassVar[int]
+    csi: Csi
+    noise_power_w: _containers.RepeatedScalarFieldContainer[float]
+    noise_power_dbm: _containers.RepeatedScalarFieldContainer[float]
+    power_budget_w: float
+    power_budget_dbm: float
+    weights: _containers.RepeatedScalarFieldContainer[float]
+    max_users_per_subcarrier: int
+    subcarrier_power_cap_w: _containers.RepeatedScalarFieldContainer[float]
+    subcarrier_bandwidth_hz: _containers.RepeatedScalarFieldContainer[float]
+    min_rate: _containers.RepeatedScalarFieldContainer[float]
+    max_rate: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, csi: _Optional[_Union[Csi, _Mapping]] = ..., noise_power_w: _Optional[_Iterable[float]] = ..., noise_power_dbm: _Optional[_Iterable[float]] = ..., power_budget_w: _Optional[float] = ..., power_budget_dbm: _Optional[float] = ..., weights: _Optional[_Iterable[float]] = ..., max_users_per_subcarrier: _Optional[int] = ..., subcarrier_power_cap_w: _Optional[_Iterable[float]] = ..., subcarrier_bandwidth_hz: _Optional[_Iterable[float]] = ..., min_rate: _Optional[_Iterable[float]] = ..., max_rate: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class Options(_message.Message):
+    __slots__ = ("method", "relative_gap_tolerance", "time_limit_us", "max_iterations", "seed")
+    METHOD_FIELD_NUMBER: _ClassVar[int]
+    RELATIVE_GAP_TOLERANCE_FIELD_NUMBER: _ClassVar[int]
+    TIME_LIMIT_US_FIELD_NUMBER: _ClassVar[int]
+    MAX_ITERATIONS_FIELD_NUMBER: _ClassVar[int]
+    SEED_FIELD_NUMBER: _ClassVar[int]
+    method: Method
+    relative_gap_tolerance: float
+    time_limit_us: int
+    max_iterations: int
+    seed: int
+    def __init__(self, method: _Optional[_Union[Method, str]] = ..., relative_gap_tolerance: _Optional[float] = ..., time_limit_us: _Optional[int] = ..., max_iterations: _Optional[int] = ..., seed: _Optional[int] = ...) -> None: ...
+
+class AllocateRequest(_message.Message):
+    __slots__ = ("problem", "options", "cell_id", "slot")
+    PROBLEM_FIELD_NUMBER: _ClassVar[int]
+    OPTIONS_FIELD_NUMBER: _ClassVar[int]
+    CELL_ID_FIELD_NUMBER: _ClassVar[int]
+    SLOT_FIELD_NUMBER: _ClassVar[int]
+    problem: Problem
+    options: Options
+    cell_id: str
+    slot: int
+    def __init__(self, problem: _Optional[_Union[Problem, _Mapping]] = ..., options: _Optional[_Union[Options, _Mapping]] = ..., cell_id: _Optional[str] = ..., slot: _Optional[int] = ...) -> None: ...
+
+class Layer(_message.Message):
+    __slots__ = ("user", "power_w", "sinr")
+    USER_FIELD_NUMBER: _ClassVar[int]
+    POWER_W_FIELD_NUMBER: _ClassVar[int]
+    SINR_FIELD_NUMBER: _ClassVar[int]
+    user: _containers.RepeatedScalarFieldContainer[int]
+    power_w: _containers.RepeatedScalarFieldContainer[float]
+    sinr: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, user: _Optional[_Iterable[int]] = ..., power_w: _Optional[_Iterable[float]] = ..., sinr: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class Allocation(_message.Message):
+    __slots__ = ("layers",)
+    LAYERS_FIELD_NUMBER: _ClassVar[int]
+    layers: _containers.RepeatedCompositeFieldContainer[Layer]
+    def __init__(self, layers: _Optional[_Iterable[_Union[Layer, _Mapping]]] = ...) -> None: ...
+
+class AllocateResponse(_message.Message):
+    __slots__ = ("cell_id", "slot", "method", "allocation", "user_rate", "weighted_sum_rate", "upper_bound", "relative_gap", "termination", "limit", "iterations", "solve_seconds", "warnings", "rate_shortfall")
+    CELL_ID_FIELD_NUMBER: _ClassVar[int]
+    SLOT_FIELD_NUMBER: _ClassVar[int]
+    METHOD_FIELD_NUMBER: _ClassVar[int]
+    ALLOCATION_FIELD_NUMBER: _ClassVar[int]
+    USER_RATE_FIELD_NUMBER: _ClassVar[int]
+    WEIGHTED_SUM_RATE_FIELD_NUMBER: _ClassVar[int]
+    UPPER_BOUND_FIELD_NUMBER: _ClassVar[int]
+    RELATIVE_GAP_FIELD_NUMBER: _ClassVar[int]
+    TERMINATION_FIELD_NUMBER: _ClassVar[int]
+    LIMIT_FIELD_NUMBER: _ClassVar[int]
+    ITERATIONS_FIELD_NUMBER: _ClassVar[int]
+    SOLVE_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    WARNINGS_FIELD_NUMBER: _ClassVar[int]
+    RATE_SHORTFALL_FIELD_NUMBER: _ClassVar[int]
+    cell_id: str
+    slot: int
+    method: Method
+    allocation: Allocation
+    user_rate: _containers.RepeatedScalarFieldContainer[float]
+    weighted_sum_rate: float
+    upper_bound: float
+    relative_gap: float
+    termination: Termination
+    limit: Limit
+    iterations: int
+    solve_seconds: float
+    warnings: _containers.RepeatedScalarFieldContainer[str]
+    rate_shortfall: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, cell_id: _Optional[str] = ..., slot: _Optional[int] = ..., method: _Optional[_Union[Method, str]] = ..., allocation: _Optional[_Union[Allocation, _Mapping]] = ..., user_rate: _Optional[_Iterable[float]] = ..., weighted_sum_rate: _Optional[float] = ..., upper_bound: _Optional[float] = ..., relative_gap: _Optional[float] = ..., termination: _Optional[_Union[Termination, str]] = ..., limit: _Optional[_Union[Limit, str]] = ..., iterations: _Optional[int] = ..., solve_seconds: _Optional[float] = ..., warnings: _Optional[_Iterable[str]] = ..., rate_shortfall: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class SlotError(_message.Message):
+    __slots__ = ("code", "message", "cell_id", "slot")
+    CODE_FIELD_NUMBER: _ClassVar[int]
+    MESSAGE_FIELD_NUMBER: _ClassVar[int]
+    CELL_ID_FIELD_NUMBER: _ClassVar[int]
+    SLOT_FIELD_NUMBER: _ClassVar[int]
+    code: int
+    message: str
+    cell_id: str
+    slot: int
+    def __init__(self, code: _Optional[int] = ..., message: _Optional[str] = ..., cell_id: _Optional[str] = ..., slot: _Optional[int] = ...) -> None: ...
+
+class SlotOutcome(_message.Message):
+    __slots__ = ("response", "error")
+    RESPONSE_FIELD_NUMBER: _ClassVar[int]
+    ERROR_FIELD_NUMBER: _ClassVar[int]
+    response: AllocateResponse
+    error: SlotError
+    def __init__(self, response: _Optional[_Union[AllocateResponse, _Mapping]] = ..., error: _Optional[_Union[SlotError, _Mapping]] = ...) -> None: ...
+
+class AllocateBatchRequest(_message.Message):
+    __slots__ = ("requests",)
+    REQUESTS_FIELD_NUMBER: _ClassVar[int]
+    requests: _containers.RepeatedCompositeFieldContainer[AllocateRequest]
+    def __init__(self, requests: _Optional[_Iterable[_Union[AllocateRequest, _Mapping]]] = ...) -> None: ...
+
+class AllocateBatchResponse(_message.Message):
+    __slots__ = ("outcomes",)
+    OUTCOMES_FIELD_NUMBER: _ClassVar[int]
+    outcomes: _containers.RepeatedCompositeFieldContainer[SlotOutcome]
+    def __init__(self, outcomes: _Optional[_Iterable[_Union[SlotOutcome, _Mapping]]] = ...) -> None: ...
+
+class AuditRequest(_message.Message):
+    __slots__ = ("problem", "allocation", "options")
+    PROBLEM_FIELD_NUMBER: _ClassVar[int]
+    ALLOCATION_FIELD_NUMBER: _ClassVar[int]
+    OPTIONS_FIELD_NUMBER: _ClassVar[int]
+    problem: Problem
+    allocation: Allocation
+    options: Options
+    def __init__(self, problem: _Optional[_Union[Problem, _Mapping]] = ..., allocation: _Optional[_Union[Allocation, _Mapping]] = ..., options: _Optional[_Union[Options, _Mapping]] = ...) -> None: ...
+
+class AuditResponse(_message.Message):
+    __slots__ = ("feasible", "violations", "weighted_sum_rate", "relative_loss", "optimum")
+    FEASIBLE_FIELD_NUMBER: _ClassVar[int]
+    VIOLATIONS_FIELD_NUMBER: _ClassVar[int]
+    WEIGHTED_SUM_RATE_FIELD_NUMBER: _ClassVar[int]
+    RELATIVE_LOSS_FIELD_NUMBER: _ClassVar[int]
+    OPTIMUM_FIELD_NUMBER: _ClassVar[int]
+    feasible: bool
+    violations: _containers.RepeatedScalarFieldContainer[str]
+    weighted_sum_rate: float
+    relative_loss: float
+    optimum: AllocateResponse
+    def __init__(self, feasible: _Optional[bool] = ..., violations: _Optional[_Iterable[str]] = ..., weighted_sum_rate: _Optional[float] = ..., relative_loss: _Optional[float] = ..., optimum: _Optional[_Union[AllocateResponse, _Mapping]] = ...) -> None: ...

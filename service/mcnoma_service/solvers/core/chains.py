@@ -1,0 +1,154 @@
+"""Every set of users that can be best on a subcarrier, at any power.
+
+A chain is a weakest, top user a over a stack of stronger ones. Once the subcarrier's power P
+passes the chain's ``start``, it is worth w_a ln(1 + P H_a) + ``bonus``. Neither depends on P, so
+each a needs only its best chain. Tables are rank x subcarrier, so that loops run across
+subcarriers and vectorise.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcnoma._arrays import Floats, Ints
+from mcnoma_service.solvers.core.jit import compiled_clock_s, kernel, leaf, log1p, routine
+from mcnoma_service.solvers.core.slot import NEGLIGIBLE, Slot
+
+
+class Front(NamedTuple):
+    """The Pareto front of (w, wH) on each subcarrier: rank 0 is the heaviest and weakest."""
+
+    user: Ints  # -1 past the end of a subcarrier's front
+    weight: Floats  # w; 0 past the end
+    worth: Floats  # wH, the value of the first watt
+    noise: Floats  # n = 1 / H
+
+
+class Chains(NamedTuple):
+    front: Front
+    bonus: Floats
+    start: Floats  # the top user's lower boundary; infinite past the end of the front
+    partner: Ints  # (M - 1) x rank x N: the rank below, or -1 if that extension gained nothing
+    complete: bool  # False if time ran out, which leaves the chains usable but not the best
+
+
+@routine
+def descending(values: Floats) -> Ints:
+    """A stable argsort from the largest. Shell sort: numba's own takes seconds to compile."""
+    order = np.arange(len(values)).astype(np.int32)
+    for gap in (701, 132, 23, 4, 1):
+        for i in range(gap, len(values)):
+            item, j = order[i], i
+            while j >= gap and (values[order[j - gap]], item) < (values[item], order[j - gap]):
+                order[j] = order[j - gap]
+                j -= gap
+            order[j] = item
+    return order
+
+
+@routine
+def find_front(slot: Slot) -> Front:
+    """Sweep the users from the heaviest, keeping each one that beats all before it in wH."""
+    strength, weight = slot.strength, slot.weight
+    users, subcarriers = strength.shape
+    user = np.empty((users + 1, subcarriers), np.int32)
+    size = np.zeros(subcarriers, np.int32)
+    record, last_weight = np.full(subcarriers, NEGLIGIBLE), np.zeros(subcarriers)
+    place = np.empty(subcarriers, np.int32)
+    for k in descending(weight):
+        w = weight[k]
+        for i in range(subcarriers):
+            worth = w * strength[k, i]
+            joins = worth > record[i]
+            size[i] += joins & (w != last_weight[i])  # else it replaces an equally heavy user
+            place[i] = size[i] - 1 if joins else users  # the spare last row saves a branch
+            last_weight[i] = w if joins else last_weight[i]
+            record[i] = worth if joins else record[i]
+        for i in range(subcarriers):
+            user[np.uint32(place[i]), i] = k
+
+    ranks = 1
+    for i in range(subcarriers):
+        ranks = max(ranks, size[i])
+    shape = ranks, subcarriers
+    front = Front(user[:ranks], np.empty(shape), np.empty(shape), np.empty(shape))
+    for a in range(ranks):
+        for i in range(subcarriers):
+            real = a < size[i]
+            k = user[a, i] if real else 0
+            user[a, i] = k if real else -1
+            front.weight[a, i] = weight[np.uint32(k)] * real
+            front.noise[a, i] = strength[np.uint32(k), i] if real else 1.0
+        for i in range(subcarriers):
+            front.worth[a, i] = front.weight[a, i] * front.noise[a, i]
+            front.noise[a, i] = 1 / front.noise[a, i]
+    return front
+
+
+@leaf
+def _split(chains: Chains, a: int, partner: Ints, cap: Floats, step: Floats, rise: Floats) -> None:
+    """Put rank ``a`` on top of whichever stronger rank b's chain gains it most.
+
+    The two marginal values cross at z = (w_b H_b - w_a H_a) n_a n_b / (w_a - w_b), and b gains
+    w_b ln(w_b H_b / w_a H_a) - (w_a - w_b) ln(1 + z H_a) below it. Summing the first logarithm
+    from ``step`` saves computing it, and stays accurate when the two users nearly tie.
+    """
+    _, weight, worth, noise = chains.front
+    bonus, start = chains.bonus, chains.start
+    weight_a, worth_a, noise_a, bonus_a, start_a = weight[a], worth[a], noise[a], bonus[a], start[a]
+    for i in range(len(cap)):
+        rise[i] = 0.0
+    for b in range(a + 1, len(weight)):
+        weight_b, worth_b, noise_b = weight[b], worth[b], noise[b]
+        bonus_b, start_b, step_b = bonus[b], start[b], step[b]
+        for i in range(len(cap)):
+            climb = rise[i] + step_b[i]
+            heavier = weight_a[i] - weight_b[i]
+            snr = (worth_b[i] - worth_a[i]) * noise_b[i] / heavier
+            z = snr * noise_a[i]
+            gain = bonus_b[i] + weight_b[i] * climb - heavier * log1p(snr)
+            old_bonus, old_start, old_partner = bonus_a[i], start_a[i], partner[i]
+            better = (z >= start_b[i]) & (z < cap[i]) & (gain > old_bonus)
+            rise[i] = climb
+            bonus_a[i] = gain if better else old_bonus
+            start_a[i] = z if better else old_start
+            partner[i] = b if better else old_partner
+
+
+@kernel
+def build_chains(slot: Slot, deadline_s: float) -> Chains:
+    front = find_front(slot)
+    ranks, subcarriers = shape = front.weight.shape
+    extensions = min(slot.layers, ranks) - 1
+    bonus, start, step = np.zeros(shape), np.empty(shape), np.empty(shape)
+    partner = np.full((extensions, ranks, subcarriers), -1, np.int32)
+    for a in range(ranks):
+        for i in range(subcarriers):
+            start[a, i] = 0.0 if front.weight[a, i] > 0 else np.inf
+    for a in range(1, ranks if extensions else 0):
+        lower, upper, step_a = front.worth[a - 1], front.worth[a], step[a]
+        for i in range(subcarriers):
+            step_a[i] = log1p((upper[i] - lower[i]) / lower[i])
+
+    chains, rise = Chains(front, bonus, start, partner, True), np.empty(subcarriers)
+    for m in range(extensions):
+        for a in range(ranks - 1):  # in place: the ranks after a still hold their shorter chains
+            _split(chains, a, partner[m, a], slot.cap, step, rise)
+            if a % 8 == 7 and compiled_clock_s() >= deadline_s:
+                return Chains(front, bonus, start, partner, False)
+    return chains
+
+
+@routine
+def dominating(chains: Chains) -> Chains:
+    """One imaginary user a subcarrier, with the front's best w and best wH: it beats any set."""
+    shape = 1, chains.bonus.shape[1]
+    front = Front(chains.front.user[:1], chains.front.weight[:1], np.zeros(shape), np.ones(shape))
+    start = np.full(shape, np.inf)
+    for a in range(len(chains.bonus)):
+        for i in range(shape[1]):
+            if chains.front.user[a, i] >= 0:
+                front.worth[0, i] = chains.front.worth[a, i]
+                front.noise[0, i] = front.weight[0, i] / front.worth[0, i]
+                start[0, i] = 0.0
+    return Chains(front, np.zeros(shape), start, chains.partner[:0], True)

@@ -1,0 +1,101 @@
+"""Compilation, and the two things that numba lacks: a clock and a logarithm that vectorises."""
+
+import contextlib
+import hashlib
+import math
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# numba checks only a kernel's own file before it trusts its cache, so every kernel's cache
+# entry is named after all the sources that it could call.
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
+_STAMP = hashlib.sha256(_SOURCES).hexdigest()[:12]
+# "contract" allows fused multiply-adds and nothing else: NaN and infinity keep their meaning.
+_FLAGS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls. It releases the GIL, and is cached if possible."""
+    function.__qualname__ += f"_{_STAMP}"
+    compiled = numba.njit(nogil=True, **_FLAGS)(function)
+    with contextlib.suppress(RuntimeError):  # no folder is writable
+        compiled.enable_caching()
+    return cast(F, compiled)
+
+
+def routine(function: F) -> F:
+    """Compile a function that only other compiled functions may call."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, **_FLAGS)(function))
+
+
+def leaf(function: F) -> F:
+    """A routine that neither makes nor returns an array, and so needs no reference counts."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, _nrt=False, **_FLAGS)(function))
+
+
+def _reinterpret(source: Any, target: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(target))
+
+    return intrinsic(lambda typing, value: (target(source), generate))
+
+
+_to_bits = _reinterpret(types.float64, types.int64)
+_from_bits = _reinterpret(types.int64, types.float64)
+
+_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+_TWO_TO_52_BITS = 0x4330000000000000
+_LN_2 = math.log(2)
+
+
+def _log1p(x: float) -> float:
+    """ln(1 + x) for finite x >= 0, within 1e-15 of itself, with no branch and no library call.
+
+    With 1 + x = 2^e m and m near 1, ln m = 2 atanh(s) for s = (m - 1) / (m + 1), |s| < 0.172.
+    """
+    bits = _to_bits(1.0 + x)
+    shift = (bits - _SQRT_HALF_BITS) & 0x7FF0000000000000
+    exponent = _from_bits(shift >> 52 | _TWO_TO_52_BITS) - 2.0**52
+    excess = x if shift == 0 else _from_bits(bits - shift) - 1.0
+    s = excess / (2.0 + excess)
+    q = s * s
+    q2 = q * q
+    q4 = q2 * q2
+    low = (2 / 3 + q * (2 / 5)) + q2 * (2 / 7 + q * (2 / 9))
+    high = (2 / 11 + q * (2 / 13)) + q2 * (2 / 15 + q * (2 / 17)) + q4 * (2 / 19)
+    return exponent * _LN_2 + s * (2.0 + q * (low + q4 * high))  # type: ignore[no-any-return]
+
+
+log1p: Callable[[float], float] = numba.njit(forceinline=True, **_FLAGS)(_log1p)
+
+
+def _clock(typing: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        long, integer, double = ir.IntType(64), ir.IntType(32), ir.DoubleType()
+        timespec = cgutils.alloca_once(builder, ir.LiteralStructType([long, long]))
+        signature = ir.FunctionType(integer, [integer, timespec.type])
+        call = cgutils.get_or_insert_function(builder.module, signature, "clock_gettime")
+        builder.call(call, [integer(time.CLOCK_MONOTONIC), timespec])
+        whole, nano = (
+            builder.sitofp(builder.extract_value(builder.load(timespec), i), double) for i in (0, 1)
+        )
+        return builder.fadd(whole, builder.fmul(nano, double(1e-9)))
+
+    return types.float64(), generate
+
+
+compiled_clock_s: Callable[[], float] = intrinsic(_clock)
+
+
+def clock_s() -> float:
+    """The clock that ``compiled_clock_s`` reads, for Python."""
+    return time.clock_gettime(time.CLOCK_MONOTONIC)

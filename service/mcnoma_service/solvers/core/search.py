@@ -1,0 +1,120 @@
+"""Successive convex approximation: alternate the pairing step and water-filling."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mcnoma._arrays import Floats, Ints
+from mcnoma_service.solvers.core.chains import Chains
+from mcnoma_service.solvers.core.jit import kernel, routine
+from mcnoma_service.solvers.core.pairing import FREE, Offer, lagrangian, pick, price, proved_bound
+from mcnoma_service.solvers.core.slot import Slot, total
+from mcnoma_service.solvers.core.stop import NO_LIMIT, TIME_LIMIT, Stop, gap_closed, should_stop
+from mcnoma_service.solvers.core.waterfill import Filled, water_fill
+
+_MOST_ROUNDS = 60
+
+
+class Found(NamedTuple):
+    best: Filled
+    bound: float
+    iterations: int
+    limit: int
+
+
+@kernel
+def fill(slot: Slot, chains: Chains, rank: Ints, level_guess: float) -> Filled:
+    return water_fill(pick(slot, chains, rank), slot.cap, level_guess)
+
+
+@routine
+def refill(slot: Slot, chains: Chains, power: Floats, level_guess: float) -> Filled:
+    """Water-fill the sets that are best at ``power``: never worse than any allocation there."""
+    return fill(slot, chains, price(slot, chains, FREE, power, power).rank, level_guess)
+
+
+@routine
+def _first_fill(slot: Slot, chains: Chains) -> Filled:
+    equal = slot.cap.copy()
+    for i in range(len(equal)):
+        equal[i] = min(equal[i], 1 / len(equal))
+    return refill(slot, chains, equal, 2 / len(equal))
+
+
+@routine
+def _crossing(under: Offer, over: Offer) -> tuple[float, float]:
+    """The level where the bound's tangents at two offers meet, and the least it can fall to."""
+    spare, excess = 1 - total(under.power), total(over.power) - 1
+    gained = total(over.profit) + (1 + excess) / over.level
+    gained -= total(under.profit) + (1 - spare) / under.level
+    cost = gained / (spare + excess)
+    return 1 / cost, lagrangian(under) + spare * (cost - 1 / under.level)
+
+
+@routine
+def _mix(slot: Slot, chains: Chains, under: Offer, over: Offer, extra: int) -> Filled:
+    """Move subcarriers to the high side of a jump until the budget is spent, and ``extra`` more."""
+    jumping = np.empty(len(slot.cap), np.int32)
+    count, fitting, spare = 0, 0, 1 - total(under.power)
+    for i in range(len(jumping)):
+        if under.rank[i] != over.rank[i]:
+            jumping[count] = i
+            spare -= over.power[i] - under.power[i]
+            count, fitting = count + 1, fitting + (spare >= 0)
+    rank = under.rank.copy()
+    for i in jumping[: max(0, min(count, fitting + extra))]:
+        rank[i] = over.rank[i]
+    mixed = fill(slot, chains, rank, under.level)
+    return refill(slot, chains, mixed.power, mixed.level)
+
+
+@routine
+def _search_level(slot: Slot, chains: Chains, stop: Stop) -> tuple[Found, Offer, Offer]:
+    """Also returns the offers that bracket the level: one under the budget, one over it."""
+    best = latest = _first_fill(slot, chains)
+    nothing = np.zeros(len(slot.cap))
+    under = Offer(0.0, best.user[0], nothing, nothing)
+    over = Offer(np.inf, best.user[0], nothing, nothing)
+    bound, rounds, limit, level = np.inf, 0, NO_LIMIT, best.level
+    while rounds < _MOST_ROUNDS:
+        offer = price(slot, chains, level, nothing, slot.cap)
+        bound, rounds = min(bound, lagrangian(offer)), rounds + 1
+        if not gap_closed(stop, best.value, bound):
+            latest = fill(slot, chains, offer.rank, level)
+            best = latest if latest.value > best.value else best
+        done, limit = should_stop(stop, best.value, bound, rounds)
+        if done:
+            break
+
+        if total(offer.power) <= 1:
+            under = offer
+        else:
+            over = offer
+        level = latest.level
+        if under.level > 0 and over.level < np.inf:
+            crossing, least = _crossing(under, over)
+            if bound - least <= 0.01 * (bound - best.value):
+                break  # a duality gap: no level brings the bound down to an allocation
+            if not under.level < level < over.level:
+                inside = under.level < crossing < over.level
+                level = crossing if inside else math.sqrt(under.level) * math.sqrt(over.level)
+    return Found(best, bound, rounds, limit), under, over
+
+
+@kernel
+def search(slot: Slot, chains: Chains, stop: Stop) -> Found:
+    """The best allocation met on the way to the level with the least Lagrangian bound."""
+    if not chains.complete:
+        best = _first_fill(slot, chains)
+        return Found(best, proved_bound(slot, chains, best.level), 1, TIME_LIMIT)
+    (best, bound, rounds, limit), under, over = _search_level(slot, chains, stop)
+    if under.level > 0 and over.level < np.inf:
+        for extra in (0, 1, -1, 2):
+            done, limit = should_stop(stop, best.value, bound, rounds)
+            if done:
+                break
+            mixed = _mix(slot, chains, under, over, extra)
+            best = mixed if mixed.value > best.value else best
+            rounds += 1
+    return Found(best, bound, rounds, limit)

@@ -1,0 +1,141 @@
+"""A problem in the kernels' units, and the way back to the caller's."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mcnoma._arrays import Floats, Ints
+from mcnoma._problem import Problem
+from mcnoma_service.solvers.core.jit import kernel, leaf, log1p, routine
+from mcnoma_service.solvers.core.stop import ROUNDING_MARGIN
+
+# Weights and weighted SNRs below this count as zero, which keeps every reciprocal finite.
+NEGLIGIBLE = 1e-150
+# Published powers shrink by this factor, so that no rounding takes a sum past its limit.
+_INSIDE = 1 - 2e-13
+
+# Plain tuples cross from Python into numba several times faster than named ones.
+Raw = tuple[Floats, Floats, Floats, Floats, Floats, float, int]
+Published = tuple[Ints, Floats, Floats, Floats, float, float]
+
+
+class Slot(NamedTuple):
+    """A problem with the budget, the top weight and the widest subcarrier all 1, in nats."""
+
+    strength: Floats  # K x N: H, the SNR at the whole budget
+    weight: Floats  # K
+    bandwidth: Floats  # N
+    cap: Floats  # N: at most 1
+    layers: int  # M
+    power_unit_w: float
+    rate_unit: float  # in bit/s
+    weight_unit: float
+
+
+def raw(problem: Problem) -> Raw:
+    return (
+        problem.gain,
+        problem.noise_power_w,
+        problem.weights,
+        problem.subcarrier_bandwidth_hz,
+        problem.subcarrier_power_cap_w,
+        problem.power_budget_w,
+        problem.max_users_per_subcarrier,
+    )
+
+
+@leaf
+def total(values: Floats) -> float:
+    result = 0.0
+    for value in values:
+        result += value
+    return result
+
+
+@leaf
+def assign(target: Floats | Ints, source: Floats | Ints) -> None:
+    """``target[:] = source`` for contiguous arrays: numba's own is slow to compile and to run."""
+    flat_target, flat_source = target.flat, source.flat
+    for i in range(source.size):
+        flat_target[i] = flat_source[i]
+
+
+@kernel
+def normalise(problem: Raw) -> Slot:
+    gain, noise_w, weights, bandwidth_hz, cap_w, budget_w, layers = problem
+    users, subcarriers = gain.shape
+    widest_hz = 0.0
+    for i in range(subcarriers):
+        widest_hz = max(widest_hz, bandwidth_hz[i])
+    bandwidth, cap = np.empty(subcarriers), np.empty(subcarriers)
+    for i in range(subcarriers):
+        bandwidth[i] = bandwidth_hz[i] / widest_hz
+        cap[i] = cap_w[i] / budget_w if cap_w[i] < budget_w else 1.0
+
+    strength, weight = np.empty((users, subcarriers)), np.zeros(users)
+    heaviest = 0.0
+    for k in range(users):
+        row = min(k, len(noise_w) - 1)
+        if noise_w.shape[1] == 1:
+            scale = budget_w / noise_w[row, 0]
+            for i in range(subcarriers):
+                strength[k, i] = gain[k, i] * scale
+        else:
+            for i in range(subcarriers):
+                strength[k, i] = gain[k, i] / noise_w[row, i] * budget_w
+        for i in range(subcarriers):  # a blocked user's weight must not set the scale
+            if strength[k, i] > 0:
+                weight[k] = weights[k]
+                heaviest = max(heaviest, weights[k])
+                break
+    for k in range(users):
+        weight[k] = weight[k] / heaviest if weight[k] > NEGLIGIBLE * heaviest else 0.0
+    rate_unit = widest_hz / math.log(2)
+    return Slot(strength, weight, bandwidth, cap, layers, budget_w, rate_unit, heaviest)
+
+
+@routine
+def recast(slot: Slot, strength: Floats, weight: Floats, layers: int) -> Slot:
+    """The same subcarriers and units, with other channels, weights or M."""
+    return Slot(
+        strength,
+        weight,
+        slot.bandwidth,
+        slot.cap,
+        layers,
+        slot.power_unit_w,
+        slot.rate_unit,
+        slot.weight_unit,
+    )
+
+
+@kernel
+def publish(slot: Slot, users: Ints, share: Floats, bound: float) -> Published:
+    """Users, powers, SINRs, rates, their weighted sum and the bound, in the caller's units.
+
+    ``users`` and ``share`` (of the budget) are layers x N, strongest first, with gaps allowed.
+    """
+    shape = slot.layers, len(slot.cap)
+    placed, power_w, sinr = np.full(shape, -1, np.int32), np.zeros(shape), np.zeros(shape)
+    for i in range(shape[1]):
+        layer, below = 0, 0.0
+        for m in range(len(users)):
+            k, own = users[m, i], share[m, i] * _INSIDE
+            if k >= 0 and own * slot.power_unit_w > 0:
+                placed[layer, i] = k
+                power_w[layer, i] = own * slot.power_unit_w
+                sinr[layer, i] = own * slot.strength[k, i] / (1 + below * slot.strength[k, i])
+                layer, below = layer + 1, below + own
+
+    user_rate, rate = np.zeros(len(slot.weight)), np.empty(shape[1])
+    for m in range(shape[0]):
+        for i in range(shape[1]):
+            rate[i] = slot.rate_unit * slot.bandwidth[i] * log1p(sinr[m, i])
+        for i in range(shape[1]):
+            user_rate[max(placed[m, i], 0)] += rate[i]
+    value = 0.0
+    for k in range(len(user_rate)):
+        value += slot.weight[k] * user_rate[k]
+    bound = max(value, bound * slot.rate_unit * (1 + ROUNDING_MARGIN))
+    return placed, power_w, sinr, user_rate, value * slot.weight_unit, bound * slot.weight_unit

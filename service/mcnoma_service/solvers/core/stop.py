@@ -1,0 +1,56 @@
+"""When a search ends."""
+
+from typing import NamedTuple
+
+from mcnoma._result import Limit
+from mcnoma_service.solvers.core.jit import clock_s, compiled_clock_s, leaf
+
+NO_LIMIT, TIME_LIMIT, ITERATION_LIMIT = map(int, (Limit.UNSPECIFIED, Limit.TIME, Limit.ITERATIONS))
+UNLIMITED = 2**62
+
+# Every published bound is raised by this share of itself, to cover rounding.
+ROUNDING_MARGIN = 1e-12
+
+
+class Stop(NamedTuple):
+    tolerance: float
+    deadline_s: float
+    max_iterations: int
+
+    def limit(self, iterations: int) -> int:
+        """``limit_hit``, for searches driven from Python."""
+        if iterations >= self.max_iterations:
+            return ITERATION_LIMIT
+        return TIME_LIMIT if clock_s() >= self.deadline_s else NO_LIMIT
+
+    def closed(self, value: float, bound: float) -> bool:
+        """``gap_closed``, for searches driven from Python."""
+        return _gap_closed(self, value, bound)
+
+    def inner(self) -> "Stop":
+        """The rule for a search inside this one, whose iterations are not counted."""
+        return self._replace(max_iterations=UNLIMITED)
+
+
+@leaf
+def limit_hit(stop: Stop, iterations: int) -> int:
+    if iterations >= stop.max_iterations:
+        return ITERATION_LIMIT
+    return TIME_LIMIT if compiled_clock_s() >= stop.deadline_s else NO_LIMIT
+
+
+def _gap_closed(stop: Stop, value: float, bound: float) -> bool:
+    """Whether the published gap will be within the tolerance, or as small as rounding allows."""
+    return value >= bound * (1 - max(stop.tolerance - 3 * ROUNDING_MARGIN, ROUNDING_MARGIN))
+
+
+gap_closed = leaf(_gap_closed)
+
+
+@leaf
+def should_stop(stop: Stop, value: float, bound: float, iterations: int) -> tuple[bool, int]:
+    """Whether to stop, and the limit that is the reason, if one is."""
+    if gap_closed(stop, value, bound):
+        return True, NO_LIMIT
+    limit = limit_hit(stop, iterations)
+    return limit != NO_LIMIT, limit
