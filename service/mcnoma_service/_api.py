@@ -15,11 +15,12 @@ from mcnoma import (
 )
 from mcnoma._arrays import Floats
 from mcnoma._options import DEFAULT_OPTIONS, audit_options, time_limit_s
+from mcnoma._problem import has_rate_limits
 from mcnoma._result import FEASIBILITY_TOLERANCE
 from mcnoma._validate import check_slot_label
 from mcnoma_service.solvers.core.jit import clock_s
 from mcnoma_service.solvers.core.stop import UNLIMITED, Stop
-from mcnoma_service.solvers.registry import check_reach, has_rate_limits, load
+from mcnoma_service.solvers.registry import check_reach, load
 
 _LIMITS = tuple(Limit)
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from mcnoma import InvalidInputError, Method, Options, Problem
+from mcnoma._problem import has_rate_limits
 from mcnoma._validate import MAX_LINKS, MAX_SUBCARRIERS, MAX_USERS, MAX_USERS_PER_SUBCARRIER
 from mcnoma_service.solvers.core.stop import Stop
 from mcnoma_service.solvers.solution import Solution
@@ -28,14 +29,10 @@ REACH = {
     Method.MONOTONIC: Reach(rate_limits=True),
     Method.PENALTY_SCA: Reach(layers=2, pairs=20_000),
     Method.POLYBLOCK: Reach(layers=2, users=4, subcarriers=3),
-    Method.DYNAMIC_PROGRAMMING: Reach(),
+    Method.DYNAMIC_PROGRAMMING: Reach(subcarriers=512),
     Method.RANDOM_PAIRING: Reach(),
     Method.OMA: Reach(rate_limits=True),
 }
-
-
-def has_rate_limits(problem: Problem) -> bool:
-    return problem.min_rate is not None or problem.max_rate is not None
 
 
 def check_reach(method: Method, problem: Problem) -> None:
@@ -50,7 +47,7 @@ def check_reach(method: Method, problem: Problem) -> None:
         )
     elif users > reach.users or subcarriers > reach.subcarriers:
         fault = (
-            f"is exponential, and takes up to {reach.users} users x {reach.subcarriers} "
+            f"grows too fast to take more than {reach.users} users x {reach.subcarriers} "
             f"subcarriers, got {users} x {subcarriers}"
         )
     elif (pairs := subcarriers * users * (users + 1) // 2) > reach.pairs:

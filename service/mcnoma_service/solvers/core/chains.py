@@ -11,17 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma._arrays import Floats, Ints
-from mcnoma_service.solvers.core.jit import compiled_clock_s, kernel, leaf, log1p, routine
-from mcnoma_service.solvers.core.slot import NEGLIGIBLE, Slot
-
-
-class Front(NamedTuple):
-    """The Pareto front of (w, wH) on each subcarrier: rank 0 is the heaviest and weakest."""
-
-    user: Ints  # -1 past the end of a subcarrier's front
-    weight: Floats  # w; 0 past the end
-    worth: Floats  # wH, the value of the first watt
-    noise: Floats  # n = 1 / H
+from mcnoma_service.solvers.core.jit import capacity, compiled_clock_s, kernel, leaf, routine
+from mcnoma_service.solvers.core.slot import Slot
+from mcnoma_service.solvers.core.front import Front, find_front
 
 
 class Chains(NamedTuple):
@@ -32,61 +24,8 @@ class Chains(NamedTuple):
     complete: bool  # False if time ran out, which leaves the chains usable but not the best
 
 
-@routine
-def descending(values: Floats) -> Ints:
-    """A stable argsort from the largest. Shell sort: numba's own takes seconds to compile."""
-    order = np.arange(len(values)).astype(np.int32)
-    for gap in (701, 132, 23, 4, 1):
-        for i in range(gap, len(values)):
-            item, j = order[i], i
-            while j >= gap and (values[order[j - gap]], item) < (values[item], order[j - gap]):
-                order[j] = order[j - gap]
-                j -= gap
-            order[j] = item
-    return order
-
-
-@routine
-def find_front(slot: Slot) -> Front:
-    """Sweep the users from the heaviest, keeping each one that beats all before it in wH."""
-    strength, weight = slot.strength, slot.weight
-    users, subcarriers = strength.shape
-    user = np.empty((users + 1, subcarriers), np.int32)
-    size = np.zeros(subcarriers, np.int32)
-    record, last_weight = np.full(subcarriers, NEGLIGIBLE), np.zeros(subcarriers)
-    place = np.empty(subcarriers, np.int32)
-    for k in descending(weight):
-        w = weight[k]
-        for i in range(subcarriers):
-            worth = w * strength[k, i]
-            joins = worth > record[i]
-            size[i] += joins & (w != last_weight[i])  # else it replaces an equally heavy user
-            place[i] = size[i] - 1 if joins else users  # the spare last row saves a branch
-            last_weight[i] = w if joins else last_weight[i]
-            record[i] = worth if joins else record[i]
-        for i in range(subcarriers):
-            user[np.uint32(place[i]), i] = k
-
-    ranks = 1
-    for i in range(subcarriers):
-        ranks = max(ranks, size[i])
-    shape = ranks, subcarriers
-    front = Front(user[:ranks], np.empty(shape), np.empty(shape), np.empty(shape))
-    for a in range(ranks):
-        for i in range(subcarriers):
-            real = a < size[i]
-            k = user[a, i] if real else 0
-            user[a, i] = k if real else -1
-            front.weight[a, i] = weight[np.uint32(k)] * real
-            front.noise[a, i] = strength[np.uint32(k), i] if real else 1.0
-        for i in range(subcarriers):
-            front.worth[a, i] = front.weight[a, i] * front.noise[a, i]
-            front.noise[a, i] = 1 / front.noise[a, i]
-    return front
-
-
 @leaf
-def _split(chains: Chains, a: int, partner: Ints, cap: Floats, step: Floats, rise: Floats) -> None:
+def _split(chains: Chains, a: int, partner: Ints, cap: Floats, step: Floats, work: Floats) -> None:
     """Put rank ``a`` on top of whichever stronger rank b's chain gains it most.
 
     The two marginal values cross at z = (w_b H_b - w_a H_a) n_a n_b / (w_a - w_b), and b gains
@@ -96,17 +35,20 @@ def _split(chains: Chains, a: int, partner: Ints, cap: Floats, step: Floats, ris
     _, weight, worth, noise = chains.front
     bonus, start = chains.bonus, chains.start
     weight_a, worth_a, noise_a, bonus_a, start_a = weight[a], worth[a], noise[a], bonus[a], start[a]
+    rise, lost = work[0], work[1]
     for i in range(len(cap)):
         rise[i] = 0.0
     for b in range(a + 1, len(weight)):
         weight_b, worth_b, noise_b = weight[b], worth[b], noise[b]
         bonus_b, start_b, step_b = bonus[b], start[b], step[b]
         for i in range(len(cap)):
-            climb = rise[i] + step_b[i]
+            lost[i] = capacity((worth_b[i] - worth_a[i]) * noise_b[i], weight_a[i] - weight_b[i])
+        for i in range(len(cap)):
             heavier = weight_a[i] - weight_b[i]
-            snr = (worth_b[i] - worth_a[i]) * noise_b[i] / heavier
-            z = snr * noise_a[i]
-            gain = bonus_b[i] + weight_b[i] * climb - heavier * log1p(snr)
+            z = (worth_b[i] - worth_a[i]) * noise_b[i] / heavier * noise_a[i]
+            climb = rise[i] + step_b[i]
+            gain = bonus_b[i] + weight_b[i] * climb - heavier * lost[i]
+            # Reading these before any write keeps LLVM from masked stores, which are slow.
             old_bonus, old_start, old_partner = bonus_a[i], start_a[i], partner[i]
             better = (z >= start_b[i]) & (z < cap[i]) & (gain > old_bonus)
             rise[i] = climb
@@ -128,12 +70,12 @@ def build_chains(slot: Slot, deadline_s: float) -> Chains:
     for a in range(1, ranks if extensions else 0):
         lower, upper, step_a = front.worth[a - 1], front.worth[a], step[a]
         for i in range(subcarriers):
-            step_a[i] = log1p((upper[i] - lower[i]) / lower[i])
+            step_a[i] = capacity(upper[i] - lower[i], lower[i])
 
-    chains, rise = Chains(front, bonus, start, partner, True), np.empty(subcarriers)
+    chains, work = Chains(front, bonus, start, partner, True), np.empty((2, subcarriers))
     for m in range(extensions):
         for a in range(ranks - 1):  # in place: the ranks after a still hold their shorter chains
-            _split(chains, a, partner[m, a], slot.cap, step, rise)
+            _split(chains, a, partner[m, a], slot.cap, step, work)
             if a % 8 == 7 and compiled_clock_s() >= deadline_s:
                 return Chains(front, bonus, start, partner, False)
     return chains

@@ -1,4 +1,4 @@
-"""Compilation, and the two things that numba lacks: a clock and a logarithm that vectorises."""
+"""Compilation, and the two things that numba lacks: a clock, and a logarithm that vectorises."""
 
 import contextlib
 import hashlib
@@ -37,6 +37,11 @@ def routine(function: F) -> F:
     return cast(F, numba.njit(no_cpython_wrapper=True, **_FLAGS)(function))
 
 
+def inlined(function: F) -> F:
+    """A thin routine over heavy ones. Compiled apart, it would have LLVM redo all that it calls."""
+    return cast(F, numba.njit(inline="always", **_FLAGS)(function))
+
+
 def leaf(function: F) -> F:
     """A routine that neither makes nor returns an array, and so needs no reference counts."""
     return cast(F, numba.njit(no_cpython_wrapper=True, _nrt=False, **_FLAGS)(function))
@@ -52,21 +57,21 @@ def _reinterpret(source: Any, target: Any) -> Any:
 _to_bits = _reinterpret(types.float64, types.int64)
 _from_bits = _reinterpret(types.int64, types.float64)
 
-_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _TWO_TO_52_BITS = 0x4330000000000000
 _LN_2 = math.log(2)
 
 
-def _log1p(x: float) -> float:
-    """ln(1 + x) for finite x >= 0, within 1e-15 of itself, with no branch and no library call.
+def _capacity(signal: float, noise: float) -> float:
+    """ln(1 + signal / noise), within 1e-15 of itself, with one division and no branch.
 
-    With 1 + x = 2^e m and m near 1, ln m = 2 atanh(s) for s = (m - 1) / (m + 1), |s| < 0.172.
+    The floats' bits give the e that brings noise 2^e nearest to signal + noise. What is left is
+    2 atanh(s) for a small s, which is exact in ``signal`` when e is 0.
     """
-    bits = _to_bits(1.0 + x)
-    shift = (bits - _SQRT_HALF_BITS) & 0x7FF0000000000000
+    both, noise_bits = signal + noise, _to_bits(noise)
+    shift = (_to_bits(both) - noise_bits + 2**51) & 0x7FF0000000000000
     exponent = _from_bits(shift >> 52 | _TWO_TO_52_BITS) - 2.0**52
-    excess = x if shift == 0 else _from_bits(bits - shift) - 1.0
-    s = excess / (2.0 + excess)
+    scaled = _from_bits(noise_bits + shift)
+    s = (signal + (noise - scaled)) / (both + scaled)
     q = s * s
     q2 = q * q
     q4 = q2 * q2
@@ -75,7 +80,7 @@ def _log1p(x: float) -> float:
     return exponent * _LN_2 + s * (2.0 + q * (low + q4 * high))  # type: ignore[no-any-return]
 
 
-log1p: Callable[[float], float] = numba.njit(forceinline=True, **_FLAGS)(_log1p)
+capacity: Callable[[float, float], float] = numba.njit(forceinline=True, **_FLAGS)(_capacity)
 
 
 def _clock(typing: Any) -> Any:

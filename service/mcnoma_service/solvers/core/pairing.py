@@ -6,7 +6,7 @@ import numpy as np
 
 from mcnoma._arrays import Floats, Ints
 from mcnoma_service.solvers.core.chains import Chains, dominating
-from mcnoma_service.solvers.core.jit import kernel, log1p, routine
+from mcnoma_service.solvers.core.jit import capacity, kernel, routine
 from mcnoma_service.solvers.core.slot import Slot, total
 
 # A water level at which power is as good as free.
@@ -39,18 +39,24 @@ def price(slot: Slot, chains: Chains, level: float, low: Floats, high: Floats) -
     rank, power, profit = np.full(subcarriers, -1, np.int32), low.copy(), np.empty(subcarriers)
     for i in range(subcarriers):
         profit[i] = -cost * low[i]
+    taken, earned = np.empty(subcarriers), np.empty(subcarriers)
     for a in range(len(chains.bonus)):
         weight, noise = chains.front.weight[a], chains.front.noise[a]
         bonus, start = chains.bonus[a], chains.start[a]
+        # Short loops let the processor overlap their logarithms; one long loop is twice as slow.
         for i in range(subcarriers):
             wanted = weight[i] * bandwidth[i] * level - noise[i]
-            taken = min(max(wanted, max(low[i], start[i])), high[i])
-            earned = bandwidth[i] * (weight[i] * log1p(taken / noise[i]) + bonus[i]) - cost * taken
+            taken[i] = min(max(wanted, max(low[i], start[i])), high[i])
+        for i in range(subcarriers):
+            earned[i] = capacity(taken[i], noise[i])
+        for i in range(subcarriers):
+            net = bandwidth[i] * (weight[i] * earned[i] + bonus[i]) - cost * taken[i]
+            net = net if start[i] <= high[i] else -np.inf
             # A tie goes to the last rank, which is the first to wake as the level rises.
-            better = (start[i] <= high[i]) & (earned >= profit[i])
-            rank[i] = a if better else rank[i]
-            power[i] = taken if better else power[i]
-            profit[i] = earned if better else profit[i]
+            better, new_power, old_power = net >= profit[i], taken[i], power[i]
+            rank[i] = max(rank[i], (a + 1) * better - 1)
+            profit[i] = max(profit[i], net)
+            power[i] = new_power if better else old_power
     return Offer(level, rank, power, profit)
 
 
@@ -87,7 +93,7 @@ def pick(slot: Slot, chains: Chains, rank: Ints) -> Pairing:
                 break
             b = partner[extension, a, i]
             heavier = front.weight[a, i] - front.weight[b, i]
-            snr = (front.worth[b, i] - front.worth[a, i]) * front.noise[b, i] / heavier
-            pairing.start[layer, i] = snr * front.noise[a, i]
+            lead = (front.worth[b, i] - front.worth[a, i]) * front.noise[b, i]
+            pairing.start[layer, i] = lead / heavier * front.noise[a, i]
             a, extension, layer = b, extension - 1, layer - 1
     return pairing

@@ -6,14 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma._arrays import Floats, Ints
-from mcnoma_service.solvers.core.chains import Chains
-from mcnoma_service.solvers.core.jit import kernel, routine
+from mcnoma_service.solvers.core.chains import Chains, build_chains
+from mcnoma_service.solvers.core.jit import inlined, kernel, routine
 from mcnoma_service.solvers.core.pairing import FREE, Offer, lagrangian, pick, price, proved_bound
-from mcnoma_service.solvers.core.slot import Slot, total
-from mcnoma_service.solvers.core.stop import NO_LIMIT, TIME_LIMIT, Stop, gap_closed, should_stop
+from mcnoma_service.solvers.core.slot import Published, Raw, Slot, all_caps_reach, loosened, normalise, publish, total
+from mcnoma_service.solvers.core.stop import ITERATION_LIMIT, NO_LIMIT, TIME_LIMIT, Stop, gap_closed, should_stop
 from mcnoma_service.solvers.core.waterfill import Filled, water_fill
 
 _MOST_ROUNDS = 60
+# A gap that is not worth a second search, over the whole front.
+_SMALL_GAP = 2e-5
 
 
 class Found(NamedTuple):
@@ -23,18 +25,18 @@ class Found(NamedTuple):
     limit: int
 
 
-@kernel
-def fill(slot: Slot, chains: Chains, rank: Ints, level_guess: float) -> Filled:
+@inlined
+def _fill(slot: Slot, chains: Chains, rank: Ints, level_guess: float) -> Filled:
     return water_fill(pick(slot, chains, rank), slot.cap, level_guess)
 
 
-@routine
+@kernel
 def refill(slot: Slot, chains: Chains, power: Floats, level_guess: float) -> Filled:
     """Water-fill the sets that are best at ``power``: never worse than any allocation there."""
-    return fill(slot, chains, price(slot, chains, FREE, power, power).rank, level_guess)
+    return _fill(slot, chains, price(slot, chains, FREE, power, power).rank, level_guess)
 
 
-@routine
+@inlined
 def _first_fill(slot: Slot, chains: Chains) -> Filled:
     equal = slot.cap.copy()
     for i in range(len(equal)):
@@ -52,7 +54,7 @@ def _crossing(under: Offer, over: Offer) -> tuple[float, float]:
     return 1 / cost, lagrangian(under) + spare * (cost - 1 / under.level)
 
 
-@routine
+@inlined
 def _mix(slot: Slot, chains: Chains, under: Offer, over: Offer, extra: int) -> Filled:
     """Move subcarriers to the high side of a jump until the budget is spent, and ``extra`` more."""
     jumping = np.empty(len(slot.cap), np.int32)
@@ -65,11 +67,11 @@ def _mix(slot: Slot, chains: Chains, under: Offer, over: Offer, extra: int) -> F
     rank = under.rank.copy()
     for i in jumping[: max(0, min(count, fitting + extra))]:
         rank[i] = over.rank[i]
-    mixed = fill(slot, chains, rank, under.level)
+    mixed = _fill(slot, chains, rank, under.level)
     return refill(slot, chains, mixed.power, mixed.level)
 
 
-@routine
+@inlined
 def _search_level(slot: Slot, chains: Chains, stop: Stop) -> tuple[Found, Offer, Offer]:
     """Also returns the offers that bracket the level: one under the budget, one over it."""
     best = latest = _first_fill(slot, chains)
@@ -81,7 +83,7 @@ def _search_level(slot: Slot, chains: Chains, stop: Stop) -> tuple[Found, Offer,
         offer = price(slot, chains, level, nothing, slot.cap)
         bound, rounds = min(bound, lagrangian(offer)), rounds + 1
         if not gap_closed(stop, best.value, bound):
-            latest = fill(slot, chains, offer.rank, level)
+            latest = _fill(slot, chains, offer.rank, level)
             best = latest if latest.value > best.value else best
         done, limit = should_stop(stop, best.value, bound, rounds)
         if done:
@@ -102,8 +104,8 @@ def _search_level(slot: Slot, chains: Chains, stop: Stop) -> tuple[Found, Offer,
     return Found(best, bound, rounds, limit), under, over
 
 
-@kernel
-def search(slot: Slot, chains: Chains, stop: Stop) -> Found:
+@routine
+def _search(slot: Slot, chains: Chains, stop: Stop) -> Found:
     """The best allocation met on the way to the level with the least Lagrangian bound."""
     if not chains.complete:
         best = _first_fill(slot, chains)
@@ -118,3 +120,35 @@ def search(slot: Slot, chains: Chains, stop: Stop) -> Found:
             best = mixed if mixed.value > best.value else best
             rounds += 1
     return Found(best, bound, rounds, limit)
+
+
+@inlined
+def _solve_slot(slot: Slot, stop: Stop) -> Found:
+    """Search the convex hulls, whose bound holds for everyone; then, across a gap, the fronts.
+
+    Users off the hull can only win on a subcarrier whose power is pinned, by a cap or by a jump.
+    """
+    if not all_caps_reach(slot, 1.0):
+        return _search(slot, build_chains(slot, stop.deadline_s), stop)
+    loose = loosened(slot)
+    first = _search(loose, build_chains(loose, stop.deadline_s), stop)
+    if first.limit or first.best.value >= first.bound * (1 - max(stop.tolerance, _SMALL_GAP)):
+        return first
+    rest = Stop(stop.tolerance, stop.deadline_s, stop.max_iterations - first.iterations)
+    if rest.max_iterations == 0:
+        return Found(first.best, first.bound, first.iterations, ITERATION_LIMIT)
+    second = _search(slot, build_chains(slot, stop.deadline_s), rest)
+    best = second.best if second.best.value > first.best.value else first.best
+    iterations = first.iterations + second.iterations
+    return Found(best, min(first.bound, second.bound), iterations, second.limit)
+
+
+@kernel
+def solve_raw(
+    problem: Raw, tolerance: float, deadline_s: float, max_iterations: int
+) -> tuple[Published, int, int]:
+    """The whole solve, in one crossing from Python."""
+    slot = normalise(problem)
+    found = _solve_slot(slot, Stop(tolerance, deadline_s, max_iterations))
+    published = publish(slot, found.best.user, found.best.share, found.bound)
+    return published, found.iterations, found.limit

@@ -7,11 +7,13 @@ import numpy as np
 
 from mcnoma._arrays import Floats, Ints
 from mcnoma._problem import Problem
-from mcnoma_service.solvers.core.jit import kernel, leaf, log1p, routine
+from mcnoma_service.solvers.core.jit import capacity, kernel, leaf, routine
 from mcnoma_service.solvers.core.stop import ROUNDING_MARGIN
 
 # Weights and weighted SNRs below this count as zero, which keeps every reciprocal finite.
 NEGLIGIBLE = 1e-150
+# A cap that never binds. Unlike the budget itself, it lets the front shrink to its convex hull.
+NO_CAP = 1e100
 # Published powers shrink by this factor, so that no rounding takes a sum past its limit.
 _INSIDE = 1 - 2e-13
 
@@ -26,7 +28,7 @@ class Slot(NamedTuple):
     strength: Floats  # K x N: H, the SNR at the whole budget
     weight: Floats  # K
     bandwidth: Floats  # N
-    cap: Floats  # N: at most 1
+    cap: Floats  # N: at most 1, or NO_CAP
     layers: int  # M
     power_unit_w: float
     rate_unit: float  # in bit/s
@@ -110,6 +112,24 @@ def recast(slot: Slot, strength: Floats, weight: Floats, layers: int) -> Slot:
     )
 
 
+@leaf
+def all_caps_reach(slot: Slot, power: float) -> bool:
+    lowest = np.inf
+    for cap in slot.cap:
+        lowest = min(lowest, cap)
+    return lowest >= power
+
+
+@routine
+def loosened(slot: Slot) -> Slot:
+    """The same problem, with NO_CAP in place of each cap that the budget implies."""
+    cap = slot.cap.copy()
+    for i in range(len(cap)):
+        cap[i] = cap[i] if cap[i] < 1 else NO_CAP
+    strength, weight, bandwidth, _, layers, power_unit_w, rate_unit, weight_unit = slot
+    return Slot(strength, weight, bandwidth, cap, layers, power_unit_w, rate_unit, weight_unit)
+
+
 @kernel
 def publish(slot: Slot, users: Ints, share: Floats, bound: float) -> Published:
     """Users, powers, SINRs, rates, their weighted sum and the bound, in the caller's units.
@@ -131,7 +151,7 @@ def publish(slot: Slot, users: Ints, share: Floats, bound: float) -> Published:
     user_rate, rate = np.zeros(len(slot.weight)), np.empty(shape[1])
     for m in range(shape[0]):
         for i in range(shape[1]):
-            rate[i] = slot.rate_unit * slot.bandwidth[i] * log1p(sinr[m, i])
+            rate[i] = slot.rate_unit * slot.bandwidth[i] * capacity(sinr[m, i], 1.0)
         for i in range(shape[1]):
             user_rate[max(placed[m, i], 0)] += rate[i]
     value = 0.0

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma._arrays import Floats, Ints
-from mcnoma_service.solvers.core.jit import kernel, leaf, log1p, routine
+from mcnoma_service.solvers.core.jit import capacity, kernel, leaf, routine
 from mcnoma_service.solvers.core.pairing import FREE, Pairing
 from mcnoma_service.solvers.core.slot import total
 
@@ -77,7 +77,7 @@ def divide(pairing: Pairing, power: Floats, level: float) -> Filled:
         for i in range(subcarriers):
             bottom = min(top[i], start[i])
             own[i] = top[i] - bottom
-            value[i] += slope[i] * log1p((top[i] - bottom) / (noise[i] + bottom))
+            value[i] += slope[i] * capacity(top[i] - bottom, noise[i] + bottom)
             top[i] = bottom
     return Filled(total(value), level, power, pairing.user, share)
 

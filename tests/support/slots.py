@@ -1,0 +1,95 @@
+"""Seeded problems of the kinds that tests and benchmarks use."""
+
+import numpy as np
+
+from mcnoma import Problem
+from mcnoma_client._paper_cell import paper_slot, path_gain, ring_distances_m
+from mcnoma_service import allocate
+
+FIELDS = (
+    "gain", "noise_power_w", "power_budget_w", "weights", "max_users_per_subcarrier",
+    "subcarrier_power_cap_w", "subcarrier_bandwidth_hz", "min_rate", "max_rate",
+)  # fmt: skip
+
+
+def changed(problem, **changes):
+    return Problem(**{name: getattr(problem, name) for name in FIELDS} | changes)
+
+
+def cell(rng, users, subcarriers, layers=2):
+    """The paper's cell at a random power."""
+    slot = paper_slot(rng, users, subcarriers, power_budget_dbm=rng.uniform(10, 46))
+    return changed(slot, max_users_per_subcarrier=layers)
+
+
+def masked(rng, users, subcarriers, layers=2):
+    """Caps, blanked subcarriers, mixed bandwidths and noise that varies by link."""
+    slot = cell(rng, users, subcarriers, layers)
+    cap_w = slot.power_budget_w / subcarriers * rng.uniform(0.2, 3, subcarriers)
+    return changed(
+        slot,
+        noise_power_w=slot.noise_power_w * rng.uniform(1, 20, (users, subcarriers)),
+        subcarrier_power_cap_w=cap_w * (rng.random(subcarriers) > 0.15),
+        subcarrier_bandwidth_hz=rng.choice([180e3, 360e3], subcarriers),
+    )
+
+
+def flat(rng, users, subcarriers, layers=2, ripple=0.0, power_dbm=None):
+    """Flat fading, to within ``ripple``, with proportional-fair weights."""
+    budget_w = 10 ** ((power_dbm or rng.uniform(10, 46)) / 10 - 3)
+    strength = path_gain(ring_distances_m(rng, users)) / 10**-15.8
+    return Problem(
+        strength[:, None] * rng.uniform(1 - ripple, 1 + ripple, (users, subcarriers)),
+        noise_power_w=1,
+        power_budget_w=budget_w,
+        weights=1 / np.log2(1 + strength * budget_w / subcarriers),
+        max_users_per_subcarrier=layers,
+    )
+
+
+def with_duality_gap(rng, make, least_gap=1e-5):
+    """Draw from ``make(rng)``, at random powers, until the online bound stays open."""
+    while True:
+        slot = make(rng)
+        for factor in 10 ** rng.uniform(-1, 1, 30):
+            problem = changed(slot, power_budget_w=slot.power_budget_w * factor)
+            if allocate(problem).relative_gap > least_gap:
+                return problem
+
+
+def with_known_limited_optimum(rng, problem, floors=True, ceilings=True, share=1 / 3):
+    """Limits on a share of the users, and the optimum under them.
+
+    The rates that are optimal at shifted weights are optimal at the true ones too, once they are
+    the floors of the users shifted up and the ceilings of those shifted down.
+    """
+    users = problem.num_users
+    while True:
+        chosen = rng.permutation(users) < max(1, round(share * users))
+        up = chosen & (rng.random(users) < 0.5 if floors and ceilings else floors)
+        down = chosen & ~up
+        shift = np.where(up, rng.uniform(1.1, 3, users), np.where(down, rng.uniform(0.3, 0.9, users), 1))
+        best = allocate(changed(problem, weights=problem.weights * shift))
+        if best.relative_gap <= 1e-6:
+            rate = best.user_rate
+            limits = {"min_rate": np.where(up, rate, 0), "max_rate": np.where(down, rate, np.inf)}
+            return changed(problem, **limits), float(problem.weights @ rate)
+
+
+def with_limits(rng, problem, share=1 / 3):
+    """Floors, or else ceilings that bind, on a share of the users: nothing is known in advance."""
+    users, rate = problem.num_users, allocate(problem).user_rate
+    fair = rate.sum() / users
+    chosen = rng.permutation(users) < round(share * users)
+    capped = chosen & (rate > 0.5 * fair)
+    return changed(
+        problem,
+        min_rate=np.where(chosen & ~capped, fair * rng.uniform(0.2, 0.8, users), 0),
+        max_rate=np.where(capped, rate * rng.uniform(0.3, 0.8, users), np.inf),
+    )
+
+
+def with_buffers(rng, problem, load):
+    """A ceiling on every user. The buffers add up to about ``load`` times the cell's rate."""
+    fair = allocate(problem).user_rate.sum() / problem.num_users
+    return changed(problem, max_rate=rng.exponential(load * fair, problem.num_users))
