@@ -2,11 +2,12 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from google.protobuf.message import DecodeError, Message
 from grpc import StatusCode
+from numpy.typing import NDArray
 
 from mcnoma._arrays import Floats
 from mcnoma._errors import STATUS_BY_NUMBER, InvalidInputError, McnomaError, error_for
@@ -44,7 +45,7 @@ def _array(field: Sequence[float]) -> Floats | None:
     return np.asarray(field) if field else None
 
 
-def _channel(csi: pb.Csi) -> Floats:
+def _channel(csi: pb.Csi) -> NDArray[Any]:
     users, subcarriers, kind, values = csi.num_users, csi.num_subcarriers, csi.kind, csi.values
     check_shape(users, subcarriers)
     if kind not in _KINDS:

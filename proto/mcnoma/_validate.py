@@ -64,7 +64,7 @@ def numbers(field: str, value: ArrayLike, kinds: str = "fiub") -> NDArray[Any]:
             f"{field}: expected a rectangular array of numbers ({error})"
         ) from None
     if array.dtype.kind not in kinds:
-        expected = "numbers" if "c" in kinds else "real numbers"
+        expected = {"c": "complex numbers", "fiubc": "numbers"}.get(kinds, "real numbers")
         raise InvalidInputError(f"{field}: expected {expected}, got {array.dtype} values.")
     return array
 
@@ -114,7 +114,7 @@ def check_values(rule: Rule, values: Floats, axes: tuple[str, ...]) -> float:
     place = ", ".join(
         f"{axis} {index}"
         for axis, index, size in zip(axes, bad[0], values.shape, strict=True)
-        if size > 1 or values.size == 1 and rule.field.startswith("csi.")
+        if size > 1 or (values.size == 1 and rule.field.startswith("csi."))
     )
     where = f" at {place}" if place else ""
     others = f" (and {len(bad) - 1} more)" if len(bad) > 1 else ""

@@ -45,7 +45,9 @@ def allocate(
 
     started_s, tolerance = clock_s(), options.relative_gap_tolerance
     deadline_s = started_s + time_limit_s(options, method)
-    found = solve(problem, options, Stop(tolerance, deadline_s, options.max_iterations or UNLIMITED))
+    found = solve(
+        problem, options, Stop(tolerance, deadline_s, options.max_iterations or UNLIMITED)
+    )
 
     gap = _loss(found.weighted_sum_rate, found.upper_bound)
     termination = Termination.OPTIMAL if gap <= tolerance else Termination.FEASIBLE

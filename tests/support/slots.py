@@ -68,7 +68,9 @@ def with_known_limited_optimum(rng, problem, floors=True, ceilings=True, share=1
         chosen = rng.permutation(users) < max(1, round(share * users))
         up = chosen & (rng.random(users) < 0.5 if floors and ceilings else floors)
         down = chosen & ~up
-        shift = np.where(up, rng.uniform(1.1, 3, users), np.where(down, rng.uniform(0.3, 0.9, users), 1))
+        shift = np.where(
+            up, rng.uniform(1.1, 3, users), np.where(down, rng.uniform(0.3, 0.9, users), 1)
+        )
         best = allocate(changed(problem, weights=problem.weights * shift))
         if best.relative_gap <= 1e-6:
             rate = best.user_rate

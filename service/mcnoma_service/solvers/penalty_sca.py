@@ -26,6 +26,13 @@ _INTEGRAL = 1e-3
 _SETTLED = 1e-3  # a step that gains less than this share of the objective is the last
 # Clarabel cannot scale a link whose SNR at equal power lies outside this range.
 _SNR_RANGE = 1e-9, 1e7
+# Clarabel stalls on a few percent of these programmes. Shorter steps get it through, more slowly.
+_ACCURACY = {"max_step_fraction": 0.9, "tol_gap_abs": 1e-6, "tol_gap_rel": 1e-6, "tol_feas": 1e-7}
+_CLARABEL_SETTINGS = (
+    _ACCURACY,
+    _ACCURACY | {"min_switch_step_length": 1e-3, "min_terminate_step_length": 1e-6},
+    _ACCURACY | {"max_step_fraction": 0.7, "min_terminate_step_length": 1e-6},
+)
 
 
 class Pairs(NamedTuple):
@@ -127,7 +134,11 @@ def _convex_step(
     ]
     for power, users in (weak, pairs.weak), (strong, pairs.strong):
         own = user_power[users * budget + pairs.subcarrier]
-        constraints += [power <= budget * chosen, power <= own, power >= own - budget * (1 - chosen)]
+        constraints += [
+            power <= budget * chosen,
+            power <= own,
+            power >= own - budget * (1 - chosen),
+        ]
 
     weak_weight, weak_noise = _links(slot, pairs.weak, pairs.subcarrier)
     strong_weight, strong_noise = _links(slot, pairs.strong, pairs.subcarrier)
@@ -138,16 +149,18 @@ def _convex_step(
         - penalty * (1 - 2 * at.chosen) @ chosen
     )
     programme = cp.Problem(cp.Maximize(objective / penalty), constraints)
-    try:
-        with warnings.catch_warnings(action="ignore", category=UserWarning):  # "inaccurate"
-            programme.solve(cp.CLARABEL, time_limit=max(deadline_s - clock_s(), 1e-3))
-        status = programme.status
-    except cp.SolverError:
-        status = "a numerical failure"
-    if status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-        return Point(chosen.value.clip(0, 1), weak.value.clip(0), strong.value.clip(0))
-    if clock_s() >= deadline_s:
-        return None
+    for settings in _CLARABEL_SETTINGS:
+        try:
+            with warnings.catch_warnings(action="ignore", category=UserWarning):  # "inaccurate"
+                left_s = max(deadline_s - clock_s(), 1e-3)
+                programme.solve(cp.CLARABEL, warm_start=False, time_limit=left_s, **settings)
+            status = programme.status
+        except cp.SolverError:
+            status = "a numerical failure"
+        if status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+            return Point(chosen.value.clip(0, 1), weak.value.clip(0), strong.value.clip(0))
+        if clock_s() >= deadline_s:
+            return None
     raise SolverError(
         f"METHOD_PENALTY_SCA: Clarabel ended with {status}. METHOD_SCA and METHOD_MONOTONIC do "
         "not depend on a conic solver."

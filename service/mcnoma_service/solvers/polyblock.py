@@ -46,7 +46,10 @@ def solve(problem: Problem, options: Options, stop: Stop) -> Solution:
     places = Places(np.ascontiguousarray(strength), np.ascontiguousarray(weight), slot.cap)
 
     assignment, share, bound, projections, limit = _approximate(places, stop)
-    chosen, shares = (row.reshape(-1, layers).T.copy() for row in (users[assignment], share))
+    chosen, shares = (
+        users[assignment].reshape(-1, layers).T.copy(),
+        share.reshape(-1, layers).T.copy(),
+    )
     return Solution(*publish(slot, chosen, shares, bound), projections, limit)
 
 
@@ -188,7 +191,11 @@ def _cut(block: Polyblock, places: Places, assignment: int, point: Floats, bar: 
         for d in range(len(point)):
             z = above[row].copy()
             z[d] = point[d]
-            if z[d] >= 1 and _promising(places, assignment, z, bar, work) and _proper(above, row, d):
+            if (
+                z[d] >= 1
+                and _promising(places, assignment, z, bar, work)
+                and _proper(above, row, d)
+            ):
                 if block.size[0] < _MOST_VERTICES:
                     _add(block, places, assignment, z)
                 else:

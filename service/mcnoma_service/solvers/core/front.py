@@ -6,7 +6,7 @@ import numpy as np
 
 from mcnoma._arrays import Floats, Ints
 from mcnoma_service.solvers.core.jit import leaf, routine
-from mcnoma_service.solvers.core.slot import NEGLIGIBLE, Slot, all_caps_reach, NO_CAP
+from mcnoma_service.solvers.core.slot import NEGLIGIBLE, NO_CAP, Slot, all_caps_reach
 
 
 class Front(NamedTuple):

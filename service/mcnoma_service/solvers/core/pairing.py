@@ -63,7 +63,7 @@ def price(slot: Slot, chains: Chains, level: float, low: Floats, high: Floats) -
 @routine
 def lagrangian(offer: Offer) -> float:
     """A bound on the global optimum, at any level, if the offer came from complete chains."""
-    return total(offer.profit) + 1 / offer.level
+    return total(offer.profit) + (1 / offer.level if offer.level < FREE else 0.0)
 
 
 @routine

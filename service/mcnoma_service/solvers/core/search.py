@@ -9,11 +9,31 @@ from mcnoma._arrays import Floats, Ints
 from mcnoma_service.solvers.core.chains import Chains, build_chains
 from mcnoma_service.solvers.core.jit import inlined, kernel, routine
 from mcnoma_service.solvers.core.pairing import FREE, Offer, lagrangian, pick, price, proved_bound
-from mcnoma_service.solvers.core.slot import Published, Raw, Slot, all_caps_reach, loosened, normalise, publish, total
-from mcnoma_service.solvers.core.stop import ITERATION_LIMIT, NO_LIMIT, TIME_LIMIT, Stop, gap_closed, should_stop
+from mcnoma_service.solvers.core.slot import (
+    Published,
+    Raw,
+    Slot,
+    all_caps_reach,
+    loosened,
+    normalise,
+    publish,
+    total,
+)
+from mcnoma_service.solvers.core.stop import (
+    ITERATION_LIMIT,
+    NO_LIMIT,
+    TIME_LIMIT,
+    Stop,
+    gap_closed,
+    should_stop,
+)
 from mcnoma_service.solvers.core.waterfill import Filled, water_fill
 
 _MOST_ROUNDS = 60
+_PART = 3
+_MIXES = (0, 1, _PART, -1, 2)
+# Past this gap, which takes very few subcarriers, power is also traded between them.
+_WIDE_GAP, _MOST_NUDGED = 5e-4, 6
 # A gap that is not worth a second search, over the whole front.
 _SMALL_GAP = 2e-5
 
@@ -54,21 +74,35 @@ def _crossing(under: Offer, over: Offer) -> tuple[float, float]:
     return 1 / cost, lagrangian(under) + spare * (cost - 1 / under.level)
 
 
-@inlined
-def _mix(slot: Slot, chains: Chains, under: Offer, over: Offer, extra: int) -> Filled:
-    """Move subcarriers to the high side of a jump until the budget is spent, and ``extra`` more."""
-    jumping = np.empty(len(slot.cap), np.int32)
-    count, fitting, spare = 0, 0, 1 - total(under.power)
-    for i in range(len(jumping)):
+@routine
+def _mix(under: Offer, over: Offer, extra: int) -> Floats:
+    """Move subcarriers to the high side of a jump while the budget lasts, and ``extra`` more.
+
+    With ``_PART`` the next one takes what is left, where a set from neither side may be best.
+    """
+    jumping, power = np.empty(len(under.power), np.int32), under.power.copy()
+    count, fitting, spare = 0, 0, 1 - total(power)
+    for i in range(len(power)):
         if under.rank[i] != over.rank[i]:
             jumping[count] = i
-            spare -= over.power[i] - under.power[i]
+            spare -= over.power[i] - power[i]
             count, fitting = count + 1, fitting + (spare >= 0)
-    rank = under.rank.copy()
-    for i in jumping[: max(0, min(count, fitting + extra))]:
-        rank[i] = over.rank[i]
-    mixed = _fill(slot, chains, rank, under.level)
-    return refill(slot, chains, mixed.power, mixed.level)
+    for i in jumping[: max(0, min(count, fitting + (extra if extra < _PART else 0)))]:
+        power[i] = over.power[i]
+    if extra == _PART and fitting < count:
+        i = jumping[fitting]
+        power[i] = min(power[i] + max(1 - total(power), 0.0), over.power[i])
+    return power
+
+
+@routine
+def _nudge(power: Floats, cap: Floats, turn: int, count: int) -> Floats:
+    """Move power from one subcarrier to another, so that both may change sets."""
+    nudged, giver = power.copy(), turn % count
+    taker = (giver + 1 + turn // count) % count
+    nudged[giver] = 0.55 * power[giver]
+    nudged[taker] = min(power[taker] + 0.45 * power[giver], cap[taker])
+    return nudged
 
 
 @inlined
@@ -112,12 +146,18 @@ def _search(slot: Slot, chains: Chains, stop: Stop) -> Found:
         return Found(best, proved_bound(slot, chains, best.level), 1, TIME_LIMIT)
     (best, bound, rounds, limit), under, over = _search_level(slot, chains, stop)
     if under.level > 0 and over.level < np.inf:
-        for extra in (0, 1, -1, 2):
+        count = min(len(slot.cap), _MOST_NUDGED)
+        for guess in range(len(_MIXES) + count * (count - 1)):
             done, limit = should_stop(stop, best.value, bound, rounds)
-            if done:
+            if done or (guess >= len(_MIXES) and best.value >= bound * (1 - _WIDE_GAP)):
                 break
-            mixed = _mix(slot, chains, under, over, extra)
-            best = mixed if mixed.value > best.value else best
+            if guess < len(_MIXES):
+                power = _mix(under, over, _MIXES[guess])
+            else:
+                power = _nudge(best.power, slot.cap, guess - len(_MIXES), count)
+            tried = refill(slot, chains, power, under.level)
+            tried = refill(slot, chains, tried.power, tried.level)
+            best = tried if tried.value > best.value else best
             rounds += 1
     return Found(best, bound, rounds, limit)
 

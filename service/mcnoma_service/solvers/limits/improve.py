@@ -107,7 +107,7 @@ def _adopt(climb: Climb, plan: Plan, offered: Quote) -> Plan:
 def _reseat(climb: Climb, plan: Plan) -> Plan:
     """Give each user in turn its few most promising places, from whoever holds them."""
     terms, draft = climb.terms, climb.draft
-    subcarriers, layers = draft.shape
+    layers = draft.shape[1]
     changed, score = np.empty(1, np.int32), np.empty(draft.size)
     for k in range(len(terms.weight)):
         if _spent(climb):
@@ -121,7 +121,7 @@ def _reseat(climb: Climb, plan: Plan) -> Plan:
                 score[place] = promise(climb.cuts, draft, changed, bar)
                 assign(draft[i], plan.members[i])
         for _ in range(6):
-            place = score.argmax()
+            place = int(score.argmax())
             if score[place] <= bar:
                 break
             changed[0], score[place] = place // layers, -np.inf

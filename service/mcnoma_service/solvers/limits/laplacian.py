@@ -52,7 +52,9 @@ def _solve(link: Floats, damping: Floats, gradient: Floats, held: Bools, step: F
 
 
 @routine
-def newton_step(link: Floats, gradient: Floats, low: Floats, high: Floats, radius: Floats) -> Floats:
+def newton_step(
+    link: Floats, gradient: Floats, low: Floats, high: Floats, radius: Floats
+) -> Floats:
     """A step within [low, high], in which no node moves further than the largest ``radius``.
 
     Damping each node by |gradient| / radius gives that, and fades as the gradient does.

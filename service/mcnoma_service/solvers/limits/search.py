@@ -8,7 +8,7 @@ from mcnoma import Problem
 from mcnoma._arrays import Floats, Ints
 from mcnoma_service.solvers.core.jit import inlined, kernel, routine
 from mcnoma_service.solvers.core.slot import Published, Slot, normalise, publish, raw, total
-from mcnoma_service.solvers.core.stop import NO_LIMIT, UNLIMITED, Stop, limit_hit
+from mcnoma_service.solvers.core.stop import NO_LIMIT, Stop, limit_hit
 from mcnoma_service.solvers.limits.dual import Quote, better, descend
 from mcnoma_service.solvers.limits.improve import improve, within
 from mcnoma_service.solvers.limits.plan import Plan, realise

@@ -102,7 +102,7 @@ def _move(terms: Terms, at: Response, slope: Slope, radius: Floats) -> tuple[Flo
 def settle(
     terms: Terms, members: Ints, price: Floats, to_beat: float, deadline_s: float
 ) -> Response:
-    """Minimise the pairing's dual from ``price``; give up once it proves the merit below ``to_beat``."""
+    """Minimise the pairing's dual from ``price``. Gives up once it is below ``to_beat``."""
     node = np.full(len(terms.weight), len(terms.limited) + 1, np.int32)
     for j in range(len(terms.limited)):
         node[terms.limited[j]] = j

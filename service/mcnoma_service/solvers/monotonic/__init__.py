@@ -12,4 +12,4 @@ from mcnoma_service.solvers.solution import Solution
 
 
 def solve(problem: Problem, options: Options, stop: Stop) -> Solution:
-    return (seats if has_rate_limits(problem) else boxes).solve(problem, stop)
+    return (seats.solve if has_rate_limits(problem) else boxes.solve)(problem, stop)

@@ -49,8 +49,9 @@ def offer_in(slot: Slot, chains: Chains, region: Region, level: float) -> Offer:
         order = members[np.argsort(-gain, kind="stable")]
         taken = min(max(int((gain > 0).sum()), least), most)
         for side, chosen in (above, order[:taken]), (below, order[taken:]):
-            for target, source in zip(offer[1:], side[1:], strict=True):
-                target[chosen] = source[chosen]
+            offer.rank[chosen] = side.rank[chosen]
+            offer.power[chosen] = side.power[chosen]
+            offer.profit[chosen] = side.profit[chosen]
     return offer
 
 

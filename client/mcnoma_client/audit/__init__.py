@@ -1,0 +1,1 @@
+"""Auditing traces and logs. Internal: use ``mcnoma audit``."""

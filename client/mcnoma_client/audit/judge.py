@@ -1,0 +1,160 @@
+"""The verdict on each slot, and their summary in constant memory."""
+
+import dataclasses
+import heapq
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from hdrh.histogram import HdrHistogram
+
+from mcnoma import Allocation, InvalidInputError, Options, Problem, Termination, _decode, _trace
+from mcnoma.v1 import allocator_pb2 as pb
+from mcnoma_client._backend import Backend
+from mcnoma_client.audit.sources import Entry
+from mcnoma_client.files.requests import from_json, load_json
+
+_CHUNK_SLOTS, _CHUNK_BYTES = 32, 2**20
+_LOSS_STEP = 1e-12
+_MOST_FAULTS_LISTED = 10
+
+
+class Verdict(NamedTuple):
+    source: str
+    cell_id: str
+    slot: int
+    feasible: bool
+    weighted_sum_rate: float
+    upper_bound: float
+    relative_loss: float
+    optimum_gap: float
+    optimum_termination: str
+    violations: str
+
+
+class Fault(NamedTuple):
+    """An entry that could not be audited."""
+
+    source: str
+    cause: str
+    torn_tail: bool = False
+
+
+def chunks(entries: Iterable[Entry]) -> Iterator[list[Entry]]:
+    """Groups that are worth sending to a worker."""
+    chunk: list[Entry] = []
+    for entry in entries:
+        chunk.append(entry)
+        if len(chunk) == _CHUNK_SLOTS or entry.bytes_read - chunk[0].bytes_read > _CHUNK_BYTES:
+            yield chunk
+            chunk = []
+    if chunk:
+        yield chunk
+
+
+def judge(
+    backend: Backend, overrides: dict[str, Any], chunk: list[Entry]
+) -> tuple[list[Verdict | Fault], int]:
+    """Each entry's outcome, and how many bytes have been read by the last."""
+    return [_judge_one(backend, overrides, entry) for entry in chunk], chunk[-1].bytes_read
+
+
+def _judge_one(backend: Backend, overrides: dict[str, Any], entry: Entry) -> Verdict | Fault:
+    content = entry.content
+    if isinstance(content, _trace.Damage):
+        cause = "the file ends inside a record" if content.torn_tail else "a damaged record"
+        return Fault(entry.source, f"{cause}, at byte {content.offset}", content.torn_tail)
+    try:
+        problem, allocation, options, cell_id, slot = _decode_entry(content)
+        audit = backend.audit(problem, allocation, dataclasses.replace(options, **overrides))
+    except InvalidInputError as error:
+        return Fault(entry.source, str(error))
+    optimum = audit.optimum
+    return Verdict(
+        entry.source,
+        cell_id,
+        slot,
+        audit.feasible,
+        audit.weighted_sum_rate,
+        optimum.upper_bound,
+        audit.relative_loss,
+        optimum.relative_gap,
+        optimum.termination.name,
+        "; ".join(audit.violations),
+    )
+
+
+def _decode_entry(content: _trace.Record | str) -> tuple[Problem, Allocation, Options, str, int]:
+    if isinstance(content, str):
+        message = from_json(load_json(content), pb.AuditRequest())
+        return *_decode.audit_request(message.SerializeToString()), "", 0
+    request = _decode.parse(pb.AllocateRequest, content.request)
+    result = _decode.result(_decode.parse(pb.AllocateResponse, content.response))
+    return (
+        _decode.problem(request.problem),
+        result.allocation,
+        Options(),
+        result.cell_id,
+        result.slot,
+    )
+
+
+@dataclass
+class Summary:
+    """The loss distribution is over feasible slots: an infeasible one's loss means little."""
+
+    worst_count: int
+    slots: int = 0
+    infeasible: int = 0
+    avoidably_infeasible: int = 0
+    unproved: int = 0
+    unreadable: int = 0
+    torn_files: int = 0
+    max_loss: float = 0.0
+    faults: list[Fault] = field(default_factory=list)
+    _total_loss: float = 0.0
+    _losses: Any = field(default_factory=lambda: HdrHistogram(1, round(2 / _LOSS_STEP), 3))
+    _worst: list[tuple[bool, float, int, Verdict]] = field(default_factory=list)
+
+    def add(self, outcome: Verdict | Fault) -> None:
+        if isinstance(outcome, Fault):
+            self.torn_files += outcome.torn_tail
+            self.unreadable += not outcome.torn_tail
+            if len(self.faults) < _MOST_FAULTS_LISTED:
+                self.faults.append(outcome)
+            return
+        self.slots += 1
+        self.unproved += outcome.optimum_termination in ("FEASIBLE", "FLOORS_UNMET")
+        if outcome.feasible:
+            self.max_loss = max(self.max_loss, outcome.relative_loss)
+            self._total_loss += outcome.relative_loss
+            self._losses.record_value(round(outcome.relative_loss / _LOSS_STEP))
+        else:
+            self.infeasible += 1
+            only_floors = outcome.violations.startswith("min_rate")  # always listed last
+            impossible = outcome.optimum_termination == Termination.INFEASIBLE.name
+            self.avoidably_infeasible += not (only_floors and impossible)
+        heapq.heappush(
+            self._worst, (not outcome.feasible, outcome.relative_loss, -self.slots, outcome)
+        )
+        if len(self._worst) > self.worst_count:
+            heapq.heappop(self._worst)
+
+    def report(self) -> dict[str, Any]:
+        feasible, loss = self.slots - self.infeasible, {}
+        if feasible:
+            loss["mean"] = self._total_loss / feasible
+            for percent in 50, 90, 99:
+                rounded_up = self._losses.get_value_at_percentile(percent) * _LOSS_STEP
+                loss[f"p{percent}"] = min(rounded_up, self.max_loss)
+            loss["max"] = self.max_loss
+        return {
+            "slots": self.slots,
+            "infeasible": self.infeasible,
+            "unproved": self.unproved,
+            "unreadable": self.unreadable,
+            "torn_files": self.torn_files,
+            "relative_loss": loss,
+            "worst": [entry[-1]._asdict() for entry in sorted(self._worst, reverse=True)],
+            "faults": [{"source": fault.source, "cause": fault.cause} for fault in self.faults],
+        }

@@ -1,0 +1,82 @@
+"""Results go to standard output, and everything else to standard error."""
+
+import contextlib
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+from mcnoma import Result
+
+
+def _plain(text: object) -> str:
+    """Text with control characters spelt out, so that a caller's label cannot drive a terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+
+
+def say(message: str) -> None:
+    print("\n".join(map(_plain, message.split("\n"))), file=sys.stderr)
+
+
+def print_json(document: Any) -> None:
+    print(json.dumps(document, allow_nan=False))
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """The first column is aligned left and the rest right. An empty ``header`` prints none."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    cells = [[_plain(cell) for cell in row] for row in rows]
+    table = Table(box=box.SIMPLE_HEAD, show_header=bool(header), show_edge=False)
+    for index, name in enumerate(header or [""] * len(cells[0])):
+        table.add_column(name, justify="right" if index else "left", overflow="fold")
+    for row in cells:
+        table.add_row(*row)
+    console = Console(markup=False, emoji=False, highlight=False)
+    console.print(_plain(title), style="bold", soft_wrap=True)
+    console.print(table)
+    console.print()
+
+
+@contextlib.contextmanager
+def progress(description: str, total: float) -> Iterator[Callable[[float], None]]:
+    """A bar on a terminal. Yields the function that advances it."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, refresh_per_second=4) as bar:
+        task = bar.add_task(description, total=total)
+        yield lambda amount: bar.advance(task, amount)
+
+
+def percentiles(summary_ms: dict[str, float]) -> str:
+    return "  ".join(f"{name} {ms:.3g}" for name, ms in summary_ms.items()) or "none"
+
+
+def print_pairing(result: Result, shown: int) -> None:
+    """The first ``shown`` subcarriers' users, powers and SINRs."""
+    import numpy as np
+
+    users, power_w, sinr = (
+        result.allocation.users,
+        result.allocation.power_w,
+        result.allocation.sinr,
+    )
+    assert sinr is not None
+    rows = []
+    for i in range(min(shown, users.shape[1])):
+        used = users[:, i] >= 0
+        with np.errstate(divide="ignore"):
+            sinr_db = 10 * np.log10(sinr[used, i])
+        columns = (users[used, i], "d"), (power_w[used, i], ".3g"), (sinr_db, ".1f")
+        rows.append([i, *(", ".join(format(v, f) for v in values) or "-" for values, f in columns)])
+    print_table(
+        f"Pairing on {len(rows)} of {users.shape[1]} subcarriers, strongest user first",
+        ("subcarrier", "users", "power (W)", "SINR (dB)"),
+        rows,
+    )

@@ -1,0 +1,113 @@
+"""Flags that several commands share, and what they turn into."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from typer import Option
+
+from mcnoma import InvalidInputError, Method
+from mcnoma_client._backend import Backend
+from mcnoma_client._connection import Tls
+from mcnoma_client._local_server import LocalServer
+from mcnoma_client.cli.display import say
+from mcnoma_client.files.text import read_text
+
+
+def _in(panel: str, help_text: str, *names: str, **settings: Any) -> Any:
+    return Option(*names, help=help_text, rich_help_panel=panel, show_default=False, **settings)
+
+
+Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
+Plot = Annotated[Path | None, Option(help="Draw a figure: .png, .svg or .pdf.")]
+
+Server = Annotated[
+    str | None,
+    _in("Connection", "HOST:PORT of a server, or several with commas.", metavar="ADDRESS"),
+]
+UseTls = Annotated[bool, _in("Connection", "Use TLS with the bundled roots.", "--tls")]
+TlsCa = Annotated[Path | None, _in("Connection", "Use TLS, trusting this PEM file.")]
+TlsCert = Annotated[Path | None, _in("Connection", "This client's certificate, for mutual TLS.")]
+TlsKey = Annotated[Path | None, _in("Connection", "That certificate's key.")]
+TokenFile = Annotated[
+    Path | None,
+    _in("Connection", "The bearer token. Or set MCNOMA_TOKEN.", envvar="MCNOMA_TOKEN_FILE"),
+]
+
+MethodName = Annotated[
+    str | None, _in("Solver", ", ".join(m.name.lower() for m in Method) + ".", "--method")
+]
+Tolerance = Annotated[float | None, _in("Solver", "Stop at this proved gap. Default 1e-6.")]
+TimeLimit = Annotated[int | None, _in("Solver", "Solver time for one slot.")]
+
+Jobs = Annotated[int, Option(min=1, help="Local processes.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers instead.")
+]
+ALL_CORES = (
+    len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+)
+
+Db = Annotated[bool, _in("Channel file", "The values are power gains in dB.", "--db")]
+Key = Annotated[str | None, _in("Channel file", "The array to take from a .npz or .mat file.")]
+Layout = Annotated[
+    Literal["users-by-subcarriers", "subcarriers-by-users"] | None,
+    _in("Channel file", "users-by-subcarriers or subcarriers-by-users.", metavar="LAYOUT"),
+]
+SlotsLast = Annotated[bool, _in("Channel file", "Slots are the last axis.", "--slots-last")]
+Decimal = Annotated[Literal["point", "comma"] | None, _in("Channel file", "The decimal mark.")]
+Header = Annotated[bool | None, _in("Channel file", "Is the first row of numbers a header?")]
+RowLabels = Annotated[bool | None, _in("Channel file", "Is the first column labels?")]
+MissingAsBlocked = Annotated[
+    bool, _in("Channel file", "Empty cells and NaN are blocked links.", "--missing-as-blocked")
+]
+
+
+def read_token(token_file: Path | None) -> str | None:
+    """The token in a file or the environment. It has no flag, since ``ps`` shows those."""
+    if token_file is None:
+        token = os.environ.get("MCNOMA_TOKEN")
+        return None if token is None else token.strip()
+    try:
+        return read_text(token_file).strip()
+    except OSError as error:
+        raise InvalidInputError(
+            f"--token-file: cannot read {token_file}: {error.strerror}."
+        ) from None
+
+
+def backend(
+    server: str | None,
+    tls: bool,
+    tls_ca: Path | None,
+    tls_cert: Path | None,
+    tls_key: Path | None,
+    token_file: Path | None,
+) -> Backend:
+    secure = tls or any((tls_ca, tls_cert, tls_key))
+    if server is None:
+        if secure:
+            raise InvalidInputError("--tls, --tls-ca, --tls-cert and --tls-key need --server.")
+        return Backend()
+    addresses = tuple(address.strip() for address in server.split(","))
+    return Backend(
+        addresses, Tls(tls_ca, tls_cert, tls_key) if secure else None, read_token(token_file)
+    )
+
+
+@contextlib.contextmanager
+def with_server(chosen: Backend, *serve_flags: str) -> Iterator[Backend]:
+    """``chosen`` if it names a server, or else one started on loopback for the time being."""
+    if chosen.addresses:
+        yield chosen
+        return
+    say("Starting a server on loopback. The first start compiles the solver, in about a minute.")
+    with LocalServer(*serve_flags) as server:
+        yield Backend((server.address,))
+
+
+def given(**values: Any) -> dict[str, Any]:
+    """The flags that were set."""
+    return {name: value for name, value in values.items() if value is not None}

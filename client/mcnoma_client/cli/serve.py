@@ -1,0 +1,72 @@
+"""``mcnoma serve``."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from mcnoma._transport import DEFAULT_ADDRESS
+from mcnoma_client.cli.flags import read_token
+
+
+def _setting(name: str, help_text: str, **settings: Any) -> Any:
+    return Option(envvar=f"MCNOMA_{name.upper()}", help=help_text, **settings)
+
+
+def serve(
+    listen: Annotated[
+        str, _setting("listen", "HOST:PORT for gRPC. Port 0 picks a free one.")
+    ] = DEFAULT_ADDRESS,
+    metrics_listen: Annotated[
+        str, _setting("metrics_listen", "HOST:PORT for /metrics, or 'off'.")
+    ] = "127.0.0.1:9464",
+    workers: Annotated[
+        int, _setting("workers", "Serving processes on the one port.", min=1, max=256)
+    ] = 1,
+    offline_workers: Annotated[
+        int,
+        _setting("offline_workers", "Each worker's offline solvers; 0 for none.", min=0, max=256),
+    ] = 1,
+    max_in_flight: Annotated[
+        int, _setting("max_in_flight", "Work that each lane of a worker admits.", min=1)
+    ] = 64,
+    record: Annotated[
+        Path | None, _setting("record", "Write traces to this folder.", metavar="DIR")
+    ] = None,
+    record_file_bytes: Annotated[
+        int, _setting("record_file_bytes", "Start a new trace file at this size.", min=1)
+    ] = 64 * 2**20,
+    record_keep_files: Annotated[
+        int, _setting("record_keep_files", "Each worker's newest files to keep; 0 for all.", min=0)
+    ] = 0,
+    tls_cert: Annotated[
+        Path | None, _setting("tls_cert", "The server's PEM certificate chain.")
+    ] = None,
+    tls_key: Annotated[Path | None, _setting("tls_key", "Its private key.")] = None,
+    tls_client_ca: Annotated[
+        Path | None, _setting("tls_client_ca", "Require client certificates from this CA.")
+    ] = None,
+    token_file: Annotated[
+        Path | None, _setting("token_file", "Require this bearer token. Or set MCNOMA_TOKEN.")
+    ] = None,
+) -> None:
+    """Serve until SIGTERM."""
+    from mcnoma_service.server import main
+    from mcnoma_service.server.settings import Settings
+
+    main.serve(
+        Settings(
+            listen=listen,
+            metrics_listen=None if metrics_listen == "off" else metrics_listen,
+            workers=workers,
+            offline_workers=offline_workers,
+            max_in_flight=max_in_flight,
+            record=record,
+            record_file_bytes=record_file_bytes,
+            record_keep_files=record_keep_files,
+            tls_cert=tls_cert,
+            tls_key=tls_key,
+            tls_client_ca=tls_client_ca,
+            token=read_token(token_file),
+        )
+    )

@@ -1,0 +1,103 @@
+"""A cell's true channel, slot by slot."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcnoma import InvalidInputError
+from mcnoma._arrays import Floats
+from mcnoma._fields import read_gain
+from mcnoma_client._paper_cell import path_gain, ring_distances_m
+from mcnoma_client.emulator.fading import TappedDelayLine
+from mcnoma_client.emulator.scenario import Scenario
+
+_LIGHT_M_PER_S = 299_792_458.0
+_MOVE_EVERY_S = 0.01  # path loss and shadowing change little in this time
+
+
+class State(NamedTuple):
+    gain: Floats  # K x N
+    distance_m: Floats  # K
+
+
+class Replay(NamedTuple):
+    """The slots of a channel file, played in a loop."""
+
+    values: NDArray[Any]
+    in_db: bool
+
+    def gain(self, slot: int) -> Floats:
+        values = self.values[slot % len(self.values)]
+        try:
+            gain, gain_db = (None, values) if self.in_db else (values, None)
+            return read_gain(gain, gain_db, None)[0]
+        except InvalidInputError as error:
+            raise InvalidInputError(
+                f"channel.file, slot {slot % len(self.values)}: {error}"
+            ) from None
+
+
+class Walkers:
+    """Users who move in straight lines and turn back at the ring's edges, with their shadowing."""
+
+    def __init__(self, rng: np.random.Generator, scenario: Scenario) -> None:
+        self._rng, self._cell, self._channel = rng, scenario.cell, scenario.channel
+        cell, users = scenario.cell, scenario.cell.users
+        self.distance_m = ring_distances_m(rng, users, cell.inner_radius_m, cell.outer_radius_m)
+        self._position_m = self.distance_m + 0j
+        self._heading = np.exp(2j * np.pi * rng.random(users))
+        self.shadowing_db = rng.normal(0, self._channel.shadowing_db, users)
+
+    def gain(self) -> Floats:
+        channel = self._channel
+        mean = path_gain(self.distance_m, channel.path_loss_at_1_m_db, channel.path_loss_exponent)
+        return mean * 10 ** (self.shadowing_db / 10)
+
+    def advance(self, seconds: float) -> None:
+        step_m = self._channel.speed_m_per_s * seconds
+        ahead_m = self._position_m + step_m * self._heading
+        inside = (abs(ahead_m) >= self._cell.inner_radius_m) & (
+            abs(ahead_m) <= self._cell.outer_radius_m
+        )
+        self._position_m = np.where(inside, ahead_m, self._position_m)
+        self._heading = np.where(inside, self._heading, -self._heading)
+        self.distance_m = np.abs(self._position_m)
+        kept = math.exp(-step_m / self._channel.shadowing_distance_m)  # Gudmundson's model
+        fresh_db = self._rng.normal(0, self._channel.shadowing_db, len(inside))
+        self.shadowing_db = kept * self.shadowing_db + math.sqrt(1 - kept**2) * fresh_db
+
+
+def _fading_powers(rng: np.random.Generator, scenario: Scenario) -> Iterator[Floats]:
+    cell, channel = scenario.cell, scenario.channel
+    while channel.model == "rayleigh":
+        yield rng.standard_exponential((cell.users, cell.subcarriers))
+    doppler_hz = channel.speed_m_per_s * cell.carrier_hz / _LIGHT_M_PER_S
+    tones_hz = cell.subcarrier_bandwidth_hz * np.arange(cell.subcarriers, dtype=float)
+    line = TappedDelayLine(
+        rng, channel.model, cell.users, tones_hz, channel.delay_spread_s, doppler_hz * cell.slot_s
+    )
+    while True:
+        coefficients = line.step()
+        yield coefficients.real**2 + coefficients.imag**2
+
+
+def states(rng: np.random.Generator, scenario: Scenario, replay: Replay | None) -> Iterator[State]:
+    if replay is not None:
+        # A file has no positions: stand each user where the path loss law puts its mean gain.
+        mean = np.mean(
+            [replay.gain(slot).mean(axis=1) for slot in range(min(len(replay.values), 100))], axis=0
+        )
+        relative = np.maximum(mean / (mean.max() or 1.0), 1e-12)
+        distance = relative ** (-1 / max(scenario.channel.path_loss_exponent, 1.0))
+        yield from (State(replay.gain(slot), distance) for slot in itertools.count())
+    walkers, slot_s = Walkers(rng, scenario), scenario.cell.slot_s
+    fading, stride = _fading_powers(rng, scenario), max(1, round(_MOVE_EVERY_S / slot_s))
+    while True:
+        large_scale = walkers.gain()[:, None]
+        for power in itertools.islice(fading, stride):
+            yield State(large_scale * power, walkers.distance_m)
+        walkers.advance(stride * slot_s)

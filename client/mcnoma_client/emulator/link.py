@@ -1,0 +1,31 @@
+"""What an allocation delivers on the true channel."""
+
+import math
+
+import numpy as np
+
+from mcnoma import Allocation
+from mcnoma._arrays import Floats
+
+
+def delivered_rate(
+    allocation: Allocation, strength: Floats, bandwidth_hz: float, residual: float
+) -> Floats:
+    """Each user's rate in bit/s: in each place, the less of the scheduled and the possible rate.
+
+    A signal must be decodable by its own user and by everyone who has to cancel it, in the
+    scheduled order. Cancelling leaves the share ``residual`` of its power behind.
+
+    Args:
+        strength: The true K x N gains over noise.
+    """
+    users, power_w = allocation.users, allocation.power_w
+    assert allocation.sinr is not None
+    heard = np.minimum.accumulate(strength[users, np.arange(users.shape[1])])
+    through_w = power_w.cumsum(axis=0)
+    interference_w = through_w - power_w
+    if residual:
+        interference_w += residual * (through_w[-1] - through_w)
+    sinr = np.minimum(heard * power_w / (1 + heard * interference_w), allocation.sinr)
+    nats = np.bincount(users.ravel() + 1, np.log1p(sinr).ravel(), len(strength) + 1)[1:]
+    return np.asarray(nats * (bandwidth_hz / math.log(2)), np.float64)

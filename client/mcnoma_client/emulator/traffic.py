@@ -1,0 +1,56 @@
+"""Arrivals and queues, in bits."""
+
+import numpy as np
+
+from mcnoma._arrays import Floats
+from mcnoma_client.emulator.scenario import Traffic
+
+
+class Queues:
+    """Keeps offered = delivered + queued + dropped. A full buffer offers what it delivers."""
+
+    def __init__(
+        self, rng: np.random.Generator, traffic: Traffic, users: int, slot_s: float
+    ) -> None:
+        self._rng, self._traffic, self._slot_s = rng, traffic, slot_s
+        self.finite = traffic.model != "full-buffer"
+        self.offered_bits, self.delivered_bits = np.zeros(users), np.zeros(users)
+        self.queued_bits, self.dropped_bits = np.zeros(users), np.zeros(users)
+        self.waited_bit_s = 0.0
+        guaranteed = np.arange(users) < traffic.guaranteed_users
+        rate: Floats = np.where(guaranteed, traffic.guaranteed_rate, 0.0)
+        self._guarantee = rate if rate.any() else None
+
+    def arrive(self) -> None:
+        if not self.finite:
+            return
+        traffic, users = self._traffic, len(self.queued_bits)
+        mean_bits = traffic.offered_rate * self._slot_s
+        if traffic.model == "constant-rate":
+            bits = np.full(users, mean_bits)
+        else:
+            bits = traffic.file_bits * self._rng.poisson(mean_bits / traffic.file_bits, users)
+        admitted = np.clip(traffic.buffer_bits - self.queued_bits, 0, bits)
+        self.offered_bits += bits
+        self.dropped_bits += bits - admitted
+        self.queued_bits += admitted
+        self.waited_bit_s += float(self.queued_bits.sum()) * self._slot_s
+
+    def rate_limits(self) -> tuple[Floats | None, Floats | None]:
+        """Guarantees as floors, and the rates that would empty the queues as ceilings."""
+        if not self.finite:
+            return self._guarantee, None
+        ceiling = self.queued_bits / self._slot_s
+        return None if self._guarantee is None else np.minimum(self._guarantee, ceiling), ceiling
+
+    def serve(self, user_rate: Floats) -> Floats:
+        """Send for one slot at ``user_rate``, and return the rates that carried data."""
+        bits = user_rate * self._slot_s
+        if self.finite:
+            all_but_a_fraction = (bits > 0) & (bits > self.queued_bits - 1)
+            bits = np.where(all_but_a_fraction, self.queued_bits, bits)
+            self.queued_bits -= bits
+        else:
+            self.offered_bits += bits
+        self.delivered_bits += bits
+        return bits / self._slot_s

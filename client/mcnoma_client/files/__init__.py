@@ -1,0 +1,1 @@
+"""Channel files in, and result files out. Internal: use ``mcnoma allocate``."""

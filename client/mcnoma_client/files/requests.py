@@ -1,0 +1,70 @@
+"""The schema's messages as protobuf JSON."""
+
+import json
+from pathlib import Path
+from typing import Any, TypeVar
+
+from google.protobuf import json_format
+from google.protobuf.message import Message
+
+from mcnoma import InvalidInputError, Result, _encode
+from mcnoma.v1 import allocator_pb2 as pb
+from mcnoma_client.files.text import encoding_of, read_text
+
+M = TypeVar("M", bound=Message)
+
+
+def is_json(path: Path) -> bool:
+    if path.suffix.lower() == ".json":
+        return True
+    try:
+        with path.open("rb") as file:
+            start = file.read(256)
+    except OSError:
+        return False
+    return start.decode(encoding_of(start), errors="replace").lstrip().startswith("{")
+
+
+def load_json(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InvalidInputError(f"not valid JSON: {error}.") from None
+
+
+def from_json(document: Any, message: M) -> M:
+    name = message.DESCRIPTOR.name
+    if not isinstance(document, dict):
+        raise InvalidInputError(f"expected an {name} object, got {type(document).__name__}.")
+    try:
+        return json_format.ParseDict(document, message)
+    except (json_format.ParseError, OverflowError, TypeError) as error:
+        raise InvalidInputError(f"not an {name}: {' '.join(str(error).split()):.400}") from None
+
+
+def read_requests(path: Path) -> tuple[list[pb.AllocateRequest], bool]:
+    """The requests of a file that holds one, a list, a batch or a bare problem; and if many."""
+    try:
+        document = load_json(read_text(path))
+        if isinstance(document, dict) and "requests" in document:
+            document = document["requests"]
+        many = isinstance(document, list)
+        items = [
+            {"problem": item} if isinstance(item, dict) and "csi" in item else item
+            for item in (document if many else [document])
+        ]
+        if not items:
+            raise InvalidInputError("holds no requests.")
+        return [from_json(item, pb.AllocateRequest()) for item in items], many
+    except OSError as error:
+        raise InvalidInputError(f"{path}: cannot be read: {error.strerror}.") from None
+    except InvalidInputError as error:
+        raise InvalidInputError(f"{path}: {error}") from None
+
+
+def response_json(result: Result) -> dict[str, Any]:
+    return json_format.MessageToDict(
+        pb.AllocateResponse.FromString(_encode.response(result)),
+        preserving_proto_field_name=True,
+        always_print_fields_with_no_presence=True,
+    )

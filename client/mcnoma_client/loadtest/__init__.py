@@ -1,0 +1,1 @@
+"""An open-loop load generator. Internal: use ``mcnoma loadtest``."""

@@ -1,0 +1,120 @@
+"""One slot's way through the server: decode, choose a lane, solve, encode.
+
+Slots of different cost never share a queue. Small ones are solved on the event loop, since a
+thread hop would take longer than the solve.
+"""
+
+import dataclasses
+import functools
+import time
+from typing import NamedTuple
+
+from mcnoma import Method, Options, Problem, Result, _decode, _encode
+from mcnoma._options import ONLINE_METHODS, audit_options, time_limit_s
+from mcnoma._problem import has_rate_limits
+from mcnoma._validate import MAX_CELL_ID_CHARACTERS, check_slot_label
+from mcnoma.v1 import allocator_pb2 as pb
+from mcnoma_service import allocate, audit
+from mcnoma_service.server.admission import ThreadLane
+from mcnoma_service.server.metrics import Timing
+from mcnoma_service.server.offline import OfflineLane
+from mcnoma_service.server.settings import Settings
+from mcnoma_service.solvers.registry import check_reach
+
+# Decoding more than this would hold up the event loop for over a millisecond.
+_LARGE_BYTES = 2**20
+# Bounds on N K^2 M, which is how the solver's worst case grows: about 2 ns a unit.
+_INLINE_WORK, _MEDIUM_WORK = 2**18, 2**24
+_RATE_LIMIT_FACTOR = 4
+
+
+class Answer(NamedTuple):
+    response: bytes
+    result: Result
+    timing: Timing
+
+
+def _read(encoded: bytes) -> tuple[Problem, Options, str, int]:
+    request = _decode.parse(pb.AllocateRequest, encoded)
+    return _decode.problem(request.problem), _decode.options(request), request.cell_id, request.slot
+
+
+def label_of(encoded: bytes) -> tuple[str, int]:
+    """The ``cell_id`` and ``slot`` of a request that failed, as far as they can be read."""
+    try:
+        request = _decode.parse(pb.AllocateRequest, encoded)
+    except ValueError:
+        return "", 0
+    return request.cell_id[:MAX_CELL_ID_CHARACTERS], request.slot
+
+
+def _work(problem: Problem) -> int:
+    return problem.num_subcarriers * problem.num_users**2 * problem.max_users_per_subcarrier
+
+
+def _within(options: Options, deadline_s: float) -> Options:
+    """``options`` with a time limit that ends abandoned work on a thread."""
+    left_s = deadline_s - time.monotonic()
+    if left_s >= time_limit_s(options, Method.SCA):
+        return options
+    return dataclasses.replace(options, time_limit_us=max(1, int(1e6 * left_s)))
+
+
+class Dispatcher:
+    def __init__(self, settings: Settings) -> None:
+        self._medium = ThreadLane("medium", 2, settings.max_in_flight)
+        self._large = ThreadLane("large", 1, settings.max_in_flight)
+        self.offline = OfflineLane(settings.offline_workers, settings.max_in_flight)
+
+    async def allocate(self, encoded: bytes, deadline_s: float) -> Answer:
+        size, started_s = len(encoded), time.monotonic()
+        if size > _LARGE_BYTES:
+            read = await self._large.run(functools.partial(_read, encoded), size, deadline_s)
+        else:
+            read = _read(encoded)
+        problem, options, cell_id, slot = read
+        method, decoded_s = options.method or Method.SCA, time.monotonic()
+
+        if (
+            method in ONLINE_METHODS
+            and _work(problem) <= _INLINE_WORK
+            and not has_rate_limits(problem)
+        ):
+            name, result = "inline", allocate(problem, options, cell_id=cell_id, slot=slot)
+        else:
+            check_slot_label(cell_id, slot)
+            lane = self._lane(method, problem)
+            solve = functools.partial(allocate, problem, cell_id=cell_id, slot=slot)
+            name, result = (
+                lane.name,
+                await lane.run(
+                    functools.partial(solve, options)
+                    if lane is self.offline
+                    else lambda: solve(_within(options, deadline_s)),
+                    size,
+                    deadline_s,
+                ),
+            )
+
+        solved_s = time.monotonic()
+        response = _encode.response(result)
+        done_s = time.monotonic()
+        timing = Timing(name, decoded_s - started_s, done_s - solved_s, done_s - started_s)
+        return Answer(response, result, timing)
+
+    async def audit(self, encoded: bytes, deadline_s: float) -> bytes:
+        size, read = len(encoded), functools.partial(_decode.audit_request, encoded)
+        problem, allocation, options = (
+            await self._large.run(read, size, deadline_s) if size > _LARGE_BYTES else read()
+        )
+        options = audit_options(options)
+        lane = self._lane(options.method or Method.MONOTONIC, problem)
+        work = functools.partial(audit, problem, allocation, options)
+        return _encode.audit_response(await lane.run(work, size, deadline_s))
+
+    def _lane(self, method: Method, problem: Problem) -> ThreadLane | OfflineLane:
+        check_reach(method, problem)  # refused here, it waits in no queue
+        if method not in ONLINE_METHODS:
+            return self.offline
+        work = _work(problem) * (_RATE_LIMIT_FACTOR if has_rate_limits(problem) else 1)
+        return self._medium if work <= _MEDIUM_WORK else self._large

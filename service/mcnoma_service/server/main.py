@@ -1,0 +1,74 @@
+"""Start a server: check the settings, take the ports, then run one worker or supervise several."""
+
+import contextlib
+import dataclasses
+import os
+import tempfile
+
+import uvloop
+from prometheus_client import REGISTRY
+
+from mcnoma import InvalidInputError
+from mcnoma._transport import authorization, is_loopback, split_address
+from mcnoma_service.server import endpoints, logs
+from mcnoma_service.server.settings import Settings
+from mcnoma_service.server.supervisor import Supervisor
+from mcnoma_service.server.worker import stop_signal, work
+
+
+def serve(settings: Settings) -> None:
+    """Serve until SIGTERM or SIGINT."""
+    logs.configure()
+    _check(settings)
+    uvloop.run(_serve(settings))
+
+
+def _check(settings: Settings) -> None:
+    encrypted = endpoints.credentials(settings) is not None
+    if settings.token is not None:
+        authorization(settings.token)
+    if settings.record is not None:
+        try:
+            settings.record.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InvalidInputError(
+                f"--record: cannot make the folder {settings.record}: {error.strerror}."
+            ) from None
+        if not os.access(settings.record, os.W_OK):
+            raise InvalidInputError(f"--record: cannot write in {settings.record}.")
+    authenticated = settings.token is not None or settings.tls_client_ca is not None
+    if not (
+        is_loopback(split_address("--listen", settings.listen)[0]) or (encrypted and authenticated)
+    ):
+        logs.warning(
+            "listening beyond loopback unprotected",
+            encrypted=encrypted,
+            authenticated=authenticated,
+            advice="use --tls-cert and --tls-key, with --tls-client-ca or --token-file",
+        )
+
+
+async def _serve(settings: Settings) -> None:
+    stop = stop_signal()
+    with contextlib.ExitStack() as stack:
+        holder, address = endpoints.reserve(settings.listen)
+        stack.enter_context(holder)
+        settings, supervisor = dataclasses.replace(settings, listen=address), None
+        if settings.workers > 1:
+            folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="mcnoma-metrics-"))
+            supervisor = Supervisor(settings, folder)
+        else:
+            holder.close()
+        registry = REGISTRY if supervisor is None else supervisor.registry
+        where = {
+            "listen": address,
+            "metrics_listen": endpoints.serve_metrics(settings.metrics_listen, registry),
+        }
+        logs.info("starting", **where, note="the first start compiles the solver")
+
+        def announce() -> None:
+            logs.info("serving", **where, workers=settings.workers)
+
+        await (
+            work(settings, stop, announce) if supervisor is None else supervisor.run(stop, announce)
+        )

@@ -1,0 +1,113 @@
+"""The Prometheus series. Every label value is a constant of the server, never a caller's text."""
+
+import functools
+from typing import NamedTuple
+
+import prometheus_client
+from grpc import StatusCode
+from prometheus_client import Counter, Gauge, Histogram
+
+from mcnoma import Method, Result, Termination
+from mcnoma._transport import SERVICE
+
+prometheus_client.disable_created_metrics()  # type: ignore[no-untyped-call]
+
+_SECONDS = (
+    *(float(f"{step}e{power}") for power in range(-5, 1) for step in (1, 2.5, 5)),
+    10.0,
+    30.0,
+)
+_GAPS = (1e-9, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.05, 0.2, 0.5)
+_RPC = ("grpc_type", "grpc_service", "grpc_method")
+
+_STARTED = Counter("grpc_server_started", "RPCs started.", _RPC)
+_HANDLED = Counter("grpc_server_handled", "RPCs completed.", (*_RPC, "grpc_code"))
+_HANDLING = Histogram("grpc_server_handling_seconds", "Time to answer.", _RPC, buckets=_SECONDS)
+_RECEIVED = Counter("grpc_server_msg_received", "Stream messages received.", _RPC)
+_SENT = Counter("grpc_server_msg_sent", "Stream messages sent.", _RPC)
+
+_DECODE = Histogram("mcnoma_decode_seconds", "Time to parse and check a slot.", buckets=_SECONDS)
+_SOLVE = Histogram("mcnoma_solve_seconds", "Time in the solver.", ["method"], buckets=_SECONDS)
+_ENCODE = Histogram("mcnoma_encode_seconds", "Time to encode an answer.", buckets=_SECONDS)
+_SLOT = Histogram(
+    "mcnoma_slot_seconds", "Time from a slot's arrival to its answer.", ["grpc_method", "lane"],
+    buckets=_SECONDS,
+)  # fmt: skip
+_GAP = Histogram("mcnoma_relative_gap", "Proved gap of an answer.", ["method"], buckets=_GAPS)
+_SLOTS = Counter("mcnoma_slots", "Slots answered.", ["method", "termination"])
+_ERRORS = Counter("mcnoma_errors", "Slots and calls that got no answer.", ["reason"])
+
+QUEUE = Histogram("mcnoma_queue_seconds", "Wait for a lane.", ["lane"], buckets=_SECONDS)
+IN_FLIGHT = Gauge("mcnoma_in_flight", "Work in a lane.", ["lane"], multiprocess_mode="livesum")
+TRACE_RECORDS = Counter("mcnoma_trace_records", "Records written or dropped.", ["outcome"])
+
+_REASONS = {
+    StatusCode.INVALID_ARGUMENT: "invalid_argument",
+    StatusCode.RESOURCE_EXHAUSTED: "overloaded",
+    StatusCode.DEADLINE_EXCEEDED: "deadline_exceeded",
+    StatusCode.CANCELLED: "cancelled",
+    StatusCode.UNAUTHENTICATED: "unauthenticated",
+    StatusCode.UNAVAILABLE: "unavailable",
+    StatusCode.FAILED_PRECONDITION: "offline_disabled",
+    StatusCode.INTERNAL: "internal",
+}
+# Made up front: rate() cannot see the first step of a series that starts above zero.
+_ERRORS_BY_CODE = {code: _ERRORS.labels(reason) for code, reason in _REASONS.items()}
+for _termination in Termination:
+    _SLOTS.labels("sca", _termination.name.lower())
+
+
+def count_error(code: StatusCode) -> None:
+    _ERRORS_BY_CODE[code].inc()
+
+
+class Timing(NamedTuple):
+    lane: str
+    decode_s: float
+    encode_s: float
+    total_s: float
+
+
+class RpcMetrics:
+    """One RPC's series, with their labels bound once."""
+
+    def __init__(self, name: str, grpc_type: str) -> None:
+        labels = grpc_type, SERVICE, name
+        self._name = name
+        self.started = _STARTED.labels(*labels)
+        self._handling = _HANDLING.labels(*labels)
+        self._handled = {
+            code: _HANDLED.labels(*labels, _code_label(code)) for code in (StatusCode.OK, *_REASONS)
+        }
+        if grpc_type != "unary":
+            self.received, self.sent = _RECEIVED.labels(*labels), _SENT.labels(*labels)
+
+    def handled(self, code: StatusCode, seconds: float) -> None:
+        self._handled[code].inc()
+        self._handling.observe(seconds)
+
+    def answered(self, result: Result, timing: Timing) -> None:
+        slots, solve, gap, slot = _series(
+            self._name, timing.lane, result.method, result.termination
+        )
+        slots.inc()
+        solve.observe(result.solve_seconds)
+        gap.observe(result.relative_gap)
+        slot.observe(timing.total_s)
+        _DECODE.observe(timing.decode_s)
+        _ENCODE.observe(timing.encode_s)
+
+
+@functools.cache
+def _series(
+    rpc: str, lane: str, method: Method, termination: Termination
+) -> tuple[Counter, Histogram, Histogram, Histogram]:
+    name = method.name.lower()
+    slots = _SLOTS.labels(name, termination.name.lower())
+    return slots, _SOLVE.labels(name), _GAP.labels(name), _SLOT.labels(rpc, lane)
+
+
+def _code_label(code: StatusCode) -> str:
+    """The spelling that other gRPC exporters use, and so existing dashboards."""
+    special = {StatusCode.OK: "OK", StatusCode.CANCELLED: "Canceled"}
+    return special.get(code) or code.name.title().replace("_", "")

@@ -1,0 +1,132 @@
+"""One serving process, from a cold start to a clean stop."""
+
+import asyncio
+import contextlib
+import gc
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable
+
+import grpc
+import uvloop
+from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+from grpc_reflection.v1alpha import reflection
+
+from mcnoma import McnomaError
+from mcnoma._options import ONLINE_METHODS
+from mcnoma._transport import KEEPALIVE_MS, MESSAGE_OPTIONS, SERVICE
+from mcnoma_service.server import endpoints, logs
+from mcnoma_service.server.child import Parent
+from mcnoma_service.server.recorder import Recorder
+from mcnoma_service.server.servicer import Servicer
+from mcnoma_service.server.settings import Settings
+from mcnoma_service.solvers.registry import REACH, load
+
+GRACE_S = 25.0  # for calls in flight; under the 30 s that Kubernetes allows by default
+_FLUSH_S = 2.0
+
+_OPTIONS = (
+    *MESSAGE_OPTIONS,
+    ("grpc.keepalive_time_ms", 3 * KEEPALIVE_MS),
+    ("grpc.keepalive_permit_without_calls", 1),
+    ("grpc.http2.min_ping_interval_without_data_ms", KEEPALIVE_MS // 20),
+    ("grpc.http2.max_ping_strikes", 0),
+)
+
+
+def stop_signal() -> asyncio.Event:
+    stop = asyncio.Event()
+    for number in signal.SIGTERM, signal.SIGINT:
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    return stop
+
+
+def _load_kernels() -> None:
+    for method in sorted(ONLINE_METHODS):
+        for rate_limits in {False, REACH[method].rate_limits}:
+            load(method, rate_limits)
+    gc.freeze()  # numba leaves so many objects that a full collection would cost many slots
+
+
+async def _warm_up(stop: asyncio.Event) -> None:
+    loading = asyncio.ensure_future(asyncio.to_thread(_load_kernels))
+    stopping = asyncio.ensure_future(stop.wait())
+    await asyncio.wait((loading, stopping), return_when=asyncio.FIRST_COMPLETED)
+    if not loading.done():
+        logs.info("stopped")
+        os._exit(0)  # nothing has been served, and a compile cannot be interrupted
+    stopping.cancel()
+    loading.result()
+
+
+def _bind(
+    settings: Settings, servicer: Servicer, checks: health.aio.HealthServicer
+) -> grpc.aio.Server:
+    server = grpc.aio.server(options=(*_OPTIONS, ("grpc.so_reuseport", int(settings.workers > 1))))
+    # Registered methods each have their own queue in gRPC, so health never waits behind slots.
+    server.add_registered_method_handlers(SERVICE, servicer.handlers())
+    health_pb2_grpc.add_HealthServicer_to_server(checks, server)
+    reflection.enable_server_reflection(
+        (SERVICE, health.SERVICE_NAME, reflection.SERVICE_NAME), server
+    )
+    try:
+        if (credentials := endpoints.credentials(settings)) is None:
+            server.add_insecure_port(settings.listen)
+        else:
+            server.add_secure_port(settings.listen, credentials)
+    except RuntimeError:
+        raise McnomaError(f"Cannot listen on {settings.listen}: is the port in use?") from None
+    return server
+
+
+async def work(settings: Settings, stop: asyncio.Event, on_serving: Callable[[], None]) -> None:
+    """Serve until ``stop`` is set, then finish the calls in flight."""
+    if settings.workers > 1:  # listening would draw connections away from the warm workers
+        await _warm_up(stop)
+    recorder = None
+    if settings.record is not None:
+        recorder = Recorder(settings.record, settings.record_file_bytes, settings.record_keep_files)
+    servicer, checks = Servicer(settings, recorder), health.aio.HealthServicer()
+    server = _bind(settings, servicer, checks)
+    for name in "", SERVICE:
+        await checks.set(name, health_pb2.HealthCheckResponse.NOT_SERVING)
+    await server.start()
+    await _warm_up(stop)
+    servicer.accepting = True
+    for name in "", SERVICE:
+        await checks.set(name, health_pb2.HealthCheckResponse.SERVING)
+    on_serving()
+
+    await stop.wait()
+    logs.info("stopping", calls_in_flight=servicer.calls_in_flight)
+    await checks.enter_graceful_shutdown()
+    servicer.drain()
+    give_up_s = time.monotonic() + GRACE_S
+    while servicer.calls_in_flight and time.monotonic() < give_up_s:
+        await asyncio.sleep(0.01)
+    await server.stop(_FLUSH_S)
+    await servicer.dispatcher.offline.close()
+    if recorder is not None:
+        recorder.close(_FLUSH_S)
+    logs.info("stopped")
+
+
+async def _work_for_supervisor() -> None:
+    parent, stop, loop = Parent(), stop_signal(), asyncio.get_running_loop()
+    settings = parent.receive()
+
+    def stop_with_parent() -> None:
+        with contextlib.suppress(EOFError):
+            parent.receive()
+        with contextlib.suppress(RuntimeError):  # the loop has closed
+            loop.call_soon_threadsafe(stop.set)
+
+    threading.Thread(target=stop_with_parent, daemon=True).start()
+    await work(settings, stop, lambda: parent.send("serving"))
+
+
+if __name__ == "__main__":
+    logs.configure()
+    uvloop.run(_work_for_supervisor())
