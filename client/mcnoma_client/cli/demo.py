@@ -10,7 +10,7 @@ from mcnoma import Options, check
 from mcnoma_client._client import Client
 from mcnoma_client._paper_cell import paper_slot
 from mcnoma_client.cli import flags
-from mcnoma_client.cli.display import percentiles, print_json, print_pairing, print_table
+from mcnoma_client.cli.display import print_json, print_latencies, print_pairing, print_table
 
 
 def demo(
@@ -55,13 +55,12 @@ def demo(
             }
         )
     else:
-        print_pairing(result, 6)
+        print_pairing(result, 5)
         rows = [
             ("passed the checker", f"{feasible} of {slots}"),
             ("gain over 1 user a subcarrier", f"{noma / oma - 1:+.1%}"),
             ("worst proved gap", f"{worst_gap:.1e}"),
-            ("solve (ms)", percentiles(solve.summary_ms())),
-            ("round trip (ms)", percentiles(round_trip.summary_ms())),
         ]
         print_table(f"{slots} slots of 6 users x 64 subcarriers at 46 dBm", (), rows)
+        print_latencies({"solve": solve.summary_ms(), "round trip": round_trip.summary_ms()})
     raise Exit(int(feasible < slots))

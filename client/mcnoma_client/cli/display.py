@@ -54,8 +54,10 @@ def progress(description: str, total: float) -> Iterator[Callable[[float], None]
         yield lambda amount: bar.advance(task, amount)
 
 
-def percentiles(summary_ms: dict[str, float]) -> str:
-    return "  ".join(f"{name} {ms:.3g}" for name, ms in summary_ms.items()) or "none"
+def print_latencies(summaries_ms: dict[str, dict[str, float]]) -> None:
+    rows = [[name, *(f"{ms:.3f}" for ms in each.values())] for name, each in summaries_ms.items() if each]
+    if rows:
+        print_table("Latency (ms)", ["", *next(filter(None, summaries_ms.values()))], rows)
 
 
 def print_pairing(result: Result, shown: int) -> None:

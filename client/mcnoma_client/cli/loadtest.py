@@ -9,7 +9,7 @@ from mcnoma import InvalidInputError, Options
 from mcnoma._validate import MAX_BATCH_SLOTS, check_shape
 from mcnoma_client._async_client import AsyncClient
 from mcnoma_client.cli import flags
-from mcnoma_client.cli.display import percentiles, print_json, print_table, say
+from mcnoma_client.cli.display import print_json, print_latencies, print_table, say
 from mcnoma_client.files.output import FIGURE_SUFFIXES, check_target
 
 
@@ -121,7 +121,6 @@ def _print_report(title: str, report: dict[str, Any]) -> None:
         ),
         *((f"error {code}", count) for code, count in report["errors"].items()),
         ("wrong answers", f"{report['wrong']} of {report['checked']} checked"),
-        ("latency (ms)", percentiles(report["latency_ms"])),
-        ("sent late by (ms)", percentiles(report["generator_lateness_ms"])),
     ]
     print_table(title, (), rows)
+    print_latencies({"answered, from when due": report["latency_ms"], "sent, from when due": report["generator_lateness_ms"]})

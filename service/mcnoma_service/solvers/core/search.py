@@ -33,7 +33,7 @@ _MOST_ROUNDS = 60
 _PART = 3
 _MIXES = (0, 1, _PART, -1, 2)
 # Past this gap, which takes very few subcarriers, power is also traded between them.
-_WIDE_GAP, _MOST_NUDGED = 5e-4, 6
+_WIDE_GAP, _MOST_NUDGED = 5e-4, 5
 # A gap that is not worth a second search, over the whole front.
 _SMALL_GAP = 2e-5
 
@@ -98,10 +98,11 @@ def _mix(under: Offer, over: Offer, extra: int) -> Floats:
 @routine
 def _nudge(power: Floats, cap: Floats, turn: int, count: int) -> Floats:
     """Move power from one subcarrier to another, so that both may change sets."""
-    nudged, giver = power.copy(), turn % count
-    taker = (giver + 1 + turn // count) % count
-    nudged[giver] = 0.55 * power[giver]
-    nudged[taker] = min(power[taker] + 0.45 * power[giver], cap[taker])
+    nudged, giver = power.copy(), turn // 2 % count
+    taker = (giver + 1 + turn // 2 // count) % count
+    moved = power[giver] * (0.7 if turn % 2 else 0.4)
+    nudged[giver] -= moved
+    nudged[taker] = min(power[taker] + moved, cap[taker])
     return nudged
 
 
@@ -147,7 +148,7 @@ def _search(slot: Slot, chains: Chains, stop: Stop) -> Found:
     (best, bound, rounds, limit), under, over = _search_level(slot, chains, stop)
     if under.level > 0 and over.level < np.inf:
         count = min(len(slot.cap), _MOST_NUDGED)
-        for guess in range(len(_MIXES) + count * (count - 1)):
+        for guess in range(len(_MIXES) + 2 * count * (count - 1)):
             done, limit = should_stop(stop, best.value, bound, rounds)
             if done or (guess >= len(_MIXES) and best.value >= bound * (1 - _WIDE_GAP)):
                 break

@@ -1,0 +1,15 @@
+"""Runs the sections named on the command line, or all, and prints Markdown tables."""
+
+import importlib
+import os
+import platform
+import sys
+
+SECTIONS = "solver", "rpc", "methods", "limits", "service"
+
+if unknown := set(sys.argv[1:]) - set(SECTIONS):
+    sys.exit(f"Unknown sections {sorted(unknown)}: choose from {SECTIONS}.")
+print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+for section in sys.argv[1:] or SECTIONS:
+    print(f"\n## {section}\n", flush=True)
+    importlib.import_module(f"tests.benchmarks.{section}").run()

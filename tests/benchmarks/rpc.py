@@ -1,0 +1,90 @@
+"""Round trips through ``Client``, NumPy to NumPy, with metrics on."""
+
+import contextlib
+import itertools
+import subprocess
+import sys
+import time
+
+import grpc
+import numpy as np
+
+from mcnoma import Options, _encode
+from mcnoma_client import Client
+from mcnoma_client._paper_cell import paper_slot
+from mcnoma_client.emulator.run import emulate
+from mcnoma_client.emulator.scenario import Scenario
+from tests.benchmarks.timing import in_turns, ratio_header, ratio_row, time_each
+from tests.support.servers import Server, running, wait_for
+from tests.support.slots import cell
+
+
+@contextlib.contextmanager
+def echo_like(request_bytes, response_bytes):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with (
+        running(sys.executable, "-m", "tests.benchmarks.echo", response_bytes, **pipes) as process,
+        grpc.insecure_channel(f"127.0.0.1:{int(process.stdout.readline())}") as channel,
+    ):
+        call, request = channel.unary_unary("/bench/Echo", _registered_method=True), bytes(request_bytes)
+        grpc.channel_ready_future(channel).result(10)
+        yield lambda: call(request, timeout=5)
+
+
+def round_trips(client, slots):
+    sizes = len(_encode.request(slots[0])), len(_encode.response(client.allocate(slots[0])))
+    turn = itertools.cycle(slots)
+    with echo_like(*sizes) as echo, client.allocate_stream() as stream:
+        calls = echo, lambda: client.allocate(next(turn)), lambda: stream.allocate(next(turn))
+        times = in_turns(calls, 25, 400)
+        echoed, unary, streamed = np.median(times, axis=2)
+        ratio_row("Allocate over echo, median", unary, echoed, 1.35)
+        ratio_row("Allocate over echo, p99", *np.percentile(times[[1, 0]], 99, axis=2), 2)
+        ratio_row("streamed slot over Allocate", streamed, unary, 1)
+        batched, echoed = np.median(in_turns((lambda: client.allocate_batch(slots), echo), 25, 15), axis=2)
+        ratio_row("slot in a batch of 64 over echo", batched / 64, echoed, 0.3)
+
+
+def beside_offline_solve(server, client, slot):
+    hard = _encode.request(cell(np.random.default_rng(0), 4, 3), Options("polyblock"))
+    client.allocate(paper_slot(np.random.default_rng(0), 2, 1), Options("polyblock"))
+    quiet, busy = [], []
+    with server.channel() as channel:
+        for _ in range(7):
+            quiet.append(np.median(time_each(lambda: client.allocate(slot), 1000)))
+            solving = channel.unary_unary("/mcnoma.v1.AllocatorService/Allocate").future(hard)
+            time.sleep(1.5)  # for a new process to start and reach the solver
+            busy.append(np.median(time_each(lambda: client.allocate(slot), 1000)))
+            assert solving.cancel(), "the offline solve ended before the measurement did"
+            wait_for(lambda: not server.children())
+    ratio_row("Allocate beside an offline solve over alone", busy, quiet, 1.5)
+
+
+def emulation(client):
+    whole, calls = [], []
+    for seed in range(3):
+        started = time.perf_counter()
+        calls.append(emulate(client, Scenario(seed=seed, slots=10_000), 2).rpc_s)
+        whole.append(time.perf_counter() - started)
+    ratio_row("emulating 10,000 slots over their RPCs", whole, calls, 2)
+
+
+def start_up():
+    ours, imports = [], []
+    for _ in range(7):
+        started = time.perf_counter()
+        with Server():
+            ours.append(time.perf_counter() - started)
+        imports += [*time_each(lambda: subprocess.run([sys.executable, "-c", "import numba, grpc"], check=True), 1)]
+    ratio_row("start to SERVING over importing numba and grpc", ours, imports, 3)
+
+
+def run():
+    rng = np.random.default_rng(0)
+    slots = [paper_slot(rng) for _ in range(64)]
+    with Server() as server, Client(server.address) as client:
+        ratio_header()
+        round_trips(client, slots)
+        beside_offline_solve(server, client, slots[0])
+        emulation(client)
+    start_up()

@@ -1,0 +1,125 @@
+"""The service under strain: memory, overload, faults and the largest requests."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from mcnoma import InvalidInputError, Options
+from mcnoma_client import Client
+from mcnoma_client._paper_cell import paper_slot
+from mcnoma_client.loadtest.generate import Load
+from tests.benchmarks.timing import duration, header, row, time_each
+from tests.support.envoy import envoy
+from tests.support.load import load_through_fault, run_load
+from tests.support.servers import BIN, Server
+from tests.support.slots import changed, flat
+
+
+def cpu_s(server):
+    return sum(psutil.Process(server.process.pid).cpu_times()[:2])
+
+
+def soak(rng):
+    slots = [paper_slot(rng) for _ in range(50)]
+    with Server() as server, Client(server.address) as client, client.allocate_stream() as stream:
+        row("resident when warm", f"{server.resident_mb():.0f} MB")
+        ways = {
+            "unary": lambda: [client.allocate(p) for p in slots],
+            "streamed": lambda: [stream.allocate(p) for p in slots],
+            "in batches of 50": lambda: client.allocate_batch(slots),
+        }
+        for send in ways.values():
+            time_each(send, 50)
+        warm_mb = server.resident_mb()
+        for (name, send), rounds in zip(ways.items(), (1000, 1000, 2000), strict=True):
+            before_s = cpu_s(server)
+            time_each(send, rounds)
+            row(f"server CPU for a 6 × 64 slot, {name}", duration((cpu_s(server) - before_s) / rounds / 50))
+        row("resident over 200,000 slots", f"{warm_mb:.1f} to {server.resident_mb():.1f} MB")
+
+
+def overload(rng, users, subcarriers, options=None):
+    problem = paper_slot(rng, users, subcarriers)
+    with Server() as server, Client(server.address) as client:
+        client.allocate(problem, options)
+        capacity = 1 / np.mean(time_each(lambda: client.allocate(problem, options), 100))
+        load = Load("unary", 16, 3 * capacity / 16, 5, 5, 5, users, subcarriers, options)
+        tally = run_load(server.address, load, retry=False)
+        assert tally.latencies.count + tally.errors.total() == tally.slots and not tally.wrong
+        assert client.is_serving() and client.allocate(problem).weighted_sum_rate > 0
+        row(
+            f"{users} × {subcarriers}{', DP' * bool(options)}, at 3 × {capacity:.0f} slots/s",
+            f"{tally.latencies.count} answered, {dict(tally.errors)}, peak {server.resident_mb(True):.0f} MB",
+        )
+
+
+def lost(tallies):
+    total = sum(tally.slots for tally in tallies)
+    return f"{sum(t.errors.total() for t in tallies)} lost, {sum(t.wrong for t in tallies)} wrong, of {total}"
+
+
+def kills():
+    direct, proxied = [], []
+    for mode in "unary", "stream", "batch":
+        with Server("--workers", "2") as server:
+            pid = server.events("worker serving")[0]["worker_pid"]
+            direct.append(load_through_fault(server.address, mode, lambda p=pid: os.kill(p, signal.SIGKILL), 4))
+        with contextlib.ExitStack() as stack:
+            replicas = [stack.enter_context(Server()) for _ in range(2)]
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            address, _ = stack.enter_context(envoy(replicas, folder))
+            proxied.append(load_through_fault(address, mode, replicas[0].process.kill, 4))
+    row("kill -9 of one of two workers", lost(direct))
+    row("kill -9 of one of two replicas behind Envoy", lost(proxied))
+
+
+def largest(rng):
+    hardest = changed(flat(rng, 1024, 1024, 8), noise_power_w=np.ones((1024, 1024)))
+    with Server() as server, Client(server.address, timeout_s=60) as client:
+        for name, problem in (
+            ("256 × 4096", paper_slot(rng, 256, 4096)),
+            ("1024 × 1024, flat, M = 8", hardest),
+            ("the same, all with floors", changed(hardest, min_rate=np.full(1024, 0.1))),
+        ):
+            started = time.perf_counter()
+            result = client.allocate(problem)
+            ending = f"{result.termination.name.lower()}, limit {result.limit.name.lower()}"
+            row(name, f"{duration(time.perf_counter() - started)}, {ending}, peak {server.resident_mb(True):.0f} MB")
+        started = time.perf_counter()
+        with contextlib.suppress(InvalidInputError):
+            client.allocate(hardest, Options("polyblock"))
+        row("refusing that 16 MiB request", duration(time.perf_counter() - started))
+
+
+def emulator_memory():
+    peaks = []
+    with Server() as server:
+        for slots in 10_000, 100_000:
+            command = BIN / "mcnoma", "emulate", "--only", "noma", "--slots", str(slots), "--server", server.address
+            with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+                watched, peak = psutil.Process(process.pid), 0
+                while process.poll() is None:
+                    peak = max(peak, watched.memory_info().rss)
+                    time.sleep(0.1)
+            assert process.returncode == 0
+            peaks.append(f"{peak / 2**20:.1f} MB")
+    row("emulator's peak at 10,000 and 100,000 slots", " and ".join(peaks))
+
+
+def run():
+    rng = np.random.default_rng(0)
+    header("measure", "result")
+    soak(rng)
+    overload(rng, 6, 64)
+    overload(rng, 6, 128, Options("dynamic_programming"))
+    overload(rng, 64, 273)
+    kills()
+    largest(rng)
+    emulator_memory()

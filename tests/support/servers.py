@@ -1,0 +1,99 @@
+"""Real servers on loopback, and what tests read from them."""
+
+import contextlib
+import json
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from pathlib import Path
+
+import grpc
+import psutil
+from prometheus_client.parser import text_string_to_metric_families
+
+from mcnoma._transport import MESSAGE_OPTIONS
+from mcnoma.v1.allocator_pb2_grpc import AllocatorServiceStub
+from mcnoma_client._local_server import LocalServer
+
+ROOT = Path(__file__).parents[2]
+BIN = Path(sys.executable).parent
+
+
+def http_get(url):
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=10) as reply:
+        return reply.read().decode()
+
+
+class Server(LocalServer):
+    def metrics_text(self):
+        return http_get(f"http://{self.metrics_address}/metrics")
+
+    def metric(self, name, **labels):
+        """The sum of the samples called ``name`` that have ``labels``."""
+        return sum(
+            sample.value
+            for family in text_string_to_metric_families(self.metrics_text())
+            for sample in family.samples
+            if sample.name == name and labels.items() <= sample.labels.items()
+        )
+
+    def events(self, name):
+        entries = [json.loads(line) for line in self.log if line.startswith("{")]
+        return [entry for entry in entries if entry["event"] == name]
+
+    def children(self):
+        return psutil.Process(self.process.pid).children(recursive=True)
+
+    def resident_mb(self, peak=False):
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return int(status.split("VmHWM:" if peak else "VmRSS:")[1].split()[0]) / 1024
+
+    @contextlib.contextmanager
+    def channel(self):
+        with grpc.insecure_channel(self.address, MESSAGE_OPTIONS) as channel:
+            yield channel
+
+    @contextlib.contextmanager
+    def stub(self):
+        """The generated stub: none of our client's code."""
+        with self.channel() as channel:
+            yield AllocatorServiceStub(channel)
+
+
+def free_address():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return f"127.0.0.1:{probe.getsockname()[1]}"
+
+
+def wait_for(condition, timeout_s=60):
+    give_up_s = time.monotonic() + timeout_s
+    while not (value := condition()):
+        assert time.monotonic() < give_up_s, "the condition never came true"
+        time.sleep(0.02)
+    return value
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def mcnoma(*arguments, **settings):
+    """Run the installed command."""
+    command = [BIN / "mcnoma", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=280, **settings)
+
+
+@contextlib.contextmanager
+def running(*command, **settings):
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(list(map(str, command)), **quiet | settings) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
