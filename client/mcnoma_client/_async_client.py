@@ -10,7 +10,6 @@ from grpc_health.v1 import health_pb2_grpc
 from mcnoma import Allocation, AuditResult, McnomaError, Options, Problem, Result, _decode, _encode
 from mcnoma._options import audit_options
 from mcnoma._transport import DEFAULT_ADDRESS
-from mcnoma.v1 import allocator_pb2 as pb
 from mcnoma_client._async_stream import AsyncSlotStream
 from mcnoma_client._connection import (
     HEALTH_REQUEST,
@@ -18,7 +17,6 @@ from mcnoma_client._connection import (
     Attempts,
     Pool,
     Tls,
-    batch_outcomes,
     batch_request,
 )
 
@@ -50,7 +48,7 @@ class AsyncClient:
         """Schedule one slot."""
         request = _encode.request(problem, options, cell_id, slot)
         response = await self._call("Allocate", request, self._pool.attempts(timeout_s, options))
-        return _decode.result(pb.AllocateResponse.FromString(response))
+        return _decode.response(response)
 
     async def allocate_batch(
         self,
@@ -62,7 +60,7 @@ class AsyncClient:
         """Schedule up to 1024 slots in one call. A slot that fails has its error in its place."""
         request = batch_request(problems, options)
         attempts = self._pool.attempts(timeout_s, options)
-        return batch_outcomes(await self._call("AllocateBatch", request, attempts))
+        return _decode.batch_response(await self._call("AllocateBatch", request, attempts))
 
     def allocate_stream(self) -> AsyncSlotStream:
         """Open a stream for one cell's slots."""
@@ -80,7 +78,7 @@ class AsyncClient:
         request = _encode.audit_request(problem, allocation, options)
         attempts = self._pool.attempts(timeout_s, audit_options(options))
         response = await self._call("Audit", request, attempts)
-        return _decode.audit_result(pb.AuditResponse.FromString(response))
+        return _decode.audit_response(response)
 
     async def is_serving(self, *, timeout_s: float | None = None) -> bool:
         """Whether a server that can be reached is ready for slots."""

@@ -10,14 +10,12 @@ from grpc_health.v1 import health_pb2_grpc
 from mcnoma import Allocation, AuditResult, McnomaError, Options, Problem, Result, _decode, _encode
 from mcnoma._options import audit_options
 from mcnoma._transport import DEFAULT_ADDRESS
-from mcnoma.v1 import allocator_pb2 as pb
 from mcnoma_client._connection import (
     HEALTH_REQUEST,
     SERVING,
     Attempts,
     Pool,
     Tls,
-    batch_outcomes,
     batch_request,
 )
 from mcnoma_client._stream import SlotStream
@@ -62,7 +60,7 @@ class Client:
         """Schedule one slot."""
         request = _encode.request(problem, options, cell_id, slot)
         response = self._call("Allocate", request, self._pool.attempts(timeout_s, options))
-        return _decode.result(pb.AllocateResponse.FromString(response))
+        return _decode.response(response)
 
     def allocate_batch(
         self,
@@ -74,7 +72,7 @@ class Client:
         """Schedule up to 1024 slots in one call. A slot that fails has its error in its place."""
         request = batch_request(problems, options)
         attempts = self._pool.attempts(timeout_s, options)
-        return batch_outcomes(self._call("AllocateBatch", request, attempts))
+        return _decode.batch_response(self._call("AllocateBatch", request, attempts))
 
     def allocate_stream(self) -> SlotStream:
         """Open a stream for one cell's slots."""
@@ -92,7 +90,7 @@ class Client:
         request = _encode.audit_request(problem, allocation, options)
         attempts = self._pool.attempts(timeout_s, audit_options(options))
         response = self._call("Audit", request, attempts)
-        return _decode.audit_result(pb.AuditResponse.FromString(response))
+        return _decode.audit_response(response)
 
     def is_serving(self, *, timeout_s: float | None = None) -> bool:
         """Whether a server that can be reached is ready for slots."""

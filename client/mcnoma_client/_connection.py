@@ -29,7 +29,6 @@ from mcnoma._errors import error_for
 from mcnoma._options import ONLINE_METHODS, time_limit_s
 from mcnoma._transport import KEEPALIVE_MS, MESSAGE_OPTIONS, SERVICE, authorization, read_pem
 from mcnoma._validate import MAX_MESSAGE_BYTES, whole_number
-from mcnoma.v1 import allocator_pb2 as pb
 
 HEALTH_REQUEST = health_pb2.HealthCheckRequest(service=SERVICE)
 SERVING = health_pb2.HealthCheckResponse.SERVING
@@ -37,6 +36,7 @@ SERVING = health_pb2.HealthCheckResponse.SERVING
 DEFAULT_TIMEOUT_S = 5.0
 # A server may have to start a process for an offline method, and compile the method once.
 _OFFLINE_START_S = 60.0
+_LONGEST_TIMEOUT_S = 1e7
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.005, 0.2
 
 _CHANNEL_OPTIONS = (
@@ -140,18 +140,26 @@ class Pool:
 class Attempts:
     """One call's tries. Every call is safe to repeat, since the server keeps no state."""
 
+    __slots__ = (
+        "_failures",
+        "_last_try_s",
+        "_pool",
+        "_timeout_s",
+        "_turn",
+        "connection",
+        "deadline_s",
+    )
+
     def __init__(self, pool: Pool, timeout_s: float, retry_for_s: float) -> None:
-        if math.isnan(timeout_s):
-            raise InvalidInputError("timeout_s: expected seconds, got nan.")
+        if not timeout_s <= _LONGEST_TIMEOUT_S:
+            if math.isnan(timeout_s):
+                raise InvalidInputError("timeout_s: expected seconds, got nan.")
+            timeout_s = _LONGEST_TIMEOUT_S
         now_s = time.monotonic()
         self._pool, self._timeout_s, self._failures = pool, timeout_s, 0
-        self.deadline_s, self._last_try_s = now_s + min(timeout_s, 1e7), now_s + retry_for_s
+        self.deadline_s, self._last_try_s = now_s + timeout_s, now_s + retry_for_s
         self._turn = next(pool.turns)
-
-    @property
-    def connection(self) -> Connection:
-        connections = self._pool.connections
-        return connections[(self._turn + self._failures) % len(connections)]
+        self.connection = pool.connections[self._turn % len(pool.connections)]
 
     def left_s(self) -> float:
         return self.deadline_s - time.monotonic()
@@ -169,7 +177,9 @@ class Attempts:
             raise self.expired() from None
         address, details = self.connection.address, details or code.name
         self._failures += 1
-        rounds = self._failures // len(self._pool.connections)
+        connections = self._pool.connections
+        self.connection = connections[(self._turn + self._failures) % len(connections)]
+        rounds = self._failures // len(connections)
         # gRPC says CANCELLED when a server stops, or sheds a call before its handler sees it.
         lost = code in (StatusCode.UNAVAILABLE, StatusCode.CANCELLED) or (
             code == StatusCode.INTERNAL and "RST_STREAM" in details
@@ -198,12 +208,8 @@ def batch_request(problems: Iterable[Problem], options: Options | None) -> bytes
     return batch
 
 
-def batch_outcomes(encoded: bytes) -> list[Result | McnomaError]:
-    return list(map(_decode.outcome, pb.AllocateBatchResponse.FromString(encoded).outcomes))
-
-
 def stream_result(encoded: bytes) -> Result:
-    outcome = _decode.outcome(pb.SlotOutcome.FromString(encoded))
+    outcome = _decode.outcome(encoded)
     if isinstance(outcome, McnomaError):
         raise outcome
     return outcome

@@ -1,7 +1,6 @@
 """The schema's messages to Python objects. Sizes are checked before any array is made."""
 
 import itertools
-from collections.abc import Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -9,9 +8,11 @@ from google.protobuf.message import DecodeError, Message
 from grpc import StatusCode
 from numpy.typing import NDArray
 
+from mcnoma import _packed
 from mcnoma._arrays import Floats
 from mcnoma._errors import STATUS_BY_NUMBER, InvalidInputError, McnomaError, error_for
 from mcnoma._options import DEFAULT_OPTIONS, DEFAULT_TOLERANCE, Method, Options
+from mcnoma._packed import DOUBLE, to_doubles, to_sint32s
 from mcnoma._problem import Problem
 from mcnoma._result import Allocation, AuditResult, Limit, Result, Termination, check_layer_count
 from mcnoma._validate import MAX_AUDITED_LAYERS, MAX_BATCH_SLOTS, check_shape
@@ -41,12 +42,17 @@ def _malformed(kind: type[Message]) -> InvalidInputError:
     )
 
 
-def _array(field: Sequence[float]) -> Floats | None:
-    return np.asarray(field) if field else None
+def _array(packed: bytes) -> Floats | None:
+    return to_doubles(packed) if packed else None
 
 
-def _channel(csi: pb.Csi) -> NDArray[Any]:
-    users, subcarriers, kind, values = csi.num_users, csi.num_subcarriers, csi.kind, csi.values
+def _channel(csi: Any) -> NDArray[Any]:
+    users, subcarriers, kind, values = (
+        csi.num_users,
+        csi.num_subcarriers,
+        csi.kind,
+        to_doubles(csi.values),
+    )
     check_shape(users, subcarriers)
     if kind not in _KINDS:
         names = ", ".join(pb.CsiKind.Name(known) for known in _KINDS)
@@ -62,11 +68,10 @@ def _channel(csi: pb.Csi) -> NDArray[Any]:
             f"csi.values: expected {links * (1 + is_complex)} values for {users} users x "
             f"{subcarriers} subcarriers, got {len(values)}.{hints.get(len(values), '')}"
         )
-    array = np.asarray(values)
-    return (array.view(np.complex128) if is_complex else array).reshape(users, subcarriers)
+    return (values.view("<c16") if is_complex else values).reshape(users, subcarriers)
 
 
-def problem(message: pb.Problem) -> Problem:
+def _problem(message: Any) -> Problem:
     has = message.HasField
     if not has("csi"):
         raise InvalidInputError("problem.csi: missing. A request needs a problem with a channel.")
@@ -91,7 +96,7 @@ def problem(message: pb.Problem) -> Problem:
     )
 
 
-def options(request: pb.AllocateRequest | pb.AuditRequest) -> Options:
+def _options(request: Any) -> Options:
     if not request.HasField("options"):
         return DEFAULT_OPTIONS
     message = request.options
@@ -105,6 +110,14 @@ def options(request: pb.AllocateRequest | pb.AuditRequest) -> Options:
         max_iterations=message.max_iterations,
         seed=message.seed,
     )
+
+
+def request(encoded: bytes) -> tuple[Problem, Options, str, int]:
+    """The problem, options, ``cell_id`` and ``slot`` of an ``AllocateRequest``."""
+    message = _packed.AllocateRequest.FromString(
+        parse(pb.AllocateRequest, encoded).SerializeToString()
+    )
+    return _problem(message.problem), _options(message), message.cell_id, message.slot
 
 
 def batch_request(encoded: bytes) -> list[bytes]:
@@ -131,33 +144,39 @@ def audit_request(encoded: bytes) -> tuple[Problem, Allocation, Options]:
     except DecodeError:
         raise _malformed(pb.AuditRequest) from None
     check_layer_count(count)
-    request = parse(pb.AuditRequest, encoded)
-    slot = problem(request.problem)
-    layers = request.allocation.layers
+    message = parse(pb.AuditRequest, encoded)
+    problem = _problem(_packed.AuditRequest.FromString(message.SerializeToString()).problem)
+    layers = message.allocation.layers
     for index, layer in enumerate(layers):
         for name, values in (("user", layer.user), ("power_w", layer.power_w)):
-            if len(values) != slot.num_subcarriers:
+            if len(values) != problem.num_subcarriers:
                 raise InvalidInputError(
-                    f"allocation.layers[{index}].{name}: expected {slot.num_subcarriers} values, "
-                    f"one a subcarrier, got {len(values)}. An empty place is user -1 at 0 W."
+                    f"allocation.layers[{index}].{name}: expected {problem.num_subcarriers} "
+                    f"values, one a subcarrier, got {len(values)}. An empty place is user -1."
                 )
     allocation = Allocation(
         np.array([layer.user for layer in layers]), np.array([layer.power_w for layer in layers])
     )
-    return slot, allocation, options(request)
+    return problem, allocation, _options(message)
 
 
-def result(message: pb.AllocateResponse) -> Result:
-    users, power_w, sinr = zip(
-        *[(layer.user, layer.power_w, layer.sinr) for layer in message.allocation.layers],
-        strict=True,
-    )
+def _result(message: Any) -> Result:
+    users, power_w, sinr, layers = b"", bytearray(), bytearray(), message.allocation.layers[:]
+    for layer in layers:
+        users += layer.user
+        power_w += layer.power_w
+        sinr += layer.sinr
+    shape, shortfall = (len(layers), len(sinr) // 8 // len(layers)), message.rate_shortfall
     return Result(
         message.cell_id,
         message.slot,
         _METHODS[message.method],
-        Allocation(np.array(users), np.array(power_w), np.array(sinr)),
-        np.array(message.user_rate),
+        Allocation(
+            to_sint32s(users, shape),
+            np.ndarray(shape, DOUBLE, power_w),
+            np.ndarray(shape, DOUBLE, sinr),
+        ),
+        to_doubles(bytearray(message.user_rate)),
         message.weighted_sum_rate,
         message.upper_bound,
         message.relative_gap,
@@ -166,22 +185,35 @@ def result(message: pb.AllocateResponse) -> Result:
         message.iterations,
         message.solve_seconds,
         tuple(message.warnings[:]),
-        _array(message.rate_shortfall),
+        to_doubles(bytearray(shortfall)) if shortfall else None,
     )
 
 
-def outcome(message: pb.SlotOutcome) -> Result | McnomaError:
+def _outcome(message: Any) -> Result | McnomaError:
     if message.HasField("response"):
-        return result(message.response)
+        return _result(message.response)
     code = STATUS_BY_NUMBER.get(message.error.code, StatusCode.UNKNOWN)
     return error_for(code, message.error.message)
 
 
-def audit_result(message: pb.AuditResponse) -> AuditResult:
+def response(encoded: bytes) -> Result:
+    return _result(_packed.AllocateResponse.FromString(encoded))
+
+
+def outcome(encoded: bytes) -> Result | McnomaError:
+    return _outcome(_packed.SlotOutcome.FromString(encoded))
+
+
+def batch_response(encoded: bytes) -> list[Result | McnomaError]:
+    return list(map(_outcome, _packed.AllocateBatchResponse.FromString(encoded).outcomes))
+
+
+def audit_response(encoded: bytes) -> AuditResult:
+    message = _packed.AuditResponse.FromString(encoded)
     return AuditResult(
         message.feasible,
         tuple(message.violations),
         message.weighted_sum_rate,
         message.relative_loss,
-        result(message.optimum),
+        _result(message.optimum),
     )

@@ -1,95 +1,89 @@
 """Python objects to the schema's messages, as bytes."""
 
+import math
+from typing import Any
+
+from mcnoma import _packed
 from mcnoma._errors import McnomaError
 from mcnoma._options import DEFAULT_OPTIONS, Options
+from mcnoma._packed import from_doubles
 from mcnoma._problem import Problem, constant
 from mcnoma._result import Allocation, AuditResult, Result, allocation_arrays
 from mcnoma._validate import check_slot_label
-from mcnoma._wire import delimited, doubles, sint32s
+from mcnoma._wire import delimited
 from mcnoma.v1 import allocator_pb2 as pb
 
-# Encoded messages concatenate, so scalars go through the stubs and arrays are appended as bytes.
+
+def _put_problem(request: Any, problem: Problem, options: Options | None) -> None:
+    message, subcarriers = request.problem, problem.num_subcarriers
+    csi = message.csi
+    csi.num_users, csi.num_subcarriers = problem.num_users, subcarriers
+    csi.kind, csi.values = pb.CSI_KIND_POWER_GAIN, from_doubles(problem.gain)
+    message.noise_power_w = from_doubles(problem.noise_power_w)
+    message.power_budget_w = problem.power_budget_w
+    message.weights = from_doubles(problem.weights)
+    message.max_users_per_subcarrier = problem.max_users_per_subcarrier
+    if problem.subcarrier_power_cap_w is not constant(subcarriers, math.inf):
+        message.subcarrier_power_cap_w = from_doubles(problem.subcarrier_power_cap_w)
+    if problem.subcarrier_bandwidth_hz is not constant(subcarriers, 1.0):
+        message.subcarrier_bandwidth_hz = from_doubles(problem.subcarrier_bandwidth_hz)
+    if problem.min_rate is not None:
+        message.min_rate = from_doubles(problem.min_rate)
+    if problem.max_rate is not None:
+        message.max_rate = from_doubles(problem.max_rate)
+    if options is not None and options is not DEFAULT_OPTIONS:
+        request.options.method = options.method or pb.METHOD_UNSPECIFIED
+        for name in "relative_gap_tolerance", "time_limit_us", "max_iterations", "seed":
+            setattr(request.options, name, getattr(options, name))
 
 
-def _problem(problem: Problem) -> bytes:
-    subcarriers = problem.num_subcarriers
-    csi = pb.Csi(
-        num_users=problem.num_users, num_subcarriers=subcarriers, kind=pb.CSI_KIND_POWER_GAIN
-    )
-    parts = [
-        delimited(1, csi.SerializeToString() + doubles(4, problem.gain)),
-        doubles(2, problem.noise_power_w),
-        pb.Problem(
-            power_budget_w=problem.power_budget_w,
-            max_users_per_subcarrier=problem.max_users_per_subcarrier,
-        ).SerializeToString(),
-        doubles(6, problem.weights),
-    ]
-    for field, values, default in (
-        (8, problem.subcarrier_power_cap_w, constant(subcarriers, float("inf"))),
-        (9, problem.subcarrier_bandwidth_hz, constant(subcarriers, 1.0)),
-        (10, problem.min_rate, None),
-        (11, problem.max_rate, None),
-    ):
-        if values is not None and values is not default:
-            parts.append(doubles(field, values))
-    return b"".join(parts)
+def _put_allocation(message: Any, allocation: Allocation, few_users: bool) -> None:
+    power_w = from_doubles(allocation.power_w)
+    sinr = b"" if allocation.sinr is None else from_doubles(allocation.sinr)
+    add, width, at = message.layers.add, 8 * allocation.users.shape[1], 0
+    for users in _packed.from_sint32_rows(allocation.users, few_users):
+        layer = add()
+        layer.user, layer.power_w, layer.sinr = (
+            users,
+            power_w[at : at + width],
+            sinr[at : at + width],
+        )
+        at += width
 
 
-def _options(field: int, options: Options | None) -> bytes:
-    if options is None or options is DEFAULT_OPTIONS:
-        return b""
-    message = pb.Options(
-        method=f"METHOD_{options.method.name}" if options.method else None,
-        relative_gap_tolerance=options.relative_gap_tolerance,
-        time_limit_us=options.time_limit_us,
-        max_iterations=options.max_iterations,
-        seed=options.seed,
-    )
-    return delimited(field, message.SerializeToString())
-
-
-def _allocation(allocation: Allocation) -> bytes:
-    users, power_w, sinr = allocation.users, allocation.power_w, allocation.sinr
-    layers = []
-    for m in range(len(users)):
-        layer = sint32s(1, users[m]) + doubles(2, power_w[m])
-        layers.append(delimited(1, layer if sinr is None else layer + doubles(3, sinr[m])))
-    return b"".join(layers)
+def _put_result(message: Any, result: Result) -> None:
+    message.cell_id, message.slot, message.method = result.cell_id, result.slot, result.method
+    _put_allocation(message.allocation, result.allocation, len(result.user_rate) <= 64)
+    message.user_rate = from_doubles(result.user_rate)
+    message.weighted_sum_rate, message.upper_bound = result.weighted_sum_rate, result.upper_bound
+    message.relative_gap, message.termination = result.relative_gap, result.termination
+    message.limit, message.iterations = result.limit, result.iterations
+    message.solve_seconds = result.solve_seconds
+    if result.warnings:
+        message.warnings.extend(result.warnings)
+    if result.rate_shortfall is not None:
+        message.rate_shortfall = from_doubles(result.rate_shortfall)
 
 
 def request(
     problem: Problem, options: Options | None = None, cell_id: str = "", slot: int = 0
 ) -> bytes:
     """An ``AllocateRequest``."""
-    encoded = delimited(1, _problem(problem)) + _options(2, options)
-    if cell_id == "" and slot == 0:
-        return encoded
-    check_slot_label(cell_id, slot)
-    return encoded + pb.AllocateRequest(cell_id=cell_id, slot=int(slot)).SerializeToString()
+    message = _packed.AllocateRequest()
+    if cell_id != "" or slot != 0:
+        check_slot_label(cell_id, slot)
+        message.cell_id, message.slot = cell_id, int(slot)
+    _put_problem(message, problem, options)
+    encoded: bytes = message.SerializeToString()
+    return encoded
 
 
 def response(result: Result) -> bytes:
     """An ``AllocateResponse``."""
-    scalars = pb.AllocateResponse(
-        cell_id=result.cell_id,
-        slot=result.slot,
-        method=result.method,  # type: ignore[arg-type]
-        weighted_sum_rate=result.weighted_sum_rate,
-        upper_bound=result.upper_bound,
-        relative_gap=result.relative_gap,
-        termination=result.termination,  # type: ignore[arg-type]
-        limit=result.limit,  # type: ignore[arg-type]
-        iterations=result.iterations,
-        solve_seconds=result.solve_seconds,
-        warnings=result.warnings or None,
-    )
-    return (
-        scalars.SerializeToString()
-        + delimited(4, _allocation(result.allocation))
-        + doubles(5, result.user_rate)
-        + (b"" if result.rate_shortfall is None else doubles(14, result.rate_shortfall))
-    )
+    message = _packed.AllocateResponse()
+    _put_result(message, result)
+    encoded: bytes = message.SerializeToString()
+    return encoded
 
 
 def answered(encoded_response: bytes) -> bytes:
@@ -110,18 +104,22 @@ def batch(items: list[bytes]) -> bytes:
 
 def audit_request(problem: Problem, allocation: Allocation, options: Options | None) -> bytes:
     """An ``AuditRequest``."""
+    message = _packed.AuditRequest()
+    _put_problem(message, problem, options)
     checked = Allocation(*allocation_arrays(allocation, problem.num_subcarriers))
-    return (
-        delimited(1, _problem(problem)) + delimited(2, _allocation(checked)) + _options(3, options)
-    )
+    _put_allocation(message.allocation, checked, few_users=False)
+    encoded: bytes = message.SerializeToString()
+    return encoded
 
 
 def audit_response(audit: AuditResult) -> bytes:
     """An ``AuditResponse``."""
-    scalars = pb.AuditResponse(
+    message = _packed.AuditResponse(
         feasible=audit.feasible,
         violations=audit.violations,
         weighted_sum_rate=audit.weighted_sum_rate,
         relative_loss=audit.relative_loss,
     )
-    return scalars.SerializeToString() + delimited(5, response(audit.optimum))
+    _put_result(message.optimum, audit.optimum)
+    encoded: bytes = message.SerializeToString()
+    return encoded

@@ -155,11 +155,13 @@ def read_rate_limits(
     )
 
 
-def snr_warnings(gain: Floats, largest_gain: float, noise_w: Floats, budget_w: float) -> list[str]:
+def snr_warnings(
+    gain: Floats, largest_gain: float, noise_w: Floats, budget_w: float
+) -> tuple[str, ...]:
     """Judge the best link's SNR at full power, which is where mixed-up units show."""
     best = largest_gain / noise_w.item() if noise_w.size == 1 else float((gain / noise_w).max())
     if largest_gain == 0 or budget_w == 0 or 1e-4 <= best * budget_w <= 1e15:
-        return []
+        return ()
     snr_db = 10 * (math.log10(max(best, 1e-323)) + math.log10(budget_w))
     if snr_db > 1000:
         raise InvalidInputError(
@@ -171,4 +173,4 @@ def snr_warnings(gain: Floats, largest_gain: float, noise_w: Floats, budget_w: f
         if snr_db > 0
         else "Is the noise power in the right unit? 1 W is only for gains already divided by it."
     )
-    return [f"The best link's SNR at full power is {snr_db:.0f} dB, which no radio sees. {cause}"]
+    return (f"The best link's SNR at full power is {snr_db:.0f} dB, which no radio sees. {cause}",)

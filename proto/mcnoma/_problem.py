@@ -108,7 +108,7 @@ class Problem:
                 else vector(fields.BANDWIDTH, subcarrier_bandwidth_hz, "subcarrier", shape),
                 "min_rate": floor,
                 "max_rate": ceiling,
-                "warnings": tuple(fields.snr_warnings(power_gain, largest_gain, noise_w, budget_w)),
+                "warnings": fields.snr_warnings(power_gain, largest_gain, noise_w, budget_w),
             }
         )
 

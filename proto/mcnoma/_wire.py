@@ -1,51 +1,19 @@
-"""The few pieces of protobuf's wire format that are worth handling as bytes.
-
-Filling a repeated field from Python costs about 50 ns a value, while a packed field of doubles
-is just the array's own bytes behind a tag and a length.
-"""
+"""Protobuf's framing, for lists of messages that are better left encoded."""
 
 from collections.abc import Iterator
 
-import numpy as np
 from google.protobuf.message import DecodeError
 
-from mcnoma._arrays import Floats, Ints
-
-_LITTLE_ENDIAN_DOUBLE = np.dtype("<f8")
 _VARINT, _FIXED64, _DELIMITED, _FIXED32 = 0, 1, 2, 5
-# Maps the low byte of -64..63 to its zigzag code, which is a whole varint.
-_ZIGZAG = bytes(2 * n % 256 if n < 128 else (511 - 2 * n) for n in range(256))
-
-
-def varint(value: int) -> bytes:
-    if value < 0x80:
-        return bytes((value,))
-    return bytes((value & 0x7F | 0x80,)) + varint(value >> 7)
 
 
 def delimited(field: int, payload: bytes) -> bytes:
-    """A sub-message or packed field. ``field`` is its number, at most 15."""
-    size = len(payload)
-    if 0x80 <= size < 0x4000:
-        return bytes((field << 3 | _DELIMITED, size & 0x7F | 0x80, size >> 7)) + payload
-    return bytes((field << 3 | _DELIMITED,)) + varint(size) + payload
-
-
-def doubles(field: int, values: Floats) -> bytes:
-    """A repeated double."""
-    return delimited(field, values.astype(_LITTLE_ENDIAN_DOUBLE, copy=False).tobytes())
-
-
-def sint32s(field: int, values: Ints) -> bytes:
-    """A repeated sint32."""
-    if values.item(values.argmin()) >= -64 and values.item(values.argmax()) < 64:
-        return delimited(field, values.astype(np.int8).tobytes().translate(_ZIGZAG))
-    wide = values.astype(np.int64)
-    groups = ((wide << 1) ^ (wide >> 63))[:, None] >> np.arange(0, 35, 7)
-    needed = groups > 0
-    needed[:, 0] = True
-    encoded = (groups & 0x7F) | (groups > 0x7F) << 7
-    return delimited(field, encoded[needed].astype(np.uint8).tobytes())
+    """``payload`` as the sub-message numbered ``field``, which is at most 15."""
+    head, size = [field << 3 | _DELIMITED], len(payload)
+    while size >= 0x80:
+        head.append(size & 0x7F | 0x80)
+        size >>= 7
+    return bytes((*head, size)) + payload
 
 
 def split(message: bytes, field: int, most_fields: int = 4096) -> Iterator[bytes]:
@@ -76,9 +44,9 @@ def split(message: bytes, field: int, most_fields: int = 4096) -> Iterator[bytes
 
 
 def _read_varint(data: bytes, at: int) -> tuple[int, int]:
-    value = 0
-    for count, byte in enumerate(data[at : at + 10]):
-        value |= (byte & 0x7F) << 7 * count
+    value = shift = 0
+    for byte in data[at : at + 10]:
+        value, shift, at = value | (byte & 0x7F) << shift, shift + 7, at + 1
         if byte < 0x80:
-            return value, at + count + 1
+            return value, at
     raise DecodeError("a number runs past the end")

@@ -24,7 +24,11 @@ def run():
         pairs = [(limit(p), p) for p in slots]
         ratio_row(name, *medians([tuple(map(solving, pair)) for pair in pairs], 5), target)
         results = [allocate(limited) for limited, _ in pairs]
-        gaps[name] = [r.relative_gap for r in results if r.rate_shortfall is None or not r.rate_shortfall.any()]
+        gaps[name] = [
+            r.relative_gap
+            for r in results
+            if r.rate_shortfall is None or not r.rate_shortfall.any()
+        ]
     print()
     header("slots whose floors were met", "count", "median gap", "worst gap")
     for name, values in gaps.items():

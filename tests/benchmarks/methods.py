@@ -32,7 +32,10 @@ def run():
     print()
     header("flat to within", "closed to 1e-6 in 2 s", "worst gap", "median time")
     for ripple in 0, 1e-4, 0.03:
-        slots = [with_duality_gap(rng, lambda r, e=ripple: flat(r, 10, 18, 2, e), 2e-6) for _ in range(50)]
+        slots = [
+            with_duality_gap(rng, lambda r, e=ripple: flat(r, 10, 18, 2, e), 2e-6)
+            for _ in range(50)
+        ]
         results = [allocate(p, Options("monotonic", time_limit_us=2_000_000)) for p in slots]
         gaps = np.array([r.relative_gap for r in results])
         row(f"±{ripple:.2%}", f"{(gaps <= 1e-6).sum()} of {len(gaps)}", f"{gaps.max():.1e}",

@@ -26,7 +26,10 @@ def echo_like(request_bytes, response_bytes):
         running(sys.executable, "-m", "tests.benchmarks.echo", response_bytes, **pipes) as process,
         grpc.insecure_channel(f"127.0.0.1:{int(process.stdout.readline())}") as channel,
     ):
-        call, request = channel.unary_unary("/bench/Echo", _registered_method=True), bytes(request_bytes)
+        call, request = (
+            channel.unary_unary("/bench/Echo", _registered_method=True),
+            bytes(request_bytes),
+        )
         grpc.channel_ready_future(channel).result(10)
         yield lambda: call(request, timeout=5)
 
@@ -41,7 +44,9 @@ def round_trips(client, slots):
         ratio_row("Allocate over echo, median", unary, echoed, 1.35)
         ratio_row("Allocate over echo, p99", *np.percentile(times[[1, 0]], 99, axis=2), 2)
         ratio_row("streamed slot over Allocate", streamed, unary, 1)
-        batched, echoed = np.median(in_turns((lambda: client.allocate_batch(slots), echo), 25, 15), axis=2)
+        batched, echoed = np.median(
+            in_turns((lambda: client.allocate_batch(slots), echo), 25, 15), axis=2
+        )
         ratio_row("slot in a batch of 64 over echo", batched / 64, echoed, 0.3)
 
 
@@ -75,7 +80,11 @@ def start_up():
         started = time.perf_counter()
         with Server():
             ours.append(time.perf_counter() - started)
-        imports += [*time_each(lambda: subprocess.run([sys.executable, "-c", "import numba, grpc"], check=True), 1)]
+        imports += [
+            *time_each(
+                lambda: subprocess.run([sys.executable, "-c", "import numba, grpc"], check=True), 1
+            )
+        ]
     ratio_row("start to SERVING over importing numba and grpc", ours, imports, 3)
 
 

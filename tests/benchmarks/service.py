@@ -26,6 +26,10 @@ def cpu_s(server):
     return sum(psutil.Process(server.process.pid).cpu_times()[:2])
 
 
+def peak(server):
+    return f"peak {server.resident_mb(peak=True):.0f} MB"
+
+
 def soak(rng):
     slots = [paper_slot(rng) for _ in range(50)]
     with Server() as server, Client(server.address) as client, client.allocate_stream() as stream:
@@ -41,7 +45,10 @@ def soak(rng):
         for (name, send), rounds in zip(ways.items(), (1000, 1000, 2000), strict=True):
             before_s = cpu_s(server)
             time_each(send, rounds)
-            row(f"server CPU for a 6 × 64 slot, {name}", duration((cpu_s(server) - before_s) / rounds / 50))
+            row(
+                f"server CPU for a 6 × 64 slot, {name}",
+                duration((cpu_s(server) - before_s) / rounds / 50),
+            )
         row("resident over 200,000 slots", f"{warm_mb:.1f} to {server.resident_mb():.1f} MB")
 
 
@@ -56,13 +63,14 @@ def overload(rng, users, subcarriers, options=None):
         assert client.is_serving() and client.allocate(problem).weighted_sum_rate > 0
         row(
             f"{users} × {subcarriers}{', DP' * bool(options)}, at 3 × {capacity:.0f} slots/s",
-            f"{tally.latencies.count} answered, {dict(tally.errors)}, peak {server.resident_mb(True):.0f} MB",
+            f"{tally.latencies.count} answered, {dict(tally.errors)}, {peak(server)}",
         )
 
 
 def lost(tallies):
     total = sum(tally.slots for tally in tallies)
-    return f"{sum(t.errors.total() for t in tallies)} lost, {sum(t.wrong for t in tallies)} wrong, of {total}"
+    errors, wrong = sum(t.errors.total() for t in tallies), sum(t.wrong for t in tallies)
+    return f"{errors} lost, {wrong} wrong, of {total}"
 
 
 def kills():
@@ -70,7 +78,11 @@ def kills():
     for mode in "unary", "stream", "batch":
         with Server("--workers", "2") as server:
             pid = server.events("worker serving")[0]["worker_pid"]
-            direct.append(load_through_fault(server.address, mode, lambda p=pid: os.kill(p, signal.SIGKILL), 4))
+            direct.append(
+                load_through_fault(
+                    server.address, mode, lambda p=pid: os.kill(p, signal.SIGKILL), 4
+                )
+            )
         with contextlib.ExitStack() as stack:
             replicas = [stack.enter_context(Server()) for _ in range(2)]
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
@@ -91,7 +103,10 @@ def largest(rng):
             started = time.perf_counter()
             result = client.allocate(problem)
             ending = f"{result.termination.name.lower()}, limit {result.limit.name.lower()}"
-            row(name, f"{duration(time.perf_counter() - started)}, {ending}, peak {server.resident_mb(True):.0f} MB")
+            row(
+                name,
+                f"{duration(time.perf_counter() - started)}, {ending}, {peak(server)}",
+            )
         started = time.perf_counter()
         with contextlib.suppress(InvalidInputError):
             client.allocate(hardest, Options("polyblock"))
@@ -102,14 +117,23 @@ def emulator_memory():
     peaks = []
     with Server() as server:
         for slots in 10_000, 100_000:
-            command = BIN / "mcnoma", "emulate", "--only", "noma", "--slots", str(slots), "--server", server.address
+            command = (
+                BIN / "mcnoma",
+                "emulate",
+                "--only",
+                "noma",
+                "--slots",
+                str(slots),
+                "--server",
+                server.address,
+            )
             with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-                watched, peak = psutil.Process(process.pid), 0
+                watched, most = psutil.Process(process.pid), 0
                 while process.poll() is None:
-                    peak = max(peak, watched.memory_info().rss)
+                    most = max(most, watched.memory_info().rss)
                     time.sleep(0.1)
             assert process.returncode == 0
-            peaks.append(f"{peak / 2**20:.1f} MB")
+            peaks.append(f"{most / 2**20:.1f} MB")
     row("emulator's peak at 10,000 and 100,000 slots", " and ".join(peaks))
 
 

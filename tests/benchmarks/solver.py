@@ -50,7 +50,11 @@ def run():
         ratio_row(f"{name}, over greedy", *medians((solving(p), greedy(p)) for p in slots), target)
 
     slots, exact = [paper_slot(rng) for _ in range(SLOTS)], Options("monotonic")
-    ratio_row("monotonic over online, 6 × 64", *medians((solving(p, exact), solving(p)) for p in slots), 10)
+    ratio_row(
+        "monotonic over online, 6 × 64",
+        *medians((solving(p, exact), solving(p)) for p in slots),
+        10,
+    )
 
     for shape in (64, 2730), (640, 273):
         pairs = [(paper_slot(rng, *shape), paper_slot(rng, 64, 273)) for _ in range(15)]

@@ -18,7 +18,9 @@ def in_turns(calls, rounds, count):
     """For each call, rounds x count durations. The calls take turns, ``count`` at a time."""
     for call in calls:
         call()
-    return np.array([[time_each(call, count) for call in calls] for _ in range(rounds)]).swapaxes(0, 1)
+    return np.array([[time_each(call, count) for call in calls] for _ in range(rounds)]).swapaxes(
+        0, 1
+    )
 
 
 def row(*cells):
@@ -45,4 +47,11 @@ def ratio_row(name, ours, reference, target, show=duration):
     """``ours`` and ``reference`` hold one figure a round. The ratio is the median round's."""
     low, middle, high = np.percentile(np.divide(ours, reference), (10, 50, 90))
     verdict = "" if target is None else f"{target:g}" + " **missed**" * bool(middle > target)
-    row(name, f"{middle:.2f}", f"{low:.2f} to {high:.2f}", verdict, show(np.median(ours)), show(np.median(reference)))
+    row(
+        name,
+        f"{middle:.2f}",
+        f"{low:.2f} to {high:.2f}",
+        verdict,
+        show(np.median(ours)),
+        show(np.median(reference)),
+    )

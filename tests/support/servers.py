@@ -22,7 +22,9 @@ BIN = Path(sys.executable).parent
 
 
 def http_get(url):
-    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=10) as reply:
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
+        url, timeout=10
+    ) as reply:
         return reply.read().decode()
 
 

@@ -88,15 +88,8 @@ def _decode_entry(content: _trace.Record | str) -> tuple[Problem, Allocation, Op
     if isinstance(content, str):
         message = from_json(load_json(content), pb.AuditRequest())
         return *_decode.audit_request(message.SerializeToString()), "", 0
-    request = _decode.parse(pb.AllocateRequest, content.request)
-    result = _decode.result(_decode.parse(pb.AllocateResponse, content.response))
-    return (
-        _decode.problem(request.problem),
-        result.allocation,
-        Options(),
-        result.cell_id,
-        result.slot,
-    )
+    problem, _, cell_id, slot = _decode.request(content.request)
+    return problem, _decode.response(content.response).allocation, Options(), cell_id, slot
 
 
 @dataclass

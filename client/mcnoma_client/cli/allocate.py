@@ -190,8 +190,8 @@ def _from_request(
         message.MergeFrom(pb.Problem(**fields))
     except ValueError as error:
         raise InvalidInputError(f"--max-users-per-subcarrier: expected 1 to 8 ({error}).") from None
-    options = dataclasses.replace(_decode.options(request), **settings)
-    return _Slot(_decode.problem(message), options, request.cell_id, request.slot)
+    slot = _Slot(*_decode.request(request.SerializeToString()))
+    return slot._replace(options=dataclasses.replace(slot.options, **settings))
 
 
 def _ending(result: Result) -> str:

@@ -55,7 +55,11 @@ def progress(description: str, total: float) -> Iterator[Callable[[float], None]
 
 
 def print_latencies(summaries_ms: dict[str, dict[str, float]]) -> None:
-    rows = [[name, *(f"{ms:.3f}" for ms in each.values())] for name, each in summaries_ms.items() if each]
+    rows = [
+        [name, *(f"{ms:.3f}" for ms in each.values())]
+        for name, each in summaries_ms.items()
+        if each
+    ]
     if rows:
         print_table("Latency (ms)", ["", *next(filter(None, summaries_ms.values()))], rows)
 

@@ -123,4 +123,9 @@ def _print_report(title: str, report: dict[str, Any]) -> None:
         ("wrong answers", f"{report['wrong']} of {report['checked']} checked"),
     ]
     print_table(title, (), rows)
-    print_latencies({"answered, from when due": report["latency_ms"], "sent, from when due": report["generator_lateness_ms"]})
+    print_latencies(
+        {
+            "answered, from when due": report["latency_ms"],
+            "sent, from when due": report["generator_lateness_ms"],
+        }
+    )

@@ -7,6 +7,7 @@ thread hop would take longer than the solve.
 import dataclasses
 import functools
 import time
+from collections.abc import Callable
 from typing import NamedTuple
 
 from mcnoma import Method, Options, Problem, Result, _decode, _encode
@@ -16,6 +17,7 @@ from mcnoma._validate import MAX_CELL_ID_CHARACTERS, check_slot_label
 from mcnoma.v1 import allocator_pb2 as pb
 from mcnoma_service import allocate, audit
 from mcnoma_service.server.admission import ThreadLane
+from mcnoma_service.server.decoder import Decoder
 from mcnoma_service.server.metrics import Timing
 from mcnoma_service.server.offline import OfflineLane
 from mcnoma_service.server.settings import Settings
@@ -34,11 +36,6 @@ class Answer(NamedTuple):
     timing: Timing
 
 
-def _read(encoded: bytes) -> tuple[Problem, Options, str, int]:
-    request = _decode.parse(pb.AllocateRequest, encoded)
-    return _decode.problem(request.problem), _decode.options(request), request.cell_id, request.slot
-
-
 def label_of(encoded: bytes) -> tuple[str, int]:
     """The ``cell_id`` and ``slot`` of a request that failed, as far as they can be read."""
     try:
@@ -52,16 +49,25 @@ def _work(problem: Problem) -> int:
     return problem.num_subcarriers * problem.num_users**2 * problem.max_users_per_subcarrier
 
 
-def _within(options: Options, deadline_s: float) -> Options:
-    """``options`` with a time limit that ends abandoned work on a thread."""
+def _is_small(method: Method, problem: Problem) -> bool:
+    return (
+        method in ONLINE_METHODS and _work(problem) <= _INLINE_WORK and not has_rate_limits(problem)
+    )
+
+
+def _before_deadline(
+    solve: Callable[[Options], Result], options: Options, deadline_s: float
+) -> Result:
+    """Solve with a time limit that ends the work once the caller has stopped waiting."""
     left_s = deadline_s - time.monotonic()
-    if left_s >= time_limit_s(options, Method.SCA):
-        return options
-    return dataclasses.replace(options, time_limit_us=max(1, int(1e6 * left_s)))
+    if left_s < time_limit_s(options, Method.SCA):
+        options = dataclasses.replace(options, time_limit_us=max(1, int(1e6 * left_s)))
+    return solve(options)
 
 
 class Dispatcher:
     def __init__(self, settings: Settings) -> None:
+        self._decoder = Decoder()
         self._medium = ThreadLane("medium", 2, settings.max_in_flight)
         self._large = ThreadLane("large", 1, settings.max_in_flight)
         self.offline = OfflineLane(settings.offline_workers, settings.max_in_flight)
@@ -69,32 +75,24 @@ class Dispatcher:
     async def allocate(self, encoded: bytes, deadline_s: float) -> Answer:
         size, started_s = len(encoded), time.monotonic()
         if size > _LARGE_BYTES:
-            read = await self._large.run(functools.partial(_read, encoded), size, deadline_s)
+            read = await self._large.run(
+                functools.partial(_decode.request, encoded), size, deadline_s
+            )
         else:
-            read = _read(encoded)
+            read = self._decoder.request(encoded)
         problem, options, cell_id, slot = read
         method, decoded_s = options.method or Method.SCA, time.monotonic()
 
-        if (
-            method in ONLINE_METHODS
-            and _work(problem) <= _INLINE_WORK
-            and not has_rate_limits(problem)
-        ):
+        if _is_small(method, problem):
             name, result = "inline", allocate(problem, options, cell_id=cell_id, slot=slot)
         else:
             check_slot_label(cell_id, slot)
             lane = self._lane(method, problem)
             solve = functools.partial(allocate, problem, cell_id=cell_id, slot=slot)
-            name, result = (
-                lane.name,
-                await lane.run(
-                    functools.partial(solve, options)
-                    if lane is self.offline
-                    else lambda: solve(_within(options, deadline_s)),
-                    size,
-                    deadline_s,
-                ),
-            )
+            work: Callable[[], Result] = functools.partial(solve, options)
+            if lane is not self.offline:
+                work = functools.partial(_before_deadline, solve, options, deadline_s)
+            name, result = lane.name, await lane.run(work, size, deadline_s)
 
         solved_s = time.monotonic()
         response = _encode.response(result)
