@@ -16,7 +16,7 @@ from mcnoma_client.emulator.run import emulate
 from mcnoma_client.emulator.scenario import Scenario
 from tests.benchmarks.timing import in_turns, ratio_header, ratio_row, time_each
 from tests.support.servers import Server, running, wait_for
-from tests.support.slots import cell
+from tests.support.slots import slow_for_polyblock
 
 
 @contextlib.contextmanager
@@ -51,7 +51,7 @@ def round_trips(client, slots):
 
 
 def beside_offline_solve(server, client, slot):
-    hard = _encode.request(cell(np.random.default_rng(0), 4, 3), Options("polyblock"))
+    hard = _encode.request(slow_for_polyblock(), Options("polyblock"))
     client.allocate(paper_slot(np.random.default_rng(0), 2, 1), Options("polyblock"))
     quiet, busy = [], []
     with server.channel() as channel:

@@ -95,3 +95,20 @@ def with_buffers(rng, problem, load):
     """A ceiling on every user. The buffers add up to about ``load`` times the cell's rate."""
     fair = allocate(problem).user_rate.sum() / problem.num_users
     return changed(problem, max_rate=rng.exponential(load * fair, problem.num_users))
+
+
+def small(rng, users, subcarriers, layers=2):
+    """Moderate SNRs and weights that favour the weak, where the pairing matters most."""
+    mean = 10 ** rng.uniform(0, 2.5, users)
+    return Problem(
+        mean[:, None] * rng.exponential(size=(users, subcarriers)),
+        noise_power_w=1,
+        power_budget_w=subcarriers * rng.uniform(0.3, 3),
+        weights=rng.uniform(0.7, 1.3, users) / np.log2(2 + mean),
+        max_users_per_subcarrier=layers,
+    )
+
+
+def slow_for_polyblock():
+    """It runs until it is stopped, which is what tests of the offline lane need."""
+    return cell(np.random.default_rng(0), 4, 3)

@@ -37,9 +37,12 @@ def _check(settings: Settings) -> None:
         if not os.access(settings.record, os.W_OK):
             raise InvalidInputError(f"--record: cannot write in {settings.record}.")
     authenticated = settings.token is not None or settings.tls_client_ca is not None
-    if not (
-        is_loopback(split_address("--listen", settings.listen)[0]) or (encrypted and authenticated)
-    ):
+    warn_if_exposed(settings.listen, encrypted, authenticated)
+
+
+def warn_if_exposed(listen: str, encrypted: bool, authenticated: bool) -> None:
+    host, _ = split_address("--listen", listen)
+    if not (is_loopback(host) or (encrypted and authenticated)):
         logs.warning(
             "listening beyond loopback unprotected",
             encrypted=encrypted,

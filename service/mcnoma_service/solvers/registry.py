@@ -67,7 +67,7 @@ def load(method: Method, rate_limits: bool) -> Solver:
     sample = Problem(
         [[200.0, 200.0], [4.0, 4.0]],
         noise_power_w=1,
-        power_budget_w=16,
+        power_budget_w=60,
         weights=[0.55, 1],
         max_users_per_subcarrier=1,
         max_rate=[3, 3] if rate_limits else None,

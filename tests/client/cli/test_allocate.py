@@ -1,0 +1,93 @@
+import csv
+import json
+import math
+from pathlib import Path
+
+import matplotlib.image
+import numpy as np
+import pytest
+import scipy.io
+from google.protobuf import json_format
+
+from mcnoma import Allocation, Problem, check
+from mcnoma.v1 import allocator_pb2 as pb
+from tests.support.requests import request_with
+
+UNITS = "--noise-w 1 --power-w 4 --weights 1,2"
+RATES = [math.log2(9), math.log2(5 / 1.8)]
+
+
+@pytest.fixture(autouse=True)
+def pair(run):
+    Path("pair.csv").write_text("10\n1\n")
+
+
+def test_json_is_the_schemas_response_with_or_without_a_server(run, server):
+    Path("db.txt").write_text("10\n0\n")
+    for line in "pair.csv", "db.txt --db", f"pair.csv --server {server.address}":
+        document = run(f"allocate {line} {UNITS} --json").json()
+        response = json_format.ParseDict(document, pb.AllocateResponse())
+        assert document["user_rate"] == list(response.user_rate) == pytest.approx(RATES)
+
+
+def test_the_table_says_what_was_read_and_found(run):
+    done = run(f"allocate pair.csv {UNITS} --min-rate 0,5 --max-rate inf,9")
+    assert done.status == 0 and "2 users x 1 subcarriers" in done.err
+    assert "infeasible" in done.out and f"{5 - math.log2(5):.5g}" in done.out
+
+
+def test_results_are_written_in_every_format(run, rng):
+    np.save("many.npy", gain := rng.exponential(size=(3, 2, 5)))
+    for name in "out.CSV", "out.npz", "out.mat":
+        listed = run(f"allocate many.npy {UNITS} --json --output {name} --plot out.png").json()
+    problem = Problem(gain[2], noise_power_w=1, power_budget_w=4, weights=[1, 2])
+    for arrays in np.load("out.npz"), scipy.io.loadmat("out.mat"):
+        report = check(problem, Allocation(arrays["users"][2], arrays["power_w"][2]))
+        assert report.weighted_sum_rate == pytest.approx(listed[2]["weighted_sum_rate"])
+    rows = list(csv.DictReader(Path("out.CSV").read_text().splitlines()))
+    assert sum(float(row["power_w"]) for row in rows) == pytest.approx(3 * 4)
+    assert matplotlib.image.imread("out.png").std() > 0.1
+
+
+def test_a_request_file_with_flags_over_it_and_its_text_kept_as_text(run):
+    request = json_format.MessageToDict(request_with({}, cell_id="=1+1", slot=8))
+    Path("request.json").write_text(json.dumps(request), "utf-16")
+    answer = run("allocate request.json --power-w 2 --method oma --json --output o.csv").json()
+    assert (answer["cell_id"], answer["slot"], answer["method"]) == ("=1+1", "8", "METHOD_OMA")
+    assert sum(answer["allocation"]["layers"][0]["power_w"]) == pytest.approx(2)
+    assert Path("o.csv").read_text().splitlines()[1].startswith("'=1+1,8,")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        (f"absent.csv {UNITS}", "absent.csv: cannot be read"),
+        ("pair.csv --power-w 1", "--noise-dbm or --noise-w"),
+        (f"pair.csv {UNITS} --power-dbm 1", "--power-dbm or --power-w"),
+        (f"pair.csv {UNITS} --weights 1;2", "--weights: expected numbers"),
+        (f"pair.csv {UNITS} --weights 1,2,3", "weights: expected 2 values"),
+        (f"pair.csv {UNITS} --method best", "options.method"),
+        (f"pair.csv {UNITS} --output pair.csv", "would be overwritten"),
+        (f"pair.csv {UNITS} --output absent/out.csv", "Does its folder exist"),
+        (f"pair.csv {UNITS} --plot out.gif", ".png, .svg, .pdf"),
+    ],
+)
+def test_a_mistake_exits_2_with_its_cause(run, line, message):
+    done = run(f"allocate {line}")
+    assert (done.status, done.out) == (2, "") and message in done.err
+    assert Path("pair.csv").read_text() == "10\n1\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "units", "slots"),
+    [
+        ("wifi_atheros", "--noise-dbm 40 --power-dbm 30", 350),
+        ("raytraced_nist_hotspot", "--noise-dbm -105 --power-dbm 40", 1),
+    ],
+)
+def test_real_channels_are_scheduled_and_replayed(outside_data, run, server, name, units, slots):
+    path, common = outside_data / f"data/{name}.npz", f"{units} --json --server {server.address}"
+    answers = run(f"allocate {common}", path).json()
+    assert len(answers) == slots and max(each["relative_gap"] for each in answers) < 1e-4
+    replayed = run(f"emulate {common} --slots 50 --replay", path).json()
+    assert replayed["noma"]["cell_throughput"] > 0 and replayed["noma"]["worst_gap"] < 1e-3

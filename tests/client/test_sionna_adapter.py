@@ -1,0 +1,29 @@
+import numpy as np
+import pytest
+
+from mcnoma import InvalidInputError
+from mcnoma_client import problems_from_sionna
+
+UNITS = {"noise_power_w": 1, "power_budget_w": 1}
+
+
+def test_each_axis_goes_where_it_belongs(rng):
+    h = rng.normal(size=(2, 3, 1, 4, 1, 5, 6)) * np.exp(1j)
+    first, second = problems_from_sionna(h, transmitter=2, subcarriers_per_block=2, **UNITS)
+    assert first.gain.shape == (3, 3)
+    assert second.gain[2, 1] == pytest.approx(np.mean(abs(h[1, 2, 0, 2, 0, :, 2:4]) ** 2))
+
+
+@pytest.mark.parametrize(
+    ("shape", "settings", "message"),
+    [
+        ((1, 3, 2, 1, 1, 1, 6), {}, "1 transmit and 2 receive antennas"),
+        ((1, 3, 1, 1, 4, 1, 6), {}, "4 transmit and 1 receive antennas"),
+        ((1, 1, 1, 3, 1, 1, 6), {}, "3 transmitters.*uplink"),
+        ((3, 6), {}, "7 axes"),
+        ((1, 3, 1, 1, 1, 1, 6), {"subcarriers_per_block": 4}, "divisor of 6"),
+    ],
+)
+def test_it_refuses_to_guess(shape, settings, message):
+    with pytest.raises(InvalidInputError, match=message):
+        problems_from_sionna(np.ones(shape, complex), **settings, **UNITS)

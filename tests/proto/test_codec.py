@@ -1,0 +1,82 @@
+"""The fast codec against protobuf's own."""
+
+import struct
+
+import numpy as np
+import pytest
+
+from mcnoma import Limit, Method, Options, Termination, _decode, _encode, _packed
+from mcnoma._wire import delimited
+from mcnoma.v1 import allocator_pb2 as pb
+from mcnoma_service import allocate
+from mcnoma_service.server.decoder import Decoder
+from tests.support.requests import GAIN, request_with
+from tests.support.slots import FIELDS, cell, changed, masked, with_limits
+
+
+def assert_same_request(ours, theirs):
+    assert ours[1:] == theirs[1:] and ours[0].warnings == theirs[0].warnings
+    for name in FIELDS:
+        np.testing.assert_array_equal(getattr(ours[0], name), getattr(theirs[0], name), name)
+
+
+def test_a_request_survives_the_plain_stubs(rng):
+    problem = with_limits(rng, masked(rng, 9, 5, 3))
+    options = Options("oma", relative_gap_tolerance=0, time_limit_us=2**63, max_iterations=3, seed=4)
+    message = pb.AllocateRequest.FromString(_encode.request(problem, options, "célula", 2**64 - 1))
+    assert list(message.problem.csi.values) == problem.gain.ravel().tolist()
+    assert message.options.method == pb.METHOD_OMA
+    decoded = _decode.request(message.SerializeToString())
+    assert_same_request(decoded, (problem, options, "célula", 2**64 - 1))
+
+
+@pytest.mark.parametrize("users", [2, 64, 65, 300])
+def test_a_response_survives_the_plain_stubs(rng, users):
+    weights = np.where(np.arange(users) >= users - 2, 1, 0.01)
+    result = allocate(changed(cell(rng, users, 40, 3), weights=weights), cell_id="a", slot=3)
+    message = pb.AllocateResponse.FromString(_encode.response(result))
+    decoded = _decode.response(message.SerializeToString())
+    for theirs, ours in ("user", "users"), ("power_w", "power_w"), ("sinr", "sinr"):
+        expected = getattr(result.allocation, ours).tolist()
+        assert [list(getattr(layer, theirs)) for layer in message.allocation.layers] == expected
+        assert getattr(decoded.allocation, ours).tolist() == expected
+    for field in set(message.DESCRIPTOR.fields_by_name) - {"allocation", "rate_shortfall"}:
+        assert np.array_equal(getattr(message, field), getattr(result, field)), field
+        assert np.array_equal(getattr(decoded, field), getattr(result, field)), field
+
+
+def test_varints_of_every_length():
+    values = np.array([[0, -1, 63, -64, 64, -65, 8191, 8192, 2**21, 2**31 - 1, -(2**31)]], np.int32)
+    (packed,) = _packed.from_sint32_rows(values, known_small=False)
+    assert delimited(1, packed) == pb.Layer(user=values[0]).SerializeToString()
+    assert (_packed.to_sint32s(packed, values.shape) == values).all()
+
+
+def test_the_servers_memory_of_a_cell_changes_nothing(rng):
+    decoder, settings = Decoder(), [{}, {"power_budget_dbm": 3}, {"path_gain": [1, 0.5]}]
+    settings += [{"weights": None}, {"max_rate": [1, 2]}, {"noise_power_dbm": [-90] * 6}]
+    for slot in range(200):
+        gain = GAIN * rng.exponential(size=(2, 3)) * rng.choice([1, 1, 0, 1e15])
+        changes = {"gain": gain, "weights": rng.random(2)} | rng.choice(settings)
+        options = pb.Options(seed=rng.integers(2))
+        encoded = request_with(changes, options=options, slot=slot).SerializeToString()
+        assert_same_request(decoder.request(encoded), _decode.request(encoded))
+
+
+@pytest.mark.parametrize("packed", [True, False])
+def test_arrays_that_come_in_pieces(packed):
+    decoder, weights = Decoder(), pb.Problem.WEIGHTS_FIELD_NUMBER
+    start = request_with({"weights": None}).SerializeToString()
+    for values in (1.0, 2.0), (3.0, 4.0):
+        pieces = [struct.pack("<d", value) for value in values]
+        more = [delimited(weights, p) if packed else bytes([weights << 3 | 1]) + p for p in pieces]
+        encoded = start + delimited(1, b"".join(more))
+        for _ in range(2):
+            assert tuple(decoder.request(encoded)[0].weights) == values
+
+
+@pytest.mark.parametrize("ours", [Method, Termination, Limit])
+def test_enums_match_the_schema(ours):
+    prefix = ours.__name__.upper()
+    named = {f"{prefix}_UNSPECIFIED": 0} | {f"{prefix}_{each.name}": each for each in ours}
+    assert named == dict(getattr(pb, ours.__name__).items())

@@ -1,0 +1,70 @@
+"""The pool of processes for offline methods."""
+
+import pytest
+from grpc import RpcError, StatusCode
+
+from mcnoma import DeadlineError, McnomaError, Options, Termination, _encode
+from mcnoma_client import Client
+from tests.support.servers import Server, is_gone, wait_for
+from tests.support.slots import cell, slow_for_polyblock
+
+ENDLESS = Options("polyblock", time_limit_us=10**9)
+
+
+def start_endless_solve(server, channel):
+    """The call, and the process that is at work on it."""
+    with Client(server.address) as client:
+        client.allocate(slow_for_polyblock(), Options("polyblock", max_iterations=1))
+    (worker,) = server.children()
+    before_s = worker.cpu_times().user
+    allocate = channel.unary_unary("/mcnoma.v1.AllocatorService/Allocate")
+    call = allocate.future(_encode.request(slow_for_polyblock(), ENDLESS))
+    wait_for(lambda: worker.cpu_times().user > before_s + 0.05)
+    return call, worker
+
+
+def test_it_runs_at_low_priority_beside_slots_and_stops_when_cancelled(server, client, rng):
+    with server.channel() as channel:
+        call, worker = start_endless_solve(server, channel)
+        assert worker.nice() == 19 and client.allocate(cell(rng, 6, 64)).weighted_sum_rate > 0
+        assert call.cancel()
+        wait_for(lambda: is_gone(worker), timeout_s=10)
+
+
+def test_it_stops_at_the_deadline(server, client):
+    client.allocate(slow_for_polyblock(), Options("polyblock", max_iterations=1))
+    (worker,) = server.children()
+    with pytest.raises(DeadlineError):
+        client.allocate(slow_for_polyblock(), ENDLESS, timeout_s=0.3)
+    wait_for(lambda: is_gone(worker), timeout_s=10)
+
+
+def test_a_crash_fails_only_its_own_call(server, rng):
+    with server.channel() as channel:
+        call, worker = start_endless_solve(server, channel)
+        allocate = channel.unary_unary("/mcnoma.v1.AllocatorService/Allocate")
+        queued = allocate.future(_encode.request(cell(rng, 6, 64), Options("monotonic")))
+        wait_for(lambda: server.metric("mcnoma_in_flight", lane="offline") == 2)
+        assert server.children() == [worker], "the pool is bounded"
+        worker.kill()
+        with pytest.raises(RpcError, match="process died"):
+            call.result()
+        assert call.code() == StatusCode.INTERNAL and queued.code() == StatusCode.OK
+
+
+def test_it_does_not_outlive_a_killed_server():
+    with Server() as server, server.channel() as channel:
+        _call, worker = start_endless_solve(server, channel)
+        server.process.kill()
+        wait_for(lambda: is_gone(worker), timeout_s=10)
+
+
+def test_it_can_be_turned_off(rng):
+    problem = cell(rng, 6, 64)
+    with Server("--offline-workers", "0") as server, Client(server.address) as client:
+        with pytest.raises(McnomaError, match="--offline-workers 0") as refusal:
+            client.allocate(problem, Options("monotonic"))
+        assert refusal.value.code == StatusCode.FAILED_PRECONDITION
+        result = client.allocate(problem)
+        audit = client.audit(problem, result.allocation, Options("sca"))
+        assert audit.optimum.termination == Termination.OPTIMAL and not server.children()
