@@ -22,7 +22,9 @@ def assert_same_request(ours, theirs):
 
 def test_a_request_survives_the_plain_stubs(rng):
     problem = with_limits(rng, masked(rng, 9, 5, 3))
-    options = Options("oma", relative_gap_tolerance=0, time_limit_us=2**63, max_iterations=3, seed=4)
+    options = Options(
+        "oma", relative_gap_tolerance=0, time_limit_us=2**63, max_iterations=3, seed=4
+    )
     message = pb.AllocateRequest.FromString(_encode.request(problem, options, "célula", 2**64 - 1))
     assert list(message.problem.csi.values) == problem.gain.ravel().tolist()
     assert message.options.method == pb.METHOD_OMA

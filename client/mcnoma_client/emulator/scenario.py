@@ -115,8 +115,8 @@ def _suggestion(word: str, known: list[str]) -> str:
     """The nearest of the dotted names ``known``, judged mostly by its last part."""
     leaves = {name.rpartition(".")[2]: name for name in reversed(known)}
     section, _, leaf = word.lower().rpartition(".")
-    starts = [name for name in leaves if name.startswith(leaf) and leaf]
-    if not (near := difflib.get_close_matches(leaf, leaves, 1) or starts):
+    starts = sorted((name for name in leaves if name.startswith(leaf) and leaf), key=len)
+    if not (near := starts or difflib.get_close_matches(leaf, leaves, 1)):
         return f"Known: {', '.join(k for k in known if k.rpartition('.')[0] == section)}."
     own = f"{section}.{near[0]}"
     return f"Did you mean {own if own in known else leaves[near[0]]!r}?"

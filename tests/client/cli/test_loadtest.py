@@ -74,4 +74,7 @@ def test_the_ramp_finds_a_known_capacity(monkeypatch, start):
 
 def test_a_ramp_that_finds_no_rate_exits_1(loadtest):
     done = loadtest("--ramp --deadline-ms 0.001 --json")
-    assert done.status == 1 and [s["slots_per_s"] for s in json.loads(done.out)["ramp"]] == [200, 100]
+    assert done.status == 1 and [s["slots_per_s"] for s in json.loads(done.out)["ramp"]] == [
+        200,
+        100,
+    ]

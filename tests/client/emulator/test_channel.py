@@ -36,7 +36,10 @@ def test_fading_statistics(rng, profile):
 
 @pytest.mark.parametrize(("model", "kept"), [("rayleigh", 0), ("tdl-a", j0(2 * np.pi * 0.25) ** 2)])
 def test_a_scenarios_path_loss_and_doppler_reach_its_gains(rng, model, kept):
-    table = {"cell": {"users": 1000}, "channel": {"model": model, "speed_m_per_s": 29.98}}
+    table = {
+        "cell": {"users": 1000, "subcarrier_bandwidth_hz": 1e7},
+        "channel": {"model": model, "speed_m_per_s": 29.98},
+    }
     first, second = itertools.islice(states(rng, changed(Scenario(), table), None), 2)
     mean = 10**-4.04 * first.distance_m[:, None] ** -3.6
     assert np.mean(first.gain / mean) == pytest.approx(1, abs=0.06)

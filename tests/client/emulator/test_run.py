@@ -53,7 +53,9 @@ def test_bits_are_conserved_and_both_schemes_see_the_same_traffic(client, model)
 
 def test_light_traffic_is_drained_each_slot_with_little_power(client):
     light = report(client, traffic={"model": "constant-rate", "offered_rate": 1e5})
-    assert light["cell_throughput"] == pytest.approx(6e5) and light["jain_index"] == pytest.approx(1)
+    assert light["cell_throughput"] == pytest.approx(6e5) and light["jain_index"] == pytest.approx(
+        1
+    )
     assert light["mean_delay_s"] == pytest.approx(1e-3) and light["mean_power_w"] < 0.1
 
 
@@ -80,7 +82,9 @@ def test_a_seed_repeats_and_impairments_cost_throughput(client):
 
 
 def test_real_time_rides_out_a_restart_on_the_last_allocation():
-    scenario = changed(SMALL, {"slots": 120, "cell": {"slot_s": 0.04}, "channel": {"model": "tdl-a"}})
+    scenario = changed(
+        SMALL, {"slots": 120, "cell": {"slot_s": 0.04}, "channel": {"model": "tdl-a"}}
+    )
     with Server() as first, Client(first.address) as client, ThreadPoolExecutor(1) as thread:
         played, restarts = [], []
 

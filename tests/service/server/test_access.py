@@ -52,7 +52,10 @@ def keys(tmp_path, monkeypatch):
 
 def assert_only_first_connects(server, problem, good, *bad):
     for tls in bad:
-        with Client(server.address, tls=tls, retry=False) as client, pytest.raises(UnavailableError):
+        with (
+            Client(server.address, tls=tls, retry=False) as client,
+            pytest.raises(UnavailableError),
+        ):
             client.allocate(problem)
     with Client(server.address, tls=good) as client:
         assert client.allocate(problem).weighted_sum_rate > 0

@@ -94,7 +94,9 @@ def test_batch_and_audit(server, rng):
             call = channel.unary_unary(f"/mcnoma.v1.AllocatorService/{rpc}")
             answers.append(answer_or_none(call, with_bytes_mutated(rng, original)))
     for batch in filter(None, answers[::2]):
-        assert {each.error.code for each in pb.AllocateBatchResponse.FromString(batch).outcomes} <= {
+        assert {
+            each.error.code for each in pb.AllocateBatchResponse.FromString(batch).outcomes
+        } <= {
             0,
             3,
         }

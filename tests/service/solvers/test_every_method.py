@@ -40,7 +40,9 @@ def solved(client, problem, method, **settings):
 
 @every_method
 def test_ordinary_slots(client, rng, method):
-    least = {Method.OMA: 0.6, Method.RANDOM_PAIRING: 0.05, Method.PENALTY_SCA: 0.9}.get(method, 0.97)
+    least = {Method.OMA: 0.6, Method.RANDOM_PAIRING: 0.05, Method.PENALTY_SCA: 0.9}.get(
+        method, 0.97
+    )
     for make in cell, masked, flat, small:
         for layers in 1, 2:
             result, optimum = solved(client, make(rng, 3, 2, layers), method)

@@ -89,4 +89,6 @@ def test_scip_agrees(client, rng, shape):
     found, bound = scip_bounds(problem)
     result = verified(problem, client.allocate(problem, EXACT))
     assert result.weighted_sum_rate == pytest.approx(found, rel=2e-4)
-    assert found <= result.upper_bound * (1 + 1e-5) and result.weighted_sum_rate <= bound * (1 + 1e-5)
+    assert found <= result.upper_bound * (1 + 1e-5) and result.weighted_sum_rate <= bound * (
+        1 + 1e-5
+    )

@@ -186,4 +186,6 @@ def test_no_kind_of_array_compiles_anew(client, rng):
 
 def test_the_vectorised_logarithm_is_as_good_as_the_bound_assumes(rng):
     for signal, noise in 10 ** rng.uniform(-20, 20, (5000, 2)):
-        assert capacity(signal, noise) == pytest.approx(math.log1p(signal / noise), rel=2e-15, abs=0)
+        assert capacity(signal, noise) == pytest.approx(
+            math.log1p(signal / noise), rel=2e-15, abs=0
+        )

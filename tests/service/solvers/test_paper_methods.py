@@ -56,7 +56,9 @@ def test_dynamic_programming_finds_the_best_point_of_its_grid(client, rng):
     problem = small(rng, 3, 2)
     step_w = problem.power_budget_w / 256
     best = max(
-        enumerated_optimum(changed(problem, subcarrier_power_cap_w=[n * step_w, (256 - n) * step_w]))
+        enumerated_optimum(
+            changed(problem, subcarrier_power_cap_w=[n * step_w, (256 - n) * step_w])
+        )
         for n in range(257)
     )
     result = verified(problem, client.allocate(problem, Options("dynamic_programming")))
@@ -77,7 +79,9 @@ def test_oma_is_the_optimum_with_one_user_and_is_measured_against_noma(client, r
 def test_random_pairing_draws_every_pair_alike_and_gives_it_optimal_powers(rng):
     problem = changed(small(rng, 3, 1), gain=[[1000], [100], [10]], weights=[1, 1.5, 2.5])
     worth = {
-        pair: enumerated_optimum(changed(problem, weights=problem.weights * np.isin(range(3), pair)))
+        pair: enumerated_optimum(
+            changed(problem, weights=problem.weights * np.isin(range(3), pair))
+        )
         for pair in itertools.combinations(range(3), 2)
     }
     drawn = []

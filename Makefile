@@ -1,0 +1,60 @@
+# Needs only Python 3.11+ and make. Each target installs what it uses into .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+SCHEMA := proto/mcnoma/v1/allocator.proto
+INSTALL := -m pip install --quiet --disable-pip-version-check -c constraints.txt
+protoc = $(BIN)/python -m grpc_tools.protoc -Iproto \
+	--python_out=$(1) --pyi_out=$(1) --grpc_python_out=$(1) $(SCHEMA)
+
+.PHONY: demo test lint stubs bench test-integration constraints
+
+demo: .venv/has-mcnoma
+	$(BIN)/mcnoma demo
+
+test: .venv/has-test
+	$(BIN)/pytest -q -n 2 --dist loadfile
+
+lint: .venv/has-dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
+	$(BIN)/buf lint proto
+	rm -rf build/stubs && mkdir -p build/stubs
+	$(call protoc,build/stubs)
+	for stub in build/stubs/mcnoma/v1/*; do cmp $$stub proto/$${stub#build/stubs/} || exit 1; done
+
+stubs: .venv/has-dev
+	$(call protoc,proto)
+
+# SECTIONS="solver rpc" runs a part.
+bench: .venv/has-dev
+	$(BIN)/python -m tests.benchmarks $(SECTIONS)
+
+# Also needs the Debian packages in .ci/packages.txt.
+test-integration: .venv/has-dev .venv-sionna/has-sionna
+	$(BIN)/pytest -q tests/integration
+
+# Moves every pin to its newest release.
+constraints:
+	$(PYTHON) -m venv --clear build/pins
+	build/pins/bin/pip install --quiet -e '.[dev]'
+	build/pins/bin/pip freeze --exclude-editable > constraints.txt
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit("mcnoma needs Python 3.11+: set PYTHON=..." if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv
+
+.venv/has-mcnoma: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python $(INSTALL) -e .
+	touch $@
+
+.venv/has-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python $(INSTALL) -e '.[$*]'
+	touch $@
+
+# Sionna and torch are never dependencies, so they get an environment of their own.
+.venv-sionna/has-sionna: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv-sionna
+	.venv-sionna/bin/python $(INSTALL) -e . torch==2.13.0 sionna-no-rt==2.2.0
+	touch $@
