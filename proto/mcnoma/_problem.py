@@ -10,6 +10,13 @@ from mcnoma import _fields as fields
 from mcnoma._arrays import Floats
 from mcnoma._validate import MAX_USERS_PER_SUBCARRIER, vector, whole_number
 
+_DERIVED = "num_users", "num_subcarriers", "warnings"
+_IN_DECIBELS = {
+    "gain": "gain_db",
+    "noise_power_w": "noise_power_dbm",
+    "power_budget_w": "power_budget_dbm",
+}
+
 
 @functools.lru_cache(maxsize=64)
 def constant(length: int, value: float) -> Floats:
@@ -112,6 +119,15 @@ class Problem:
             }
         )
 
+    def replace(self, **changes: Any) -> "Problem":
+        """A new problem, with these arguments in place of this one's."""
+        kept = {
+            name: value
+            for name, value in vars(self).items()
+            if name not in _DERIVED and _IN_DECIBELS.get(name) not in changes
+        }
+        return Problem(**kept | changes)
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Unpickling comes here too: a writable array would make the kernels compile anew.
         for value in state.values():
@@ -120,7 +136,7 @@ class Problem:
         self.__dict__.update(state)
 
     def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError(f"A Problem cannot be changed: make a new one to set {name}.")
+        raise AttributeError(f"A Problem cannot be changed: use replace({name}=...).")
 
     def __repr__(self) -> str:
         return (

@@ -19,7 +19,7 @@ from tests.benchmarks.timing import duration, header, row, time_each
 from tests.support.envoy import envoy
 from tests.support.load import load_through_fault, run_load
 from tests.support.servers import BIN, Server
-from tests.support.slots import changed, flat
+from tests.support.slots import flat
 
 
 def cpu_s(server):
@@ -93,12 +93,12 @@ def kills():
 
 
 def largest(rng):
-    hardest = changed(flat(rng, 1024, 1024, 8), noise_power_w=np.ones((1024, 1024)))
+    hardest = flat(rng, 1024, 1024, 8).replace(noise_power_w=np.ones((1024, 1024)))
     with Server() as server, Client(server.address, timeout_s=60) as client:
         for name, problem in (
             ("256 × 4096", paper_slot(rng, 256, 4096)),
             ("1024 × 1024, flat, M = 8", hardest),
-            ("the same, all with floors", changed(hardest, min_rate=np.full(1024, 0.1))),
+            ("the same, all with floors", hardest.replace(min_rate=np.full(1024, 0.1))),
         ):
             started = time.perf_counter()
             result = client.allocate(problem)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from mcnoma import Allocation, InvalidInputError, Problem, check
-from tests.support.slots import changed
 
 PROBLEM = Problem([[10, 1], [1, 3], [2, 2]], noise_power_w=1, power_budget_w=6, weights=[1, 2, 1])
 USERS, POWER_W = [[0, 1], [1, -1]], [[1, 1], [4, 0]]
@@ -20,7 +19,7 @@ def test_rates_worked_by_hand_in_either_order_of_layers(order):
 
 
 def test_bandwidth_scales_rates_and_a_ceiling_limits_what_counts():
-    problem = changed(PROBLEM, subcarrier_bandwidth_hz=[1, 100], max_rate=[1, np.inf, 0])
+    problem = PROBLEM.replace(subcarrier_bandwidth_hz=[1, 100], max_rate=[1, np.inf, 0])
     report = check(problem, Allocation(USERS, POWER_W))
     assert report.feasible and report.user_rate[0] == pytest.approx(math.log2(11))
     assert report.weighted_sum_rate == pytest.approx(1 + 2 * (math.log2(3) + 200))
@@ -42,7 +41,7 @@ def test_bandwidth_scales_rates_and_a_ceiling_limits_what_counts():
     ],
 )
 def test_each_fault_is_found(fields, users, power_w, violation):
-    report = check(changed(PROBLEM, **fields), Allocation(users, power_w))
+    report = check(PROBLEM.replace(**fields), Allocation(users, power_w))
     assert not report.feasible and math.isfinite(report.weighted_sum_rate)
     assert len(report.violations) == 1 and violation in report.violations[0]
 

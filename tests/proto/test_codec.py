@@ -11,13 +11,12 @@ from mcnoma.v1 import allocator_pb2 as pb
 from mcnoma_service import allocate
 from mcnoma_service.server.decoder import Decoder
 from tests.support.requests import GAIN, request_with
-from tests.support.slots import FIELDS, cell, changed, masked, with_limits
+from tests.support.slots import cell, masked, with_limits
 
 
 def assert_same_request(ours, theirs):
-    assert ours[1:] == theirs[1:] and ours[0].warnings == theirs[0].warnings
-    for name in FIELDS:
-        np.testing.assert_array_equal(getattr(ours[0], name), getattr(theirs[0], name), name)
+    assert ours[1:] == theirs[1:]
+    np.testing.assert_equal(vars(ours[0]), vars(theirs[0]))
 
 
 def test_a_request_survives_the_plain_stubs(rng):
@@ -35,7 +34,7 @@ def test_a_request_survives_the_plain_stubs(rng):
 @pytest.mark.parametrize("users", [2, 64, 65, 300])
 def test_a_response_survives_the_plain_stubs(rng, users):
     weights = np.where(np.arange(users) >= users - 2, 1, 0.01)
-    result = allocate(changed(cell(rng, users, 40, 3), weights=weights), cell_id="a", slot=3)
+    result = allocate(cell(rng, users, 40, 3).replace(weights=weights), cell_id="a", slot=3)
     message = pb.AllocateResponse.FromString(_encode.response(result))
     decoded = _decode.response(message.SerializeToString())
     for theirs, ours in ("user", "users"), ("power_w", "power_w"), ("sinr", "sinr"):

@@ -173,3 +173,11 @@ def test_a_problem_is_a_copy_that_cannot_change():
         assert (each.gain == GAIN).all() and not each.gain.flags.writeable
     with pytest.raises(AttributeError):
         problem.power_budget_w = 2
+
+
+def test_replace_takes_either_unit_and_keeps_the_rest():
+    problem = Problem(**fields_with({"path_gain": [2, 2], "max_rate": [1, 2]}))
+    other = problem.replace(power_budget_dbm=40, max_rate=None)
+    assert (other.power_budget_w, other.max_rate, problem.power_budget_w) == (10, None, 1)
+    assert (other.gain == 2 * GAIN).all() and other.weights.tolist() == [0.5, 1]
+    assert (problem.replace(gain_db=np.zeros((2, 3))).gain == 1).all()

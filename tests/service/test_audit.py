@@ -11,7 +11,7 @@ from mcnoma import Allocation, InvalidInputError, Method, Options, Problem
 from mcnoma.v1 import allocator_pb2 as pb
 from tests.support.oracles import verified
 from tests.support.requests import request_with
-from tests.support.slots import cell, changed, with_limits
+from tests.support.slots import cell, with_limits
 
 PAIR = Problem([[10], [1]], noise_power_w=1, power_budget_w=4, weights=[1, 2])
 OPTIMUM = math.log2(9) + 2 * math.log2(5 / 1.8)
@@ -40,7 +40,7 @@ def test_an_infeasible_allocation_is_a_finding(audit, users, power_w, fault):
 
 
 def test_rate_limits_are_audited(audit, rng):
-    verdict = audit(changed(PAIR, min_rate=[0, 1], max_rate=[2, 9]), Allocation([[0]], [[4]]))
+    verdict = audit(PAIR.replace(min_rate=[0, 1], max_rate=[2, 9]), Allocation([[0]], [[4]]))
     assert verdict.violations[0].startswith("min_rate") and verdict.weighted_sum_rate == 2
     problem = with_limits(rng, cell(rng, 6, 16))
     ours = audit(problem, mcnoma_service.allocate(problem).allocation, Options("sca"))

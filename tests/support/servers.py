@@ -99,3 +99,9 @@ def running(*command, **settings):
             yield process
         finally:
             process.kill()
+
+
+def output_of(*command, **settings):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **settings)
+    assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-2000:]
+    return done.stdout

@@ -6,28 +6,18 @@ from mcnoma import Problem
 from mcnoma_client._paper_cell import paper_slot, path_gain, ring_distances_m
 from mcnoma_service import allocate
 
-FIELDS = (
-    "gain", "noise_power_w", "power_budget_w", "weights", "max_users_per_subcarrier",
-    "subcarrier_power_cap_w", "subcarrier_bandwidth_hz", "min_rate", "max_rate",
-)  # fmt: skip
-
-
-def changed(problem, **changes):
-    return Problem(**{name: getattr(problem, name) for name in FIELDS} | changes)
-
 
 def cell(rng, users, subcarriers, layers=2):
     """The paper's cell at a random power."""
     slot = paper_slot(rng, users, subcarriers, power_budget_dbm=rng.uniform(10, 46))
-    return changed(slot, max_users_per_subcarrier=layers)
+    return slot.replace(max_users_per_subcarrier=layers)
 
 
 def masked(rng, users, subcarriers, layers=2):
     """Caps, blanked subcarriers, mixed bandwidths and noise that varies by link."""
     slot = cell(rng, users, subcarriers, layers)
     cap_w = slot.power_budget_w / subcarriers * rng.uniform(0.2, 3, subcarriers)
-    return changed(
-        slot,
+    return slot.replace(
         noise_power_w=slot.noise_power_w * rng.uniform(1, 20, (users, subcarriers)),
         subcarrier_power_cap_w=cap_w * (rng.random(subcarriers) > 0.15),
         subcarrier_bandwidth_hz=rng.choice([180e3, 360e3], subcarriers),
@@ -52,7 +42,7 @@ def with_duality_gap(rng, make, least_gap=1e-5):
     while True:
         slot = make(rng)
         for factor in 10 ** rng.uniform(-1, 1, 30):
-            problem = changed(slot, power_budget_w=slot.power_budget_w * factor)
+            problem = slot.replace(power_budget_w=slot.power_budget_w * factor)
             if allocate(problem).relative_gap > least_gap:
                 return problem
 
@@ -71,11 +61,11 @@ def with_known_limited_optimum(rng, problem, floors=True, ceilings=True, share=1
         shift = np.where(
             up, rng.uniform(1.1, 3, users), np.where(down, rng.uniform(0.3, 0.9, users), 1)
         )
-        best = allocate(changed(problem, weights=problem.weights * shift))
+        best = allocate(problem.replace(weights=problem.weights * shift))
         if best.relative_gap <= 1e-6:
             rate = best.user_rate
             limits = {"min_rate": np.where(up, rate, 0), "max_rate": np.where(down, rate, np.inf)}
-            return changed(problem, **limits), float(problem.weights @ rate)
+            return problem.replace(**limits), float(problem.weights @ rate)
 
 
 def with_limits(rng, problem, share=1 / 3):
@@ -84,8 +74,7 @@ def with_limits(rng, problem, share=1 / 3):
     fair = rate.sum() / users
     chosen = rng.permutation(users) < round(share * users)
     capped = chosen & (rate > 0.5 * fair)
-    return changed(
-        problem,
+    return problem.replace(
         min_rate=np.where(chosen & ~capped, fair * rng.uniform(0.2, 0.8, users), 0),
         max_rate=np.where(capped, rate * rng.uniform(0.3, 0.8, users), np.inf),
     )
@@ -94,7 +83,7 @@ def with_limits(rng, problem, share=1 / 3):
 def with_buffers(rng, problem, load):
     """A ceiling on every user. The buffers add up to about ``load`` times the cell's rate."""
     fair = allocate(problem).user_rate.sum() / problem.num_users
-    return changed(problem, max_rate=rng.exponential(load * fair, problem.num_users))
+    return problem.replace(max_rate=rng.exponential(load * fair, problem.num_users))
 
 
 def small(rng, users, subcarriers, layers=2):

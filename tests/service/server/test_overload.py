@@ -12,7 +12,7 @@ from mcnoma_client.loadtest.generate import Load
 from tests.support.load import run_load
 from tests.support.oracles import verified
 from tests.support.servers import Server, wait_for
-from tests.support.slots import cell, changed, flat
+from tests.support.slots import cell, flat
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +25,7 @@ def narrow():
 def huge():
     """It runs until its time limit."""
     slot = flat(np.random.default_rng(0), 1024, 96, 8, power_dbm=46)
-    return changed(slot, subcarrier_power_cap_w=1, min_rate=np.full(1024, 0.1))
+    return slot.replace(subcarrier_power_cap_w=1, min_rate=np.full(1024, 0.1))
 
 
 def in_flight(server, lane):

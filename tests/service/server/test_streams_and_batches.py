@@ -12,7 +12,7 @@ from mcnoma import OverloadedError, Result
 from mcnoma.v1 import allocator_pb2 as pb
 from tests.support.requests import request_with
 from tests.support.servers import wait_for
-from tests.support.slots import cell, changed
+from tests.support.slots import cell
 
 
 @pytest.mark.parametrize("rpc", ["stream", "batch"])
@@ -85,5 +85,5 @@ def test_a_hundred_idle_streams_starve_nobody(server, client, rng):
 
 
 def test_the_largest_matrix_fits_in_a_message(client, rng):
-    problem = changed(cell(rng, 256, 4096), noise_power_w=np.full((256, 4096), 1e-15))
+    problem = cell(rng, 256, 4096).replace(noise_power_w=np.full((256, 4096), 1e-15))
     assert client.allocate(problem, timeout_s=60).relative_gap < 1e-4

@@ -5,24 +5,24 @@ import pytest
 
 from mcnoma import InvalidInputError, Limit, Method, Options, Problem, Termination
 from tests.support.oracles import enumerated_optimum, verified
-from tests.support.slots import cell, changed, flat, masked, small
+from tests.support.slots import cell, flat, masked, small
 
 every_method = pytest.mark.parametrize("method", Method, ids=lambda method: method.name.lower())
 
 _PLAIN = Problem([[90, 20], [1, 3], [9, 9]], noise_power_w=1, power_budget_w=4, weights=[1, 3, 2])
 DEGENERATE = {
-    "no gain": changed(_PLAIN, gain=np.zeros((3, 2))),
-    "a blocked user": changed(_PLAIN, gain=[[90, 20], [0, 0], [9, 9]]),
-    "a dead subcarrier": changed(_PLAIN, gain=[[90, 0], [1, 0], [9, 0]]),
-    "no weight": changed(_PLAIN, weights=[0, 0, 0]),
-    "one weight": changed(_PLAIN, weights=[0, 1, 0]),
-    "an enormous weight": changed(_PLAIN, weights=[1e12, 1e-6, 1]),
-    "no power": changed(_PLAIN, power_budget_w=0),
-    "all blanked": changed(_PLAIN, subcarrier_power_cap_w=0),
-    "caps under the budget": changed(_PLAIN, subcarrier_power_cap_w=[1, 0.5]),
-    "all tied": changed(_PLAIN, gain=np.ones((3, 2)), weights=[1, 1, 1]),
+    "no gain": _PLAIN.replace(gain=np.zeros((3, 2))),
+    "a blocked user": _PLAIN.replace(gain=[[90, 20], [0, 0], [9, 9]]),
+    "a dead subcarrier": _PLAIN.replace(gain=[[90, 0], [1, 0], [9, 0]]),
+    "no weight": _PLAIN.replace(weights=[0, 0, 0]),
+    "one weight": _PLAIN.replace(weights=[0, 1, 0]),
+    "an enormous weight": _PLAIN.replace(weights=[1e12, 1e-6, 1]),
+    "no power": _PLAIN.replace(power_budget_w=0),
+    "all blanked": _PLAIN.replace(subcarrier_power_cap_w=0),
+    "caps under the budget": _PLAIN.replace(subcarrier_power_cap_w=[1, 0.5]),
+    "all tied": _PLAIN.replace(gain=np.ones((3, 2)), weights=[1, 1, 1]),
     "one link": Problem([[5]], noise_power_w=1, power_budget_w=1),
-    "far below the noise": changed(_PLAIN, noise_power_w=1e9),
+    "far below the noise": _PLAIN.replace(noise_power_w=1e9),
 }
 
 
@@ -98,7 +98,7 @@ def test_the_same_request_gives_the_same_answer(client, rng, method):
     ],
 )
 def test_a_refusal_names_a_method_that_can(client, rng, method, shape, fields, cause):
-    problem = changed(cell(rng, *shape), **fields)
+    problem = cell(rng, *shape).replace(**fields)
     with pytest.raises(InvalidInputError, match=f"{cause}.*METHOD_MONOTONIC"):
         client.allocate(problem, Options(method))
     verified(problem, client.allocate(problem, Options("monotonic")))

@@ -13,7 +13,7 @@ from mcnoma_service import allocate
 from mcnoma_service.solvers.core.jit import capacity
 from mcnoma_service.solvers.core.search import solve_raw
 from tests.support.oracles import cases, enumerated_optimum, problem_of, verified
-from tests.support.slots import cell, changed, flat, masked, small, with_duality_gap
+from tests.support.slots import cell, flat, masked, small, with_duality_gap
 
 
 def test_a_pair_solved_by_hand(client):
@@ -93,12 +93,11 @@ def test_units_and_order_do_not_matter(rng, make):
         k, i = rng.permutation(7), rng.permutation(24)
         noise_w = np.broadcast_to(problem.noise_power_w, (7, 24))
         for same in (
-            changed(problem, gain=problem.gain * factor, noise_power_w=noise_w * factor),
-            changed(
-                problem, gain=problem.gain[k], noise_power_w=noise_w[k], weights=problem.weights[k]
+            problem.replace(gain=problem.gain * factor, noise_power_w=noise_w * factor),
+            problem.replace(
+                gain=problem.gain[k], noise_power_w=noise_w[k], weights=problem.weights[k]
             ),
-            changed(
-                problem,
+            problem.replace(
                 gain=problem.gain[:, i],
                 noise_power_w=noise_w[:, i],
                 subcarrier_power_cap_w=problem.subcarrier_power_cap_w[i],
@@ -107,7 +106,7 @@ def test_units_and_order_do_not_matter(rng, make):
         ):
             value = verified(same, allocate(same)).weighted_sum_rate
             assert value == pytest.approx(result.weighted_sum_rate, rel=1e-9)
-        scaled = allocate(changed(problem, weights=problem.weights * factor)).allocation
+        scaled = allocate(problem.replace(weights=problem.weights * factor)).allocation
         assert (scaled.users == result.allocation.users).all()
         np.testing.assert_allclose(scaled.power_w, result.allocation.power_w, rtol=1e-6)
 
@@ -116,8 +115,7 @@ def test_units_and_order_do_not_matter(rng, make):
 def test_users_that_nearly_tie(rng, difference):
     for _ in range(30):
         slot = small(rng, 4, 2, 3)
-        problem = changed(
-            slot,
+        problem = slot.replace(
             gain=slot.gain[0] * (1 + difference * rng.normal(size=(4, 2))),
             weights=1 + difference * rng.normal(size=4),
         )
@@ -158,14 +156,14 @@ def test_a_looser_tolerance_stops_sooner(rng):
 
 def test_a_time_limit_inside_the_chains_leaves_a_valid_bound(rng):
     problem = flat(rng, 200, 64, 4, power_dbm=46)
-    problem = changed(problem, subcarrier_power_cap_w=problem.power_budget_w / 32)
+    problem = problem.replace(subcarrier_power_cap_w=problem.power_budget_w / 32)
     cut = verified(problem, allocate(problem, Options(time_limit_us=1)))
     assert cut.limit == Limit.TIME and cut.weighted_sum_rate > 0
     assert cut.upper_bound >= allocate(problem).weighted_sum_rate
 
 
 def test_other_threads_run_during_a_solve(rng):
-    problem = changed(flat(rng, 512, 512, 8, power_dbm=46), subcarrier_power_cap_w=1)
+    problem = flat(rng, 512, 512, 8, power_dbm=46).replace(subcarrier_power_cap_w=1)
     allocate(cell(rng, 2, 2))
     solving, turns = threading.Thread(target=allocate, args=(problem,)), 0
     solving.start()

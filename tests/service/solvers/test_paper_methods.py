@@ -10,7 +10,7 @@ from mcnoma import Options, SolverError, Termination
 from mcnoma_client._paper_cell import paper_slot
 from mcnoma_service import allocate
 from tests.support.oracles import enumerated_optimum, verified
-from tests.support.slots import changed, small
+from tests.support.slots import small
 
 
 @pytest.mark.parametrize("users", [2, 3])
@@ -56,9 +56,7 @@ def test_dynamic_programming_finds_the_best_point_of_its_grid(client, rng):
     problem = small(rng, 3, 2)
     step_w = problem.power_budget_w / 256
     best = max(
-        enumerated_optimum(
-            changed(problem, subcarrier_power_cap_w=[n * step_w, (256 - n) * step_w])
-        )
+        enumerated_optimum(problem.replace(subcarrier_power_cap_w=[n * step_w, (256 - n) * step_w]))
         for n in range(257)
     )
     result = verified(problem, client.allocate(problem, Options("dynamic_programming")))
@@ -70,18 +68,16 @@ def test_dynamic_programming_finds_the_best_point_of_its_grid(client, rng):
 def test_oma_is_the_optimum_with_one_user_and_is_measured_against_noma(client, rng):
     problem = paper_slot(rng, 4, 4)
     result = verified(problem, client.allocate(problem, Options("oma")))
-    alone = enumerated_optimum(changed(problem, max_users_per_subcarrier=1))
+    alone = enumerated_optimum(problem.replace(max_users_per_subcarrier=1))
     assert (result.allocation.users[1] == -1).all()
     assert result.weighted_sum_rate == pytest.approx(alone, rel=1e-4)
     assert result.upper_bound == pytest.approx(enumerated_optimum(problem), rel=1e-3)
 
 
 def test_random_pairing_draws_every_pair_alike_and_gives_it_optimal_powers(rng):
-    problem = changed(small(rng, 3, 1), gain=[[1000], [100], [10]], weights=[1, 1.5, 2.5])
+    problem = small(rng, 3, 1).replace(gain=[[1000], [100], [10]], weights=[1, 1.5, 2.5])
     worth = {
-        pair: enumerated_optimum(
-            changed(problem, weights=problem.weights * np.isin(range(3), pair))
-        )
+        pair: enumerated_optimum(problem.replace(weights=problem.weights * np.isin(range(3), pair)))
         for pair in itertools.combinations(range(3), 2)
     }
     drawn = []

@@ -8,7 +8,6 @@ from mcnoma_service import allocate
 from tests.support.oracles import cases, conic_optimum, problem_of, verified
 from tests.support.slots import (
     cell,
-    changed,
     flat,
     masked,
     small,
@@ -24,7 +23,7 @@ PAIR = Problem([[10], [1]], noise_power_w=1, power_budget_w=7)
 
 def test_a_floor_solved_by_hand(client):
     # The weak user's 2 bits need (1 + 7) / (1 + z) = 4, which leaves z = 1 W to the strong one.
-    problem = changed(PAIR, min_rate=[0, 2])
+    problem = PAIR.replace(min_rate=[0, 2])
     result = verified(problem, client.allocate(problem))
     assert result.allocation.power_w.ravel() == pytest.approx([1, 6], rel=1e-5)
     assert result.rate_shortfall.tolist() == [0, 0] and result.termination == Termination.OPTIMAL
@@ -32,7 +31,7 @@ def test_a_floor_solved_by_hand(client):
 
 def test_buffers_drained_by_hand(client):
     # 1 bit each: 0.1 W for the strong user, and then 1 + 0.1 W for the weak one.
-    problem = changed(PAIR, max_rate=[1, 1])
+    problem = PAIR.replace(max_rate=[1, 1])
     result = verified(problem, client.allocate(problem))
     assert result.allocation.power_w.ravel() == pytest.approx([0.1, 1.1], rel=1e-5)
     assert result.rate_shortfall is None and result.termination == Termination.OPTIMAL
@@ -40,7 +39,7 @@ def test_buffers_drained_by_hand(client):
 
 @methods
 def test_an_impossible_floor_is_a_result_with_the_least_shortfall(client, method):
-    problem = changed(PAIR, min_rate=[0, 5])
+    problem = PAIR.replace(min_rate=[0, 5])
     result = verified(problem, client.allocate(problem, Options(method)))
     assert result.termination == Termination.INFEASIBLE
     assert result.rate_shortfall == pytest.approx([0, 5 - 3], abs=1e-4)
@@ -48,7 +47,7 @@ def test_an_impossible_floor_is_a_result_with_the_least_shortfall(client, method
 
 
 def test_oma_does_not_call_impossible_what_noma_can_do(client):
-    problem = changed(PAIR, min_rate=[1, 1])
+    problem = PAIR.replace(min_rate=[1, 1])
     result = verified(problem, client.allocate(problem, Options("oma")))
     assert result.termination == Termination.FLOORS_UNMET and result.rate_shortfall.sum() == 1
 
@@ -71,7 +70,7 @@ def test_oma_does_not_call_impossible_what_noma_can_do(client):
     ids=str,
 )
 def test_degenerate_limits(client, method, fields, termination):
-    problem = changed(PAIR, **fields)
+    problem = PAIR.replace(**fields)
     assert verified(problem, client.allocate(problem, Options(method))).termination == termination
 
 
@@ -106,7 +105,7 @@ def test_against_every_pairing_in_cvxpy(rng, shape):
         fair = allocate(slot).user_rate.sum() / users
         floor = demand * fair * rng.uniform(0.5, 1, users) * (rng.random(users) < 0.3 + demand / 2)
         ceiling = np.where(rng.random(users) < 0.4, floor + fair * rng.random(users), np.inf)
-        problem = changed(slot, min_rate=floor, max_rate=ceiling)
+        problem = slot.replace(min_rate=floor, max_rate=ceiling)
         optimum = conic_optimum(problem)
         online = verified(problem, allocate(problem))
         exact = allocate(problem, Options("monotonic", relative_gap_tolerance=1e-4))
@@ -123,7 +122,7 @@ def test_against_every_pairing_in_cvxpy(rng, shape):
 
 def test_drained_buffers_take_nearly_the_least_power(rng):
     for _ in range(6):
-        problem = changed(small(rng, 3, 3), max_rate=rng.uniform(0.1, 0.7, 3))
+        problem = small(rng, 3, 3).replace(max_rate=rng.uniform(0.1, 0.7, 3))
         result = verified(problem, allocate(problem))
         assert result.user_rate == pytest.approx(problem.max_rate, rel=1e-6)
         assert result.allocation.power_w.sum() <= 1.02 * conic_optimum(problem, least_power=True)
@@ -135,7 +134,7 @@ def test_bursty_traffic(rng, make, load):
     gaps = []
     for _ in range(10):
         problem = with_buffers(rng, make(rng, 16, 64), load)
-        problem = changed(problem, max_rate=problem.max_rate * (rng.random(16) < 0.8))
+        problem = problem.replace(max_rate=problem.max_rate * (rng.random(16) < 0.8))
         result = verified(problem, allocate(problem))
         assert not np.isin(result.allocation.users, np.flatnonzero(problem.max_rate == 0)).any()
         gaps.append(result.relative_gap)

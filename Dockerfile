@@ -1,0 +1,25 @@
+# Any image with Python 3.11+ and its venv module will do.
+ARG BASE_IMAGE=python:3.11-slim
+
+FROM ${BASE_IMAGE} AS build
+WORKDIR /source
+COPY pyproject.toml constraints.txt README.md ./
+COPY proto proto
+COPY service service
+COPY client client
+RUN python3 -m venv /opt/mcnoma \
+    && /opt/mcnoma/bin/pip install --no-cache-dir -c constraints.txt .
+
+FROM ${BASE_IMAGE}
+COPY --from=build /opt/mcnoma /opt/mcnoma
+RUN useradd --uid 10001 --create-home mcnoma
+USER 10001
+WORKDIR /home/mcnoma
+ENV PATH=/opt/mcnoma/bin:$PATH NUMBA_CACHE_DIR=/home/mcnoma/kernels
+# Compiles the solver, so that a container on this kind of CPU starts in a second or two.
+RUN mcnoma demo --slots 1
+ENV MCNOMA_LISTEN=0.0.0.0:50051 MCNOMA_METRICS_LISTEN=0.0.0.0:9464
+EXPOSE 50051 9464
+HEALTHCHECK --interval=10s --timeout=5s --start-period=3m CMD ["mcnoma", "health"]
+ENTRYPOINT ["mcnoma"]
+CMD ["serve"]

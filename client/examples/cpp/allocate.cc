@@ -1,0 +1,38 @@
+// Sends an AllocateRequest in protobuf JSON, and prints the response likewise.
+#include <google/protobuf/util/json_util.h>
+
+#include <fstream>
+#include <iostream>
+#include <sstream>
+
+#include "client.h"
+
+int main(int argc, char** argv) {
+  namespace json = google::protobuf::util;
+  if (argc != 3) {
+    std::cerr << "usage: allocate HOST:PORT REQUEST.json\n";
+    return 2;
+  }
+  std::ostringstream text;
+  if (!(text << std::ifstream(argv[2]).rdbuf())) {
+    std::cerr << "error: " << argv[2] << " is missing or empty\n";
+    return 2;
+  }
+  mcnoma::v1::AllocateRequest request;
+  if (const auto status = json::JsonStringToMessage(text.str(), &request); !status.ok()) {
+    std::cerr << "error: " << argv[2] << ": " << status.ToString() << "\n";
+    return 2;
+  }
+
+  try {
+    json::JsonPrintOptions options;
+    options.preserve_proto_field_names = true;
+    std::string answer;
+    const auto response = mcnoma::Client(argv[1]).Allocate(request);
+    if (!json::MessageToJsonString(response, &answer, options).ok()) return 1;
+    std::cout << answer << "\n";
+  } catch (const mcnoma::Error& error) {
+    std::cerr << "error: " << error.what() << "\n";
+    return error.code == grpc::StatusCode::INVALID_ARGUMENT ? 2 : 1;
+  }
+}

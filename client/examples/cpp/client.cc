@@ -1,0 +1,36 @@
+#include "client.h"
+
+#include <grpcpp/grpcpp.h>
+
+#include <thread>
+
+namespace mcnoma {
+namespace {
+
+constexpr int kMaxMessageBytes = 32 << 20;
+constexpr std::chrono::milliseconds kRetryPause(50);
+
+}  // namespace
+
+Client::Client(const std::string& address, std::chrono::milliseconds timeout) : timeout_(timeout) {
+  grpc::ChannelArguments arguments;
+  arguments.SetMaxReceiveMessageSize(kMaxMessageBytes);
+  stub_ = v1::AllocatorService::NewStub(
+      grpc::CreateCustomChannel(address, grpc::InsecureChannelCredentials(), arguments));
+}
+
+v1::AllocateResponse Client::Allocate(const v1::AllocateRequest& request) {
+  const auto deadline = std::chrono::system_clock::now() + timeout_;
+  while (true) {
+    grpc::ClientContext context;
+    context.set_deadline(deadline);
+    v1::AllocateResponse response;
+    const grpc::Status status = stub_->Allocate(&context, request, &response);
+    if (status.ok()) return response;
+    const bool time_left = std::chrono::system_clock::now() + 2 * kRetryPause < deadline;
+    if (status.error_code() != grpc::StatusCode::UNAVAILABLE || !time_left) throw Error(status);
+    std::this_thread::sleep_for(kRetryPause);
+  }
+}
+
+}  // namespace mcnoma

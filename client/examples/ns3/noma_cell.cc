@@ -1,0 +1,194 @@
+// One downlink cell in ns-3, scheduled by mcnoma every slot.
+//
+// This is a rate abstraction. Stock ns-3 has no receiver that cancels interference, so no signal
+// is sent: each user's packet queue drains at the rate that the service returns.
+#include <ns3/core-module.h>
+#include <ns3/mobility-module.h>
+#include <ns3/network-module.h>
+#include <ns3/propagation-module.h>
+
+#include <algorithm>
+#include <cstdio>
+#include <vector>
+
+#include "client.h"
+
+using namespace ns3;
+
+namespace {
+
+constexpr double kSlotS = 1e-3;
+constexpr double kCarrierHz = 2e9;
+constexpr double kBlockHz = 180e3;
+constexpr double kNoisePowerDbm = -114.4;  // on one block, with a 7 dB noise figure
+constexpr double kPowerBudgetDbm = 43;
+constexpr double kHalfSideM = 400;
+constexpr double kSpeedMPerS = 3;
+constexpr double kFairnessWindowSlots = 100;
+constexpr uint32_t kPacketBytes = 1500;
+
+struct Settings {
+  std::string server = "localhost:50051";
+  uint32_t users = 6;
+  uint32_t subcarriers = 25;
+  uint32_t max_users_per_subcarrier = 2;
+  double offered_rate = 10e6;  // bit/s for each user
+  double duration_s = 1;
+};
+
+struct User {
+  Ptr<MobilityModel> mobility;
+  Ptr<DropTailQueue<Packet>> queue = CreateObject<DropTailQueue<Packet>>();
+  double head_sent_bits = 0;  // of the packet at the head of the queue
+  double average_rate = 1e3;
+  uint32_t offered = 0, delivered = 0;
+  double total_delay_s = 0;
+};
+
+class Cell {
+ public:
+  explicit Cell(const Settings& settings)
+      : settings_(settings), client_(settings.server), users_(settings.users) {
+    station_->SetPosition(Vector(0, 0, 25));
+    path_loss_->SetAttribute("Frequency", DoubleValue(kCarrierHz));
+    path_loss_->SetChannelConditionModel(CreateObject<NeverLosChannelConditionModel>());
+    Config::SetDefault("ns3::JakesProcess::DopplerFrequencyHz",
+                       DoubleValue(kSpeedMPerS * kCarrierHz / 3e8));
+    for (uint32_t i = 0; i < settings.subcarriers; ++i) {
+      fading_.push_back(CreateObject<JakesPropagationLossModel>());  // independent between blocks
+    }
+    gap_s_->SetAttribute("Mean", DoubleValue(8.0 * kPacketBytes / settings.offered_rate));
+    PlaceUsers();
+    for (User& user : users_) AwaitPacket(&user);
+    Simulator::ScheduleNow(&Cell::Slot, this);
+  }
+
+  void Print() const {
+    std::puts("user  distance_m  offered  delivered  queued  dropped  Mbit/s  delay_ms");
+    for (size_t k = 0; k < users_.size(); ++k) {
+      const User& user = users_[k];
+      std::printf("%4zu  %10.0f  %7u  %9u  %6u  %7u  %6.2f  %8.2f\n", k,
+                  user.mobility->GetDistanceFrom(station_), user.offered, user.delivered,
+                  user.queue->GetNPackets(), user.queue->GetTotalDroppedPackets(),
+                  8e-6 * kPacketBytes * user.delivered / settings_.duration_s,
+                  1e3 * user.total_delay_s / std::max(user.delivered, 1u));
+    }
+  }
+
+ private:
+  void PlaceUsers() {
+    NodeContainer nodes(settings_.users + 1);
+    nodes.Get(settings_.users)->AggregateObject(station_);
+    MobilityHelper mobility;
+    mobility.SetPositionAllocator("ns3::UniformDiscPositionAllocator", "rho",
+                                  DoubleValue(kHalfSideM), "Z", DoubleValue(1.5));
+    const auto speed = CreateObjectWithAttributes<ConstantRandomVariable>(
+        "Constant", DoubleValue(kSpeedMPerS));
+    const Rectangle bounds(-kHalfSideM, kHalfSideM, -kHalfSideM, kHalfSideM);
+    mobility.SetMobilityModel("ns3::RandomWalk2dMobilityModel", "Bounds", RectangleValue(bounds),
+                              "Speed", PointerValue(speed));
+    for (uint32_t k = 0; k < settings_.users; ++k) {
+      mobility.Install(nodes.Get(k));
+      users_[k].mobility = nodes.Get(k)->GetObject<MobilityModel>();
+    }
+  }
+
+  void AwaitPacket(User* user) {
+    Simulator::Schedule(Seconds(gap_s_->GetValue()), &Cell::Arrive, this, user);
+  }
+
+  // A packet's first bytes hold its time of arrival.
+  void Arrive(User* user) {
+    const double now_s = Simulator::Now().GetSeconds();
+    const auto packet = Create<Packet>(reinterpret_cast<const uint8_t*>(&now_s), sizeof now_s);
+    packet->AddPaddingAtEnd(kPacketBytes - sizeof now_s);
+    user->queue->Enqueue(packet);
+    ++user->offered;
+    AwaitPacket(user);
+  }
+
+  mcnoma::v1::AllocateRequest Request() const {
+    mcnoma::v1::AllocateRequest request;
+    request.set_cell_id("ns-3");
+    request.set_slot(slot_);
+    auto& problem = *request.mutable_problem();
+    problem.add_noise_power_dbm(kNoisePowerDbm);
+    problem.set_power_budget_dbm(kPowerBudgetDbm);
+    problem.add_subcarrier_bandwidth_hz(kBlockHz);
+    problem.set_max_users_per_subcarrier(settings_.max_users_per_subcarrier);
+    auto& csi = *problem.mutable_csi();
+    csi.set_num_users(users_.size());
+    csi.set_num_subcarriers(fading_.size());
+    csi.set_kind(mcnoma::v1::CSI_KIND_POWER_GAIN_DB);
+    for (const User& user : users_) {
+      const double mean_db = path_loss_->CalcRxPower(0, station_, user.mobility);
+      for (const auto& block : fading_) {
+        csi.add_values(block->CalcRxPower(mean_db, station_, user.mobility));
+      }
+      problem.add_weights(1 / user.average_rate);
+      problem.add_max_rate((8.0 * user.queue->GetNBytes() - user.head_sent_bits) / kSlotS);
+    }
+    return request;
+  }
+
+  void Slot() {
+    const auto response = client_.Allocate(Request());
+    for (size_t k = 0; k < users_.size(); ++k) Drain(users_[k], response.user_rate(k));
+    ++slot_;
+    Simulator::Schedule(Seconds(kSlotS), &Cell::Slot, this);
+  }
+
+  static void Drain(User& user, double rate) {
+    if (user.queue->IsEmpty()) return;
+    user.average_rate += (std::max(rate, 1.0) - user.average_rate) / kFairnessWindowSlots;
+    user.head_sent_bits += rate * kSlotS;
+    while (!user.queue->IsEmpty() && user.head_sent_bits > 8.0 * kPacketBytes - 1) {
+      double arrived_s;
+      user.queue->Dequeue()->CopyData(reinterpret_cast<uint8_t*>(&arrived_s), sizeof arrived_s);
+      user.total_delay_s += Simulator::Now().GetSeconds() + kSlotS - arrived_s;
+      user.head_sent_bits = std::max(user.head_sent_bits - 8.0 * kPacketBytes, 0.0);
+      ++user.delivered;
+    }
+    if (user.queue->IsEmpty()) user.head_sent_bits = 0;
+  }
+
+  Settings settings_;
+  mcnoma::Client client_;
+  std::vector<User> users_;
+  Ptr<MobilityModel> station_ = CreateObject<ConstantPositionMobilityModel>();
+  Ptr<ThreeGppPropagationLossModel> path_loss_ = CreateObject<ThreeGppUmaPropagationLossModel>();
+  std::vector<Ptr<PropagationLossModel>> fading_;
+  Ptr<ExponentialRandomVariable> gap_s_ = CreateObject<ExponentialRandomVariable>();
+  uint64_t slot_ = 0;
+};
+
+}  // namespace
+
+int main(int argc, char** argv) {
+  Settings settings;
+  CommandLine flags;
+  flags.AddValue("server", "HOST:PORT of mcnoma", settings.server);
+  flags.AddValue("users", "Users in the cell", settings.users);
+  flags.AddValue("subcarriers", "Resource blocks of 180 kHz", settings.subcarriers);
+  flags.AddValue("max-users-per-subcarrier", "1 for OMA", settings.max_users_per_subcarrier);
+  flags.AddValue("offered-rate", "Each user's traffic in bit/s", settings.offered_rate);
+  flags.AddValue("duration-s", "Simulated time", settings.duration_s);
+  flags.Parse(argc, argv);
+  if (!(settings.offered_rate > 0 && settings.duration_s > 0)) {
+    std::fputs("error: --offered-rate and --duration-s must be above 0\n", stderr);
+    return 2;
+  }
+
+  int status = 0;
+  Cell cell(settings);
+  try {
+    Simulator::Stop(Seconds(settings.duration_s));
+    Simulator::Run();
+    cell.Print();
+  } catch (const mcnoma::Error& error) {
+    std::fprintf(stderr, "error: %s\n", error.what());
+    status = 1;
+  }
+  Simulator::Destroy();
+  return status;
+}

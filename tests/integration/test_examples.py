@@ -1,0 +1,100 @@
+"""The examples in other languages and frameworks, built and run against a live server."""
+
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from google.protobuf import json_format
+
+from mcnoma import _decode, _encode
+from mcnoma.v1 import allocator_pb2 as pb
+from mcnoma_client.emulator.fading import PROFILES
+from tests.support.oracles import problem_of
+from tests.support.servers import BIN, ROOT, free_address, mcnoma, output_of
+from tests.support.slots import masked, with_limits
+
+EXAMPLES = ROOT / "client/examples"
+SIONNA_PYTHON = ROOT / ".venv-sionna/bin/python"
+
+
+@pytest.fixture(scope="module")
+def built(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("build")
+    output_of("cmake", "-S", EXAMPLES / "ns3", "-B", folder)
+    output_of("cmake", "--build", folder, "--parallel", 2)
+    return folder
+
+
+def assert_same_answer(client, request_text, response_text):
+    ours = client.allocate(problem_of(json_format.Parse(request_text, pb.AllocateRequest())))
+    message = json_format.Parse(response_text, pb.AllocateResponse())
+    theirs = _decode.response(message.SerializeToString())
+    assert theirs.weighted_sum_rate == ours.weighted_sum_rate > 0
+    assert (theirs.allocation.users == ours.allocation.users).all()
+    assert (theirs.allocation.power_w == ours.allocation.power_w).all()
+
+
+def test_cpp_and_python_get_the_same_answer(built, server, client, rng, tmp_path):
+    request = pb.AllocateRequest.FromString(_encode.request(with_limits(rng, masked(rng, 70, 30))))
+    (tmp_path / "limited.json").write_text(json_format.MessageToJson(request))
+    for path in EXAMPLES / "request.json", tmp_path / "limited.json":
+        answer = output_of(built / "cpp/allocate", server.address, path)
+        assert_same_answer(client, path.read_text(), answer)
+
+
+def test_cpp_reports_failures(built, server, tmp_path):
+    (empty := tmp_path / "empty.json").write_text("{}")
+    for address, status, cause in (
+        (server.address, 2, "problem.csi"),
+        (free_address(), 1, "connect"),
+    ):
+        done = subprocess.run([built / "cpp/allocate", address, empty], capture_output=True)
+        assert done.returncode == status and cause in done.stderr.decode()
+
+
+def test_ns3_drains_its_queues_at_the_returned_rates(built, server):
+    def packets(*flags):
+        table = output_of(built / "noma-cell", f"--server={server.address}", *flags)
+        offered, *fates = np.loadtxt(table.splitlines()[1:], usecols=(2, 3, 4, 5)).T
+        assert (offered == sum(fates)).all()
+        return offered.sum(), fates[0].sum()
+
+    before = server.metric("mcnoma_slots_total")
+    offered, delivered = packets("--offered-rate=5e5")
+    assert server.metric("mcnoma_slots_total") - before == 1000 and delivered > 0.98 * offered
+    offered, noma = packets("--offered-rate=4e7")
+    assert packets("--offered-rate=4e7", "--max-users-per-subcarrier=1")[1] < noma < offered / 2
+
+
+def test_sionnas_umi_channel(server):
+    rows = output_of(SIONNA_PYTHON, EXAMPLES / "sionna/umi.py", server.address).splitlines()[1:]
+    _, feasible, gaps, gains = zip(*map(str.split, rows), strict=True)
+    assert feasible == ("True",) * 8 and max(map(float, gaps)) < 2e-3
+    assert np.mean([float(gain.rstrip("%")) for gain in gains]) > 1
+
+
+@pytest.mark.parametrize("profile", PROFILES)
+def test_our_tap_tables_are_those_that_sionna_has(profile):
+    models = sorted(ROOT.glob(f".venv-sionna/lib/*/site-packages/sionna/**/{profile.upper()}.json"))
+    table = json.loads(models[-1].read_text())
+    assert (tuple(table["delays"]), tuple(table["powers"])) == PROFILES[profile]
+
+
+def test_grpcurl_needs_only_reflection(server, client):
+    request = (EXAMPLES / "request.json").read_text()
+    command = BIN / "grpcurl", "-plaintext", "-d", "@", server.address
+    answer = output_of(*command, "mcnoma.v1.AllocatorService/Allocate", input=request)
+    assert_same_answer(client, request, answer)
+
+
+def test_the_python_example_serves_everyone(server):
+    lines = output_of(sys.executable, EXAMPLES / "python/fair_scheduler.py", server.address)
+    rates = [float(line.split()[2]) for line in lines.splitlines()]
+    assert rates == sorted(rates, reverse=True) and rates[3] > 1
+
+
+def test_the_example_scenario(server):
+    done = mcnoma("emulate", EXAMPLES / "scenario.toml", "--json", "--server", server.address)
+    assert json.loads(done.stdout)["noma"]["delivered_bits"] > 1e8

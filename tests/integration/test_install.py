@@ -1,0 +1,46 @@
+"""As a new user meets it: installed outside the checkout, and with the docs followed."""
+
+import json
+import re
+import shutil
+import sys
+
+import pytest
+
+from tests.support.servers import ROOT, output_of
+
+PAGES = {page.name: page.read_text() for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
+
+
+def installed(folder, requirement):
+    output_of(sys.executable, "-m", "venv", folder / "venv")
+    output_of(folder / "venv/bin/pip", "install", "-c", ROOT / "constraints.txt", requirement)
+    return folder / "venv/bin"
+
+
+@pytest.fixture(scope="module")
+def from_wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    output_of(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", folder, ROOT)
+    return installed(folder, *folder.glob("mcnoma-*.whl"))
+
+
+def test_the_wheel_runs_the_demo_and_carries_the_schema(from_wheel, tmp_path):
+    report = json.loads(output_of(from_wheel / "mcnoma", "demo", "--json", cwd=tmp_path))
+    assert report["feasible"] == report["slots"]
+    assert list(from_wheel.parent.glob("lib/*/site-packages/mcnoma/v1/allocator.proto"))
+
+
+def test_a_git_url_installs(tmp_path, server):
+    folder = installed(tmp_path, f"git+{ROOT.as_uri()}")
+    request = shutil.copy(ROOT / "client/examples/request.json", tmp_path)
+    for flags in (), ("--server", server.address):
+        answer = output_of(folder / "mcnoma", "allocate", request, "--json", *flags, cwd=tmp_path)
+        assert json.loads(answer)["cell_id"] == "example"
+
+
+@pytest.mark.parametrize("page", sorted(name for name in PAGES if "```python" in PAGES[name]))
+def test_a_pages_python_snippets_run_in_order(from_wheel, server, tmp_path, page):
+    script = "\n".join(re.findall(r"^```python\n(.*?)^```", PAGES[page], re.DOTALL | re.MULTILINE))
+    script = script.replace("localhost:50051", server.address)
+    assert output_of(from_wheel / "python", "-W", "error", "-c", script, cwd=tmp_path)
