@@ -30,7 +30,7 @@ _MARK = {"mfc": "none", "ls": ""}
 _CURVES: dict[Method, tuple[str, dict[str, Any]]] = {
     Method.MONOTONIC: ("Optimal (monotonic)", {"color": "black", "linewidth": 1.2}),
     Method.SCA: ("Online SCA", {"color": "C0", "marker": "o", "ms": 10, **_MARK}),
-    Method.PENALTY_SCA: ("Penalty SCA (Algorithm 3)", {"color": "C3", "marker": "x", **_MARK}),
+    Method.PENALTY_SCA: ("Algorithm 3", {"color": "C3", "marker": "x", **_MARK}),
     Method.DYNAMIC_PROGRAMMING: (
         "Baseline 1: power-grid DP",
         {"color": "C2", "marker": "s", "ms": 13, **_MARK},
@@ -42,7 +42,7 @@ METHODS = tuple(_CURVES)
 
 
 class Task(NamedTuple):
-    """One drop at one point. A drop has the same users and fading at every power."""
+    """One drop at one point. Its points share their users and fading, as far as they can."""
 
     seed: int
     drop: int
@@ -54,14 +54,16 @@ class Task(NamedTuple):
 def throughputs(backend: Backend, task: Task) -> list[float]:
     """Each method's weighted sum rate a subcarrier; NaN where it was not run, or failed."""
     users, power_dbm = POINTS[task.point]
-    rng = np.random.default_rng([task.seed, task.drop, users])
-    problem = paper_slot(
+    rng = np.random.default_rng([task.seed, task.drop])
+    everyone = paper_slot(
         rng,
-        users,
+        max(USER_COUNTS),
         _SUBCARRIERS,
         power_budget_dbm=power_dbm,
         path_loss_at_1_m_db=task.path_loss_at_1_m_db,
     )
+    weights = everyone.weights[:users]
+    problem = everyone.replace(gain=everyone.gain[:users], weights=weights / weights.max())
     values, seed = [np.nan] * len(METHODS), int(rng.integers(2**63))
     for column, method in enumerate(METHODS):
         if method != Method.PENALTY_SCA or task.with_penalty_sca:
@@ -154,7 +156,8 @@ def write(rows: Sequence[Estimate], folder: Path) -> list[Path]:
             if curve := _curve(sweep, method):
                 x = [getattr(row, axis) for row in curve]
                 mean, half = np.array([(row.throughput, row.throughput_ci95) for row in curve]).T
-                axes.plot(x, mean, label=legend, **style)
+                fewer = f", scaled from {curve[0].drops}" * (curve[0].drops < sweep[0].drops)
+                axes.plot(x, mean, label=legend + fewer, **style)
                 if style.get("ls") != "":
                     axes.fill_between(
                         x, mean - half, mean + half, color=style["color"], alpha=0.15, lw=0
@@ -163,6 +166,6 @@ def write(rows: Sequence[Estimate], folder: Path) -> list[Path]:
         axes.set(xlabel=label, ylabel="weighted throughput (bit/s/Hz)")
         axes.set_title(f"{title}, {_SUBCARRIERS} subcarriers, {sweep[0].drops} drops, 95% bands")
         axes.grid(alpha=0.3)
-        axes.legend(labelspacing=0.9, fontsize=9)
+        figure.legend(loc="outside lower center", ncols=3, labelspacing=0.9, fontsize=9)
         _plots.save(figure, paths[-1])
     return paths

@@ -67,7 +67,8 @@ def plot_result(result: Result, rate_unit: str, path: Path) -> None:
     grid.set(ylabel="layer\n(0 is strongest)")
     power.sharex(grid)
     for layer, top_w, own_w in zip(users, power_w.cumsum(axis=0), power_w, strict=True):
-        power.bar(np.arange(len(layer)), own_w, 0.9, top_w - own_w, color=colours(layer.clip(0)))
+        width = 0.9 if len(layer) <= 64 else 1.0  # thinner gaps than a pixel would shimmer
+        power.bar(np.arange(len(layer)), own_w, width, top_w - own_w, color=colours(layer.clip(0)))
     if power_w.any():
         power.set_yscale("log")  # a strong user often needs a thousandth of its partner's power
         power.set_ylim(power_w[power_w > 0].min() / 3, power_w.sum(axis=0).max() * 1.5)

@@ -41,7 +41,8 @@ def prometheus(server, folder):
             return json.loads(reply)["data"]["result"]
         return []
 
-    with running("prometheus", f"--web.listen-address={address}", cwd=folder):
+    flags = "--config.file=prometheus.yml", "--storage.tsdb.path=data"
+    with running("prometheus", *flags, f"--web.listen-address={address}", cwd=folder):
         wait_for(lambda: query("up == 1"))
         yield query
 

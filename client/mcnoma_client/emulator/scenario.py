@@ -166,6 +166,8 @@ def load(path: Path | None, preset: str | None, overrides: dict[str, Any]) -> Sc
     """The preset, then the file, then the command line's ``overrides``."""
     try:
         table = {} if path is None else tomllib.loads(read_text(path))
+        if path is not None and not table:
+            raise InvalidInputError("sets nothing. Was it saved?")
         in_file = table.pop("preset", "paper")
         if (name := str(preset or in_file).lower()) not in PRESETS:
             raise InvalidInputError(f"unknown preset {name!r:.60}. {_suggestion(name, [*PRESETS])}")

@@ -73,7 +73,8 @@ def _read(path: Path, reading: Reading) -> Channels:
         _check_orientation(values.shape, many and not reading.slots_last, rows)
     slots, users, subcarriers = values.shape
     check_shape(users, subcarriers)
-    size = f"{slots} slots x " * many + f"{users} users x {subcarriers} subcarriers"
+    counts = [(slots, "slot")] * many + [(users, "user"), (subcarriers, "subcarrier")]
+    size = " x ".join(f"{count} {noun}{'s' * (count > 1)}" for count, noun in counts)
     kind = "complex" if values.dtype.kind == "c" else "real"
     return Channels(values, many, ", ".join([size, kind, *notes]))
 

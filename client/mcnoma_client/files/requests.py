@@ -27,7 +27,7 @@ def is_json(path: Path) -> bool:
 
 def load_json(text: str) -> Any:
     try:
-        return json.loads(text)
+        return json.loads(text, parse_constant=str)  # Python's Infinity is protobuf's "Infinity"
     except (ValueError, RecursionError) as error:
         raise InvalidInputError(f"not valid JSON: {error}.") from None
 

@@ -11,9 +11,11 @@ from mcnoma import InvalidInputError
 from mcnoma_client.files.text import Row, parse_number, read_text, split_rows
 
 _GAPS = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
+_ONLY_NUMBERS = "Only the first column may hold text."
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # a decimal, or thousands
 _USER = re.compile(r"(user|ue|u)s?[ _#-]*\d+", re.IGNORECASE)
 _SUBCARRIER = re.compile(r"(subcarrier|sc|tone|p?rb)s?[ _#-]*\d+", re.IGNORECASE)
+_SUMMARY = re.compile(r"(grand )?total|sum|mean|average|avg", re.IGNORECASE)
 _AXIS_NAME = re.compile(r"(user|ue|subcarrier|sc|tone|p?rb|id|index)s?([ _]?id)?", re.IGNORECASE)
 
 
@@ -40,6 +42,8 @@ def read_table(
     if row_labels is None:
         row_labels = _has_row_labels(body, names)
     labels = [row.cells[0] for row in body] if row_labels else []
+    if labels and _SUMMARY.fullmatch(labels[-1]):
+        raise InvalidInputError(f"line {body[-1].line}: {labels[-1]!r} is no user. Delete the row.")
     body = [Row(row.line, row.cells[row_labels:]) for row in body]
 
     comma = _uses_decimal_comma(body, decimal, separator)
@@ -163,10 +167,8 @@ def _matrix(body: list[Row], comma: bool, allow_gaps: bool, first_column: int) -
                     )
                 value = np.nan
             elif value is None:
-                raise InvalidInputError(
-                    f"{place}: expected a number, got {cell!r:.40}. If the first column holds "
-                    "labels, pass --row-labels."
-                )
+                hint = "If it holds labels, pass --row-labels." if column == 1 else _ONLY_NUMBERS
+                raise InvalidInputError(f"{place}: expected a number, got {cell!r:.40}. {hint}")
             values.append(value)
     return np.array(values).reshape(len(body), width)
 

@@ -18,6 +18,9 @@ _MARKS = (
 )
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\ufeff": None, "\u200b": None, "\x1a": None})
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) ([+-]) (?=[\d.,]+(?:[eE][+-]?\d+)?[ij]\b)")
+_SPACED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(\s\d{3})+(\.\d*)?")
+# A spreadsheet's error, such as #DIV/0!, starts a row of data.
+_COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")
 _SEPARATORS = "\t", ";", "|", ",", " "
 
 
@@ -56,8 +59,10 @@ def parse_number(cell: str, decimal_comma: bool = True) -> complex | float | Non
     try:
         return float(cell)
     except ValueError:
-        cell = "".join(cell.split()).lower()
-    if not any(map(str.isdigit, cell)):
+        if _SPACED_THOUSANDS.fullmatch(cell):
+            return float("".join(cell.split()))
+    cell = "".join(cell.split()).lower()
+    if not (any(map(str.isdigit, cell)) and cell.rstrip(")").endswith(("i", "j"))):
         return None
     try:
         return complex(re.sub(r"\*?i(?=\)?$)", "j", cell).replace("+-", "-"))
@@ -68,7 +73,7 @@ def parse_number(cell: str, decimal_comma: bool = True) -> complex | float | Non
 def split_rows(text: str, decimal_comma: bool) -> tuple[list[Row], str]:
     """The rows that are not empty or comments, and the separator that finds the most numbers."""
     lines = text.translate(_TYPOGRAPHY).split("\n")
-    lines = ["" if line.lstrip().startswith(("#", "%")) else line.strip(" ") for line in lines]
+    lines = ["" if _COMMENT.match(line) else line.strip(" ") for line in lines]
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0]):
         return _rows(["", *lines[1:]], declared[1]), declared[1]
     sample = [line for line in lines if line.strip()][-20:]

@@ -32,7 +32,7 @@ def test_json_is_the_schemas_response_with_or_without_a_server(run, server):
 
 def test_the_table_says_what_was_read_and_found(run):
     done = run(f"allocate pair.csv {UNITS} --min-rate 0,5 --max-rate inf,9")
-    assert done.status == 0 and "2 users x 1 subcarriers" in done.err
+    assert done.status == 0 and "2 users x 1 subcarrier," in done.err
     assert "infeasible" in done.out and f"{5 - math.log2(5):.5g}" in done.out
 
 

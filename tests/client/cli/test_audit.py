@@ -16,6 +16,7 @@ PAIR = {
     "noise_power_w": [1],
     "power_budget_w": 4,
     "weights": [1, 2],
+    "max_rate": [math.inf, 99],
 }
 LOSS = 1 - math.log2(41) / (math.log2(9) + 2 * math.log2(5 / 1.8))
 

@@ -30,6 +30,7 @@ def test_a_channel_file_is_found_beside_the_scenario(tmp_path):
         ("[cell]\nslot_s = nan", "cell.slot_s: expected"),
         ("[cell]\ninner_radius_m = 600\nouter_radius_m = 30", "swapped"),
         ("[traffic]\nguaranteed_rate = 1e6", "guaranteed_users"),
+        ("", "sets nothing"),
         ("slots = ", "line 1|end of document"),
     ],
 )

@@ -81,6 +81,12 @@ def test_complex_numbers(read, text):
     assert read(text.encode()).values.tolist() == [[[1 + 2j, -0.03j], [4, 0.5 - 1j]]]
 
 
+@pytest.mark.parametrize("space", " \u00a0\u202f")
+def test_spaces_between_thousands(read, space):
+    content = f"1{space}500,5;2,25\n4,5;1{space}250\n".encode()
+    assert read(content).values.tolist() == [[[1500.5, 2.25], [4.5, 1250]]]
+
+
 @pytest.mark.parametrize("shape", [(3, 3), (2, 5), (4, 3, 3)], ids=str)
 @pytest.mark.parametrize("factor", [1, 1 + 1j])
 def test_binary_formats_keep_their_axes_and_pick_the_only_matrix(read, rng, shape, factor):
@@ -165,6 +171,9 @@ def zipped(content):
         ("h.npy", saved(np.save, np.ones(5)), r"shape \(5,\)"),
         ("i.csv", b"", "no rows of numbers"),
         ("j.csv", b"1.5,2,3\n4.5,5\n", "line 2: expected 3 values"),
+        ("l.csv", b"#DIV/0!,2,3\n4.5,5,6\n", "line 1, column 1.*'#DIV/0!'"),
+        ("m.csv", b"1.5,2,3\n4.5,(5),6\n", r"line 2, column 2.*'\(5\)'"),
+        ("n.csv", b"a,1.5,2\nb,4.5,5\nTotal,6,7\n", "line 3: 'Total' is no user"),
         ("k.csv", b"1.5,2,3\n4.5,5,six\n", "line 2, column 3.*'six'"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
