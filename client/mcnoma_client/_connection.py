@@ -189,6 +189,8 @@ class Attempts:
             pause_s = random.uniform(0.5, 1) * longest_s if rounds else 0.0
             if time.monotonic() + pause_s + _FIRST_PAUSE_S / 5 < self._last_try_s:
                 return pause_s
+        if code == StatusCode.CANCELLED:
+            details = "the call was cancelled, as by a server that is stopping or far overloaded"
         if lost:
             raise error_for(StatusCode.UNAVAILABLE, f"No service at {address}: {details}") from None
         raise error_for(code, details) from None

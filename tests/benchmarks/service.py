@@ -143,7 +143,7 @@ def run():
     soak(rng)
     overload(rng, 6, 64)
     overload(rng, 6, 128, Options("dynamic_programming"))
-    overload(rng, 64, 273)
+    overload(rng, 256, 1024)
     kills()
     largest(rng)
     emulator_memory()

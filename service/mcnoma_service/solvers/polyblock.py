@@ -4,6 +4,7 @@ A vertex is an assignment of users to places, and a target z = 1 + SINR for each
 as N x layers with the strong user first. docs/methods.md lists the repairs made.
 """
 
+import heapq
 import itertools
 import math
 from typing import NamedTuple
@@ -11,28 +12,21 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma import Options, Problem
-from mcnoma._arrays import Floats, Ints
+from mcnoma._arrays import Floats
 from mcnoma_service.solvers.core.jit import kernel, leaf, routine
 from mcnoma_service.solvers.core.slot import NEGLIGIBLE, assign, normalise, publish, raw
 from mcnoma_service.solvers.core.stop import NO_LIMIT, ROUNDING_MARGIN, Stop, should_stop
 from mcnoma_service.solvers.solution import Solution
 
-_MOST_VERTICES = 200_000
+_MOST_VERTICES = 1_000_000
+_BISECTIONS = 5
+_SURELY = 1 - 1e-14  # a target that is out of reach even scaled by this is not so by rounding
 
 
 class Places(NamedTuple):
     strength: Floats  # assignment x place
     weight: Floats  # assignment x place, times the bandwidth
     cap: Floats  # N
-
-
-class Polyblock(NamedTuple):
-    """The first ``size[0]`` rows are the vertices."""
-
-    z: Floats
-    assignment: Ints
-    objective: Floats
-    size: Ints
 
 
 def solve(problem: Problem, options: Options, stop: Stop) -> Solution:
@@ -122,129 +116,78 @@ def _objective(weight: Floats, z: Floats) -> float:
 
 
 @leaf
-def _promising(places: Places, assignment: int, z: Floats, bar: float, work: Floats) -> bool:
-    """Whether the lowest point under ``z`` that could be worth ``bar`` is within reach."""
-    weight, corner = places.weight[assignment], work[0]
+def _reduce(places: Places, assignment: int, box: Floats, bar: float, work: Floats) -> bool:
+    """Shrink ``box`` without losing a feasible point worth over ``bar``. False if it has none."""
+    weight, strength = places.weight[assignment], places.strength[assignment]
+    low, z = box[0], box[1]
     room = _objective(weight, z) - bar
     for d in range(len(z)):
-        corner[d] = z[d] * math.exp(-room / weight[d]) if weight[d] > 0 else 0.0
-    return room > 0 and _least_powers(
-        places.strength[assignment], places.cap, corner, 1 - 1e-14, z, 0.0, work[1]
-    )
-
-
-@leaf
-def _add(block: Polyblock, places: Places, assignment: int, z: Floats) -> None:
-    row = block.size[0]
-    assign(block.z[row], z)
-    block.assignment[row] = assignment
-    block.objective[row] = _objective(places.weight[assignment], z)
-    block.size[0] += 1
-
-
-@routine
-def _take_above(block: Polyblock, assignment: int, point: Floats, bar: float) -> Floats:
-    """Remove and return the vertices above ``point``; drop those worth no more than ``bar``."""
-    above, row = [block.z[0].copy() for _ in range(0)], 0
-    while row < block.size[0]:
-        cut = block.assignment[row] == assignment
-        for d in range(len(point) if cut else 0):
-            cut &= block.z[row, d] > point[d]
-        if cut:
-            above.append(block.z[row].copy())
-        if cut or block.objective[row] <= bar:
-            block.size[0] -= 1
-            last = block.size[0]
-            assign(block.z[row], block.z[last])
-            block.assignment[row], block.objective[row] = (
-                block.assignment[last],
-                block.objective[last],
-            )
-        else:
-            row += 1
-    taken = np.empty((len(above), len(point)))
-    for row in range(len(above)):
-        assign(taken[row], above[row])
-    return taken
-
-
-@leaf
-def _proper(above: Floats, row: int, d: int) -> bool:
-    """Whether vertex ``row``, lowered in place ``d``, lies under no other vertex lowered so."""
-    for other in range(len(above)):
-        covered, equal = other != row, True
-        for e in range(above.shape[1]):
-            if e != d and covered:
-                covered = above[other, e] >= above[row, e]
-                equal &= above[other, e] == above[row, e]
-        if covered and (other < row or not equal):
+        if room <= 0 or low[d] > z[d]:
             return False
+        if weight[d] > 0:
+            low[d] = max(low[d], z[d] * math.exp(-room / weight[d]))
+    if not _least_powers(strength, places.cap, low, _SURELY, z, 0.0, work):
+        return False
+    for d in range(len(z)):  # how far this place can rise with the others at their lowest
+        reached = lowest = low[d]
+        for _ in range(_BISECTIONS):
+            low[d] = math.sqrt(reached) * math.sqrt(z[d])
+            fits = _least_powers(strength, places.cap, low, _SURELY, z, 0.0, work)
+            reached, z[d] = (low[d], z[d]) if fits else (reached, low[d])
+        low[d] = lowest
     return True
 
 
 @routine
-def _cut(block: Polyblock, places: Places, assignment: int, point: Floats, bar: float) -> float:
-    """Cut off the cone above ``point``. Returns the most that a vertex without room was worth."""
-    above, work = _take_above(block, assignment, point, bar), np.empty((2, len(point)))
-    lost = 0.0
-    for row in range(len(above)):
-        for d in range(len(point)):
-            z = above[row].copy()
-            z[d] = point[d]
-            if (
-                z[d] >= 1
-                and _promising(places, assignment, z, bar, work)
-                and _proper(above, row, d)
-            ):
-                if block.size[0] < _MOST_VERTICES:
-                    _add(block, places, assignment, z)
-                else:
-                    lost = max(lost, _objective(places.weight[assignment], z))
-    return lost
-
-
-@routine
-def _first_polyblock(places: Places) -> Polyblock:
+def _first_boxes(places: Places) -> Floats:
     """One vertex an assignment, with the whole cap in every place and no interference."""
     assignments, size = places.strength.shape
-    block = Polyblock(
-        np.empty((_MOST_VERTICES, size)),
-        np.empty(_MOST_VERTICES, np.int32),
-        np.empty(_MOST_VERTICES),
-        np.zeros(1, np.int32),
-    )
-    z = np.empty(size)
-    for assignment in range(assignments):
+    boxes = np.empty((_MOST_VERTICES, 2, size))
+    for row in range(assignments):
         for d in range(size):
-            snr = places.strength[assignment, d] * places.cap[d * len(places.cap) // size]
-            z[d] = (1 + snr) * (1 + 1e-15) if snr > 0 else 1.0
-        _add(block, places, assignment, z)
-    return block
+            snr = places.strength[row, d] * places.cap[d * len(places.cap) // size]
+            boxes[row, 0, d] = 1.0
+            boxes[row, 1, d] = (1 + snr) * (1 + 1e-15) if snr > 0 else 1.0
+    return boxes
 
 
 @kernel
 def _approximate(places: Places, stop: Stop) -> tuple[int, Floats, float, int, int]:
-    """Algorithm 1: the best assignment and its powers, the bound, the projections and the limit."""
-    block = _first_polyblock(places)
-    best, best_assignment, best_share = 0.0, 0, np.zeros(block.z.shape[1])
+    """Algorithm 1: the best assignment and its powers, the bound, the projections and the limit.
+
+    A row of ``boxes`` holds a lower corner and a vertex. The corners keep the boxes disjoint, so
+    that no region is searched twice.
+    """
+    boxes, count = _first_boxes(places), len(places.weight)
+    vertices = [(-_objective(places.weight[row], boxes[row, 1]), row, row) for row in range(count)]
+    heapq.heapify(vertices)
+    free, work = list(range(_MOST_VERTICES - 1, count - 1, -1)), np.empty(boxes.shape[2])
+    best, best_assignment, best_share = 0.0, 0, np.zeros(len(work))
     dropped, projections, limit = 0.0, 0, NO_LIMIT  # dropped: the bound on all that was pruned
-    while block.size[0] > 0:
-        top = block.objective[: block.size[0]].argmax()
-        done, limit = should_stop(stop, best, block.objective[top], projections)
+    while vertices:
+        negated, row, assignment = heapq.heappop(vertices)
+        done, limit = should_stop(stop, best, -negated, projections)
         if done and (projections > 0 or not limit):
-            dropped = max(dropped, block.objective[top])
+            dropped = max(dropped, -negated)
             break
-        assignment, z = block.assignment[top], block.z[top].copy()
-        scale, share, sinr = _project(places.strength[assignment], places.cap, z)
+        box, weight = boxes[row].copy(), places.weight[assignment]
+        free.append(row)
+        scale, share, sinr = _project(places.strength[assignment], places.cap, box[1])
         projections, limit, value = projections + 1, NO_LIMIT, 0.0
-        for d in range(len(z)):
-            value += places.weight[assignment, d] * math.log1p(sinr[d])
-            z[d] *= min(scale, 1 - 1e-15)
+        for d in range(len(sinr)):
+            value += weight[d] * math.log1p(sinr[d])
         if value > best:
             best, best_assignment, best_share = value, assignment, share
+        if scale >= 1 or len(free) < len(sinr):  # it is within reach, or there is no room
+            dropped = max(dropped, -negated)
+            continue
+
         bar = best * (1 + max(stop.tolerance - 4 * ROUNDING_MARGIN, 0.0))
-        if scale < 1:
-            dropped = max(dropped, bar, _cut(block, places, assignment, z, bar))
-        else:  # the vertex itself is within reach, to rounding
-            dropped, block.objective[top] = max(dropped, block.objective[top]), 0.0
+        dropped = max(dropped, bar)
+        for d in range(len(sinr)):  # cut off the cone above the projection
+            child, edge = boxes[free[-1]], box[1, d] * min(scale, 1 - 1e-15)
+            assign(child, box)
+            child[1, d], box[0, d] = edge, max(box[0, d], edge)
+            if _reduce(places, assignment, child, bar, work):
+                heapq.heappush(vertices, (-_objective(weight, child[1]), free.pop(), assignment))
     return best_assignment, best_share, dropped, projections, limit

@@ -10,14 +10,14 @@ from mcnoma import Options, SolverError, Termination
 from mcnoma_client._paper_cell import paper_slot
 from mcnoma_service import allocate
 from tests.support.oracles import enumerated_optimum, verified
-from tests.support.slots import small
+from tests.support.slots import flat, small
 
 
 @pytest.mark.parametrize("users", [2, 3])
 def test_polyblock_proves_one_percent_and_brackets_the_optimum(client, rng, users):
     options = Options("polyblock", relative_gap_tolerance=0.01, time_limit_us=8_000_000)
-    for make in [paper_slot, small] * 3:
-        problem = make(rng, users, 2)
+    slots = [make(rng, users, 2) for make in [paper_slot, small, flat] * 3]
+    for problem in *slots, slots[0].replace(weights=None):  # a whole face is nearly optimal there
         result, exact = client.allocate(problem, options), allocate(problem, Options("monotonic"))
         assert verified(problem, result).termination == Termination.OPTIMAL
         assert result.weighted_sum_rate <= exact.upper_bound
