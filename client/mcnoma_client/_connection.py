@@ -187,7 +187,8 @@ class Attempts:
         if self._pool.retry and (lost or (code == StatusCode.RESOURCE_EXHAUSTED and rounds == 0)):
             longest_s = min(_FIRST_PAUSE_S * 2 ** min(rounds - 1, 10), _LONGEST_PAUSE_S)
             pause_s = random.uniform(0.5, 1) * longest_s if rounds else 0.0
-            if time.monotonic() + pause_s + _FIRST_PAUSE_S / 5 < self._last_try_s:
+            # A try with no time left would hide the cause behind an expired deadline.
+            if time.monotonic() + pause_s + min(self._timeout_s / 4, 0.1) < self._last_try_s:
                 return pause_s
         if code == StatusCode.CANCELLED:
             details = "the call was cancelled, as by a server that is stopping or far overloaded"

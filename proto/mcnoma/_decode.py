@@ -96,7 +96,7 @@ def _problem(message: Any) -> Problem:
     )
 
 
-def _options(request: Any) -> Options:
+def options(request: Any) -> Options:
     if not request.HasField("options"):
         return DEFAULT_OPTIONS
     message = request.options
@@ -117,7 +117,7 @@ def request(encoded: bytes) -> tuple[Problem, Options, str, int]:
     message = _packed.AllocateRequest.FromString(
         parse(pb.AllocateRequest, encoded).SerializeToString()
     )
-    return _problem(message.problem), _options(message), message.cell_id, message.slot
+    return _problem(message.problem), options(message), message.cell_id, message.slot
 
 
 def batch_request(encoded: bytes) -> list[bytes]:
@@ -157,7 +157,7 @@ def audit_request(encoded: bytes) -> tuple[Problem, Allocation, Options]:
     allocation = Allocation(
         np.array([layer.user for layer in layers]), np.array([layer.power_w for layer in layers])
     )
-    return problem, allocation, _options(message)
+    return problem, allocation, options(message)
 
 
 def _result(message: Any) -> Result:

@@ -19,6 +19,8 @@ from mcnoma._validate import (
     vector,
 )
 
+PLAUSIBLE_SNR = 1e-4, 1e15  # of the best link at full power
+
 _LINK = ("user", "subcarrier")
 _IN_DB = "If these are dB, use CSI_KIND_POWER_GAIN_DB (gain_db= in Python, --db in commands)."
 _NO_ESTIMATE = "If there is no estimate for a link, send it as blocked: gain 0, or -infinity dB."
@@ -160,7 +162,11 @@ def snr_warnings(
 ) -> tuple[str, ...]:
     """Judge the best link's SNR at full power, which is where mixed-up units show."""
     best = largest_gain / noise_w.item() if noise_w.size == 1 else float((gain / noise_w).max())
-    if largest_gain == 0 or budget_w == 0 or 1e-4 <= best * budget_w <= 1e15:
+    if (
+        largest_gain == 0
+        or budget_w == 0
+        or PLAUSIBLE_SNR[0] <= best * budget_w <= PLAUSIBLE_SNR[1]
+    ):
         return ()
     snr_db = 10 * (math.log10(max(best, 1e-323)) + math.log10(budget_w))
     if snr_db > 1000:

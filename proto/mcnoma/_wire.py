@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from google.protobuf.message import DecodeError
 
 _VARINT, _FIXED64, _DELIMITED, _FIXED32 = 0, 1, 2, 5
+_MOST_FIELDS = 4096
 
 
 def delimited(field: int, payload: bytes) -> bytes:
@@ -16,14 +17,21 @@ def delimited(field: int, payload: bytes) -> bytes:
     return bytes((*head, size)) + payload
 
 
-def split(message: bytes, field: int, most_fields: int = 4096) -> Iterator[bytes]:
+def split(message: bytes, field: int, most_fields: int = _MOST_FIELDS) -> Iterator[bytes]:
     """Each sub-message numbered ``field``, still encoded.
 
     This lets a caller count them first: 32 MiB of empty ones would parse to a gigabyte.
     """
-    at = 0
+    return (message[start:end] for start, end in spans(message, field, most_fields=most_fields))
+
+
+def spans(
+    message: bytes, field: int, at: int = 0, end: int | None = None, most_fields: int = _MOST_FIELDS
+) -> Iterator[tuple[int, int]]:
+    """Where each payload numbered ``field`` starts and ends, within ``message[at:end]``."""
+    end = len(message) if end is None else end
     for _ in range(most_fields):
-        if at == len(message):
+        if at == end:
             return
         tag, at = _read_varint(message, at)
         kind = tag & 7
@@ -35,10 +43,10 @@ def split(message: bytes, field: int, most_fields: int = 4096) -> Iterator[bytes
             size = 8 if kind == _FIXED64 else 4
         else:
             raise DecodeError("unknown wire type")
-        if at + size > len(message):
+        if at + size > end:
             raise DecodeError("a field runs past the end")
         if tag == field << 3 | _DELIMITED:
-            yield message[at : at + size]
+            yield at, at + size
         at += size
     raise DecodeError("too many fields")
 

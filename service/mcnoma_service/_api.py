@@ -49,7 +49,7 @@ def allocate(
         problem, options, Stop(tolerance, deadline_s, options.max_iterations or UNLIMITED)
     )
 
-    gap = _loss(found.weighted_sum_rate, found.upper_bound)
+    gap = relative_gap(found.weighted_sum_rate, found.upper_bound)
     termination = Termination.OPTIMAL if gap <= tolerance else Termination.FEASIBLE
     shortfall = None if problem.min_rate is None else _shortfall(problem.min_rate, found.user_rate)
     if shortfall is not None and shortfall.any():
@@ -83,13 +83,13 @@ def audit(problem: Problem, allocation: Allocation, options: Options | None = No
     """
     report = check(problem, allocation)
     optimum = allocate(problem, audit_options(options))
-    loss = _loss(report.weighted_sum_rate, optimum.upper_bound)
+    loss = relative_gap(report.weighted_sum_rate, optimum.upper_bound)
     if report.feasible:
         loss = max(loss, 0.0)  # the checker's tolerance can carry it just past the bound
     return AuditResult(report.feasible, report.violations, report.weighted_sum_rate, loss, optimum)
 
 
-def _loss(value: float, bound: float) -> float:
+def relative_gap(value: float, bound: float) -> float:
     return (bound - value) / bound if bound > 0 else 0.0
 
 

@@ -105,7 +105,7 @@ def test_a_late_streamed_slot_is_never_taken_for_the_next(server, connect, rng):
 
 def test_no_server_is_a_clear_error(connect, rng):
     address, problem = free_address(), cell(rng, 2, 2)
-    client = connect(address, timeout_s=0.2)
+    client = connect(address, timeout_s=0.4)
     with contextlib.closing(client.allocate_stream()) as stream:
         for call in client.is_serving, functools.partial(stream.allocate, problem):
             with pytest.raises(UnavailableError, match=f"No service at {address}"):

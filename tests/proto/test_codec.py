@@ -9,14 +9,8 @@ from mcnoma import Limit, Method, Options, Termination, _decode, _encode, _packe
 from mcnoma._wire import delimited
 from mcnoma.v1 import allocator_pb2 as pb
 from mcnoma_service import allocate
-from mcnoma_service.server.decoder import Decoder
-from tests.support.requests import GAIN, request_with
+from tests.support.requests import request_with
 from tests.support.slots import cell, masked, with_limits
-
-
-def assert_same_request(ours, theirs):
-    assert ours[1:] == theirs[1:]
-    np.testing.assert_equal(vars(ours[0]), vars(theirs[0]))
 
 
 def test_a_request_survives_the_plain_stubs(rng):
@@ -28,7 +22,8 @@ def test_a_request_survives_the_plain_stubs(rng):
     assert list(message.problem.csi.values) == problem.gain.ravel().tolist()
     assert message.options.method == pb.METHOD_OMA
     decoded = _decode.request(message.SerializeToString())
-    assert_same_request(decoded, (problem, options, "célula", 2**64 - 1))
+    assert decoded[1:] == (options, "célula", 2**64 - 1)
+    np.testing.assert_equal(vars(decoded[0]), vars(problem))
 
 
 @pytest.mark.parametrize("users", [2, 64, 65, 300])
@@ -53,27 +48,12 @@ def test_varints_of_every_length():
     assert (_packed.to_sint32s(packed, values.shape) == values).all()
 
 
-def test_the_servers_memory_of_a_cell_changes_nothing(rng):
-    decoder, settings = Decoder(), [{}, {"power_budget_dbm": 3}, {"path_gain": [1, 0.5]}]
-    settings += [{"weights": None}, {"max_rate": [1, 2]}, {"noise_power_dbm": [-90] * 6}]
-    for slot in range(200):
-        gain = GAIN * rng.exponential(size=(2, 3)) * rng.choice([1, 1, 0, 1e15])
-        changes = {"gain": gain, "weights": rng.random(2)} | rng.choice(settings)
-        options = pb.Options(seed=rng.integers(2))
-        encoded = request_with(changes, options=options, slot=slot).SerializeToString()
-        assert_same_request(decoder.request(encoded), _decode.request(encoded))
-
-
 @pytest.mark.parametrize("packed", [True, False])
 def test_arrays_that_come_in_pieces(packed):
-    decoder, weights = Decoder(), pb.Problem.WEIGHTS_FIELD_NUMBER
-    start = request_with({"weights": None}).SerializeToString()
-    for values in (1.0, 2.0), (3.0, 4.0):
-        pieces = [struct.pack("<d", value) for value in values]
-        more = [delimited(weights, p) if packed else bytes([weights << 3 | 1]) + p for p in pieces]
-        encoded = start + delimited(1, b"".join(more))
-        for _ in range(2):
-            assert tuple(decoder.request(encoded)[0].weights) == values
+    weights, pieces = pb.Problem.WEIGHTS_FIELD_NUMBER, [struct.pack("<d", n) for n in (3, 4)]
+    more = [delimited(weights, p) if packed else bytes([weights << 3 | 1]) + p for p in pieces]
+    encoded = request_with({"weights": None}).SerializeToString() + delimited(1, b"".join(more))
+    assert _decode.request(encoded)[0].weights.tolist() == [3, 4]
 
 
 @pytest.mark.parametrize("ours", [Method, Termination, Limit])

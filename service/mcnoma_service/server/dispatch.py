@@ -1,14 +1,14 @@
 """One slot's way through the server: decode, choose a lane, solve, encode.
 
 Slots of different cost never share a queue. Small ones are solved on the event loop, since a
-thread hop would take longer than the solve.
+thread hop would take longer than the solve, and by ``express`` once it knows their cell.
 """
 
+import asyncio
 import dataclasses
 import functools
 import time
 from collections.abc import Callable
-from typing import NamedTuple
 
 from mcnoma import Method, Options, Problem, Result, _decode, _encode
 from mcnoma._options import ONLINE_METHODS, audit_options, time_limit_s
@@ -16,9 +16,9 @@ from mcnoma._problem import has_rate_limits
 from mcnoma._validate import MAX_CELL_ID_CHARACTERS, check_slot_label
 from mcnoma.v1 import allocator_pb2 as pb
 from mcnoma_service import allocate, audit
-from mcnoma_service.server.admission import ThreadLane
-from mcnoma_service.server.decoder import Decoder
-from mcnoma_service.server.metrics import Timing
+from mcnoma_service.server.admission import T, ThreadLane
+from mcnoma_service.server.express import Express
+from mcnoma_service.server.metrics import Account
 from mcnoma_service.server.offline import OfflineLane
 from mcnoma_service.server.settings import Settings
 from mcnoma_service.solvers.registry import check_reach
@@ -28,12 +28,8 @@ _LARGE_BYTES = 2**20
 # Bounds on N K^2 M, which is how the solver's worst case grows: about 2 ns a unit.
 _INLINE_WORK, _MEDIUM_WORK = 2**18, 2**24
 _RATE_LIMIT_FACTOR = 4
-
-
-class Answer(NamedTuple):
-    response: bytes
-    result: Result
-    timing: Timing
+# Teaching ``Express`` is wasted on callers whose settings never repeat, so it is rationed.
+_LESSON_EVERY_S = 0.005
 
 
 def label_of(encoded: bytes) -> tuple[str, int]:
@@ -67,24 +63,23 @@ def _before_deadline(
 
 class Dispatcher:
     def __init__(self, settings: Settings) -> None:
-        self._decoder = Decoder()
+        self._express, self._next_lesson_s = Express(), 0.0
         self._medium = ThreadLane("medium", 2, settings.max_in_flight)
         self._large = ThreadLane("large", 1, settings.max_in_flight)
         self.offline = OfflineLane(settings.offline_workers, settings.max_in_flight)
 
-    async def allocate(self, encoded: bytes, deadline_s: float) -> Answer:
+    async def allocate(self, encoded: bytes, deadline_s: float) -> tuple[bytes, Account]:
+        if answer := self._express.answer(encoded):
+            return answer
         size, started_s = len(encoded), time.monotonic()
-        if size > _LARGE_BYTES:
-            read = await self._large.run(
-                functools.partial(_decode.request, encoded), size, deadline_s
-            )
-        else:
-            read = self._decoder.request(encoded)
-        problem, options, cell_id, slot = read
+        problem, options, cell_id, slot = await self._read(_decode.request, encoded, deadline_s)
         method, decoded_s = options.method or Method.SCA, time.monotonic()
 
         if _is_small(method, problem):
             name, result = "inline", allocate(problem, options, cell_id=cell_id, slot=slot)
+            if method == Method.SCA and started_s >= self._next_lesson_s:
+                self._next_lesson_s = started_s + _LESSON_EVERY_S
+                asyncio.get_running_loop().call_soon(self._express.learn, encoded, problem)
         else:
             check_slot_label(cell_id, slot)
             lane = self._lane(method, problem)
@@ -97,18 +92,20 @@ class Dispatcher:
         solved_s = time.monotonic()
         response = _encode.response(result)
         done_s = time.monotonic()
-        timing = Timing(name, decoded_s - started_s, done_s - solved_s, done_s - started_s)
-        return Answer(response, result, timing)
+        times_s = decoded_s - started_s, result.solve_seconds, done_s - solved_s, done_s - started_s
+        return response, Account(name, method, result.termination, result.relative_gap, *times_s)
 
     async def audit(self, encoded: bytes, deadline_s: float) -> bytes:
-        size, read = len(encoded), functools.partial(_decode.audit_request, encoded)
-        problem, allocation, options = (
-            await self._large.run(read, size, deadline_s) if size > _LARGE_BYTES else read()
-        )
+        problem, allocation, options = await self._read(_decode.audit_request, encoded, deadline_s)
         options = audit_options(options)
         lane = self._lane(options.method or Method.MONOTONIC, problem)
         work = functools.partial(audit, problem, allocation, options)
-        return _encode.audit_response(await lane.run(work, size, deadline_s))
+        return _encode.audit_response(await lane.run(work, len(encoded), deadline_s))
+
+    async def _read(self, decode: Callable[[bytes], T], encoded: bytes, deadline_s: float) -> T:
+        if len(encoded) <= _LARGE_BYTES:
+            return decode(encoded)
+        return await self._large.run(functools.partial(decode, encoded), len(encoded), deadline_s)
 
     def _lane(self, method: Method, problem: Problem) -> ThreadLane | OfflineLane:
         check_reach(method, problem)  # refused here, it waits in no queue

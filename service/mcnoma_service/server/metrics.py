@@ -7,7 +7,7 @@ import prometheus_client
 from grpc import StatusCode
 from prometheus_client import Counter, Gauge, Histogram
 
-from mcnoma import Method, Result, Termination
+from mcnoma import Method, Termination
 from mcnoma._transport import SERVICE
 
 prometheus_client.disable_created_metrics()  # type: ignore[no-untyped-call]
@@ -61,9 +61,15 @@ def count_error(code: StatusCode) -> None:
     _ERRORS_BY_CODE[code].inc()
 
 
-class Timing(NamedTuple):
+class Account(NamedTuple):
+    """What is counted of an answered slot."""
+
     lane: str
+    method: Method
+    termination: Termination
+    relative_gap: float
     decode_s: float
+    solve_s: float
     encode_s: float
     total_s: float
 
@@ -86,16 +92,14 @@ class RpcMetrics:
         self._handled[code].inc()
         self._handling.observe(seconds)
 
-    def answered(self, result: Result, timing: Timing) -> None:
-        slots, solve, gap, slot = _series(
-            self._name, timing.lane, result.method, result.termination
-        )
+    def answered(self, slot: Account) -> None:
+        slots, solve, gap, total = _series(self._name, slot.lane, slot.method, slot.termination)
         slots.inc()
-        solve.observe(result.solve_seconds)
-        gap.observe(result.relative_gap)
-        slot.observe(timing.total_s)
-        _DECODE.observe(timing.decode_s)
-        _ENCODE.observe(timing.encode_s)
+        solve.observe(slot.solve_s)
+        gap.observe(slot.relative_gap)
+        total.observe(slot.total_s)
+        _DECODE.observe(slot.decode_s)
+        _ENCODE.observe(slot.encode_s)
 
 
 @functools.cache

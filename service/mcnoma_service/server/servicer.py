@@ -121,8 +121,8 @@ class Servicer:
     async def _allocate(
         self, request: bytes, context: Context, rpc: RpcMetrics, deadline_s: float
     ) -> bytes:
-        response, result, timing = await self.dispatcher.allocate(request, deadline_s)
-        self._soon(rpc.answered, result, timing)  # once the answer is on its way
+        response, account = await self.dispatcher.allocate(request, deadline_s)
+        self._soon(rpc.answered, account)  # once the answer is on its way
         if self._recorder is not None:
             self._recorder.add(request, response)
         return response

@@ -17,7 +17,7 @@ from grpc_reflection.v1alpha import reflection
 from mcnoma import McnomaError
 from mcnoma._options import ONLINE_METHODS
 from mcnoma._transport import KEEPALIVE_MS, MESSAGE_OPTIONS, SERVICE
-from mcnoma_service.server import endpoints, logs
+from mcnoma_service.server import endpoints, express, logs
 from mcnoma_service.server.child import Parent
 from mcnoma_service.server.recorder import Recorder
 from mcnoma_service.server.servicer import Servicer
@@ -47,6 +47,7 @@ def _load_kernels() -> None:
     for method in sorted(ONLINE_METHODS):
         for rate_limits in {False, REACH[method].rate_limits}:
             load(method, rate_limits)
+    express.warm_up()
     gc.freeze()  # numba leaves so many objects that a full collection would cost many slots
 
 

@@ -25,7 +25,7 @@ def test_the_demo_as_json(run, server):
 
 def test_health(run, server):
     assert run(f"health --server {server.address}")[:2] == (0, "SERVING\n")
-    assert run(f"health --timeout-s 0.1 --server {free_address()}")[:2] == (1, "UNREACHABLE\n")
+    assert run(f"health --timeout-s 0.4 --server {free_address()}")[:2] == (1, "UNREACHABLE\n")
 
 
 @pytest.mark.parametrize("preset", ["paper", "lte-20mhz", "nr-100mhz"])

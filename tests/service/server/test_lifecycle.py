@@ -38,8 +38,11 @@ def test_while_it_compiles_it_is_not_serving_and_can_be_stopped(tmp_path, rng):
     command = BIN / "mcnoma", "serve", "--listen", address, "--metrics-listen", "off"
     with running(*command, env=cold) as process, Client(address, timeout_s=30) as client:
         assert not client.is_serving()
-        with pytest.raises(UnavailableError, match="starting"):
-            client.allocate(cell(rng, 2, 2), timeout_s=0.5)
+        with (
+            Client(address, retry=False) as once,
+            pytest.raises(UnavailableError, match="starting"),
+        ):
+            once.allocate(cell(rng, 2, 2), timeout_s=30)
         process.terminate()
         assert process.wait(10) == 0
 
