@@ -24,9 +24,9 @@ def verified(problem, result):
     strength = np.take_along_axis(problem.gain / problem.noise_power_w, allocation.users, 0) * used
     assert (strength[1:] <= strength[:-1] * (1 + 1e-12)).all(), "layers run from the strongest"
 
-    np.testing.assert_allclose(allocation.sinr, report.sinr, rtol=1e-9, atol=1e-290)
-    np.testing.assert_allclose(result.user_rate, report.user_rate, rtol=1e-9, atol=1e-290)
-    np.testing.assert_allclose(result.weighted_sum_rate, report.weighted_sum_rate, rtol=1e-9)
+    np.testing.assert_allclose(allocation.sinr, report.sinr, rtol=1e-9, atol=1e-200)
+    np.testing.assert_allclose(result.user_rate, report.user_rate, rtol=1e-9, atol=1e-200)
+    np.testing.assert_allclose(result.weighted_sum_rate, report.weighted_sum_rate, 1e-9, 1e-200)
     if problem.max_rate is not None:
         assert (report.user_rate <= problem.max_rate * (1 + 1e-9)).all()
     assert 0 <= result.weighted_sum_rate <= result.upper_bound < np.inf

@@ -19,6 +19,7 @@ DEGENERATE = {
     "an enormous weight": _PLAIN.replace(weights=[1e12, 1e-6, 1]),
     "no power": _PLAIN.replace(power_budget_w=0),
     "all blanked": _PLAIN.replace(subcarrier_power_cap_w=0),
+    "a subnormal cap": _PLAIN.replace(subcarrier_power_cap_w=[5e-324, 9]),
     "caps under the budget": _PLAIN.replace(subcarrier_power_cap_w=[1, 0.5]),
     "all tied": _PLAIN.replace(gain=np.ones((3, 2)), weights=[1, 1, 1]),
     "one link": Problem([[5]], noise_power_w=1, power_budget_w=1),

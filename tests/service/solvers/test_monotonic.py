@@ -46,7 +46,7 @@ def test_full_size_slots_close(rng, make):
 def test_a_search_cut_short_reports_its_true_gap(rng):
     problem = with_duality_gap(rng, lambda r: flat(r, 10, 18, 2, 1e-4))
     whole = verified(problem, allocate(problem, EXACT))
-    cut = verified(problem, allocate(problem, Options("monotonic", max_iterations=2)))
+    cut = verified(problem, allocate(problem, Options("monotonic", max_iterations=1)))
     assert (cut.limit, cut.termination) == (Limit.ITERATIONS, Termination.FEASIBLE)
     assert cut.upper_bound > whole.upper_bound
 

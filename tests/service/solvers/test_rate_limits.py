@@ -116,7 +116,7 @@ def test_against_every_pairing_in_cvxpy(rng, shape):
             assert exact.termination == Termination.OPTIMAL and online.termination in MET
             assert exact.weighted_sum_rate == pytest.approx(optimum, rel=1.1e-4)
             assert min(online.upper_bound, exact.upper_bound) >= optimum * (1 - 1e-6)
-            assert online.weighted_sum_rate >= 0.98 * optimum
+            assert online.weighted_sum_rate >= 0.998 * optimum
     assert verdicts == {Termination.OPTIMAL, Termination.INFEASIBLE}
 
 

@@ -10,7 +10,7 @@ from mcnoma._problem import Problem
 from mcnoma_service.solvers.core.jit import capacity, kernel, leaf, routine
 from mcnoma_service.solvers.core.stop import ROUNDING_MARGIN
 
-# Weights and weighted SNRs below this count as zero, which keeps every reciprocal finite.
+# Weights, caps and weighted SNRs below this count as zero, which keeps every reciprocal finite.
 NEGLIGIBLE = 1e-150
 # A cap that never binds. Unlike the budget itself, it lets the front shrink to its convex hull.
 NO_CAP = 1e100
@@ -74,6 +74,7 @@ def normalise(problem: Raw) -> Slot:
     for i in range(subcarriers):
         bandwidth[i] = bandwidth_hz[i] / widest_hz
         cap[i] = cap_w[i] / budget_w if cap_w[i] < budget_w else 1.0
+        cap[i] *= cap[i] > NEGLIGIBLE
 
     strength, weight = np.empty((users, subcarriers)), np.zeros(users)
     heaviest = 0.0

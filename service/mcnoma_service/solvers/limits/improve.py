@@ -22,13 +22,21 @@ from mcnoma_service.solvers.limits.cuts import (
 )
 from mcnoma_service.solvers.limits.dual import Quote, better, quote
 from mcnoma_service.solvers.limits.plan import Plan, realise
-from mcnoma_service.solvers.limits.sets import as_members, holds, put, respond, same
+from mcnoma_service.solvers.limits.sets import (
+    as_members,
+    count_sets,
+    holds,
+    put,
+    respond,
+    same,
+    seat_nth,
+)
 from mcnoma_service.solvers.limits.settle import settle
 from mcnoma_service.solvers.limits.terms import Terms
 
 # Gaps below which the pairing step's proposals, and the wider moves, are not worth their time.
 _GOOD_GAP, _FAIR_GAP = 4e-4, 1e-3
-_MOST_SWAPS = 20_000
+_MOST_SWAPS, _MOST_PAIRINGS = 20_000, 250
 
 
 class Climb(NamedTuple):
@@ -157,6 +165,19 @@ def _swap(climb: Climb, plan: Plan) -> Plan:
     return plan
 
 
+@inlined
+def _try_all(climb: Climb, plan: Plan) -> Plan:
+    """Weigh every pairing of a tiny slot, where one poor place is a large share of the value."""
+    terms, draft = climb.terms, climb.draft
+    sets, everywhere = count_sets(len(terms.weight), draft.shape[1]), descending(terms.slot.cap)
+    pairings = sets ** len(draft)
+    for pairing in range(int(pairings) if pairings <= _MOST_PAIRINGS else 0):
+        for i in range(len(draft)):
+            seat_nth(terms.noise, i, draft[i], pairing // int(sets) ** i % int(sets))
+        plan = _attempt(climb, plan, everywhere)
+    return plan
+
+
 @routine
 def _towards(centre: Floats, own: Floats, reach: float) -> Floats:
     """``own``, with each price held within a factor exp(``reach``) of ``centre``."""
@@ -196,4 +217,6 @@ def improve(terms: Terms, plan: Plan, best: Quote, stop: Stop) -> tuple[Plan, Qu
             plan = _reseat(climb, plan)
             if plan.merit == before:
                 plan = _swap(climb, plan)
+            if plan.merit == before:
+                plan = _try_all(climb, plan)
     return plan, best, climb.trials[0]

@@ -92,6 +92,28 @@ def same(first: Ints, second: Ints) -> bool:
     return equal
 
 
+@leaf
+def count_sets(users: int, seats: int) -> float:
+    count = 1.0
+    for m in range(seats):
+        count = count * (users - m) / (m + 1)
+    return count
+
+
+@leaf
+def seat_nth(noise: Floats, i: int, members: Ints, nth: int) -> None:
+    """Fill every seat on subcarrier ``i`` with the ``nth`` choice of users."""
+    user = len(noise)
+    for m in range(len(members)):
+        members[m] = -1
+    for seats in range(len(members), 0, -1):  # the combinatorial number system
+        user -= 1
+        while count_sets(user, seats) > nth:
+            user -= 1
+        nth -= int(count_sets(user, seats))
+        put(noise, i, members, len(members) - 1, user)
+
+
 @routine
 def as_members(terms: Terms, user: Ints) -> Ints:
     """``members`` from the core's layers x N table of users."""
