@@ -43,6 +43,11 @@ def round_trips(client, slots):
         echoed, unary, streamed = np.median(times, axis=2)
         ratio_row("Allocate over echo, median", unary, echoed, 1.35)
         ratio_row("Allocate over echo, p99", *np.percentile(times[[1, 0]], 99, axis=2), 2)
+        unknown = itertools.cycle(
+            [next(turn).replace(power_budget_w=40 + n / 1e4) for n in range(10**4)]
+        )
+        times = in_turns((lambda: client.allocate(next(unknown)), echo), 25, 400)
+        ratio_row("Allocate over echo, new settings every slot", *np.median(times, axis=2), None)
         ratio_row("streamed slot over Allocate", streamed, unary, 1)
         batched, echoed = np.median(
             in_turns((lambda: client.allocate_batch(slots), echo), 25, 15), axis=2

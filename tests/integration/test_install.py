@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from tests.support.servers import ROOT, output_of
+from tests.support.servers import ROOT, Server, output_of
 
 PAGES = {page.name: page.read_text() for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
 
@@ -23,6 +23,11 @@ def from_wheel(tmp_path_factory):
     folder = tmp_path_factory.mktemp("wheel")
     output_of(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", folder, ROOT)
     return installed(folder, *folder.glob("mcnoma-*.whl"))
+
+
+def test_a_first_start_leaves_the_server_small(tmp_path):
+    with Server(environment={"NUMBA_CACHE_DIR": str(tmp_path)}) as server:
+        assert server.events("compiling") and server.resident_mb() < 300
 
 
 def test_the_wheel_runs_the_demo_and_carries_the_schema(from_wheel, tmp_path):

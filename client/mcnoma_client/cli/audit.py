@@ -88,15 +88,14 @@ def _print_report(report: dict[str, Any]) -> None:
         ),
     ]
     print_table(f"Audited {report['slots']} slots", (), rows)
-    worst = [
-        (
-            Path(each["source"]).name,
-            each["cell_id"],
-            each["slot"],
-            f"{each['relative_loss']:.2e}",
-            each["violations"] or "none",
-        )
-        for each in report["worst"]
-    ]
-    if worst:
-        print_table("Worst slots", ("file:entry", "cell", "slot", "loss", "violations"), worst)
+    worst = report["worst"]
+    columns = {
+        "file": [Path(each["source"].rpartition(":")[0]).stem for each in worst],
+        "entry": [each["source"].rpartition(":")[2] for each in worst],
+        "cell": [each["cell_id"] for each in worst],
+        "slot": [str(each["slot"]) for each in worst],
+        "loss": [f"{each['relative_loss']:.2e}" for each in worst],
+        "violations": [each["violations"] for each in worst],
+    }
+    if shown := {name: cells for name, cells in columns.items() if any(cells)}:
+        print_table("Worst slots", list(shown), zip(*shown.values(), strict=True))

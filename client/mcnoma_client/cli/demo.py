@@ -40,7 +40,7 @@ def demo(
             solve.record(result.solve_seconds)
             report = check(problem, result.allocation)
             feasible, noma = feasible + report.feasible, noma + report.weighted_sum_rate
-            oma += client.allocate(problem, Options("oma")).weighted_sum_rate
+            oma += client.allocate(problem, Options("oma"), slot=slot).weighted_sum_rate
             worst_gap = max(worst_gap, result.relative_gap)
 
     if json:

@@ -67,7 +67,7 @@ async def _serve(settings: Settings) -> None:
             "listen": address,
             "metrics_listen": endpoints.serve_metrics(settings.metrics_listen, registry),
         }
-        logs.info("starting", **where, note="the first start compiles the solver")
+        logs.info("starting", **where)
 
         def announce() -> None:
             logs.info("serving", **where, workers=settings.workers)

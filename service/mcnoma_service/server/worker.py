@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import gc
 import os
 import signal
 import threading
@@ -15,14 +14,12 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 from mcnoma import McnomaError
-from mcnoma._options import ONLINE_METHODS
 from mcnoma._transport import KEEPALIVE_MS, MESSAGE_OPTIONS, SERVICE
-from mcnoma_service.server import endpoints, express, logs
+from mcnoma_service.server import endpoints, kernels, logs
 from mcnoma_service.server.child import Parent
 from mcnoma_service.server.recorder import Recorder
 from mcnoma_service.server.servicer import Servicer
 from mcnoma_service.server.settings import Settings
-from mcnoma_service.solvers.registry import REACH, load
 
 GRACE_S = 25.0  # for calls in flight; under the 30 s that Kubernetes allows by default
 _FLUSH_S = 2.0
@@ -43,16 +40,8 @@ def stop_signal() -> asyncio.Event:
     return stop
 
 
-def _load_kernels() -> None:
-    for method in sorted(ONLINE_METHODS):
-        for rate_limits in {False, REACH[method].rate_limits}:
-            load(method, rate_limits)
-    express.warm_up()
-    gc.freeze()  # numba leaves so many objects that a full collection would cost many slots
-
-
 async def _warm_up(stop: asyncio.Event) -> None:
-    loading = asyncio.ensure_future(asyncio.to_thread(_load_kernels))
+    loading = asyncio.ensure_future(asyncio.to_thread(kernels.load_all))
     stopping = asyncio.ensure_future(stop.wait())
     await asyncio.wait((loading, stopping), return_when=asyncio.FIRST_COMPLETED)
     if not loading.done():

@@ -6,6 +6,7 @@ import threading
 from pathlib import Path
 
 import grpc
+import psutil
 import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
@@ -15,7 +16,7 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
 from mcnoma import InvalidInputError, Limit, Options, UnavailableError
 from mcnoma_client import Client
 from tests.support.requests import request_with
-from tests.support.servers import BIN, Server, free_address, mcnoma, running, wait_for
+from tests.support.servers import BIN, Server, free_address, is_gone, mcnoma, running, wait_for
 from tests.support.slots import cell, slow_for_polyblock, with_limits
 
 
@@ -43,10 +44,13 @@ def test_while_it_compiles_it_is_not_serving_and_can_be_stopped(tmp_path, rng):
             pytest.raises(UnavailableError, match="starting"),
         ):
             once.allocate(cell(rng, 2, 2), timeout_s=30)
+        (compiler,) = wait_for(psutil.Process(process.pid).children)
         process.terminate()
         assert process.wait(10) == 0
+        wait_for(lambda: is_gone(compiler), timeout_s=20)
 
 
+@pytest.mark.usefixtures("server")  # which has filled the cache
 def test_a_warm_server_is_small_and_compiles_nothing_more(rng):
     with Server() as server, Client(server.address) as client:
         before_mb, problem = server.resident_mb(), cell(rng, 6, 64)
@@ -55,6 +59,7 @@ def test_a_warm_server_is_small_and_compiles_nothing_more(rng):
         for method in "sca", "oma":
             client.allocate(with_limits(rng, problem), Options(method))
         assert server.resident_mb() < min(before_mb + 10, 300)  # a compile takes far more
+        assert not server.events("compiling")
         assert "cvxpy" not in Path(f"/proc/{server.process.pid}/maps").read_text()
 
 
