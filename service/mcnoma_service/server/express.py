@@ -68,8 +68,9 @@ class Express:
 
     def learn(self, encoded: bytes, problem: Problem) -> None:
         """Remember a valid request for a small slot without rate limits, if it is a plain one."""
-        layout = _find_layout(encoded, problem)
-        if layout is None or problem.num_users > _MOST_USERS or problem.power_budget_w == 0:
+        if problem.num_users > _MOST_USERS or problem.power_budget_w == 0:
+            return
+        if (layout := _find_layout(encoded)) is None:
             return
         key = layout.settings(encoded)
         if sum(map(len, key)) > _MOST_SETTINGS_BYTES:
@@ -118,7 +119,7 @@ def warm_up() -> None:
     express.answer(request)
 
 
-def _find_layout(encoded: bytes, problem: Problem) -> _Layout | None:
+def _find_layout(encoded: bytes) -> _Layout | None:
     """None unless the gains and weights each come once, packed, and as the solver takes them."""
     request = _decode.parse(pb.AllocateRequest, encoded)
     request.DiscardUnknownFields()
