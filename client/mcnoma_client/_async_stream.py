@@ -1,24 +1,16 @@
 """An asyncio stream of slots that outlives its connection."""
 
 import asyncio
-import collections
 import contextlib
 from collections.abc import AsyncIterator
-from typing import Any, Self
+from typing import Self
 
 import grpc
 from grpc import StatusCode
 
-from mcnoma import Options, Problem, Result, _encode
-from mcnoma_client._connection import Attempts, Pool, stream_result
-from mcnoma_client._stream import (
-    CLOSE_TIMEOUT_S,
-    GLANCE_S,
-    Pending,
-    check_can_receive,
-    check_can_send,
-    check_idle,
-)
+from mcnoma import Options, Problem, Result
+from mcnoma_client._connection import Attempts, stream_result
+from mcnoma_client._stream_base import CLOSE_TIMEOUT_S, GLANCE_S, Outbox, StreamBase
 
 
 async def _drain(outbox: asyncio.Queue[bytes | None]) -> AsyncIterator[bytes]:
@@ -26,14 +18,8 @@ async def _drain(outbox: asyncio.Queue[bytes | None]) -> AsyncIterator[bytes]:
         yield request
 
 
-class AsyncSlotStream:
+class AsyncSlotStream(StreamBase):
     """``SlotStream`` for asyncio. One task may send while another receives."""
-
-    def __init__(self, pool: Pool) -> None:
-        self._pool = pool
-        self._pending: collections.deque[Pending] = collections.deque()
-        self._outbox: asyncio.Queue[bytes | None] = asyncio.Queue()
-        self._call: Any = None
 
     async def allocate(
         self,
@@ -45,31 +31,13 @@ class AsyncSlotStream:
         timeout_s: float | None = None,
     ) -> Result:
         """Send one slot and wait for its result."""
-        check_idle(len(self._pending))
+        self._check_idle()
         self.send(problem, options, cell_id=cell_id, slot=slot, timeout_s=timeout_s)
         return await self.receive()
 
-    def send(
-        self,
-        problem: Problem,
-        options: Options | None = None,
-        *,
-        cell_id: str = "",
-        slot: int = 0,
-        timeout_s: float | None = None,
-    ) -> None:
-        """Send a slot without waiting. Its deadline starts now. Up to 1024 may be unanswered."""
-        check_can_send(len(self._pending))
-        request = _encode.request(problem, options, cell_id, slot)
-        self._pending.append(Pending(request, self._pool.attempts(timeout_s, options)))
-        if self._call is None:
-            self._open()
-        else:
-            self._outbox.put_nowait(request)
-
     async def receive(self) -> Result:
         """The result of the oldest unanswered slot."""
-        check_can_receive(len(self._pending))
+        self._check_can_receive()
         try:
             outcome = await self._read(self._pending[0].attempts)
         except BaseException:
@@ -94,18 +62,9 @@ class AsyncSlotStream:
     async def __aexit__(self, *_: object) -> None:
         await self.close()
 
-    def _open(self) -> None:
-        self._outbox = asyncio.Queue()
-        for pending in self._pending:
-            self._outbox.put_nowait(pending.request)
-        stream = self._pending[0].attempts.connection.stream
-        self._call = stream(_drain(self._outbox), metadata=self._pool.metadata)
-
-    def _hang_up(self) -> None:
-        if self._call is not None:
-            self._call.cancel()
-            self._outbox.put_nowait(None)
-            self._call = None
+    def _new_outbox(self) -> tuple[Outbox, AsyncIterator[bytes]]:
+        outbox: asyncio.Queue[bytes | None] = asyncio.Queue()
+        return outbox, _drain(outbox)
 
     async def _read(self, attempts: Attempts) -> bytes:
         while True:

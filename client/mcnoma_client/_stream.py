@@ -1,41 +1,18 @@
 """A blocking stream of slots that outlives its connection."""
 
-import collections
 import math
 import queue
 import threading
 import time
-from typing import Any, NamedTuple, Self
+from collections.abc import Iterator
+from typing import Any, Self
 
 import grpc
 from grpc import StatusCode
 
-from mcnoma import InvalidInputError, Options, Problem, Result, _encode
+from mcnoma import Options, Problem, Result
 from mcnoma_client._connection import Attempts, Pool, stream_result
-
-MOST_PENDING = 1024
-CLOSE_TIMEOUT_S = 1.0
-GLANCE_S = 0.001
-
-
-class Pending(NamedTuple):
-    request: bytes
-    attempts: Attempts
-
-
-def check_can_send(pending: int) -> None:
-    if pending >= MOST_PENDING:
-        raise InvalidInputError(f"send: {pending} slots are unanswered. Call receive() first.")
-
-
-def check_can_receive(pending: int) -> None:
-    if not pending:
-        raise InvalidInputError("receive: no slot is unanswered. Call send() first.")
-
-
-def check_idle(pending: int) -> None:
-    if pending:
-        raise InvalidInputError(f"allocate: {pending} sent slots are unanswered. Call receive().")
+from mcnoma_client._stream_base import CLOSE_TIMEOUT_S, GLANCE_S, Outbox, StreamBase
 
 
 class _Watchdog:
@@ -79,7 +56,7 @@ class _Watchdog:
                 self._changed.wait(None if left_s == math.inf else left_s)
 
 
-class SlotStream:
+class SlotStream(StreamBase):
     """One cell's ``AllocateStream``, for one thread. Get it from ``Client.allocate_stream``.
 
     Call ``allocate`` for each slot, or pipeline with ``send`` and ``receive``. If the connection
@@ -88,10 +65,7 @@ class SlotStream:
     """
 
     def __init__(self, pool: Pool) -> None:
-        self._pool = pool
-        self._pending: collections.deque[Pending] = collections.deque()
-        self._outbox: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
-        self._call: Any = None
+        super().__init__(pool)
         self._watchdog = _Watchdog()
 
     def allocate(
@@ -104,31 +78,13 @@ class SlotStream:
         timeout_s: float | None = None,
     ) -> Result:
         """Send one slot and wait for its result."""
-        check_idle(len(self._pending))
+        self._check_idle()
         self.send(problem, options, cell_id=cell_id, slot=slot, timeout_s=timeout_s)
         return self.receive()
 
-    def send(
-        self,
-        problem: Problem,
-        options: Options | None = None,
-        *,
-        cell_id: str = "",
-        slot: int = 0,
-        timeout_s: float | None = None,
-    ) -> None:
-        """Send a slot without waiting. Its deadline starts now. Up to 1024 may be unanswered."""
-        check_can_send(len(self._pending))
-        request = _encode.request(problem, options, cell_id, slot)
-        self._pending.append(Pending(request, self._pool.attempts(timeout_s, options)))
-        if self._call is None:
-            self._open()
-        else:
-            self._outbox.put(request)
-
     def receive(self) -> Result:
         """The result of the oldest unanswered slot."""
-        check_can_receive(len(self._pending))
+        self._check_can_receive()
         try:
             outcome = self._read(self._pending[0].attempts)
         except BaseException:
@@ -141,7 +97,7 @@ class SlotStream:
     def close(self) -> None:
         """End the stream, abandoning any unanswered slots."""
         if self._call is not None and not self._pending:
-            self._outbox.put(None)
+            self._outbox.put_nowait(None)
             self._watchdog.arm(self._call, time.monotonic() + CLOSE_TIMEOUT_S)
             self._call.code()  # waits for the server to end its side
             self._watchdog.disarm()
@@ -155,18 +111,9 @@ class SlotStream:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _open(self) -> None:
-        self._outbox = queue.SimpleQueue()
-        for pending in self._pending:
-            self._outbox.put(pending.request)
-        stream = self._pending[0].attempts.connection.stream
-        self._call = stream(iter(self._outbox.get, None), metadata=self._pool.metadata)
-
-    def _hang_up(self) -> None:
-        if self._call is not None:
-            self._call.cancel()
-            self._outbox.put(None)
-            self._call = None
+    def _new_outbox(self) -> tuple[Outbox, Iterator[bytes]]:
+        outbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        return outbox, iter(outbox.get, None)
 
     def _read(self, attempts: Attempts) -> bytes:
         while True:

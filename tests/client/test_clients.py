@@ -51,7 +51,7 @@ def test_the_two_kinds_take_the_same_arguments(twins):
     blocking, awaited = (
         {
             name: inspect.signature(member).parameters
-            for name, member in vars(kind).items()
+            for name, member in inspect.getmembers(kind)
             if name == "__init__" or not name.startswith("_")
         }
         for kind in twins

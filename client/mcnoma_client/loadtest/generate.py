@@ -13,7 +13,7 @@ import numpy as np
 from mcnoma import McnomaError, Options, Problem, Result
 from mcnoma_client._async_client import AsyncClient
 from mcnoma_client._paper_cell import paper_slot
-from mcnoma_client._stream import MOST_PENDING
+from mcnoma_client._stream_base import MOST_PENDING
 from mcnoma_client.loadtest.tally import NOT_SENT, Tally
 
 Mode = Literal["unary", "stream", "batch"]
