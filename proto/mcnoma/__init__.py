@@ -1,7 +1,7 @@
 """The contract that client and service share: problems, results, errors and the checker."""
 
-from mcnoma._checker import CheckReport, check
-from mcnoma._errors import (
+from mcnoma.checker import CheckReport, check
+from mcnoma.errors import (
     AccessError,
     DeadlineError,
     InvalidInputError,
@@ -10,9 +10,10 @@ from mcnoma._errors import (
     SolverError,
     UnavailableError,
 )
-from mcnoma._options import Method, Options
-from mcnoma._problem import Problem
-from mcnoma._result import Allocation, AuditResult, Limit, Result, Termination
+from mcnoma.options import Method, Options
+from mcnoma.problem import Problem
+from mcnoma.renamed import keep_importable
+from mcnoma.result import Allocation, AuditResult, Limit, Result, Termination
 
 __all__ = [
     "AccessError",
@@ -33,3 +34,5 @@ __all__ = [
     "UnavailableError",
     "check",
 ]
+
+keep_importable(__name__, "_checker", "_errors", "_options", "_problem", "_result")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcnoma_client._paper_cell import paper_slot
+from mcnoma_client.radio.paper_cell import paper_slot
 from mcnoma_service import allocate
 from tests.benchmarks.solver import medians, solving
 from tests.benchmarks.timing import header, ratio_header, ratio_row, row

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcnoma import Method, Options
-from mcnoma_client._paper_cell import paper_slot
+from mcnoma_client.radio.paper_cell import paper_slot
 from mcnoma_service import allocate
 from tests.benchmarks.timing import duration, header, row
 from tests.support.slots import flat, with_duality_gap

@@ -9,11 +9,12 @@ import time
 import grpc
 import numpy as np
 
-from mcnoma import Options, _encode
+from mcnoma import Options
+from mcnoma.wire import encode
 from mcnoma_client import Client
-from mcnoma_client._paper_cell import paper_slot
 from mcnoma_client.emulator.run import emulate
 from mcnoma_client.emulator.scenario import Scenario
+from mcnoma_client.radio.paper_cell import paper_slot
 from tests.benchmarks.timing import in_turns, ratio_header, ratio_row, time_each
 from tests.support.servers import Server, running, wait_for
 from tests.support.slots import slow_for_polyblock
@@ -35,7 +36,7 @@ def echo_like(request_bytes, response_bytes):
 
 
 def round_trips(client, slots):
-    sizes = len(_encode.request(slots[0])), len(_encode.response(client.allocate(slots[0])))
+    sizes = len(encode.request(slots[0])), len(encode.response(client.allocate(slots[0])))
     turn = itertools.cycle(slots)
     with echo_like(*sizes) as echo, client.allocate_stream() as stream:
         calls = echo, lambda: client.allocate(next(turn)), lambda: stream.allocate(next(turn))
@@ -56,7 +57,7 @@ def round_trips(client, slots):
 
 
 def beside_offline_solve(server, client, slot):
-    hard = _encode.request(slow_for_polyblock(), Options("polyblock"))
+    hard = encode.request(slow_for_polyblock(), Options("polyblock"))
     client.allocate(paper_slot(np.random.default_rng(0), 2, 1), Options("polyblock"))
     quiet, busy = [], []
     with server.channel() as channel:

@@ -13,8 +13,8 @@ import psutil
 
 from mcnoma import InvalidInputError, Options
 from mcnoma_client import Client
-from mcnoma_client._paper_cell import paper_slot
 from mcnoma_client.loadtest.generate import Load
+from mcnoma_client.radio.paper_cell import paper_slot
 from tests.benchmarks.timing import duration, header, row, time_each
 from tests.support.envoy import envoy
 from tests.support.load import load_through_fault, run_load

@@ -6,7 +6,7 @@ import tracemalloc
 import numpy as np
 
 from mcnoma import Options
-from mcnoma_client._paper_cell import paper_slot
+from mcnoma_client.radio.paper_cell import paper_slot
 from mcnoma_service import allocate
 from tests.benchmarks.timing import in_turns, ratio_header, ratio_row
 from tests.support.slots import flat

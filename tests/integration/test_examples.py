@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from google.protobuf import json_format
 
-from mcnoma import _decode, _encode
 from mcnoma.v1 import allocator_pb2 as pb
+from mcnoma.wire import decode, encode
 from mcnoma_client.emulator.fading import PROFILES
 from tests.support.oracles import problem_of
 from tests.support.servers import BIN, ROOT, free_address, mcnoma, output_of
@@ -30,14 +30,14 @@ def built(tmp_path_factory):
 def assert_same_answer(client, request_text, response_text):
     ours = client.allocate(problem_of(json_format.Parse(request_text, pb.AllocateRequest())))
     message = json_format.Parse(response_text, pb.AllocateResponse())
-    theirs = _decode.response(message.SerializeToString())
+    theirs = decode.response(message.SerializeToString())
     assert theirs.weighted_sum_rate == ours.weighted_sum_rate > 0
     assert (theirs.allocation.users == ours.allocation.users).all()
     assert (theirs.allocation.power_w == ours.allocation.power_w).all()
 
 
 def test_cpp_and_python_get_the_same_answer(built, server, client, rng, tmp_path):
-    request = pb.AllocateRequest.FromString(_encode.request(with_limits(rng, masked(rng, 70, 30))))
+    request = pb.AllocateRequest.FromString(encode.request(with_limits(rng, masked(rng, 70, 30))))
     (tmp_path / "limited.json").write_text(json_format.MessageToJson(request))
     for path in EXAMPLES / "request.json", tmp_path / "limited.json":
         answer = output_of(built / "cpp/allocate", server.address, path)

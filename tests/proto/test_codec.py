@@ -5,9 +5,10 @@ import struct
 import numpy as np
 import pytest
 
-from mcnoma import Limit, Method, Options, Termination, _decode, _encode, _packed
-from mcnoma._wire import delimited
+from mcnoma import Limit, Method, Options, Termination
 from mcnoma.v1 import allocator_pb2 as pb
+from mcnoma.wire import decode, encode, packed
+from mcnoma.wire.framing import delimited
 from mcnoma_service import allocate
 from tests.support.requests import request_with
 from tests.support.slots import cell, masked, with_limits
@@ -18,10 +19,10 @@ def test_a_request_survives_the_plain_stubs(rng):
     options = Options(
         "oma", relative_gap_tolerance=0, time_limit_us=2**63, max_iterations=3, seed=4
     )
-    message = pb.AllocateRequest.FromString(_encode.request(problem, options, "célula", 2**64 - 1))
+    message = pb.AllocateRequest.FromString(encode.request(problem, options, "célula", 2**64 - 1))
     assert list(message.problem.csi.values) == problem.gain.ravel().tolist()
     assert message.options.method == pb.METHOD_OMA
-    decoded = _decode.request(message.SerializeToString())
+    decoded = decode.request(message.SerializeToString())
     assert decoded[1:] == (options, "célula", 2**64 - 1)
     np.testing.assert_equal(vars(decoded[0]), vars(problem))
 
@@ -30,8 +31,8 @@ def test_a_request_survives_the_plain_stubs(rng):
 def test_a_response_survives_the_plain_stubs(rng, users):
     weights = np.where(np.arange(users) >= users - 2, 1, 0.01)
     result = allocate(cell(rng, users, 40, 3).replace(weights=weights), cell_id="a", slot=3)
-    message = pb.AllocateResponse.FromString(_encode.response(result))
-    decoded = _decode.response(message.SerializeToString())
+    message = pb.AllocateResponse.FromString(encode.response(result))
+    decoded = decode.response(message.SerializeToString())
     for theirs, ours in ("user", "users"), ("power_w", "power_w"), ("sinr", "sinr"):
         expected = getattr(result.allocation, ours).tolist()
         assert [list(getattr(layer, theirs)) for layer in message.allocation.layers] == expected
@@ -43,17 +44,17 @@ def test_a_response_survives_the_plain_stubs(rng, users):
 
 def test_varints_of_every_length():
     values = np.array([[0, -1, 63, -64, 64, -65, 8191, 8192, 2**21, 2**31 - 1, -(2**31)]], np.int32)
-    (packed,) = _packed.from_sint32_rows(values, known_small=False)
-    assert delimited(1, packed) == pb.Layer(user=values[0]).SerializeToString()
-    assert (_packed.to_sint32s(packed, values.shape) == values).all()
+    (row,) = packed.from_sint32_rows(values, known_small=False)
+    assert delimited(1, row) == pb.Layer(user=values[0]).SerializeToString()
+    assert (packed.to_sint32s(row, values.shape) == values).all()
 
 
-@pytest.mark.parametrize("packed", [True, False])
-def test_arrays_that_come_in_pieces(packed):
+@pytest.mark.parametrize("is_packed", [True, False])
+def test_arrays_that_come_in_pieces(is_packed):
     weights, pieces = pb.Problem.WEIGHTS_FIELD_NUMBER, [struct.pack("<d", n) for n in (3, 4)]
-    more = [delimited(weights, p) if packed else bytes([weights << 3 | 1]) + p for p in pieces]
+    more = [delimited(weights, p) if is_packed else bytes([weights << 3 | 1]) + p for p in pieces]
     encoded = request_with({"weights": None}).SerializeToString() + delimited(1, b"".join(more))
-    assert _decode.request(encoded)[0].weights.tolist() == [3, 4]
+    assert decode.request(encoded)[0].weights.tolist() == [3, 4]
 
 
 @pytest.mark.parametrize("ours", [Method, Termination, Limit])

@@ -6,8 +6,9 @@ import json
 import numpy as np
 from google.protobuf import json_format
 
-from mcnoma import Termination, _decode, check
+from mcnoma import Termination, check
 from mcnoma.v1 import allocator_pb2 as pb
+from mcnoma.wire import decode
 
 
 def verified(problem, result):
@@ -108,4 +109,4 @@ def cases(folder, name):
 
 
 def problem_of(request):
-    return _decode.request(request.SerializeToString())[0]
+    return decode.request(request.SerializeToString())[0]

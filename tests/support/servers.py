@@ -13,9 +13,9 @@ import grpc
 import psutil
 from prometheus_client.parser import text_string_to_metric_families
 
-from mcnoma._transport import MESSAGE_OPTIONS
 from mcnoma.v1.allocator_pb2_grpc import AllocatorServiceStub
-from mcnoma_client._local_server import LocalServer
+from mcnoma.wire.transport import MESSAGE_OPTIONS
+from mcnoma_client.rpc.local_server import LocalServer
 
 ROOT = Path(__file__).parents[2]
 BIN = Path(sys.executable).parent

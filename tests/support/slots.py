@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcnoma import Problem
-from mcnoma_client._paper_cell import paper_slot, path_gain, ring_distances_m
+from mcnoma_client.radio.paper_cell import paper_slot, path_gain, ring_distances_m
 from mcnoma_service import allocate
 
 

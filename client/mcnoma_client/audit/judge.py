@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 from hdrh.histogram import HdrHistogram
 
-from mcnoma import Allocation, InvalidInputError, Options, Problem, Termination, _decode, _trace
+from mcnoma import Allocation, InvalidInputError, Options, Problem, Termination
 from mcnoma.v1 import allocator_pb2 as pb
-from mcnoma_client._backend import Backend
+from mcnoma.wire import decode, trace
 from mcnoma_client.audit.sources import Entry
 from mcnoma_client.files.requests import from_json, load_json
+from mcnoma_client.rpc.backend import Backend
 
 _CHUNK_SLOTS, _CHUNK_BYTES = 32, 2**20
 _LOSS_STEP = 1e-12
@@ -61,7 +62,7 @@ def judge(
 
 def _judge_one(backend: Backend, overrides: dict[str, Any], entry: Entry) -> Verdict | Fault:
     content = entry.content
-    if isinstance(content, _trace.Damage):
+    if isinstance(content, trace.Damage):
         cause = "the file ends inside a record" if content.torn_tail else "a damaged record"
         return Fault(entry.source, f"{cause}, at byte {content.offset}", content.torn_tail)
     try:
@@ -84,12 +85,12 @@ def _judge_one(backend: Backend, overrides: dict[str, Any], entry: Entry) -> Ver
     )
 
 
-def _decode_entry(content: _trace.Record | str) -> tuple[Problem, Allocation, Options, str, int]:
+def _decode_entry(content: trace.Record | str) -> tuple[Problem, Allocation, Options, str, int]:
     if isinstance(content, str):
         message = from_json(load_json(content), pb.AuditRequest())
-        return *_decode.audit_request(message.SerializeToString()), "", 0
-    problem, _, cell_id, slot = _decode.request(content.request)
-    return problem, _decode.response(content.response).allocation, Options(), cell_id, slot
+        return *decode.audit_request(message.SerializeToString()), "", 0
+    problem, _, cell_id, slot = decode.request(content.request)
+    return problem, decode.response(content.response).allocation, Options(), cell_id, slot
 
 
 @dataclass

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from mcnoma import InvalidInputError, _trace
-from mcnoma._validate import MAX_MESSAGE_BYTES
+from mcnoma import InvalidInputError
+from mcnoma.validate import MAX_MESSAGE_BYTES
+from mcnoma.wire import trace
 from mcnoma_client.files.text import encoding_of
 
 _LONGEST_LINE = 4 * MAX_MESSAGE_BYTES
@@ -16,7 +17,7 @@ class Entry(NamedTuple):
     """One slot, still encoded so that workers share the cost of decoding."""
 
     source: str  # FILE:RECORD or FILE:LINE, counted from 1
-    content: _trace.Record | _trace.Damage | str
+    content: trace.Record | trace.Damage | str
     bytes_read: int  # of all the files so far
 
 
@@ -26,9 +27,9 @@ def find_files(paths: Sequence[Path]) -> list[Path]:
     for path in paths:
         if not path.exists():
             raise InvalidInputError(f"{path}: no such file or folder.")
-        found = sorted(path.glob(f"*{_trace.SUFFIX}")) if path.is_dir() else [path]
+        found = sorted(path.glob(f"*{trace.SUFFIX}")) if path.is_dir() else [path]
         if not found:
-            raise InvalidInputError(f"{path}: holds no {_trace.SUFFIX} files.")
+            raise InvalidInputError(f"{path}: holds no {trace.SUFFIX} files.")
         files += found
     return files
 
@@ -38,9 +39,9 @@ def read_entries(files: Sequence[Path]) -> Iterator[Entry]:
     for path in files:
         try:
             with path.open("rb") as file:
-                start = file.peek(len(_trace.MAGIC))[: len(_trace.MAGIC)]
-                is_trace = start == _trace.MAGIC or path.suffix.lower() == _trace.SUFFIX
-                items = enumerate(_trace.read(file), 1) if is_trace else _lines(file, start)
+                start = file.peek(len(trace.MAGIC))[: len(trace.MAGIC)]
+                is_trace = start == trace.MAGIC or path.suffix.lower() == trace.SUFFIX
+                items = enumerate(trace.read(file), 1) if is_trace else _lines(file, start)
                 for number, content in items:
                     position = file.tell() if file.seekable() else 0
                     yield Entry(f"{path}:{number}", content, done_bytes + position)

@@ -8,8 +8,9 @@ from typing import Annotated, Any, NamedTuple
 
 from typer import Argument, Option
 
-from mcnoma import InvalidInputError, Options, Problem, Result, _decode
+from mcnoma import InvalidInputError, Options, Problem, Result
 from mcnoma.v1 import allocator_pb2 as pb
+from mcnoma.wire import decode
 from mcnoma_client.cli import flags
 from mcnoma_client.cli.display import print_json, print_pairing, print_table, progress, say
 from mcnoma_client.files import output as outputs
@@ -147,7 +148,7 @@ def allocate(
     if output is not None:
         outputs.write_results(output, results, many)
     if plot is not None:
-        from mcnoma_client._plots import plot_result
+        from mcnoma_client.figures.plots import plot_result
 
         plot_result(results[0], unit, plot)
 
@@ -190,7 +191,7 @@ def _from_request(
         message.MergeFrom(pb.Problem(**fields))
     except ValueError as error:
         raise InvalidInputError(f"--max-users-per-subcarrier: expected 1 to 8 ({error}).") from None
-    slot = _Slot(*_decode.request(request.SerializeToString()))
+    slot = _Slot(*decode.request(request.SerializeToString()))
     return slot._replace(options=dataclasses.replace(slot.options, **settings))
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from typer import Exit, Option
 
 from mcnoma import Options, check
-from mcnoma_client._client import Client
-from mcnoma_client._paper_cell import paper_slot
 from mcnoma_client.cli import flags
 from mcnoma_client.cli.display import print_json, print_latencies, print_pairing, print_table
+from mcnoma_client.radio.paper_cell import paper_slot
+from mcnoma_client.rpc.client import Client
 
 
 def demo(
@@ -25,7 +25,7 @@ def demo(
     token_file: flags.TokenFile = None,
 ) -> None:
     """Start a server, send it slots of a 6-user, 64-subcarrier cell, and show what came back."""
-    from mcnoma_client._latency import Latencies
+    from mcnoma_client.loadtest.latency import Latencies
 
     chosen = flags.backend(server, tls, tls_ca, tls_cert, tls_key, token_file)
     rng, round_trip, solve = np.random.default_rng(seed), Latencies(), Latencies()

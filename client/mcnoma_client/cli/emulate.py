@@ -8,13 +8,13 @@ from typing import Annotated, Any, Literal
 from typer import Argument, Option
 
 from mcnoma import InvalidInputError, UnavailableError
-from mcnoma_client._client import Client
 from mcnoma_client.cli import flags
 from mcnoma_client.cli.display import print_json, print_table, progress, say
 from mcnoma_client.emulator import scenario as scenarios
 from mcnoma_client.emulator.channel import Replay
 from mcnoma_client.files.channels import Reading, read_channels
 from mcnoma_client.files.output import FIGURE_SUFFIXES, check_target, write_csv
+from mcnoma_client.rpc.client import Client
 
 # The table's rows: label, key in the report, scale and format.
 _ROWS = (

@@ -8,10 +8,10 @@ import numpy as np
 from typer import Option
 
 from mcnoma import InvalidInputError
-from mcnoma_client._paper_cell import PATH_LOSS_AT_1_M_DB
-from mcnoma_client._parallel import ordered_map
 from mcnoma_client.cli import flags
 from mcnoma_client.cli.display import print_json, print_table, progress, say
+from mcnoma_client.cli.parallel import ordered_map
+from mcnoma_client.radio.paper_cell import PATH_LOSS_AT_1_M_DB
 
 
 def figures(
@@ -35,7 +35,7 @@ def figures(
     token_file: flags.TokenFile = None,
 ) -> None:
     """Redraw the paper's two result figures, as PNG and CSV."""
-    from mcnoma_client import _figures as study
+    from mcnoma_client.figures import paper as study
 
     backend = flags.backend(server, tls, tls_ca, tls_cert, tls_key, token_file)
     try:

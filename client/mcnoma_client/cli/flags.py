@@ -9,11 +9,11 @@ from typing import Annotated, Any, Literal
 from typer import Option
 
 from mcnoma import InvalidInputError, Method
-from mcnoma_client._backend import Backend
-from mcnoma_client._connection import Tls
-from mcnoma_client._local_server import LocalServer
 from mcnoma_client.cli.display import say
 from mcnoma_client.files.text import read_text
+from mcnoma_client.rpc.backend import Backend
+from mcnoma_client.rpc.connection import Tls
+from mcnoma_client.rpc.local_server import LocalServer
 
 
 def _in(panel: str, help_text: str, *names: str, **settings: Any) -> Any:

@@ -5,10 +5,10 @@ from typing import Annotated
 from typer import Exit, Option
 
 from mcnoma import DeadlineError, UnavailableError
-from mcnoma._transport import DEFAULT_ADDRESS
-from mcnoma_client._client import Client
+from mcnoma.wire.transport import DEFAULT_ADDRESS
 from mcnoma_client.cli import flags
 from mcnoma_client.cli.display import print_json, say
+from mcnoma_client.rpc.client import Client
 
 
 def health(

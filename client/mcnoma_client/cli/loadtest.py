@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal
 from typer import Exit, Option
 
 from mcnoma import InvalidInputError, Options
-from mcnoma._validate import MAX_BATCH_SLOTS, check_shape
-from mcnoma_client._async_client import AsyncClient
+from mcnoma.validate import MAX_BATCH_SLOTS, check_shape
 from mcnoma_client.cli import flags
 from mcnoma_client.cli.display import print_json, print_latencies, print_table, say
 from mcnoma_client.files.output import FIGURE_SUFFIXES, check_target
+from mcnoma_client.rpc.async_client import AsyncClient
 
 
 def loadtest(
@@ -100,7 +100,7 @@ def loadtest(
     else:
         _print_report(title, report)
     if plot is not None:
-        from mcnoma_client._plots import plot_load
+        from mcnoma_client.figures.plots import plot_load
 
         plot_load(title, tally.latencies, tally.lateness, 1000 * deadline_s, plot)
     for text in missed:

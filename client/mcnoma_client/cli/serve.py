@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from mcnoma._transport import DEFAULT_ADDRESS
+from mcnoma.wire.transport import DEFAULT_ADDRESS
 from mcnoma_client.cli.flags import read_token
 
 

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcnoma import InvalidInputError
-from mcnoma._arrays import Floats
-from mcnoma._fields import read_gain
-from mcnoma_client._paper_cell import path_gain, ring_distances_m
+from mcnoma.arrays import Floats
+from mcnoma.fields import read_gain
 from mcnoma_client.emulator.fading import TappedDelayLine
 from mcnoma_client.emulator.scenario import Scenario
+from mcnoma_client.radio.paper_cell import path_gain, ring_distances_m
 
 _LIGHT_M_PER_S = 299_792_458.0
 _MOVE_EVERY_S = 0.01  # path loss and shadowing change little in this time

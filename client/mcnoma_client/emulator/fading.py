@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mcnoma._arrays import Floats
+from mcnoma.arrays import Floats
 
 # Tables 7.7.2-1 to 7.7.2-3: each tap's delay over the delay spread, and its power in dB.
 PROFILES = {

@@ -4,14 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
-from mcnoma_client import _plots
 from mcnoma_client.emulator.run import Run
+from mcnoma_client.figures import plots
 
 _STYLES = {"noma": {"color": "C0"}, "oma": {"color": "C1", "linestyle": "--"}}
 
 
 def draw(runs: dict[str, Run], path: Path) -> None:
-    figure, first = _plots.new_figure(11, 6.8), next(iter(runs.values()))
+    figure, first = plots.new_figure(11, 6.8), next(iter(runs.values()))
     top, bottom = figure.subfigures(2, 1, squeeze=False).flat
     cell = first.scenario.cell
     if first.grid:
@@ -19,7 +19,7 @@ def draw(runs: dict[str, Run], path: Path) -> None:
         titles = ("Strongest user on the subcarrier", "Weaker user above it (white: none)")
         panels = top.subplots(1, len(layers), sharey=True, squeeze=False)[0]
         for axes, grid, title in zip(panels, layers, titles, strict=False):
-            _plots.draw_grid(axes, grid, cell.users, colour_bar=axes is panels[-1])
+            plots.draw_grid(axes, grid, cell.users, colour_bar=axes is panels[-1])
             axes.set(title=title, xlabel="subcarrier")
         panels[0].set(ylabel=f"last {len(first.grid)} slots of cell 0")
 
@@ -28,12 +28,12 @@ def draw(runs: dict[str, Run], path: Path) -> None:
         rate = run.user_throughput() / 1e6
         label = f"{name.upper()}: {rate.sum() / len(run.stations):.1f} Mbit/s a cell"
         throughput.ecdf(rate, label=label, **_STYLES[name])
-        _plots.draw_tail(latency, run.latencies, name.upper(), **_STYLES[name])
+        plots.draw_tail(latency, run.latencies, name.upper(), **_STYLES[name])
     throughput.set(title="User throughput", xlabel="Mbit/s", ylabel="share of users below")
     throughput.set_xlim(left=0)
     throughput.grid(alpha=0.3)
     throughput.legend(loc="lower right")
     together = f", {len(first.stations)} cells at once" if len(first.stations) > 1 else ""
     latency.set(title=f"RPC latency{together}")
-    _plots.finish_tail(latency, 1000 * cell.slot_s, "slot")
-    _plots.save(figure, path)
+    plots.finish_tail(latency, 1000 * cell.slot_s, "slot")
+    plots.save(figure, path)

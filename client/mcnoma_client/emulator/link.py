@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mcnoma import Allocation
-from mcnoma._arrays import Floats
+from mcnoma.arrays import Floats
 
 
 def delivered_rate(

@@ -15,13 +15,13 @@ from mcnoma import (
     OverloadedError,
     UnavailableError,
 )
-from mcnoma._arrays import Floats, Ints
-from mcnoma_client._client import Client
-from mcnoma_client._latency import Latencies
-from mcnoma_client._stream import SlotStream
+from mcnoma.arrays import Floats, Ints
 from mcnoma_client.emulator.channel import Replay
 from mcnoma_client.emulator.scenario import Scenario
 from mcnoma_client.emulator.station import Station
+from mcnoma_client.loadtest.latency import Latencies
+from mcnoma_client.rpc.client import Client
+from mcnoma_client.rpc.stream import SlotStream
 
 _GRID_SLOTS = 60
 # In real time an answer is awaited this long: though late, it is fresher than the last one.

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from mcnoma import InvalidInputError
-from mcnoma._validate import MAX_SUBCARRIERS, MAX_USERS, MAX_USERS_PER_SUBCARRIER, check_shape
-from mcnoma_client import _paper_cell as paper
+from mcnoma.validate import MAX_SUBCARRIERS, MAX_USERS, MAX_USERS_PER_SUBCARRIER, check_shape
 from mcnoma_client.files.text import read_text
+from mcnoma_client.radio import paper_cell as paper
 
 T = TypeVar("T")
 

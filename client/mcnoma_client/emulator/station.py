@@ -5,12 +5,12 @@ import collections
 import numpy as np
 
 from mcnoma import Allocation, Problem
-from mcnoma._arrays import Floats
-from mcnoma_client._fairness import FairnessTracker
+from mcnoma.arrays import Floats
 from mcnoma_client.emulator.channel import Replay, State, states
 from mcnoma_client.emulator.link import delivered_rate
 from mcnoma_client.emulator.scenario import Scenario
 from mcnoma_client.emulator.traffic import Queues
+from mcnoma_client.radio.fairness import FairnessTracker
 
 
 class Station:

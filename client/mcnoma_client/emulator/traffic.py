@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcnoma._arrays import Floats
+from mcnoma.arrays import Floats
 from mcnoma_client.emulator.scenario import Traffic
 
 

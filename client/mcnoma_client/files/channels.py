@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcnoma import InvalidInputError
-from mcnoma._validate import MAX_SUBCARRIERS, MAX_USERS, check_shape
+from mcnoma.validate import MAX_SUBCARRIERS, MAX_USERS, check_shape
 from mcnoma_client.files import arrays, tables
 
 Layout = Literal["users-by-subcarriers", "subcarriers-by-users"]

@@ -7,8 +7,9 @@ from typing import Any, TypeVar
 from google.protobuf import json_format
 from google.protobuf.message import Message
 
-from mcnoma import InvalidInputError, Result, _encode
+from mcnoma import InvalidInputError, Result
 from mcnoma.v1 import allocator_pb2 as pb
+from mcnoma.wire import encode
 from mcnoma_client.files.text import encoding_of, read_text
 
 M = TypeVar("M", bound=Message)
@@ -64,7 +65,7 @@ def read_requests(path: Path) -> tuple[list[pb.AllocateRequest], bool]:
 
 def response_json(result: Result) -> dict[str, Any]:
     return json_format.MessageToDict(
-        pb.AllocateResponse.FromString(_encode.response(result)),
+        pb.AllocateResponse.FromString(encode.response(result)),
         preserving_proto_field_name=True,
         always_print_fields_with_no_presence=True,
     )

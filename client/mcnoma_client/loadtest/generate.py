@@ -11,10 +11,10 @@ from typing import Any, Literal
 import numpy as np
 
 from mcnoma import McnomaError, Options, Problem, Result
-from mcnoma_client._async_client import AsyncClient
-from mcnoma_client._paper_cell import paper_slot
-from mcnoma_client._stream_base import MOST_PENDING
 from mcnoma_client.loadtest.tally import NOT_SENT, Tally
+from mcnoma_client.radio.paper_cell import paper_slot
+from mcnoma_client.rpc.async_client import AsyncClient
+from mcnoma_client.rpc.stream_base import MOST_PENDING
 
 Mode = Literal["unary", "stream", "batch"]
 

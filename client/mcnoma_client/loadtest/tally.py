@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from mcnoma import InvalidInputError, McnomaError, Problem, Result, check
-from mcnoma_client._latency import Latencies
+from mcnoma_client.loadtest.latency import Latencies
 
 NOT_SENT = "NOT_SENT"  # the generator's own backlog was full
 

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 from mcnoma import DeadlineError, OverloadedError
-from mcnoma._validate import MAX_MESSAGE_BYTES
+from mcnoma.validate import MAX_MESSAGE_BYTES
 from mcnoma_service.server import metrics
 
 T = TypeVar("T")

@@ -10,11 +10,12 @@ import functools
 import time
 from collections.abc import Callable
 
-from mcnoma import Method, Options, Problem, Result, _decode, _encode
-from mcnoma._options import ONLINE_METHODS, audit_options, time_limit_s
-from mcnoma._problem import has_rate_limits
-from mcnoma._validate import MAX_CELL_ID_CHARACTERS, check_slot_label
+from mcnoma import Method, Options, Problem, Result
+from mcnoma.options import ONLINE_METHODS, audit_options, time_limit_s
+from mcnoma.problem import has_rate_limits
 from mcnoma.v1 import allocator_pb2 as pb
+from mcnoma.validate import MAX_CELL_ID_CHARACTERS, check_slot_label
+from mcnoma.wire import decode, encode
 from mcnoma_service import allocate, audit
 from mcnoma_service.server.admission import T, ThreadLane
 from mcnoma_service.server.express import Express
@@ -35,7 +36,7 @@ _LESSON_EVERY_S = 0.005
 def label_of(encoded: bytes) -> tuple[str, int]:
     """The ``cell_id`` and ``slot`` of a request that failed, as far as they can be read."""
     try:
-        request = _decode.parse(pb.AllocateRequest, encoded)
+        request = decode.parse(pb.AllocateRequest, encoded)
     except ValueError:
         return "", 0
     return request.cell_id[:MAX_CELL_ID_CHARACTERS], request.slot
@@ -72,7 +73,7 @@ class Dispatcher:
         if answer := self._express.answer(encoded):
             return answer
         size, started_s = len(encoded), time.monotonic()
-        problem, options, cell_id, slot = await self._read(_decode.request, encoded, deadline_s)
+        problem, options, cell_id, slot = await self._read(decode.request, encoded, deadline_s)
         method, decoded_s = options.method or Method.SCA, time.monotonic()
 
         if _is_small(method, problem):
@@ -90,22 +91,22 @@ class Dispatcher:
             name, result = lane.name, await lane.run(work, size, deadline_s)
 
         solved_s = time.monotonic()
-        response = _encode.response(result)
+        response = encode.response(result)
         done_s = time.monotonic()
         times_s = decoded_s - started_s, result.solve_seconds, done_s - solved_s, done_s - started_s
         return response, Account(name, method, result.termination, result.relative_gap, *times_s)
 
     async def audit(self, encoded: bytes, deadline_s: float) -> bytes:
-        problem, allocation, options = await self._read(_decode.audit_request, encoded, deadline_s)
+        problem, allocation, options = await self._read(decode.audit_request, encoded, deadline_s)
         options = audit_options(options)
         lane = self._lane(options.method or Method.MONOTONIC, problem)
         work = functools.partial(audit, problem, allocation, options)
-        return _encode.audit_response(await lane.run(work, len(encoded), deadline_s))
+        return encode.audit_response(await lane.run(work, len(encoded), deadline_s))
 
-    async def _read(self, decode: Callable[[bytes], T], encoded: bytes, deadline_s: float) -> T:
+    async def _read(self, read: Callable[[bytes], T], encoded: bytes, deadline_s: float) -> T:
         if len(encoded) <= _LARGE_BYTES:
-            return decode(encoded)
-        return await self._large.run(functools.partial(decode, encoded), len(encoded), deadline_s)
+            return read(encoded)
+        return await self._large.run(functools.partial(read, encoded), len(encoded), deadline_s)
 
     def _lane(self, method: Method, problem: Problem) -> ThreadLane | OfflineLane:
         check_reach(method, problem)  # refused here, it waits in no queue

@@ -9,7 +9,7 @@ import prometheus_client
 from prometheus_client import CollectorRegistry
 
 from mcnoma import InvalidInputError, McnomaError
-from mcnoma._transport import join_address, read_pem, split_address
+from mcnoma.wire.transport import join_address, read_pem, split_address
 from mcnoma_service.server.settings import Settings
 
 

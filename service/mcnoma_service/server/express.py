@@ -13,14 +13,15 @@ from typing import NamedTuple
 import numpy as np
 from google.protobuf.message import DecodeError
 
-from mcnoma import InvalidInputError, Method, Options, Problem, Termination, _decode, _encode
-from mcnoma._arrays import Floats
-from mcnoma._fields import PLAUSIBLE_SNR
-from mcnoma._options import DEFAULT_OPTIONS, time_limit_s
-from mcnoma._validate import HUGE, MAX_CELL_ID_CHARACTERS
-from mcnoma._wire import delimited, spans
+from mcnoma import InvalidInputError, Method, Options, Problem, Termination
+from mcnoma.arrays import Floats
+from mcnoma.fields import PLAUSIBLE_SNR
+from mcnoma.options import DEFAULT_OPTIONS, time_limit_s
 from mcnoma.v1 import allocator_pb2 as pb
-from mcnoma_service._api import relative_gap
+from mcnoma.validate import HUGE, MAX_CELL_ID_CHARACTERS
+from mcnoma.wire import decode, encode
+from mcnoma.wire.framing import delimited, spans
+from mcnoma_service.api import relative_gap
 from mcnoma_service.server.metrics import Account
 from mcnoma_service.solvers.core.jit import clock_s, compiled_clock_s, kernel, leaf, routine
 from mcnoma_service.solvers.core.search import solve_raw
@@ -115,13 +116,13 @@ class Express:
 
 def warm_up() -> None:
     problem, express = Problem([[1.0]], noise_power_w=1, power_budget_w=1), Express()
-    express.learn(request := _encode.request(problem), problem)
+    express.learn(request := encode.request(problem), problem)
     express.answer(request)
 
 
 def _find_layout(encoded: bytes) -> _Layout | None:
     """None unless the gains and weights each come once, packed, and as the solver takes them."""
-    request = _decode.parse(pb.AllocateRequest, encoded)
+    request = decode.parse(pb.AllocateRequest, encoded)
     request.DiscardUnknownFields()
     csi = request.problem.csi
     if csi.kind != pb.CSI_KIND_POWER_GAIN or csi.path_gain:
@@ -166,7 +167,7 @@ def _read_rest(encoded: bytes) -> tuple[Options, bytes] | None:
     """The options in what follows the problem, and its label as the response carries it."""
     try:
         rest = pb.AllocateRequest.FromString(encoded)
-        options = _decode.options(rest)
+        options = decode.options(rest)
     except (DecodeError, InvalidInputError):
         return None
     is_sca = options.method in (None, Method.SCA)

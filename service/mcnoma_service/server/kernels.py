@@ -13,7 +13,7 @@ from typing import Any
 
 from numba.core import event
 
-from mcnoma._options import ONLINE_METHODS
+from mcnoma.options import ONLINE_METHODS
 from mcnoma_service.server import express, logs
 from mcnoma_service.solvers.core.search import solve_raw
 from mcnoma_service.solvers.registry import REACH, load

@@ -9,7 +9,7 @@ import uvloop
 from prometheus_client import REGISTRY
 
 from mcnoma import InvalidInputError
-from mcnoma._transport import authorization, is_loopback, split_address
+from mcnoma.wire.transport import authorization, is_loopback, split_address
 from mcnoma_service.server import endpoints, logs
 from mcnoma_service.server.settings import Settings
 from mcnoma_service.server.supervisor import Supervisor

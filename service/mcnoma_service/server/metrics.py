@@ -8,7 +8,7 @@ from grpc import StatusCode
 from prometheus_client import Counter, Gauge, Histogram
 
 from mcnoma import Method, Termination
-from mcnoma._transport import SERVICE
+from mcnoma.wire.transport import SERVICE
 
 prometheus_client.disable_created_metrics()  # type: ignore[no-untyped-call]
 

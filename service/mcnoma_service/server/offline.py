@@ -10,7 +10,7 @@ from typing import TypeVar, cast
 from grpc import StatusCode
 
 from mcnoma import SolverError
-from mcnoma._errors import error_for
+from mcnoma.errors import error_for
 from mcnoma_service.server import child, logs
 from mcnoma_service.server.admission import Lane, check_deadline
 

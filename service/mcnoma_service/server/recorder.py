@@ -8,7 +8,7 @@ import threading
 import time
 from pathlib import Path
 
-from mcnoma import _trace
+from mcnoma.wire import trace
 from mcnoma_service.server import logs, metrics
 
 _MOST_QUEUED_BYTES = 64 * 2**20
@@ -21,7 +21,7 @@ class Recorder:
 
     def __init__(self, folder: Path, file_bytes: int, keep_files: int) -> None:
         self._folder, self._file_bytes, self._keep_files = folder, file_bytes, keep_files
-        self._queue: queue.SimpleQueue[_trace.Record | None] = queue.SimpleQueue()
+        self._queue: queue.SimpleQueue[trace.Record | None] = queue.SimpleQueue()
         self._added_bytes = self._taken_bytes = 0  # each is written by one thread only
         self._file: io.FileIO | None = None
         self._paths: list[Path] = []
@@ -40,7 +40,7 @@ class Recorder:
             self._drop("queue_full", "the disk is slower than the traffic")
             return
         self._added_bytes += len(request) + len(response)
-        self._queue.put(_trace.Record(time.time_ns(), request, response))
+        self._queue.put(trace.Record(time.time_ns(), request, response))
 
     def close(self, timeout_s: float) -> None:
         self._queue.put(None)
@@ -49,7 +49,7 @@ class Recorder:
     def _write_all(self) -> None:
         while (record := self._queue.get()) is not None:
             try:
-                self._write(_trace.pack(record))
+                self._write(trace.pack(record))
                 self._counts["written"].inc()
             except OSError as error:
                 self._abandon_file()
@@ -66,9 +66,9 @@ class Recorder:
             self._file = None
         if self._file is None:
             stamp = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime())
-            path = self._folder / f"{stamp}-{os.getpid()}-{self._files_opened:06}{_trace.SUFFIX}"
+            path = self._folder / f"{stamp}-{os.getpid()}-{self._files_opened:06}{trace.SUFFIX}"
             self._files_opened += 1
-            self._file, data = io.FileIO(path, "x"), _trace.HEADER + data
+            self._file, data = io.FileIO(path, "x"), trace.HEADER + data
             self._paths.append(path)
             self._has_records = False
         rest = memoryview(data)

@@ -17,11 +17,10 @@ from mcnoma import (
     OverloadedError,
     SolverError,
     UnavailableError,
-    _decode,
-    _encode,
 )
-from mcnoma._transport import authorization
-from mcnoma._validate import MAX_BATCH_SLOTS, MAX_MESSAGE_BYTES
+from mcnoma.validate import MAX_BATCH_SLOTS, MAX_MESSAGE_BYTES
+from mcnoma.wire import decode, encode
+from mcnoma.wire.transport import authorization
 from mcnoma_service.server import logs
 from mcnoma_service.server.admission import Gate, check_deadline
 from mcnoma_service.server.dispatch import Dispatcher, label_of
@@ -131,9 +130,9 @@ class Servicer:
         self, request: bytes, context: Context, rpc: RpcMetrics, deadline_s: float
     ) -> bytes:
         try:
-            return _encode.answered(await self._allocate(request, context, rpc, deadline_s))
+            return encode.answered(await self._allocate(request, context, rpc, deadline_s))
         except Exception as error:
-            return _encode.failed(_public(error), *label_of(request))
+            return encode.failed(_public(error), *label_of(request))
 
     async def _allocate_stream(
         self, _: object, context: Context, rpc: RpcMetrics, deadline_s: float
@@ -176,7 +175,7 @@ class Servicer:
         try:
             outcomes, room_bytes, turn_s = [], _BATCH_ANSWER_BYTES, time.monotonic()
             last_start_s = turn_s + _BATCH_TIME_LIMIT_S
-            for request in _decode.batch_request(batch):
+            for request in decode.batch_request(batch):
                 if room_bytes > 0 and turn_s < last_start_s:
                     outcome = await self._outcome(request, context, rpc, deadline_s)
                     room_bytes -= len(outcome)
@@ -186,7 +185,7 @@ class Servicer:
                 if time.monotonic() - turn_s > _BATCH_TURN_S:
                     await asyncio.sleep(0)
                     turn_s = time.monotonic()
-            return _encode.batch(outcomes)
+            return encode.batch(outcomes)
         finally:
             self._batches.leave(len(batch))
 
@@ -202,4 +201,4 @@ def _left_out(request: bytes, too_big: bool) -> bytes:
         if too_big
         else DeadlineError("The batch ran for 60 s before this slot. Send it in another batch.")
     )
-    return _encode.failed(_public(error), *label_of(request))
+    return encode.failed(_public(error), *label_of(request))

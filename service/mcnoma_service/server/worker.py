@@ -14,7 +14,7 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 from mcnoma import McnomaError
-from mcnoma._transport import KEEPALIVE_MS, MESSAGE_OPTIONS, SERVICE
+from mcnoma.wire.transport import KEEPALIVE_MS, MESSAGE_OPTIONS, SERVICE
 from mcnoma_service.server import endpoints, kernels, logs
 from mcnoma_service.server.child import Parent
 from mcnoma_service.server.recorder import Recorder

@@ -1,4 +1,1 @@
-"""The methods, one module each. Internal: use ``mcnoma_service.allocate``.
-
-A method's module has ``solve(problem, options, stop) -> Solution``, and a row in ``registry``.
-"""
+"""The methods, and the compiled engines that they call. Use ``mcnoma_service.allocate``."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcnoma import Problem
-from mcnoma._arrays import Bools
+from mcnoma.arrays import Bools
 from mcnoma_service.solvers.core.search import solve_raw
 from mcnoma_service.solvers.core.slot import Published, raw
 from mcnoma_service.solvers.core.stop import Stop

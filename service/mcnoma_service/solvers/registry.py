@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from mcnoma import InvalidInputError, Method, Options, Problem
-from mcnoma._problem import has_rate_limits
-from mcnoma._validate import MAX_LINKS, MAX_SUBCARRIERS, MAX_USERS, MAX_USERS_PER_SUBCARRIER
+from mcnoma.problem import has_rate_limits
+from mcnoma.validate import MAX_LINKS, MAX_SUBCARRIERS, MAX_USERS, MAX_USERS_PER_SUBCARRIER
 from mcnoma_service.solvers.core.stop import Stop
 from mcnoma_service.solvers.solution import Solution
 
@@ -62,7 +62,7 @@ def check_reach(method: Method, problem: Problem) -> None:
 @functools.cache
 def load(method: Method, rate_limits: bool) -> Solver:
     """Import a method and run it once, so that no slot's time limit pays for a compile."""
-    solve: Solver = importlib.import_module(f"{__package__}.{method.name.lower()}").solve
+    solve: Solver = importlib.import_module(f"{__package__}.methods.{method.name.lower()}").solve
     # This slot has a duality gap, so a method that can branch does.
     sample = Problem(
         [[200.0, 200.0], [4.0, 4.0]],

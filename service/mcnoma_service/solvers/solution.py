@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from mcnoma._arrays import Floats, Ints
+from mcnoma.arrays import Floats, Ints
 
 
 class Solution(NamedTuple):

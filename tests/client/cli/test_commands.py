@@ -7,7 +7,7 @@ import matplotlib.image
 import numpy as np
 import pytest
 
-from mcnoma_client import _figures
+from mcnoma_client.figures import paper
 from tests.support.servers import free_address, mcnoma
 
 
@@ -56,7 +56,7 @@ def test_figures(run):
 
 
 def test_a_confidence_interval_worked_by_hand():
-    samples = np.broadcast_to(np.array([1.0, 2, 3])[:, None, None], (3, len(_figures.POINTS), 6))
-    first = _figures.estimates(samples)[0]
+    samples = np.broadcast_to(np.array([1.0, 2, 3])[:, None, None], (3, len(paper.POINTS), 6))
+    first = paper.estimates(samples)[0]
     assert (first.throughput, first.share_ci95) == (2, 0)
     assert first.throughput_ci95 == pytest.approx(4.3027 / 3**0.5, rel=1e-4)

@@ -4,8 +4,9 @@ import collections
 
 import pytest
 
-from mcnoma import Options, _decode, _encode
+from mcnoma import Options
 from mcnoma.v1 import allocator_pb2 as pb
+from mcnoma.wire import decode, encode
 from mcnoma_service import allocate
 from mcnoma_service.server.express import Express
 from mcnoma_service.solvers.core.search import solve_raw
@@ -17,7 +18,7 @@ from tests.support.slots import cell, flat, masked
 def taught(*requests):
     express = Express()
     for request in requests:
-        express.learn(request, _decode.request(request)[0])
+        express.learn(request, decode.request(request)[0])
     return express
 
 
@@ -25,9 +26,9 @@ def answers_alike(express, request):
     """Whether it answered. If it did, the answer is the general one."""
     if (answer := express.answer(request)) is None:
         return False
-    problem, options, cell_id, slot = _decode.request(request)
+    problem, options, cell_id, slot = decode.request(request)
     result = allocate(problem, options, cell_id=cell_id, slot=slot)
-    ours, general = map(pb.AllocateResponse.FromString, (answer[0], _encode.response(result)))
+    ours, general = map(pb.AllocateResponse.FromString, (answer[0], encode.response(result)))
     assert ours.solve_seconds == answer[1].solve_s > 0
     ours.solve_seconds = general.solve_seconds
     assert ours == general and answer[1][1:4] == (1, result.termination, result.relative_gap)
@@ -38,14 +39,14 @@ def answers_alike(express, request):
 @pytest.mark.parametrize("shape", [(1, 1, 1), (6, 64, 2), (64, 7, 3), (3, 130, 8)], ids=str)
 def test_a_cells_later_slots(rng, make, shape):
     first = make(rng, *shape).replace(power_budget_dbm=46)
-    express = taught(_encode.request(first))
+    express = taught(encode.request(first))
     for slot, options in enumerate(
         [None, Options("sca"), Options(max_iterations=1), Options(relative_gap_tolerance=0)]
     ):
         problem = first.replace(
             gain=first.gain * rng.uniform(0.5, 2, shape[:2]), weights=rng.random(shape[0])
         )
-        assert answers_alike(express, _encode.request(problem, options, "é" * slot, slot << 40))
+        assert answers_alike(express, encode.request(problem, options, "é" * slot, slot << 40))
     assert len(solve_raw.signatures) == 1
 
 
@@ -55,8 +56,8 @@ def test_the_plain_stubs_requests_and_the_time_limit(rng):
         later = request_with(changes | {"gain": GAIN[::-1]}, slot=1)
         assert answers_alike(express, later.SerializeToString())
     problem = flat(rng, 40, 16, power_dbm=46)
-    cut, _ = taught(_encode.request(problem)).answer(
-        _encode.request(problem, Options(time_limit_us=1))
+    cut, _ = taught(encode.request(problem)).answer(
+        encode.request(problem, Options(time_limit_us=1))
     )
     assert pb.AllocateResponse.FromString(cut).limit == pb.LIMIT_TIME
 
@@ -88,7 +89,7 @@ def test_it_does_not_learn_gains_that_need_converting(changes):
 
 @pytest.mark.parametrize("mutated", [with_bytes_mutated, with_values_mutated])
 def test_mutated_requests(rng, mutated):
-    original, answered = _encode.request(cell(rng, 3, 9), None, "cell", 7), collections.Counter()
+    original, answered = encode.request(cell(rng, 3, 9), None, "cell", 7), collections.Counter()
     express = taught(original)
     for _ in range(3000):
         answered[answers_alike(express, mutated(rng, original))] += 1

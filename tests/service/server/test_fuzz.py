@@ -6,8 +6,9 @@ import grpc
 import numpy as np
 import pytest
 
-from mcnoma import Allocation, InvalidInputError, Options, _decode, _encode
+from mcnoma import Allocation, InvalidInputError, Options
 from mcnoma.v1 import allocator_pb2 as pb
+from mcnoma.wire import decode, encode
 from mcnoma_service import allocate
 from tests.support.mutations import with_bytes_mutated, with_values_mutated
 from tests.support.oracles import verified
@@ -21,7 +22,7 @@ def seeds(rng):
     problems = cell(rng, 3, 4), masked(rng, 3, 4, 3), with_limits(rng, cell(rng, 4, 4), 0.75)
     plain = [{"gain": None, "gain_db": GAIN - 90}, {"gain": GAIN * 1j, "path_gain": [1e9, 1e9]}]
     return [
-        *(_encode.request(problem, BRIEF, "cell", 9) for problem in problems),
+        *(encode.request(problem, BRIEF, "cell", 9) for problem in problems),
         *(request_with(changes).SerializeToString() for changes in plain),
     ]
 
@@ -46,18 +47,18 @@ def test_allocate(server, rng, mutated):
             answered[response is not None] += 1
             if response is None:
                 with pytest.raises(InvalidInputError):
-                    problem, options, cell_id, slot = _decode.request(request)
+                    problem, options, cell_id, slot = decode.request(request)
                     allocate(problem, options, cell_id=cell_id, slot=slot)
             else:
-                verified(_decode.request(request)[0], _decode.response(response))
+                verified(decode.request(request)[0], decode.response(response))
     assert min(answered[True], answered[False]) > 200
 
 
 def test_batch_and_audit(server, rng):
     problem, answers = cell(rng, 3, 2), []
     originals = {
-        "AllocateBatch": _encode.batch(seeds(rng)),
-        "Audit": _encode.audit_request(problem, Allocation([[0, 1]], [[1e-3, 1e-3]]), BRIEF),
+        "AllocateBatch": encode.batch(seeds(rng)),
+        "Audit": encode.audit_request(problem, Allocation([[0, 1]], [[1e-3, 1e-3]]), BRIEF),
     }
     with server.channel() as channel:
         for rpc, original in [*originals.items()] * 400:
@@ -70,5 +71,5 @@ def test_batch_and_audit(server, rng):
             0,
             3,
         }
-    losses = [_decode.audit_response(audit).relative_loss for audit in filter(None, answers[1::2])]
+    losses = [decode.audit_response(audit).relative_loss for audit in filter(None, answers[1::2])]
     assert len(losses) > 20 and not np.isnan(losses).any()

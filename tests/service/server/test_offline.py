@@ -3,7 +3,8 @@
 import pytest
 from grpc import RpcError, StatusCode
 
-from mcnoma import DeadlineError, McnomaError, Options, Termination, _encode
+from mcnoma import DeadlineError, McnomaError, Options, Termination
+from mcnoma.wire import encode
 from mcnoma_client import Client
 from tests.support.servers import Server, is_gone, wait_for
 from tests.support.slots import cell, slow_for_polyblock
@@ -18,7 +19,7 @@ def start_endless_solve(server, channel):
     (worker,) = server.children()
     before_s = worker.cpu_times().user
     allocate = channel.unary_unary("/mcnoma.v1.AllocatorService/Allocate")
-    call = allocate.future(_encode.request(slow_for_polyblock(), ENDLESS))
+    call = allocate.future(encode.request(slow_for_polyblock(), ENDLESS))
     wait_for(lambda: worker.cpu_times().user > before_s + 0.05)
     return call, worker
 
@@ -43,7 +44,7 @@ def test_a_crash_fails_only_its_own_call(server, rng):
     with server.channel() as channel:
         call, worker = start_endless_solve(server, channel)
         allocate = channel.unary_unary("/mcnoma.v1.AllocatorService/Allocate")
-        queued = allocate.future(_encode.request(cell(rng, 6, 64), Options("monotonic")))
+        queued = allocate.future(encode.request(cell(rng, 6, 64), Options("monotonic")))
         wait_for(lambda: server.metric("mcnoma_in_flight", lane="offline") == 2)
         assert server.children() == [worker], "the pool is bounded"
         worker.kill()

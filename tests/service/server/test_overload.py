@@ -6,7 +6,8 @@ import grpc
 import numpy as np
 import pytest
 
-from mcnoma import DeadlineError, Limit, Options, OverloadedError, _encode
+from mcnoma import DeadlineError, Limit, Options, OverloadedError
+from mcnoma.wire import encode
 from mcnoma_client import Client
 from mcnoma_client.loadtest.generate import Load
 from tests.support.load import run_load
@@ -95,4 +96,4 @@ def test_a_message_past_the_limit_is_refused(narrow, rng):
         with pytest.raises(grpc.RpcError) as refusal:
             call(bytes(32 * 2**20 + 1))
         assert refusal.value.code() == grpc.StatusCode.RESOURCE_EXHAUSTED
-        assert call(_encode.request(cell(rng, 2, 2)))
+        assert call(encode.request(cell(rng, 2, 2)))

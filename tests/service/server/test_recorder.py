@@ -7,7 +7,8 @@ import threading
 import psutil
 import pytest
 
-from mcnoma import InvalidInputError, _decode, _trace
+from mcnoma import InvalidInputError
+from mcnoma.wire import decode, trace
 from mcnoma_client import Client
 from mcnoma_service.server import metrics
 from mcnoma_service.server.recorder import Recorder
@@ -19,15 +20,15 @@ VERSION_1 = ROOT / "tests/data/version-1.mctrace"
 
 
 def read(content):
-    return list(_trace.read(io.BytesIO(content)))
+    return list(trace.read(io.BytesIO(content)))
 
 
 def recorded_slots(folder):
     items = [item for path in sorted(folder.iterdir()) for item in read(path.read_bytes())]
-    records = [item for item in items if isinstance(item, _trace.Record)]
+    records = [item for item in items if isinstance(item, trace.Record)]
     for record in records:
-        verified(_decode.request(record.request)[0], _decode.response(record.response))
-    return [_decode.response(record.response).slot for record in records]
+        verified(decode.request(record.request)[0], decode.response(record.response))
+    return [decode.response(record.response).slot for record in records]
 
 
 def count(server, outcome):
@@ -79,7 +80,7 @@ def test_a_slow_writer_drops_records_instead_of_blocking(tmp_path, monkeypatch, 
 
 
 def test_only_its_own_oldest_files_are_deleted(tmp_path):
-    (tmp_path / "another-servers.mctrace").write_bytes(_trace.HEADER)
+    (tmp_path / "another-servers.mctrace").write_bytes(trace.HEADER)
     recorder = Recorder(tmp_path, 1, 2)
     for number in range(5):
         recorder.add(bytes([number]), b"")
@@ -91,7 +92,7 @@ def test_only_its_own_oldest_files_are_deleted(tmp_path):
 def test_format_1_opens_whole():
     records = read(VERSION_1.read_bytes())
     results = [
-        verified(_decode.request(record.request)[0], _decode.response(record.response))
+        verified(decode.request(record.request)[0], decode.response(record.response))
         for record in records
     ]
     labels = [(result.cell_id, result.slot, result.method.name) for result in results]
@@ -103,8 +104,8 @@ def test_a_file_cut_anywhere_gives_its_whole_records():
     content = VERSION_1.read_bytes()
     records = read(content)
     for size in range(len(content)):
-        items, room = read(content[:size]), size - len(_trace.HEADER)
-        whole = [record for record in records if (room := room - len(_trace.pack(record))) >= 0]
+        items, room = read(content[:size]), size - len(trace.HEADER)
+        whole = [record for record in records if (room := room - len(trace.pack(record))) >= 0]
         assert items[: len(whole)] == whole
         assert all(damage.torn_tail for damage in items[len(whole) :])
 
@@ -112,9 +113,9 @@ def test_a_file_cut_anywhere_gives_its_whole_records():
 def test_a_damaged_record_costs_only_itself():
     content = bytearray(VERSION_1.read_bytes())
     content[100] ^= 1
-    assert read(content) == [_trace.Damage(12, False), *read(VERSION_1.read_bytes())[1:]]
+    assert read(content) == [trace.Damage(12, False), *read(VERSION_1.read_bytes())[1:]]
 
 
 def test_a_newer_format_asks_for_an_upgrade():
     with pytest.raises(InvalidInputError, match=r"format 2.*Upgrade"):
-        read(_trace.MAGIC + b"\2\0\0\0")
+        read(trace.MAGIC + b"\2\0\0\0")

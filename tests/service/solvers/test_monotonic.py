@@ -8,7 +8,7 @@ import pytest
 
 from mcnoma import Limit, Options, Termination
 from mcnoma_service import allocate
-from mcnoma_service.solvers.monotonic.frontier import Frontier
+from mcnoma_service.solvers.methods.monotonic.frontier import Frontier
 from tests.support.oracles import cases, enumerated_optimum, problem_of, verified
 from tests.support.slots import cell, flat, masked, small, with_duality_gap
 

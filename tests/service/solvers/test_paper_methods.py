@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from mcnoma import Options, SolverError, Termination
-from mcnoma_client._paper_cell import paper_slot
+from mcnoma_client.radio.paper_cell import paper_slot
 from mcnoma_service import allocate
 from tests.support.oracles import enumerated_optimum, verified
 from tests.support.slots import flat, small

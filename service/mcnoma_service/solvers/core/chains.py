@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcnoma._arrays import Floats, Ints
+from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.front import Front, find_front
 from mcnoma_service.solvers.core.jit import capacity, compiled_clock_s, kernel, leaf, routine
 from mcnoma_service.solvers.core.slot import Slot

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcnoma._arrays import Floats, Ints
+from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.chains import Chains, dominating
 from mcnoma_service.solvers.core.jit import capacity, kernel, routine
 from mcnoma_service.solvers.core.slot import Slot, total

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcnoma._arrays import Floats, Ints
+from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.chains import Chains, build_chains
 from mcnoma_service.solvers.core.jit import inlined, kernel, routine
 from mcnoma_service.solvers.core.pairing import FREE, Offer, lagrangian, pick, price, proved_bound

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcnoma._arrays import Floats, Ints
-from mcnoma._problem import Problem
+from mcnoma.arrays import Floats, Ints
+from mcnoma.problem import Problem
 from mcnoma_service.solvers.core.jit import capacity, kernel, leaf, routine
 from mcnoma_service.solvers.core.stop import ROUNDING_MARGIN
 

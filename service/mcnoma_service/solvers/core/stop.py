@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from mcnoma._result import Limit
+from mcnoma.result import Limit
 from mcnoma_service.solvers.core.jit import clock_s, compiled_clock_s, leaf
 
 NO_LIMIT, TIME_LIMIT, ITERATION_LIMIT = map(int, (Limit.UNSPECIFIED, Limit.TIME, Limit.ITERATIONS))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcnoma._arrays import Floats, Ints
+from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.jit import capacity, kernel, leaf, routine
 from mcnoma_service.solvers.core.pairing import FREE, Pairing
 from mcnoma_service.solvers.core.slot import total

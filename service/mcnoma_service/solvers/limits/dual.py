@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcnoma._arrays import Floats
+from mcnoma.arrays import Floats
 from mcnoma_service.solvers.core.chains import build_chains
 from mcnoma_service.solvers.core.jit import capacity, routine
 from mcnoma_service.solvers.core.pairing import Pairing, lagrangian, pick, price, proved_bound

@@ -6,7 +6,7 @@ subcarrier's top links its user's price to the cost of power.
 
 import numpy as np
 
-from mcnoma._arrays import Bools, Floats
+from mcnoma.arrays import Bools, Floats
 from mcnoma_service.solvers.core.jit import routine
 
 

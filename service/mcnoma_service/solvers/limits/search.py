@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma import Problem
-from mcnoma._arrays import Floats, Ints
+from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.jit import inlined, kernel, routine
 from mcnoma_service.solvers.core.slot import Published, Slot, normalise, publish, raw, total
 from mcnoma_service.solvers.core.stop import NO_LIMIT, Stop, limit_hit

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcnoma._arrays import Floats, Ints
+from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.jit import capacity, leaf, routine
 from mcnoma_service.solvers.core.slot import NEGLIGIBLE
 from mcnoma_service.solvers.limits.terms import Terms

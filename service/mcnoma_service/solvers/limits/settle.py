@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcnoma._arrays import Floats, Ints
+from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.jit import compiled_clock_s, routine
 from mcnoma_service.solvers.limits.laplacian import newton_step
 from mcnoma_service.solvers.limits.sets import respond, responder

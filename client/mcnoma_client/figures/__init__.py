@@ -1,0 +1,1 @@
+"""Plots of slots, runs and the paper's studies."""

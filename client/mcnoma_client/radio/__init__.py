@@ -1,0 +1,1 @@
+"""What any simulator can reuse: fairness weights, channel adapters and a standard cell."""

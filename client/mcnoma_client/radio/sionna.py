@@ -1,0 +1,56 @@
+"""From Sionna's OFDM channel tensor to problems. Sionna and torch are never imported."""
+
+from typing import Any
+
+import numpy as np
+
+from mcnoma import InvalidInputError, Problem
+from mcnoma.validate import numbers, whole_number
+
+_AXES = (
+    "[batch, receivers, receive antennas, transmitters, transmit antennas, symbols, subcarriers]"
+)
+
+
+def problems_from_sionna(
+    h_freq: Any, *, transmitter: int | None = None, subcarriers_per_block: int = 1, **fields: Any
+) -> list[Problem]:
+    """One downlink problem for each batch entry, with gains averaged over its OFDM symbols.
+
+    Args:
+        h_freq: Sionna's frequency response, a tensor or array with the axes [batch, receivers,
+            receive antennas, transmitters, transmit antennas, symbols, subcarriers].
+        transmitter: The base station or sector to schedule. Needed if there are several; the
+            others' interference is not added to the noise.
+        subcarriers_per_block: Average this many neighbours into one resource block. Noise and
+            bandwidth are then per block.
+        **fields: The other arguments of ``Problem``.
+
+    Raises:
+        InvalidInputError: The shape is wrong, or either end has several antennas.
+    """
+    if hasattr(h_freq, "detach"):
+        h_freq = h_freq.detach().cpu().resolve_conj()
+    channel = numbers("h_freq", h_freq, "c")
+    if channel.ndim != 7:
+        raise InvalidInputError(f"h_freq: expected 7 axes, {_AXES}, got shape {channel.shape}.")
+    batch, users, receive_antennas, transmitters, transmit_antennas, _, subcarriers = channel.shape
+    if receive_antennas != 1 or transmit_antennas != 1:
+        raise InvalidInputError(
+            f"h_freq: expected one antenna at each end, got {transmit_antennas} transmit and "
+            f"{receive_antennas} receive antennas. Apply your precoder and combiner first."
+        )
+    if transmitter is None and transmitters != 1:
+        raise InvalidInputError(
+            f"transmitter: h_freq has {transmitters} transmitters, so name the one to schedule. "
+            "If they are the users, the channel is an uplink: make it with direction='downlink'."
+        )
+    chosen = whole_number("transmitter", transmitter or 0, 0, transmitters - 1)
+    width = whole_number("subcarriers_per_block", subcarriers_per_block, 1, subcarriers)
+    if subcarriers % width:
+        raise InvalidInputError(
+            f"subcarriers_per_block: expected a divisor of {subcarriers} subcarriers, got {width}."
+        )
+    gain = np.abs(channel[:, :, 0, chosen, 0].astype(np.complex128)) ** 2
+    gain = gain.mean(axis=2).reshape(batch, users, -1, width).mean(axis=3)
+    return [Problem(slot, **fields) for slot in gain]

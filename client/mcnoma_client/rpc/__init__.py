@@ -1,0 +1,1 @@
+"""Calling a server: clients, streams and their connections."""

@@ -1,0 +1,42 @@
+"""Where a command's slots are solved: on a server, or in this process."""
+
+import functools
+from dataclasses import dataclass, field
+from typing import Any
+
+from mcnoma import Allocation, AuditResult, Options, Problem, Result
+from mcnoma_client.rpc.client import Client
+from mcnoma_client.rpc.connection import Tls
+
+
+@dataclass(frozen=True)
+class Backend:
+    """Picklable, so that worker processes can each make their own connection."""
+
+    addresses: tuple[str, ...] = ()  # none means this process
+    tls: Tls | None = None
+    token: str | None = field(default=None, repr=False)
+
+    def client_arguments(self) -> dict[str, Any]:
+        return {"address": self.addresses, "tls": self.tls, "token": self.token}
+
+    def allocate(
+        self, problem: Problem, options: Options, cell_id: str = "", slot: int = 0
+    ) -> Result:
+        if self.addresses:
+            return _client(self).allocate(problem, options, cell_id=cell_id, slot=slot)
+        import mcnoma_service
+
+        return mcnoma_service.allocate(problem, options, cell_id=cell_id, slot=slot)
+
+    def audit(self, problem: Problem, allocation: Allocation, options: Options) -> AuditResult:
+        if self.addresses:
+            return _client(self).audit(problem, allocation, options)
+        import mcnoma_service
+
+        return mcnoma_service.audit(problem, allocation, options)
+
+
+@functools.cache
+def _client(backend: Backend) -> Client:
+    return Client(**backend.client_arguments())

@@ -1,0 +1,124 @@
+"""The blocking client."""
+
+import time
+from collections.abc import Iterable, Sequence
+from typing import Any, Self
+
+import grpc
+from grpc_health.v1 import health_pb2_grpc
+
+from mcnoma import Allocation, AuditResult, McnomaError, Options, Problem, Result
+from mcnoma.options import audit_options
+from mcnoma.wire import decode, encode
+from mcnoma.wire.transport import DEFAULT_ADDRESS
+from mcnoma_client.rpc.connection import (
+    HEALTH_REQUEST,
+    SERVING,
+    Attempts,
+    Pool,
+    Tls,
+    batch_request,
+)
+from mcnoma_client.rpc.stream import SlotStream
+
+
+class Client:
+    """Calls a mcnoma service. Threads may share one.
+
+    Args:
+        address: ``HOST:PORT``, or several to spread calls over.
+        timeout_s: Each call's deadline, retries included, unless the call gives its own.
+            None means 5 s, and more for an offline method or an explicit time limit.
+        connections: Connections to each address. One connection reaches one worker.
+        retry: Whether to try again, within the deadline, when a connection is lost.
+        tls: Use TLS.
+        token: The server's bearer token.
+
+    Every method raises a subclass of ``mcnoma.McnomaError`` when it fails.
+    """
+
+    def __init__(
+        self,
+        address: str | Sequence[str] = DEFAULT_ADDRESS,
+        *,
+        timeout_s: float | None = None,
+        connections: int = 1,
+        retry: bool = True,
+        tls: Tls | None = None,
+        token: str | None = None,
+    ) -> None:
+        self._pool = Pool(grpc, address, timeout_s, connections, retry, tls, token)
+
+    def allocate(
+        self,
+        problem: Problem,
+        options: Options | None = None,
+        *,
+        cell_id: str = "",
+        slot: int = 0,
+        timeout_s: float | None = None,
+    ) -> Result:
+        """Schedule one slot."""
+        request = encode.request(problem, options, cell_id, slot)
+        response = self._call("Allocate", request, self._pool.attempts(timeout_s, options))
+        return decode.response(response)
+
+    def allocate_batch(
+        self,
+        problems: Iterable[Problem],
+        options: Options | None = None,
+        *,
+        timeout_s: float | None = None,
+    ) -> list[Result | McnomaError]:
+        """Schedule up to 1024 slots in one call. A slot that fails has its error in its place."""
+        request = batch_request(problems, options)
+        attempts = self._pool.attempts(timeout_s, options)
+        return decode.batch_response(self._call("AllocateBatch", request, attempts))
+
+    def allocate_stream(self) -> SlotStream:
+        """Open a stream for one cell's slots."""
+        return SlotStream(self._pool)
+
+    def audit(
+        self,
+        problem: Problem,
+        allocation: Allocation,
+        options: Options | None = None,
+        *,
+        timeout_s: float | None = None,
+    ) -> AuditResult:
+        """Check anyone's allocation, and measure it against the proved optimum."""
+        request = encode.audit_request(problem, allocation, options)
+        attempts = self._pool.attempts(timeout_s, audit_options(options))
+        response = self._call("Audit", request, attempts)
+        return decode.audit_response(response)
+
+    def is_serving(self, *, timeout_s: float | None = None) -> bool:
+        """Whether a server that can be reached is ready for slots."""
+        attempts = self._pool.attempts(timeout_s, None)
+        while True:
+            try:
+                stub: Any = health_pb2_grpc.HealthStub(attempts.connection.channel)
+                return bool(stub.Check(HEALTH_REQUEST, timeout=attempts.left_s()).status == SERVING)
+            except grpc.RpcError as error:
+                time.sleep(attempts.pause_after(error.code(), error.details()))
+
+    def close(self) -> None:
+        """Close the connections, which cancels calls in flight."""
+        for connection in self._pool.connections:
+            connection.channel.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _call(self, rpc: str, request: bytes, attempts: Attempts) -> bytes:
+        while True:
+            try:
+                call = attempts.connection.unary[rpc]
+                response: bytes = call(request, attempts.left_s(), self._pool.metadata)
+                return response
+            except grpc.RpcError as error:
+                time.sleep(attempts.pause_after(error.code(), error.details()))

@@ -1,0 +1,125 @@
+"""Recompute any allocation's rates and constraints. Shares no code with the solvers."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcnoma.arrays import Bools, Floats, Ints
+from mcnoma.problem import Problem
+from mcnoma.result import FEASIBILITY_TOLERANCE, Allocation, allocation_arrays
+from mcnoma.validate import HUGE
+
+
+@dataclass(slots=True, eq=False)
+class CheckReport:
+    """What an allocation breaks and achieves.
+
+    Attributes:
+        feasible: Whether it obeys every constraint, floors included.
+        violations: One line for each kind of fault.
+        user_rate: K rates in bit/s, not cut to the ceilings.
+        weighted_sum_rate: The objective, with each rate counted up to its ceiling.
+        sinr: Linear SINRs, shaped like the allocation.
+    """
+
+    feasible: bool
+    violations: tuple[str, ...]
+    user_rate: Floats
+    weighted_sum_rate: float
+    sinr: Floats
+
+
+def check(problem: Problem, allocation: Allocation) -> CheckReport:
+    """Judge ``allocation`` by the definition of ``problem``.
+
+    Layers may come in any order: users cancel in order of gain over noise, and equally strong
+    ones in layer order. Limits hold within 1e-6 of themselves. A rate above its ceiling is
+    wasted, which is no violation. A place with an illegal user or power earns nothing.
+
+    Raises:
+        InvalidInputError: The allocation is not layers x subcarriers.
+    """
+    users, stated_w = allocation_arrays(allocation, problem.num_subcarriers)
+    known = (users >= 0) & (users < problem.num_users)
+    legal = (stated_w >= 0) & (stated_w <= HUGE)
+    power_w = np.where(legal, stated_w, 0.0)
+    served = known & (power_w > 0)
+
+    sinr = _sinr(problem, np.where(served, users, 0), np.where(served, power_w, 0.0))
+    rate = problem.subcarrier_bandwidth_hz * np.log1p(sinr) / np.log(2)
+    user_rate = np.zeros(problem.num_users)
+    np.add.at(user_rate, users[served], rate[served])
+    counted = user_rate if problem.max_rate is None else np.minimum(user_rate, problem.max_rate)
+
+    place_faults = {
+        f"user is not -1 or 0 to {problem.num_users - 1}": ~known & (users != -1),
+        "power_w is negative or not finite": ~legal,
+        "power_w is spent on an empty place": (users == -1) & (power_w > 0),
+        "a user holds two places on one subcarrier": _repeats(users, served),
+    }
+    violations = (
+        *(_describe(fault, where) for fault, where in place_faults.items() if where.any()),
+        *_broken_limits(problem, power_w, served, user_rate),
+    )
+    return CheckReport(
+        not violations, violations, user_rate, float(problem.weights @ counted), sinr
+    )
+
+
+def _sinr(problem: Problem, users: Ints, power_w: Floats) -> Floats:
+    columns = np.arange(problem.num_subcarriers)
+    strength = (problem.gain / problem.noise_power_w)[users, columns]
+    order = np.argsort(-strength, axis=0, kind="stable")
+    sinr = np.zeros_like(power_w)
+    stronger_w = np.zeros(problem.num_subcarriers)
+    for layer in order:
+        place = layer, columns
+        sinr[place] = strength[place] * power_w[place] / (1 + strength[place] * stronger_w)
+        stronger_w += power_w[place]
+    return sinr
+
+
+def _repeats(users: Ints, served: Bools) -> Bools:
+    repeated = np.zeros_like(served)
+    for layer in range(1, len(users)):
+        repeated[layer] = ((users[:layer] == users[layer]) & served[:layer]).any(axis=0)
+    return repeated & served
+
+
+def _describe(fault: str, where: Bools) -> str:
+    layer, subcarrier = np.argwhere(where)[0]
+    return f"{fault}: layer {layer}, subcarrier {subcarrier}{_others(where)}"
+
+
+def _others(where: Bools) -> str:
+    count = int(where.sum())
+    return f" (and {count - 1} more)" if count > 1 else ""
+
+
+def _broken_limits(
+    problem: Problem, power_w: Floats, served: Bools, user_rate: Floats
+) -> Iterator[str]:
+    slack = 1 + FEASIBILITY_TOLERANCE
+    total_w, sharing = power_w.sum(axis=0), served.sum(axis=0)
+    if total_w.sum() > problem.power_budget_w * slack:
+        yield f"power_budget_w is {problem.power_budget_w:.7g}, but {total_w.sum():.7g} W is spent"
+    if (over := total_w / slack > problem.subcarrier_power_cap_w).any():
+        i = over.argmax()
+        yield (
+            f"subcarrier_power_cap_w is {problem.subcarrier_power_cap_w[i]:.7g}, but "
+            f"{total_w[i]:.7g} W is spent: subcarrier {i}{_others(over)}"
+        )
+    if (over := sharing > problem.max_users_per_subcarrier).any():
+        i = over.argmax()
+        yield (
+            f"max_users_per_subcarrier is {problem.max_users_per_subcarrier}, but {sharing[i]} "
+            f"share subcarrier {i}{_others(over)}"
+        )
+    floor = problem.min_rate
+    if floor is not None and (short := user_rate < floor * (1 - FEASIBILITY_TOLERANCE)).any():
+        k = short.argmax()
+        yield (
+            f"min_rate is {floor[k]:.7g}, but the rate is {user_rate[k]:.7g} bit/s: "
+            f"user {k}{_others(short)}"
+        )

@@ -1,0 +1,182 @@
+"""Each field of a problem: its legal values, and its conversion to linear units."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcnoma.arrays import Floats
+from mcnoma.errors import InvalidInputError
+from mcnoma.validate import (
+    HUGE,
+    TINY,
+    Rule,
+    check_shape,
+    check_value,
+    check_values,
+    number,
+    numbers,
+    vector,
+)
+
+PLAUSIBLE_SNR = 1e-4, 1e15  # of the best link at full power
+
+_LINK = ("user", "subcarrier")
+_IN_DB = "If these are dB, use CSI_KIND_POWER_GAIN_DB (gain_db= in Python, --db in commands)."
+_NO_ESTIMATE = "If there is no estimate for a link, send it as blocked: gain 0, or -infinity dB."
+_NOT_DB = "If this is a linear value, it belongs in the linear field."
+
+GAIN = Rule("csi.values (gain)", 0, HUGE, "a power gain from 0 to 1e100", _IN_DB, "", _NO_ESTIMATE)
+GAIN_DB = Rule(
+    "csi.values (gain_db)", -math.inf, 1000, "at most 1000 dB", "", _NOT_DB, _NO_ESTIMATE
+)
+MAGNITUDE = Rule("csi.values (gain)", 0, 1e50, "a magnitude up to 1e50", if_nan=_NO_ESTIMATE)
+PATH_GAIN = Rule(
+    "csi.path_gain", 0, HUGE, "a linear gain from 0 to 1e100", "If these are dB, convert them."
+)
+NOISE_W = Rule(
+    "noise_power_w", TINY, HUGE, "1e-100 to 1e100 W",
+    "If this is dBm, use noise_power_dbm. For gains already divided by the noise, send 1 W.",
+)  # fmt: skip
+NOISE_DBM = Rule(
+    "noise_power_dbm", -960, 1000, "-960 to 1000 dBm", "Noise cannot be zero.", _NOT_DB
+)
+BUDGET_W = Rule(
+    "power_budget_w", TINY, HUGE, "0, or 1e-100 to 1e100 W", "If this is dBm, use power_budget_dbm."
+)
+BUDGET_DBM = Rule("power_budget_dbm", -960, 1000, "-960 to 1000 dBm, or -infinity", "", _NOT_DB)
+WEIGHTS = Rule(
+    "weights", 0, 1e280, "a weight from 0 to 1e280", "Weights are linear, not dB or logarithms.",
+    "A fairness weight of 1/0 comes from a user with no average rate yet: give that a floor.",
+)  # fmt: skip
+CAP = Rule(
+    "subcarrier_power_cap_w", 0, math.inf, "at least 0 W", "If this is dBm, convert it to watts."
+)
+BANDWIDTH = Rule(
+    "subcarrier_bandwidth_hz", 1e-6, 1e15, "1e-6 to 1e15 Hz",
+    "To blank a subcarrier, set its subcarrier_power_cap_w to 0.",
+)  # fmt: skip
+MIN_RATE = Rule("min_rate", 0, HUGE, "0 to 1e100 bit/s", "No floor is 0.", "No floor is 0.")
+MAX_RATE = Rule("max_rate", 0, math.inf, "at least 0 bit/s", "No ceiling is infinity.")
+
+
+def exactly_one(first: str, second: str, values: tuple[object, object]) -> InvalidInputError:
+    got = "neither" if values[0] is None else "both"
+    return InvalidInputError(f"{first}, {second}: expected exactly one of the two, got {got}.")
+
+
+def read_gain(
+    gain: ArrayLike | None, gain_db: ArrayLike | None, path_gain: ArrayLike | None
+) -> tuple[Floats, float]:
+    """The K x N linear power gains, path gain included, and the largest of them."""
+    if gain is not None and gain_db is None:
+        array = numbers(GAIN.field, gain, "fiubc")
+    elif gain_db is not None and gain is None:
+        array = numbers(GAIN_DB.field, gain_db)
+    else:
+        raise exactly_one("gain", "gain_db", (gain, gain_db))
+    if array.ndim != 2:
+        hint = "Pass one slot at a time." if array.ndim > 2 else "One user is shape (1, N)."
+        raise InvalidInputError(
+            f"{GAIN.field}: expected a matrix, users x subcarriers, got shape {array.shape}. {hint}"
+        )
+    check_shape(*array.shape)
+    if array.dtype.kind == "c":
+        array = array.astype(np.complex128)
+        with np.errstate(over="ignore"):
+            check_values(MAGNITUDE, np.abs(array), _LINK)
+        array = array.real**2 + array.imag**2
+    power = array.astype(np.float64, order="C")
+    if gain_db is not None:
+        check_values(GAIN_DB, power, _LINK)
+        power = 10 ** (power / 10)
+    largest = check_values(GAIN, power, _LINK)
+    if path_gain is not None:
+        power *= vector(PATH_GAIN, path_gain, "user", power.shape)[:, None]
+        largest = check_values(GAIN, power, _LINK)
+    return power, largest
+
+
+def read_noise(watts: ArrayLike | None, dbm: ArrayLike | None, shape: tuple[int, int]) -> Floats:
+    """Noise in watts, of shape (1, 1), (K, 1) or (K, N)."""
+    if watts is not None and dbm is None:
+        rule, array = NOISE_W, numbers(NOISE_W.field, watts)
+    elif dbm is not None and watts is None:
+        rule, array = NOISE_DBM, numbers(NOISE_DBM.field, dbm)
+    else:
+        raise exactly_one(NOISE_W.field, NOISE_DBM.field, (watts, dbm))
+    users, subcarriers = shape
+    if array.size == 1:
+        array = array.reshape(1, 1)
+    elif array.shape in ((users,), (users, 1), (users * subcarriers,), shape):
+        array = array.reshape(users, -1)
+    elif array.shape == (1, subcarriers):
+        array = np.broadcast_to(array, shape)
+    else:
+        got = array.size if array.ndim < 2 else f"shape {array.shape}"
+        hint = (
+            " Is the channel matrix transposed? If the noise varies by subcarrier, repeat it for"
+            " each user."
+        )
+        raise InvalidInputError(
+            f"{rule.field}: expected 1, {users} (one a user) or {users} x {subcarriers} = "
+            f"{users * subcarriers} values, got {got}.{hint if array.size == subcarriers else ''}"
+        )
+    noise = array.astype(np.float64, order="C")
+    check_values(rule, noise, _LINK)
+    return noise if rule is NOISE_W else 10 ** (noise / 10 - 3)
+
+
+def read_budget(watts: float | None, dbm: float | None) -> float:
+    """The power budget in watts."""
+    if (watts is None) == (dbm is None):
+        raise exactly_one(BUDGET_W.field, BUDGET_DBM.field, (watts, dbm))
+    if dbm is None:
+        watts = number(BUDGET_W.field, watts)
+        return check_value(BUDGET_W, watts) if watts != 0 else 0.0
+    dbm = number(BUDGET_DBM.field, dbm)
+    return 10 ** (check_value(BUDGET_DBM, dbm) / 10 - 3) if dbm != -math.inf else 0.0
+
+
+def read_rate_limits(
+    min_rate: ArrayLike | None, max_rate: ArrayLike | None, shape: tuple[int, int]
+) -> tuple[Floats | None, Floats | None]:
+    """Floors and ceilings, each None where it limits nobody."""
+    floor = None if min_rate is None else vector(MIN_RATE, min_rate, "user", shape)
+    ceiling = None if max_rate is None else vector(MAX_RATE, max_rate, "user", shape)
+    if floor is not None and ceiling is not None and (floor > ceiling).any():
+        user = int((floor > ceiling).argmax())
+        raise InvalidInputError(
+            f"min_rate: expected at most max_rate ({ceiling[user]:g} bit/s), got {floor[user]:g} "
+            f"at user {user}. A guarantee cannot exceed what is queued: send the smaller of the "
+            "two as the floor. No ceiling is infinity, not 0."
+        )
+    return (
+        floor if floor is not None and floor.any() else None,
+        ceiling if ceiling is not None and ceiling.min() < math.inf else None,
+    )
+
+
+def snr_warnings(
+    gain: Floats, largest_gain: float, noise_w: Floats, budget_w: float
+) -> tuple[str, ...]:
+    """Judge the best link's SNR at full power, which is where mixed-up units show."""
+    best = largest_gain / noise_w.item() if noise_w.size == 1 else float((gain / noise_w).max())
+    if (
+        largest_gain == 0
+        or budget_w == 0
+        or PLAUSIBLE_SNR[0] <= best * budget_w <= PLAUSIBLE_SNR[1]
+    ):
+        return ()
+    snr_db = 10 * (math.log10(max(best, 1e-323)) + math.log10(budget_w))
+    if snr_db > 1000:
+        raise InvalidInputError(
+            f"csi.values: expected an SNR of at most 1000 dB, got {snr_db:.0f} dB on the best "
+            "link. Check the units of the gains, the noise power and the power budget."
+        )
+    cause = (
+        "Is csi.values a path loss instead of a gain, or already divided by the noise?"
+        if snr_db > 0
+        else "Is the noise power in the right unit? 1 W is only for gains already divided by it."
+    )
+    return (f"The best link's SNR at full power is {snr_db:.0f} dB, which no radio sees. {cause}",)

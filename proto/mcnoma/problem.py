@@ -1,0 +1,149 @@
+"""One slot's scheduling problem."""
+
+import functools
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcnoma import fields
+from mcnoma.arrays import Floats
+from mcnoma.validate import MAX_USERS_PER_SUBCARRIER, vector, whole_number
+
+_DERIVED = "num_users", "num_subcarriers", "warnings"
+_IN_DECIBELS = {
+    "gain": "gain_db",
+    "noise_power_w": "noise_power_dbm",
+    "power_budget_w": "power_budget_dbm",
+}
+
+
+@functools.lru_cache(maxsize=64)
+def constant(length: int, value: float) -> Floats:
+    """A shared, read-only vector that stands for a field left at its default."""
+    array = np.full(length, value)
+    array.setflags(write=False)
+    return array
+
+
+class Problem:
+    """Maximise the weighted sum rate of K users on N subcarriers.
+
+    The solver picks at most M users for each subcarrier, and their powers. A user cancels the
+    signals of weaker users and hears stronger users' signals as noise, so with H = gain / noise::
+
+        rate[k] = sum over subcarriers of bandwidth * log2(1 + H p[k] / (1 + H p[stronger]))
+
+    A problem is checked, copied and converted to linear units once, and cannot be changed. Its
+    attributes are the linear arguments, with defaults filled in; ``gain`` includes ``path_gain``.
+
+    Args:
+        gain: K x N linear power gains, or complex coefficients.
+        gain_db: K x N power gains in dB, instead of ``gain``.
+        path_gain: K linear gains, multiplied into each user's row.
+        noise_power_w: Noise on one subcarrier: one value, K values, or a K x N matrix.
+        noise_power_dbm: The same in dBm. Give exactly one of the two.
+        power_budget_w: Total transmit power.
+        power_budget_dbm: The same in dBm. Give exactly one of the two.
+        weights: K priorities, on any scale. Default: all 1.
+        max_users_per_subcarrier: M, from 1 to 8.
+        subcarrier_power_cap_w: One value or N. 0 blanks a subcarrier. Default: no cap.
+        subcarrier_bandwidth_hz: One value or N. Default: 1 Hz, so that rates read as bit/s/Hz.
+        min_rate: K rate floors in bit/s. The attribute is None if no user has one.
+        max_rate: K rate ceilings in bit/s, infinity for none. The attribute is None likewise.
+
+    Raises:
+        InvalidInputError: A field has the wrong shape or an illegal value.
+    """
+
+    num_users: int
+    num_subcarriers: int
+    gain: Floats
+    noise_power_w: Floats
+    power_budget_w: float
+    weights: Floats
+    max_users_per_subcarrier: int
+    subcarrier_power_cap_w: Floats
+    subcarrier_bandwidth_hz: Floats
+    min_rate: Floats | None
+    max_rate: Floats | None
+    warnings: tuple[str, ...]
+
+    def __init__(
+        self,
+        gain: ArrayLike | None = None,
+        *,
+        gain_db: ArrayLike | None = None,
+        path_gain: ArrayLike | None = None,
+        noise_power_w: ArrayLike | None = None,
+        noise_power_dbm: ArrayLike | None = None,
+        power_budget_w: float | None = None,
+        power_budget_dbm: float | None = None,
+        weights: ArrayLike | None = None,
+        max_users_per_subcarrier: int = 2,
+        subcarrier_power_cap_w: ArrayLike | None = None,
+        subcarrier_bandwidth_hz: ArrayLike | None = None,
+        min_rate: ArrayLike | None = None,
+        max_rate: ArrayLike | None = None,
+    ) -> None:
+        power_gain, largest_gain = fields.read_gain(gain, gain_db, path_gain)
+        users, subcarriers = shape = power_gain.shape
+        noise_w = fields.read_noise(noise_power_w, noise_power_dbm, shape)
+        budget_w = fields.read_budget(power_budget_w, power_budget_dbm)
+        floor, ceiling = fields.read_rate_limits(min_rate, max_rate, shape)
+        self.__setstate__(
+            {
+                "num_users": users,
+                "num_subcarriers": subcarriers,
+                "gain": power_gain,
+                "noise_power_w": noise_w,
+                "power_budget_w": budget_w,
+                "weights": constant(users, 1.0)
+                if weights is None
+                else vector(fields.WEIGHTS, weights, "user", shape),
+                "max_users_per_subcarrier": whole_number(
+                    "max_users_per_subcarrier",
+                    max_users_per_subcarrier,
+                    1,
+                    MAX_USERS_PER_SUBCARRIER,
+                ),
+                "subcarrier_power_cap_w": constant(subcarriers, np.inf)
+                if subcarrier_power_cap_w is None
+                else vector(fields.CAP, subcarrier_power_cap_w, "subcarrier", shape),
+                "subcarrier_bandwidth_hz": constant(subcarriers, 1.0)
+                if subcarrier_bandwidth_hz is None
+                else vector(fields.BANDWIDTH, subcarrier_bandwidth_hz, "subcarrier", shape),
+                "min_rate": floor,
+                "max_rate": ceiling,
+                "warnings": fields.snr_warnings(power_gain, largest_gain, noise_w, budget_w),
+            }
+        )
+
+    def replace(self, **changes: Any) -> "Problem":
+        """A new problem, with these arguments in place of this one's."""
+        kept = {
+            name: value
+            for name, value in vars(self).items()
+            if name not in _DERIVED and _IN_DECIBELS.get(name) not in changes
+        }
+        return Problem(**kept | changes)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Unpickling comes here too: a writable array would make the kernels compile anew.
+        for value in state.values():
+            if type(value) is np.ndarray:
+                value.setflags(write=False)
+        self.__dict__.update(state)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"A Problem cannot be changed: use replace({name}=...).")
+
+    def __repr__(self) -> str:
+        return (
+            f"<Problem: {self.num_users} users x {self.num_subcarriers} subcarriers, "
+            f"{self.power_budget_w:g} W, {self.max_users_per_subcarrier} a subcarrier>"
+        )
+
+
+def has_rate_limits(problem: Problem) -> bool:
+    return problem.min_rate is not None or problem.max_rate is not None

@@ -1,0 +1,105 @@
+"""What comes back: allocations, results and audit verdicts."""
+
+import enum
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcnoma.arrays import Floats, Ints
+from mcnoma.errors import InvalidInputError
+from mcnoma.options import Method
+from mcnoma.validate import MAX_AUDITED_LAYERS, numbers
+
+# A floor counts as met, and a power limit as kept, within this share of itself.
+FEASIBILITY_TOLERANCE = 1e-6
+
+
+class Termination(enum.IntEnum):
+    """What is known about an answer."""
+
+    OPTIMAL = 1  # the gap is proved to be within the tolerance
+    FEASIBLE = 2
+    INFEASIBLE = 3  # the floors are proved impossible
+    FLOORS_UNMET = 4  # the floors were neither met nor disproved
+
+
+class Limit(enum.IntEnum):
+    """What cut the search short."""
+
+    UNSPECIFIED = 0  # nothing did
+    TIME = 1
+    ITERATIONS = 2
+
+
+@dataclass(slots=True, eq=False)
+class Allocation:
+    """Who is on each subcarrier. Every array is layers x subcarriers.
+
+    In a result, layer 0 holds each subcarrier's strongest user and empty places come last.
+
+    Attributes:
+        users: User indices; -1 marks an empty place.
+        power_w: Transmit powers; 0 in an empty place.
+        sinr: Linear SINRs after cancellation. Not needed to check or audit an allocation.
+    """
+
+    users: Ints
+    power_w: Floats
+    sinr: Floats | None = None
+
+
+@dataclass(slots=True, eq=False)
+class Result:
+    """One slot's schedule and its proof. The fields are those of ``AllocateResponse``."""
+
+    cell_id: str
+    slot: int
+    method: Method
+    allocation: Allocation
+    user_rate: Floats
+    weighted_sum_rate: float
+    upper_bound: float
+    relative_gap: float
+    termination: Termination
+    limit: Limit
+    iterations: int
+    solve_seconds: float
+    warnings: tuple[str, ...]
+    rate_shortfall: Floats | None
+
+
+@dataclass(slots=True, eq=False)
+class AuditResult:
+    """The verdict on an allocation. The fields are those of ``AuditResponse``."""
+
+    feasible: bool
+    violations: tuple[str, ...]
+    weighted_sum_rate: float
+    relative_loss: float
+    optimum: Result
+
+
+def allocation_arrays(allocation: Allocation, num_subcarriers: int) -> tuple[Ints, Floats]:
+    """A caller's users and powers as layers x subcarriers arrays. Only their form is judged."""
+    users = np.atleast_2d(numbers("allocation.users", allocation.users))
+    power_w = np.atleast_2d(numbers("allocation.power_w", allocation.power_w))
+    for name, array in (("users", users), ("power_w", power_w)):
+        if array.shape[1:] != (num_subcarriers,) or array.shape != users.shape:
+            hint = " Is it transposed?" if len(array) == num_subcarriers else ""
+            raise InvalidInputError(
+                f"allocation.{name}: expected layers x {num_subcarriers} subcarriers, alike for "
+                f"users and power_w, got shape {array.shape}.{hint}"
+            )
+    check_layer_count(len(users))
+    if not np.all((np.abs(users) < 2**31) & (users == np.floor(users))):
+        raise InvalidInputError("allocation.users: expected whole 32-bit numbers; -1 is empty.")
+    return users.astype(np.int32), power_w.astype(np.float64)
+
+
+def check_layer_count(layers: int) -> None:
+    if not 1 <= layers <= MAX_AUDITED_LAYERS:
+        got = "more" if layers else "none"
+        raise InvalidInputError(
+            f"allocation.layers: expected 1 to {MAX_AUDITED_LAYERS} layers, got {got}. A layer is "
+            "one place on every subcarrier."
+        )

@@ -1,0 +1,153 @@
+"""Checks on shapes and values. A failure names the field, the place and the likely cause."""
+
+import math
+import operator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mcnoma.arrays import Floats
+from mcnoma.errors import InvalidInputError
+
+MAX_USERS = 1024
+MAX_SUBCARRIERS = 4096
+MAX_LINKS = 2**20
+MAX_USERS_PER_SUBCARRIER = 8
+MAX_AUDITED_LAYERS = 64
+MAX_BATCH_SLOTS = 1024
+MAX_MESSAGE_BYTES = 32 * 2**20
+MAX_CELL_ID_CHARACTERS = 256
+
+# Far beyond any radio, and narrow enough that no product in a solver overflows.
+HUGE = 1e100
+TINY = 1e-100
+
+
+class Rule(NamedTuple):
+    """The legal values of a field, with what to suggest when one is not."""
+
+    field: str
+    low: float
+    high: float
+    expected: str
+    if_low: str = ""
+    if_high: str = ""
+    if_nan: str = "NaN usually comes from 0/0 or a missing measurement."
+
+
+def check_shape(num_users: int, num_subcarriers: int) -> None:
+    """Refuse a slot that is empty or past the size limits."""
+    if not 1 <= num_users <= MAX_USERS:
+        swapped = 1 <= num_subcarriers <= MAX_USERS < num_users <= MAX_SUBCARRIERS
+        hint = " Is the matrix transposed? It must be users x subcarriers." if swapped else ""
+        raise InvalidInputError(f"csi.num_users: expected 1 to {MAX_USERS}, got {num_users}.{hint}")
+    if not 1 <= num_subcarriers <= MAX_SUBCARRIERS:
+        raise InvalidInputError(
+            f"csi.num_subcarriers: expected 1 to {MAX_SUBCARRIERS}, got {num_subcarriers}."
+        )
+    if num_users * num_subcarriers > MAX_LINKS:
+        raise InvalidInputError(
+            f"csi.num_users x csi.num_subcarriers: expected at most {MAX_LINKS}, got "
+            f"{num_users} x {num_subcarriers}. Group subcarriers into resource blocks."
+        )
+
+
+def numbers(field: str, value: ArrayLike, kinds: str = "fiub") -> NDArray[Any]:
+    """``value`` as an array of one of NumPy's ``kinds``, without a copy."""
+    if type(value) is not np.ndarray and np.ma.is_masked(value):
+        raise InvalidInputError(f"{field}: has masked entries. Fill them in first.")
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise InvalidInputError(
+            f"{field}: expected a rectangular array of numbers ({error})"
+        ) from None
+    if array.dtype.kind not in kinds:
+        expected = {"c": "complex numbers", "fiubc": "numbers"}.get(kinds, "real numbers")
+        raise InvalidInputError(f"{field}: expected {expected}, got {array.dtype} values.")
+    return array
+
+
+def number(field: str, value: Any) -> float:
+    """``value`` as one real number."""
+    if type(value) is float:
+        return value
+    array = numbers(field, value)
+    if array.size != 1:
+        raise InvalidInputError(f"{field}: expected one number, got {array.size}.")
+    return float(array.item())
+
+
+def whole_number(field: str, value: Any, low: int, high: int) -> int:
+    """``value`` as an integer from ``low`` to ``high``."""
+    try:
+        whole = int(value) if isinstance(value, float) and value.is_integer() else value
+        if low <= (index := operator.index(whole)) <= high:
+            return index
+    except TypeError:
+        pass
+    raise InvalidInputError(
+        f"{field}: expected a whole number from {low} to {high}, got {value!r:.40}."
+    )
+
+
+def check_slot_label(cell_id: str, slot: int) -> None:
+    """Refuse a ``cell_id`` or ``slot`` that the schema cannot carry."""
+    if not isinstance(cell_id, str) or len(cell_id) > MAX_CELL_ID_CHARACTERS:
+        got = f"{len(cell_id)} characters" if isinstance(cell_id, str) else type(cell_id).__name__
+        raise InvalidInputError(
+            f"cell_id: expected text of at most {MAX_CELL_ID_CHARACTERS} characters, got {got}."
+        )
+    if type(slot) is not int or not 0 <= slot < 2**64:
+        whole_number("slot", slot, 0, 2**64 - 1)
+
+
+def check_values(rule: Rule, values: Floats, axes: tuple[str, ...]) -> float:
+    """Refuse any value outside ``rule``, and return the largest. ``axes`` names the dimensions."""
+    # argmin and argmax stop at a NaN, and cost a fifth of min and max on short arrays.
+    largest = values.item(values.argmax())
+    if rule.low <= values.item(values.argmin()) and largest <= rule.high:
+        return largest
+    bad = np.argwhere(~((values >= rule.low) & (values <= rule.high)))
+    value = float(values[tuple(bad[0])])
+    place = ", ".join(
+        f"{axis} {index}"
+        for axis, index, size in zip(axes, bad[0], values.shape, strict=True)
+        if size > 1 or (values.size == 1 and rule.field.startswith("csi."))
+    )
+    where = f" at {place}" if place else ""
+    others = f" (and {len(bad) - 1} more)" if len(bad) > 1 else ""
+    raise _refusal(rule, value, where + others)
+
+
+def check_value(rule: Rule, value: float) -> float:
+    """Refuse one number outside ``rule``."""
+    if not rule.low <= value <= rule.high:
+        raise _refusal(rule, value, "")
+    return value
+
+
+def _refusal(rule: Rule, value: float, where: str) -> InvalidInputError:
+    hint = rule.if_nan if math.isnan(value) else rule.if_low if value < rule.low else rule.if_high
+    return InvalidInputError(
+        f"{rule.field}: expected {rule.expected}, got {value:g}{where}. {hint}".rstrip()
+    )
+
+
+def vector(rule: Rule, value: ArrayLike, axis: str, shape: tuple[int, int]) -> Floats:
+    """A checked copy of one value a user, or one a subcarrier (where one may stand for all)."""
+    array = numbers(rule.field, value)
+    length, other = shape if axis == "user" else shape[::-1]
+    shared = axis == "subcarrier" and array.size == 1
+    if not shared and (array.size != length or (array.ndim > 1 and length not in array.shape)):
+        expected = f"{length}" if axis == "user" else f"1 or {length}"
+        got = array.size if array.ndim < 2 else f"shape {array.shape}"
+        hint = " Is the channel matrix transposed? It must be users x subcarriers."
+        raise InvalidInputError(
+            f"{rule.field}: expected {expected} values, one a {axis}, got {got}."
+            + (hint if array.size == other else "")
+        )
+    values = array.astype(np.float64).ravel()
+    check_values(rule, values, (axis,))
+    return values.repeat(length) if shared else values

@@ -1,0 +1,1 @@
+"""Problems and results as bytes: the codec, transport settings and the trace format."""

@@ -1,0 +1,219 @@
+"""The schema's messages to Python objects. Sizes are checked before any array is made."""
+
+import itertools
+from typing import Any, TypeVar
+
+import numpy as np
+from google.protobuf.message import DecodeError, Message
+from grpc import StatusCode
+from numpy.typing import NDArray
+
+from mcnoma.arrays import Floats
+from mcnoma.errors import STATUS_BY_NUMBER, InvalidInputError, McnomaError, error_for
+from mcnoma.options import DEFAULT_OPTIONS, DEFAULT_TOLERANCE, Method, Options
+from mcnoma.problem import Problem
+from mcnoma.result import Allocation, AuditResult, Limit, Result, Termination, check_layer_count
+from mcnoma.v1 import allocator_pb2 as pb
+from mcnoma.validate import MAX_AUDITED_LAYERS, MAX_BATCH_SLOTS, check_shape
+from mcnoma.wire import packed
+from mcnoma.wire.framing import split
+from mcnoma.wire.packed import DOUBLE, to_doubles, to_sint32s
+
+M = TypeVar("M", bound=Message)
+
+_KINDS = (pb.CSI_KIND_POWER_GAIN, pb.CSI_KIND_POWER_GAIN_DB, pb.CSI_KIND_COEFFICIENT)
+# Calling an enum class is ten times slower than these.
+_METHODS = {int(method): method for method in Method}
+_TERMINATIONS = {int(termination): termination for termination in Termination}
+_LIMITS = {int(limit): limit for limit in Limit}
+
+
+def parse(kind: type[M], encoded: bytes) -> M:
+    try:
+        return kind.FromString(encoded)
+    except DecodeError:
+        raise _malformed(kind) from None
+
+
+def _malformed(kind: type[Message]) -> InvalidInputError:
+    return InvalidInputError(
+        f"request: not a valid {kind.DESCRIPTOR.full_name}. Was it built from another schema, or "
+        "cut short?"
+    )
+
+
+def _array(packed: bytes) -> Floats | None:
+    return to_doubles(packed) if packed else None
+
+
+def _channel(csi: Any) -> NDArray[Any]:
+    users, subcarriers, kind, values = (
+        csi.num_users,
+        csi.num_subcarriers,
+        csi.kind,
+        to_doubles(csi.values),
+    )
+    check_shape(users, subcarriers)
+    if kind not in _KINDS:
+        names = ", ".join(pb.CsiKind.Name(known) for known in _KINDS)
+        raise InvalidInputError(f"csi.kind: expected one of {names}, got {kind or 'none'}.")
+    links = users * subcarriers
+    is_complex = kind == pb.CSI_KIND_COEFFICIENT
+    if len(values) != links * (1 + is_complex):
+        hints = {
+            links: " A coefficient is two values, real then imaginary.",
+            2 * links: " If these are complex, use CSI_KIND_COEFFICIENT.",
+        }
+        raise InvalidInputError(
+            f"csi.values: expected {links * (1 + is_complex)} values for {users} users x "
+            f"{subcarriers} subcarriers, got {len(values)}.{hints.get(len(values), '')}"
+        )
+    return (values.view("<c16") if is_complex else values).reshape(users, subcarriers)
+
+
+def _problem(message: Any) -> Problem:
+    has = message.HasField
+    if not has("csi"):
+        raise InvalidInputError("problem.csi: missing. A request needs a problem with a channel.")
+    csi = message.csi
+    channel, in_db = _channel(csi), csi.kind == pb.CSI_KIND_POWER_GAIN_DB
+    return Problem(
+        None if in_db else channel,
+        gain_db=channel if in_db else None,
+        path_gain=_array(csi.path_gain),
+        noise_power_w=_array(message.noise_power_w),
+        noise_power_dbm=_array(message.noise_power_dbm),
+        power_budget_w=message.power_budget_w if has("power_budget_w") else None,
+        power_budget_dbm=message.power_budget_dbm if has("power_budget_dbm") else None,
+        weights=_array(message.weights),
+        max_users_per_subcarrier=(
+            message.max_users_per_subcarrier if has("max_users_per_subcarrier") else 2
+        ),
+        subcarrier_power_cap_w=_array(message.subcarrier_power_cap_w),
+        subcarrier_bandwidth_hz=_array(message.subcarrier_bandwidth_hz),
+        min_rate=_array(message.min_rate),
+        max_rate=_array(message.max_rate),
+    )
+
+
+def options(request: Any) -> Options:
+    if not request.HasField("options"):
+        return DEFAULT_OPTIONS
+    message = request.options
+    has_tolerance = message.HasField("relative_gap_tolerance")
+    return Options(
+        message.method or None,
+        relative_gap_tolerance=(
+            message.relative_gap_tolerance if has_tolerance else DEFAULT_TOLERANCE
+        ),
+        time_limit_us=message.time_limit_us,
+        max_iterations=message.max_iterations,
+        seed=message.seed,
+    )
+
+
+def request(encoded: bytes) -> tuple[Problem, Options, str, int]:
+    """The problem, options, ``cell_id`` and ``slot`` of an ``AllocateRequest``."""
+    message = packed.AllocateRequest.FromString(
+        parse(pb.AllocateRequest, encoded).SerializeToString()
+    )
+    return _problem(message.problem), options(message), message.cell_id, message.slot
+
+
+def batch_request(encoded: bytes) -> list[bytes]:
+    """The requests of an ``AllocateBatchRequest``, still encoded."""
+    try:
+        requests = list(itertools.islice(split(encoded, 1), MAX_BATCH_SLOTS + 1))
+    except DecodeError:
+        raise _malformed(pb.AllocateBatchRequest) from None
+    check_batch_size(len(requests))
+    return requests
+
+
+def check_batch_size(slots: int) -> None:
+    if slots > MAX_BATCH_SLOTS:
+        raise InvalidInputError(
+            f"requests: expected at most {MAX_BATCH_SLOTS} slots, got more. Split the batch."
+        )
+
+
+def audit_request(encoded: bytes) -> tuple[Problem, Allocation, Options]:
+    try:
+        found = (layer for part in split(encoded, 2, 64) for layer in split(part, 1, 256))
+        count = sum(1 for _ in itertools.islice(found, MAX_AUDITED_LAYERS + 1))
+    except DecodeError:
+        raise _malformed(pb.AuditRequest) from None
+    check_layer_count(count)
+    message = parse(pb.AuditRequest, encoded)
+    problem = _problem(packed.AuditRequest.FromString(message.SerializeToString()).problem)
+    layers = message.allocation.layers
+    for index, layer in enumerate(layers):
+        for name, values in (("user", layer.user), ("power_w", layer.power_w)):
+            if len(values) != problem.num_subcarriers:
+                raise InvalidInputError(
+                    f"allocation.layers[{index}].{name}: expected {problem.num_subcarriers} "
+                    f"values, one a subcarrier, got {len(values)}. An empty place is user -1."
+                )
+    allocation = Allocation(
+        np.array([layer.user for layer in layers]), np.array([layer.power_w for layer in layers])
+    )
+    return problem, allocation, options(message)
+
+
+def _result(message: Any) -> Result:
+    users, power_w, sinr, layers = b"", bytearray(), bytearray(), message.allocation.layers[:]
+    for layer in layers:
+        users += layer.user
+        power_w += layer.power_w
+        sinr += layer.sinr
+    shape, shortfall = (len(layers), len(sinr) // 8 // len(layers)), message.rate_shortfall
+    return Result(
+        message.cell_id,
+        message.slot,
+        _METHODS[message.method],
+        Allocation(
+            to_sint32s(users, shape),
+            np.ndarray(shape, DOUBLE, power_w),
+            np.ndarray(shape, DOUBLE, sinr),
+        ),
+        to_doubles(bytearray(message.user_rate)),
+        message.weighted_sum_rate,
+        message.upper_bound,
+        message.relative_gap,
+        _TERMINATIONS[message.termination],
+        _LIMITS[message.limit],
+        message.iterations,
+        message.solve_seconds,
+        tuple(message.warnings[:]),
+        to_doubles(bytearray(shortfall)) if shortfall else None,
+    )
+
+
+def _outcome(message: Any) -> Result | McnomaError:
+    if message.HasField("response"):
+        return _result(message.response)
+    code = STATUS_BY_NUMBER.get(message.error.code, StatusCode.UNKNOWN)
+    return error_for(code, message.error.message)
+
+
+def response(encoded: bytes) -> Result:
+    return _result(packed.AllocateResponse.FromString(encoded))
+
+
+def outcome(encoded: bytes) -> Result | McnomaError:
+    return _outcome(packed.SlotOutcome.FromString(encoded))
+
+
+def batch_response(encoded: bytes) -> list[Result | McnomaError]:
+    return list(map(_outcome, packed.AllocateBatchResponse.FromString(encoded).outcomes))
+
+
+def audit_response(encoded: bytes) -> AuditResult:
+    message = packed.AuditResponse.FromString(encoded)
+    return AuditResult(
+        message.feasible,
+        tuple(message.violations),
+        message.weighted_sum_rate,
+        message.relative_loss,
+        _result(message.optimum),
+    )

@@ -1,0 +1,125 @@
+"""Python objects to the schema's messages, as bytes."""
+
+import math
+from typing import Any
+
+from mcnoma.errors import McnomaError
+from mcnoma.options import DEFAULT_OPTIONS, Options
+from mcnoma.problem import Problem, constant
+from mcnoma.result import Allocation, AuditResult, Result, allocation_arrays
+from mcnoma.v1 import allocator_pb2 as pb
+from mcnoma.validate import check_slot_label
+from mcnoma.wire import packed
+from mcnoma.wire.framing import delimited
+from mcnoma.wire.packed import from_doubles
+
+
+def _put_problem(request: Any, problem: Problem, options: Options | None) -> None:
+    message, subcarriers = request.problem, problem.num_subcarriers
+    csi = message.csi
+    csi.num_users, csi.num_subcarriers = problem.num_users, subcarriers
+    csi.kind, csi.values = pb.CSI_KIND_POWER_GAIN, from_doubles(problem.gain)
+    message.noise_power_w = from_doubles(problem.noise_power_w)
+    message.power_budget_w = problem.power_budget_w
+    message.weights = from_doubles(problem.weights)
+    message.max_users_per_subcarrier = problem.max_users_per_subcarrier
+    if problem.subcarrier_power_cap_w is not constant(subcarriers, math.inf):
+        message.subcarrier_power_cap_w = from_doubles(problem.subcarrier_power_cap_w)
+    if problem.subcarrier_bandwidth_hz is not constant(subcarriers, 1.0):
+        message.subcarrier_bandwidth_hz = from_doubles(problem.subcarrier_bandwidth_hz)
+    if problem.min_rate is not None:
+        message.min_rate = from_doubles(problem.min_rate)
+    if problem.max_rate is not None:
+        message.max_rate = from_doubles(problem.max_rate)
+    if options is not None and options is not DEFAULT_OPTIONS:
+        request.options.method = options.method or pb.METHOD_UNSPECIFIED
+        for name in "relative_gap_tolerance", "time_limit_us", "max_iterations", "seed":
+            setattr(request.options, name, getattr(options, name))
+
+
+def _put_allocation(message: Any, allocation: Allocation, few_users: bool) -> None:
+    power_w = from_doubles(allocation.power_w)
+    sinr = b"" if allocation.sinr is None else from_doubles(allocation.sinr)
+    add, width, at = message.layers.add, 8 * allocation.users.shape[1], 0
+    for users in packed.from_sint32_rows(allocation.users, few_users):
+        layer = add()
+        layer.user, layer.power_w, layer.sinr = (
+            users,
+            power_w[at : at + width],
+            sinr[at : at + width],
+        )
+        at += width
+
+
+def _put_result(message: Any, result: Result) -> None:
+    message.cell_id, message.slot, message.method = result.cell_id, result.slot, result.method
+    _put_allocation(message.allocation, result.allocation, len(result.user_rate) <= 64)
+    message.user_rate = from_doubles(result.user_rate)
+    message.weighted_sum_rate, message.upper_bound = result.weighted_sum_rate, result.upper_bound
+    message.relative_gap, message.termination = result.relative_gap, result.termination
+    message.limit, message.iterations = result.limit, result.iterations
+    message.solve_seconds = result.solve_seconds
+    if result.warnings:
+        message.warnings.extend(result.warnings)
+    if result.rate_shortfall is not None:
+        message.rate_shortfall = from_doubles(result.rate_shortfall)
+
+
+def request(
+    problem: Problem, options: Options | None = None, cell_id: str = "", slot: int = 0
+) -> bytes:
+    """An ``AllocateRequest``."""
+    message = packed.AllocateRequest()
+    if cell_id != "" or slot != 0:
+        check_slot_label(cell_id, slot)
+        message.cell_id, message.slot = cell_id, int(slot)
+    _put_problem(message, problem, options)
+    encoded: bytes = message.SerializeToString()
+    return encoded
+
+
+def response(result: Result) -> bytes:
+    """An ``AllocateResponse``."""
+    message = packed.AllocateResponse()
+    _put_result(message, result)
+    encoded: bytes = message.SerializeToString()
+    return encoded
+
+
+def answered(encoded_response: bytes) -> bytes:
+    """The ``SlotOutcome`` of an answered slot."""
+    return delimited(1, encoded_response)
+
+
+def failed(error: McnomaError, cell_id: str, slot: int) -> bytes:
+    """The ``SlotOutcome`` of a slot without an answer."""
+    detail = pb.SlotError(code=error.code.value[0], message=str(error), cell_id=cell_id, slot=slot)
+    return pb.SlotOutcome(error=detail).SerializeToString()
+
+
+def batch(items: list[bytes]) -> bytes:
+    """An ``AllocateBatchRequest`` of requests, or an ``AllocateBatchResponse`` of outcomes."""
+    return b"".join([delimited(1, item) for item in items])
+
+
+def audit_request(problem: Problem, allocation: Allocation, options: Options | None) -> bytes:
+    """An ``AuditRequest``."""
+    message = packed.AuditRequest()
+    _put_problem(message, problem, options)
+    checked = Allocation(*allocation_arrays(allocation, problem.num_subcarriers))
+    _put_allocation(message.allocation, checked, few_users=False)
+    encoded: bytes = message.SerializeToString()
+    return encoded
+
+
+def audit_response(audit: AuditResult) -> bytes:
+    """An ``AuditResponse``."""
+    message = packed.AuditResponse(
+        feasible=audit.feasible,
+        violations=audit.violations,
+        weighted_sum_rate=audit.weighted_sum_rate,
+        relative_loss=audit.relative_loss,
+    )
+    _put_result(message.optimum, audit.optimum)
+    encoded: bytes = message.SerializeToString()
+    return encoded

@@ -1,0 +1,75 @@
+"""The schema with every repeated number declared as ``bytes``, for moving arrays at copy speed.
+
+On the wire a packed repeated field and a ``bytes`` field look the same, and packed doubles are an
+array's own little-endian bytes. Through the ordinary stubs each value costs about 50 ns.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
+
+from mcnoma.arrays import Floats, Ints
+from mcnoma.v1 import allocator_pb2 as pb
+
+DOUBLE, _BYTE, _INT = np.dtype("<f8"), np.dtype(np.int8), np.dtype(np.int32)
+# The low byte of -64..63 to its zigzag code, which is a whole varint; and back.
+_ZIGZAG = bytes(2 * n if n < 128 else 511 - 2 * n for n in range(256))
+_UNZIGZAG = bytes(map(_ZIGZAG.index, range(256)))
+
+
+def _twin_classes() -> dict[str, Any]:
+    schema = descriptor_pb2.FileDescriptorProto.FromString(pb.DESCRIPTOR.serialized_pb)
+    for message in schema.message_type:
+        for field in message.field:
+            is_number = field.type in (field.TYPE_DOUBLE, field.TYPE_SINT32)
+            if is_number and field.label == field.LABEL_REPEATED:
+                field.type, field.label = field.TYPE_BYTES, field.LABEL_OPTIONAL
+    classes = message_factory.GetMessages([schema], descriptor_pool.DescriptorPool())
+    return {name.rpartition(".")[2]: twin for name, twin in classes.items()}
+
+
+# A twin reads only messages that have each array in one packed piece, as every encoder writes
+# them. Anything else that is legal takes that form by a trip through the ordinary stubs.
+_TWINS = _twin_classes()
+AllocateRequest = _TWINS["AllocateRequest"]
+AllocateResponse = _TWINS["AllocateResponse"]
+AllocateBatchResponse = _TWINS["AllocateBatchResponse"]
+AuditRequest = _TWINS["AuditRequest"]
+AuditResponse = _TWINS["AuditResponse"]
+SlotOutcome = _TWINS["SlotOutcome"]
+
+
+def _from_swapped_doubles(values: Floats) -> bytes:
+    return values.astype(DOUBLE).tobytes()
+
+
+from_doubles: Callable[[Floats], bytes] = (
+    np.ndarray.tobytes if DOUBLE.isnative else _from_swapped_doubles
+)
+
+
+def to_doubles(packed: bytes | bytearray) -> Floats:
+    """A view, writable if ``packed`` is."""
+    return np.frombuffer(packed, DOUBLE)
+
+
+def from_sint32_rows(rows: Ints, known_small: bool) -> list[bytes]:
+    """``known_small`` promises values from -64 to 63, which take one byte each."""
+    if known_small:
+        flat, width = rows.astype(_BYTE).tobytes().translate(_ZIGZAG), rows.shape[1]
+        return [flat[at : at + width] for at in range(0, len(flat), width)]
+    wide = rows.astype(np.int64)
+    groups = ((wide << 1) ^ (wide >> 63))[..., None] >> np.arange(0, 35, 7)
+    needed = groups > 0
+    needed[..., 0] = True
+    encoded = ((groups & 0x7F) | (groups > 0x7F) << 7).astype(np.uint8)
+    return [row[keep].tobytes() for row, keep in zip(encoded, needed, strict=True)]
+
+
+def to_sint32s(packed: bytes, shape: tuple[int, int]) -> Ints:
+    if packed.isascii():
+        return np.ndarray(shape, _BYTE, packed.translate(_UNZIGZAG)).astype(_INT)
+    layer = pb.Layer.FromString(_TWINS["Layer"](user=packed).SerializeToString())
+    return np.array(layer.user).reshape(shape)

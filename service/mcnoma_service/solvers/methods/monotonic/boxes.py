@@ -1,0 +1,134 @@
+"""Branch-reduce-and-bound over subcarrier powers.
+
+A subcarrier's value rises with its power, and is concave between the kinks where its best set
+changes. A region's bound is loose only where a subcarrier jumps across a kink at the best level,
+so that is where it is split.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mcnoma import Problem
+from mcnoma.arrays import Floats, Ints
+from mcnoma_service.solvers.core.chains import Chains, build_chains
+from mcnoma_service.solvers.core.pairing import FREE, Offer, price
+from mcnoma_service.solvers.core.search import refill, solve_raw
+from mcnoma_service.solvers.core.slot import Slot, normalise, publish, raw
+from mcnoma_service.solvers.core.stop import NO_LIMIT, TIME_LIMIT, Stop
+from mcnoma_service.solvers.methods.monotonic.frontier import Frontier
+from mcnoma_service.solvers.methods.monotonic.region import Count, Region, relax
+from mcnoma_service.solvers.solution import Solution
+
+
+def solve(problem: Problem, stop: Stop) -> Solution:
+    published, _, limit = solve_raw(raw(problem), *stop.inner())
+    root = Solution(*published, 1, limit)
+    if limit or root.weighted_sum_rate >= root.upper_bound * (1 - max(stop.tolerance, 3e-12)):
+        return root
+    slot = normalise(raw(problem))
+    chains = build_chains(slot, stop.deadline_s)
+    if not chains.complete:
+        return root._replace(limit=TIME_LIMIT)
+    return _branch_and_bound(slot, chains, root, stop)
+
+
+def _branch_and_bound(slot: Slot, chains: Chains, root: Solution, stop: Stop) -> Solution:
+    best = refill(slot, chains, root.power_w.sum(axis=0) / slot.power_unit_w, 1.0)
+    twins = _twins(slot)
+    frontier: Frontier[Region] = Frontier(node_bytes=4 * slot.cap.nbytes)
+    root_bound = root.upper_bound / slot.weight_unit / slot.rate_unit
+    frontier.push(root_bound, Region(np.zeros_like(slot.cap), slot.cap, (), best.level))
+    nodes, limit = 1, NO_LIMIT
+    while not stop.closed(best.value, frontier.open_bound) and not (limit := stop.limit(nodes)):
+        inherited, region = frontier.pop()
+        bound, under, over = relax(slot, chains, region, best.value)
+        bound, nodes = min(bound, inherited), nodes + 1
+        if bound > best.value:
+            for offer in filter(None, (under, over)):
+                filled = refill(slot, chains, offer.power, offer.level)
+                best = filled if filled.value > best.value else best
+        if stop.closed(best.value, bound) or under is None or over is None:
+            frontier.close(bound)
+            continue
+        for child in _split(slot, chains, region, under, over, bound - best.value):
+            if (reduced := _reduce(child, twins)) is not None:
+                frontier.push(bound, reduced)
+    return Solution(*publish(slot, best.user, best.share, frontier.bound), nodes, limit)
+
+
+def _twins(slot: Slot) -> list[Ints]:
+    """The groups of identical subcarriers."""
+    groups: dict[bytes, list[int]] = {}
+    for i, column in enumerate(np.vstack([slot.strength, slot.bandwidth, slot.cap]).T):
+        groups.setdefault(column.tobytes(), []).append(i)
+    return [np.array(group, np.int32) for group in groups.values() if len(group) > 1]
+
+
+def _reduce(region: Region, twins: list[Ints]) -> Region | None:
+    """Shrink the box: twins take power in falling order, and all share one budget."""
+    low, high = region.low.copy(), region.high.copy()
+    for group in twins:
+        high[group] = np.minimum.accumulate(high[group])
+        low[group[::-1]] = np.maximum.accumulate(low[group[::-1]])
+    spare = 1 - low.sum()
+    if spare < 0 or (low > high).any():
+        return None
+    return region._replace(low=low, high=np.minimum(high, low + spare + 1e-15))
+
+
+def _kinks(slot: Slot, chains: Chains, low: Floats, high: Floats) -> Floats:
+    """Where the set that is best at ``low`` gives way; halfway to ``high`` if it never does."""
+    first, start, end = price(slot, chains, FREE, low, low).rank, low, high
+    for _ in range(30):
+        middle = (low + high) / 2
+        holds = price(slot, chains, FREE, middle, middle).rank == first
+        low, high = np.where(holds, middle, low), np.where(holds, high, middle)
+    margin = 1e-3 * (end - start)
+    return np.where((start + margin < high) & (high < end - margin), high, (start + end) / 2)
+
+
+def _split(
+    slot: Slot, chains: Chains, region: Region, under: Offer, over: Offer, gap: float
+) -> Iterator[Region]:
+    """Split on one subcarrier's power or, where several nearly tie, on how many take the jump."""
+    region = region._replace(level_guess=under.level)
+    jump = over.power - under.power
+    jumping = np.flatnonzero(jump >= 0.99 * jump.max())
+    i = jumping[len(jumping) // 2]
+
+    for index, count in enumerate(region.counts):
+        taken = [int((o.power >= count.threshold)[count.members].sum()) for o in (under, over)]
+        if count.least <= taken[0] < taken[1] <= count.most:
+            others = region.counts[:index] + region.counts[index + 1 :]
+            yield from _by_count(region._replace(counts=others), count, under, over)
+            return
+
+    middle = np.clip((under.power[i] + over.power[i]) / 2, region.low, region.high)
+    below = price(slot, chains, under.level, region.low, middle)
+    above = price(slot, chains, under.level, middle, region.high)
+    tied = (np.abs(above.profit - below.profit) < 2 * gap) & (
+        above.power - below.power > jump[i] / 2
+    )
+    for count in region.counts:
+        tied[count.members] = False
+    if tied[i] and tied.sum() > 2:
+        threshold = _kinks(slot, chains, below.power, above.power)
+        members = np.flatnonzero(tied).astype(np.int32)
+        yield from _by_count(region, Count(members, threshold, 0, len(members)), under, over)
+        return
+
+    kink = _kinks(slot, chains, under.power, np.maximum(under.power, over.power))[i]
+    low, high = region.low.copy(), region.high.copy()
+    low[i] = high[i] = kink
+    yield region._replace(high=high)
+    yield region._replace(low=low)
+
+
+def _by_count(region: Region, count: Count, under: Offer, over: Offer) -> Iterator[Region]:
+    """Split ``count`` at the fraction of subcarriers that would spend the budget exactly."""
+    fewer, more = ((o.power >= count.threshold)[count.members].sum() for o in (under, over))
+    share = (1 - under.power.sum()) / (over.power.sum() - under.power.sum())
+    edge = min(max(int(fewer + share * (more - fewer)), count.least), count.most - 1)
+    for part in count._replace(most=edge), count._replace(least=edge + 1):
+        yield region._replace(counts=(*region.counts, part))
