@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mcnoma import link
 from mcnoma.arrays import Bools, Floats, Ints
 from mcnoma.problem import Problem
-from mcnoma.result import FEASIBILITY_TOLERANCE, Allocation, allocation_arrays
+from mcnoma.result import FEASIBILITY_TOLERANCE, Allocation, as_arrays
 from mcnoma.validate import HUGE
 
 
@@ -33,14 +34,15 @@ class CheckReport:
 def check(problem: Problem, allocation: Allocation) -> CheckReport:
     """Judge ``allocation`` by the definition of ``problem``.
 
-    Layers may come in any order: users cancel in order of gain over noise, and equally strong
-    ones in layer order. Limits hold within 1e-6 of themselves. A rate above its ceiling is
-    wasted, which is no violation. A place with an illegal user or power earns nothing.
+    Layers may come in any order: users cancel in order of gain over noise, and those equal to
+    within 1e-12 in layer order. Limits hold within 1e-6 of themselves. A rate above its ceiling
+    is wasted, which is no violation. A place with an illegal user or power earns nothing.
 
     Raises:
         InvalidInputError: The allocation is not layers x subcarriers.
     """
-    users, stated_w = allocation_arrays(allocation, problem.num_subcarriers)
+    allocation = as_arrays(allocation, problem.num_subcarriers)
+    users, stated_w = allocation.users, allocation.power_w
     known = (users >= 0) & (users < problem.num_users)
     legal = (stated_w >= 0) & (stated_w <= HUGE)
     power_w = np.where(legal, stated_w, 0.0)
@@ -69,14 +71,10 @@ def check(problem: Problem, allocation: Allocation) -> CheckReport:
 
 def _sinr(problem: Problem, users: Ints, power_w: Floats) -> Floats:
     columns = np.arange(problem.num_subcarriers)
-    strength = (problem.gain / problem.noise_power_w)[users, columns]
-    order = np.argsort(-strength, axis=0, kind="stable")
-    sinr = np.zeros_like(power_w)
-    stronger_w = np.zeros(problem.num_subcarriers)
-    for layer in order:
-        place = layer, columns
-        sinr[place] = strength[place] * power_w[place] / (1 + strength[place] * stronger_w)
-        stronger_w += power_w[place]
+    strength = (problem.gain / problem.noise_power_w)[users, columns] * (power_w > 0)
+    place = link.cancellation_order(strength), columns
+    sinr = np.empty_like(power_w)
+    sinr[place] = link.sinr(strength[place], power_w[place])
     return sinr
 
 

@@ -1,6 +1,7 @@
 """Each field of a problem: its legal values, and its conversion to linear units."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -60,6 +61,18 @@ MIN_RATE = Rule("min_rate", 0, HUGE, "0 to 1e100 bit/s", "No floor is 0.", "No f
 MAX_RATE = Rule("max_rate", 0, math.inf, "at least 0 bit/s", "No ceiling is infinity.")
 
 
+class Gains(NamedTuple):
+    linear: Floats  # K x N, path gain included
+    largest: float
+
+
+class RateLimits(NamedTuple):
+    """In bit/s. Each is None where it limits nobody."""
+
+    floor: Floats | None
+    ceiling: Floats | None
+
+
 def exactly_one(first: str, second: str, values: tuple[object, object]) -> InvalidInputError:
     got = "neither" if values[0] is None else "both"
     return InvalidInputError(f"{first}, {second}: expected exactly one of the two, got {got}.")
@@ -67,8 +80,7 @@ def exactly_one(first: str, second: str, values: tuple[object, object]) -> Inval
 
 def read_gain(
     gain: ArrayLike | None, gain_db: ArrayLike | None, path_gain: ArrayLike | None
-) -> tuple[Floats, float]:
-    """The K x N linear power gains, path gain included, and the largest of them."""
+) -> Gains:
     if gain is not None and gain_db is None:
         array = numbers(GAIN.field, gain, "fiubc")
     elif gain_db is not None and gain is None:
@@ -94,7 +106,7 @@ def read_gain(
     if path_gain is not None:
         power *= vector(PATH_GAIN, path_gain, "user", power.shape)[:, None]
         largest = check_values(GAIN, power, _LINK)
-    return power, largest
+    return Gains(power, largest)
 
 
 def read_noise(watts: ArrayLike | None, dbm: ArrayLike | None, shape: tuple[int, int]) -> Floats:
@@ -140,8 +152,7 @@ def read_budget(watts: float | None, dbm: float | None) -> float:
 
 def read_rate_limits(
     min_rate: ArrayLike | None, max_rate: ArrayLike | None, shape: tuple[int, int]
-) -> tuple[Floats | None, Floats | None]:
-    """Floors and ceilings, each None where it limits nobody."""
+) -> RateLimits:
     floor = None if min_rate is None else vector(MIN_RATE, min_rate, "user", shape)
     ceiling = None if max_rate is None else vector(MAX_RATE, max_rate, "user", shape)
     if floor is not None and ceiling is not None and (floor > ceiling).any():
@@ -151,7 +162,7 @@ def read_rate_limits(
             f"at user {user}. A guarantee cannot exceed what is queued: send the smaller of the "
             "two as the floor. No ceiling is infinity, not 0."
         )
-    return (
+    return RateLimits(
         floor if floor is not None and floor.any() else None,
         ceiling if ceiling is not None and ceiling.min() < math.inf else None,
     )

@@ -79,8 +79,8 @@ class AuditResult:
     optimum: Result
 
 
-def allocation_arrays(allocation: Allocation, num_subcarriers: int) -> tuple[Ints, Floats]:
-    """A caller's users and powers as layers x subcarriers arrays. Only their form is judged."""
+def as_arrays(allocation: Allocation, num_subcarriers: int) -> Allocation:
+    """A caller's allocation as layers x subcarriers arrays. Only their form is judged."""
     users = np.atleast_2d(numbers("allocation.users", allocation.users))
     power_w = np.atleast_2d(numbers("allocation.power_w", allocation.power_w))
     for name, array in (("users", users), ("power_w", power_w)):
@@ -93,7 +93,7 @@ def allocation_arrays(allocation: Allocation, num_subcarriers: int) -> tuple[Int
     check_layer_count(len(users))
     if not np.all((np.abs(users) < 2**31) & (users == np.floor(users))):
         raise InvalidInputError("allocation.users: expected whole 32-bit numbers; -1 is empty.")
-    return users.astype(np.int32), power_w.astype(np.float64)
+    return Allocation(users.astype(np.int32), power_w.astype(np.float64))
 
 
 def check_layer_count(layers: int) -> None:

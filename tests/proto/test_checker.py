@@ -18,6 +18,12 @@ def test_rates_worked_by_hand_in_either_order_of_layers(order):
     assert report.weighted_sum_rate == pytest.approx(math.log2(11) + 2 * math.log2(12))
 
 
+@pytest.mark.parametrize(("lead", "sinr"), [(1e-15, [1, 2]), (9e-13, [1, 2]), (1e-11, [0.2, 4])])
+def test_among_equally_strong_users_the_allocations_order_stands(lead, sinr):
+    problem = Problem([[1], [1 + lead]], noise_power_w=1, power_budget_w=5)
+    assert check(problem, Allocation([[0], [1]], [[1], [4]])).sinr.ravel() == pytest.approx(sinr)
+
+
 def test_bandwidth_scales_rates_and_a_ceiling_limits_what_counts():
     problem = PROBLEM.replace(subcarrier_bandwidth_hz=[1, 100], max_rate=[1, np.inf, 0])
     report = check(problem, Allocation(USERS, POWER_W))

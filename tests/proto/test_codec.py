@@ -1,5 +1,6 @@
 """The fast codec against protobuf's own."""
 
+import pickle
 import struct
 
 import numpy as np
@@ -55,6 +56,37 @@ def test_arrays_that_come_in_pieces(is_packed):
     more = [delimited(weights, p) if is_packed else bytes([weights << 3 | 1]) + p for p in pieces]
     encoded = request_with({"weights": None}).SerializeToString() + delimited(1, b"".join(more))
     assert decode.request(encoded)[0].weights.tolist() == [3, 4]
+
+
+@pytest.mark.parametrize("is_packed", [True, False])
+def test_answers_whose_arrays_come_in_pieces(is_packed):
+    def pieces(field, wire_type, *values):
+        tag = bytes([field << 3 | wire_type])
+        return b"".join(delimited(field, v) if is_packed else tag + v for v in values)
+
+    two = struct.pack("<d", 3), struct.pack("<d", 4)
+    layer = pieces(1, 0, b"\x02", b"\x01") + pieces(2, 1, *two) + pieces(3, 1, *two)
+    known = pb.AllocateResponse(method=1, termination=1).SerializeToString()
+    response = known + delimited(4, delimited(1, layer)) + pieces(5, 1, *two) + pieces(14, 1, *two)
+    for result in (
+        decode.response(response),
+        decode.outcome(encode.answered(response)),
+        *decode.batch_response(encode.batch([encode.answered(response)])),
+        decode.audit_response(delimited(5, response)).optimum,
+    ):
+        allocation = result.allocation
+        assert allocation.users.tolist() == [[1, -1]]
+        assert allocation.power_w.tolist() == allocation.sinr.tolist() == [[3, 4]]
+        assert result.user_rate.tolist() == result.rate_shortfall.tolist() == [3, 4]
+
+
+def test_a_client_survives_a_newer_servers_enum_values_and_fields(rng):
+    message = pb.AllocateResponse.FromString(encode.response(allocate(cell(rng, 2, 2))))
+    message.method, message.termination, message.limit = 91, 92, 93
+    result = decode.response(message.SerializeToString() + b"\xf8\x07\x01")  # field 127
+    result = pickle.loads(pickle.dumps(result))
+    assert (result.method, result.termination, result.limit) == (91, 92, 93)
+    assert result.termination.name == "UNKNOWN_92" and result.user_rate.shape == (2,)
 
 
 @pytest.mark.parametrize("ours", [Method, Termination, Limit])

@@ -41,6 +41,19 @@ class Fault(NamedTuple):
     torn_tail: bool = False
 
 
+class Judged(NamedTuple):
+    outcomes: list[Verdict | Fault]
+    bytes_read: int  # of all the files, by the last of them
+
+
+class _Logged(NamedTuple):
+    problem: Problem
+    allocation: Allocation
+    options: Options
+    cell_id: str = ""
+    slot: int = 0
+
+
 def chunks(entries: Iterable[Entry]) -> Iterator[list[Entry]]:
     """Groups that are worth sending to a worker."""
     chunk: list[Entry] = []
@@ -53,11 +66,8 @@ def chunks(entries: Iterable[Entry]) -> Iterator[list[Entry]]:
         yield chunk
 
 
-def judge(
-    backend: Backend, overrides: dict[str, Any], chunk: list[Entry]
-) -> tuple[list[Verdict | Fault], int]:
-    """Each entry's outcome, and how many bytes have been read by the last."""
-    return [_judge_one(backend, overrides, entry) for entry in chunk], chunk[-1].bytes_read
+def judge(backend: Backend, overrides: dict[str, Any], chunk: list[Entry]) -> Judged:
+    return Judged([_judge_one(backend, overrides, entry) for entry in chunk], chunk[-1].bytes_read)
 
 
 def _judge_one(backend: Backend, overrides: dict[str, Any], entry: Entry) -> Verdict | Fault:
@@ -85,12 +95,12 @@ def _judge_one(backend: Backend, overrides: dict[str, Any], entry: Entry) -> Ver
     )
 
 
-def _decode_entry(content: trace.Record | str) -> tuple[Problem, Allocation, Options, str, int]:
+def _decode_entry(content: trace.Record | str) -> _Logged:
     if isinstance(content, str):
         message = from_json(load_json(content), pb.AuditRequest())
-        return *decode.audit_request(message.SerializeToString()), "", 0
+        return _Logged(*decode.audit_request(message.SerializeToString()))
     problem, _, cell_id, slot = decode.request(content.request)
-    return problem, decode.response(content.response).allocation, Options(), cell_id, slot
+    return _Logged(problem, decode.response(content.response).allocation, Options(), cell_id, slot)
 
 
 @dataclass

@@ -21,6 +21,11 @@ class Entry(NamedTuple):
     bytes_read: int  # of all the files so far
 
 
+class _Line(NamedTuple):
+    number: int
+    text: str
+
+
 def find_files(paths: Sequence[Path]) -> list[Path]:
     """``paths``, with each folder replaced by the traces in it."""
     files = []
@@ -52,7 +57,7 @@ def read_entries(files: Sequence[Path]) -> Iterator[Entry]:
             raise InvalidInputError(f"{path}: {error}") from None
 
 
-def _lines(file: BinaryIO, start: bytes) -> Iterator[tuple[int, str]]:
+def _lines(file: BinaryIO, start: bytes) -> Iterator[_Line]:
     text = io.TextIOWrapper(file, encoding_of(start), errors="replace")
     first = True
     for number, line in enumerate(iter(lambda: text.readline(_LONGEST_LINE), ""), 1):
@@ -63,5 +68,5 @@ def _lines(file: BinaryIO, start: bytes) -> Iterator[tuple[int, str]]:
                 "is neither a mcnoma trace nor JSON Lines with one whole AuditRequest a line."
             )
         first = False
-        yield number, line
+        yield _Line(number, line)
     text.detach()

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -19,13 +19,6 @@ from mcnoma_client.files.requests import is_json, read_requests, response_json
 
 _ROWS_SHOWN = 16
 _PAIRED_UNITS = ("noise_power_w", "noise_power_dbm"), ("power_budget_w", "power_budget_dbm")
-
-
-class _Slot(NamedTuple):
-    problem: Problem
-    options: Options
-    cell_id: str
-    slot: int
 
 
 def _field(help_text: str, metavar: str | None = None) -> Any:
@@ -109,7 +102,7 @@ def allocate(
     options = Options(**settings)
     blocked = (-math.inf if db else 0.0) if missing_as_blocked else None
     reading = Reading(key, layout, slots_last, decimal, header, row_labels, blocked)
-    slots: Iterator[_Slot]
+    slots: Iterator[decode.Request]
     if is_json(file):
         if db or reading != Reading():
             raise InvalidInputError(
@@ -173,15 +166,15 @@ def _require_units(fields: dict[str, Any]) -> None:
 
 def _from_channels(
     channels: Channels, in_db: bool, fields: dict[str, Any], options: Options
-) -> Iterator[_Slot]:
+) -> Iterator[decode.Request]:
     for slot, values in enumerate(channels.values):
         problem = Problem(gain_db=values, **fields) if in_db else Problem(values, **fields)
-        yield _Slot(problem, options, "", slot)
+        yield decode.Request(problem, options, "", slot)
 
 
 def _from_request(
     request: pb.AllocateRequest, fields: dict[str, Any], settings: dict[str, Any]
-) -> _Slot:
+) -> decode.Request:
     """A request, with the flags that were given in place of its own fields."""
     message: Any = request.problem
     for name in fields:
@@ -191,7 +184,7 @@ def _from_request(
         message.MergeFrom(pb.Problem(**fields))
     except ValueError as error:
         raise InvalidInputError(f"--max-users-per-subcarrier: expected 1 to 8 ({error}).") from None
-    slot = _Slot(*decode.request(request.SerializeToString()))
+    slot = decode.request(request.SerializeToString())
     return slot._replace(options=dataclasses.replace(slot.options, **settings))
 
 

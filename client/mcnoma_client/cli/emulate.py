@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 from typer import Argument, Option
 
@@ -30,6 +30,11 @@ _ROWS = (
     ("RPC latency p50 (ms)", "rpc_latency_p50_ms", 1, ".2f"),
     ("RPC latency p99 (ms)", "rpc_latency_p99_ms", 1, ".2f"),
 )
+
+
+class _Setup(NamedTuple):
+    scenario: scenarios.Scenario
+    recording: Replay | None
 
 
 def emulate(
@@ -123,9 +128,7 @@ def emulate(
         draw(runs, plot)
 
 
-def _with_recording(
-    scenario: scenarios.Scenario, reading: Reading, in_db: bool
-) -> tuple[scenarios.Scenario, Replay | None]:
+def _with_recording(scenario: scenarios.Scenario, reading: Reading, in_db: bool) -> _Setup:
     """The channel file to replay, if any, and the scenario with its users and subcarriers."""
     recording = None
     if scenario.channel.file:
@@ -143,7 +146,7 @@ def _with_recording(
             f"traffic.guaranteed_users: expected at most the {scenario.cell.users} users, got "
             f"{scenario.traffic.guaranteed_users}."
         )
-    return scenario, recording
+    return _Setup(scenario, recording)
 
 
 def _flattened(report: dict[str, Any]) -> dict[str, Any]:

@@ -74,11 +74,11 @@ def loadtest(
         steps.append({"slots_per_s": rate, "holds": holds, **tally.report()})
         say(f"{cells} x {rate:.0f} slots/s: {tally.misses / tally.slots:.1%} missed")
 
-    async def run(arguments: dict[str, Any]) -> tuple[float | None, Tally]:
+    async def run(arguments: dict[str, Any]) -> generate.Measured:
         async with AsyncClient(**arguments, connections=connections, retry=retry) as client:
             if ramp:
                 return await generate.ramp(client, load, on_step)
-            return slots_per_s, await generate.generate(client, load)
+            return generate.Measured(slots_per_s, await generate.generate(client, load))
 
     with flags.with_server(chosen) as backend:
         rate, tally = uvloop.run(run(backend.client_arguments()))

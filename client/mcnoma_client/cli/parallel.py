@@ -6,7 +6,7 @@ import multiprocessing
 import signal
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from mcnoma import InvalidInputError, McnomaError, UnavailableError
 
@@ -15,6 +15,11 @@ Value = TypeVar("Value")
 
 _QUEUED_PER_WORKER = 4
 _CONNECT_TIMEOUT_S = 10
+
+
+class _Pool(NamedTuple):
+    executor: Executor
+    workers: int
 
 
 def ordered_map(
@@ -40,14 +45,14 @@ def ordered_map(
 
 
 @contextlib.contextmanager
-def _processes(jobs: int) -> Iterator[tuple[Executor, int]]:
+def _processes(jobs: int) -> Iterator[_Pool]:
     context, die_quietly = multiprocessing.get_context("spawn"), (signal.SIGINT, signal.SIG_DFL)
     with ProcessPoolExecutor(jobs, context, signal.signal, die_quietly) as executor:
-        yield executor, jobs
+        yield _Pool(executor, jobs)
 
 
 @contextlib.contextmanager
-def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
+def _cluster(address: str) -> Iterator[_Pool]:
     try:
         import distributed
     except ImportError:
@@ -60,4 +65,4 @@ def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
     except (OSError, ValueError) as error:
         raise UnavailableError(f"--scheduler: no Dask cluster at {address}: {error}") from None
     with client:
-        yield client.get_executor(pure=False), sum(client.nthreads().values())
+        yield _Pool(client.get_executor(pure=False), sum(client.nthreads().values()))

@@ -34,7 +34,7 @@ class Replay(NamedTuple):
         values = self.values[slot % len(self.values)]
         try:
             gain, gain_db = (None, values) if self.in_db else (values, None)
-            return read_gain(gain, gain_db, None)[0]
+            return read_gain(gain, gain_db, None).linear
         except InvalidInputError as error:
             raise InvalidInputError(
                 f"channel.file, slot {slot % len(self.values)}: {error}"

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mcnoma import Allocation
+from mcnoma import Allocation, link
 from mcnoma.arrays import Floats
 
 
@@ -22,10 +22,6 @@ def delivered_rate(
     users, power_w = allocation.users, allocation.power_w
     assert allocation.sinr is not None
     heard = np.minimum.accumulate(strength[users, np.arange(users.shape[1])])
-    through_w = power_w.cumsum(axis=0)
-    interference_w = through_w - power_w
-    if residual:
-        interference_w += residual * (through_w[-1] - through_w)
-    sinr = np.minimum(heard * power_w / (1 + heard * interference_w), allocation.sinr)
+    sinr = np.minimum(link.sinr(heard, power_w, residual), allocation.sinr)
     nats = np.bincount(users.ravel() + 1, np.log1p(sinr).ravel(), len(strength) + 1)[1:]
     return np.asarray(nats * (bandwidth_hz / math.log(2)), np.float64)

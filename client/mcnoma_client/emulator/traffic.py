@@ -3,6 +3,7 @@
 import numpy as np
 
 from mcnoma.arrays import Floats
+from mcnoma.fields import RateLimits
 from mcnoma_client.emulator.scenario import Traffic
 
 
@@ -36,12 +37,13 @@ class Queues:
         self.queued_bits += admitted
         self.waited_bit_s += float(self.queued_bits.sum()) * self._slot_s
 
-    def rate_limits(self) -> tuple[Floats | None, Floats | None]:
+    def rate_limits(self) -> RateLimits:
         """Guarantees as floors, and the rates that would empty the queues as ceilings."""
         if not self.finite:
-            return self._guarantee, None
+            return RateLimits(self._guarantee, None)
         ceiling = self.queued_bits / self._slot_s
-        return None if self._guarantee is None else np.minimum(self._guarantee, ceiling), ceiling
+        floor = None if self._guarantee is None else np.minimum(self._guarantee, ceiling)
+        return RateLimits(floor, ceiling)
 
     def serve(self, user_rate: Floats) -> Floats:
         """Send for one slot at ``user_rate``, and return the rates that carried data."""

@@ -84,6 +84,11 @@ class Estimate(NamedTuple):
     share_ci95: float
 
 
+class _Sweeps(NamedTuple):
+    by_power: list[Estimate]
+    by_users: list[Estimate]
+
+
 def _half_width(samples: Floats) -> float:
     if len(samples) < 2:
         return float("nan")
@@ -117,8 +122,8 @@ def _curve(rows: Iterable[Estimate], method: Method) -> list[Estimate]:
     return [row for row in rows if row.method == method.name.lower()]
 
 
-def _sweeps(rows: Sequence[Estimate]) -> tuple[list[Estimate], list[Estimate]]:
-    return (
+def _sweeps(rows: Sequence[Estimate]) -> _Sweeps:
+    return _Sweeps(
         [row for row in rows if row.power_dbm != POWER_IN_USER_SWEEP_DBM],
         [row for row in rows if row.power_dbm == POWER_IN_USER_SWEEP_DBM],
     )
@@ -126,7 +131,7 @@ def _sweeps(rows: Sequence[Estimate]) -> tuple[list[Estimate], list[Estimate]]:
 
 def gains(rows: Sequence[Estimate]) -> list[dict[str, Any]]:
     """At the highest power: the optimum's gain over each method, and the power that it saves."""
-    by_power = _sweeps(rows)[0]
+    by_power = _sweeps(rows).by_power
     optimum = [row.throughput for row in _curve(by_power, Method.MONOTONIC)]
     return [
         {

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from google.protobuf import json_format
 from google.protobuf.message import Message
@@ -13,6 +13,11 @@ from mcnoma.wire import encode
 from mcnoma_client.files.text import encoding_of, read_text
 
 M = TypeVar("M", bound=Message)
+
+
+class Requests(NamedTuple):
+    messages: list[pb.AllocateRequest]
+    many: bool  # the file holds a list, even of one
 
 
 def is_json(path: Path) -> bool:
@@ -43,8 +48,8 @@ def from_json(document: Any, message: M) -> M:
         raise InvalidInputError(f"not an {name}: {' '.join(str(error).split()):.400}") from None
 
 
-def read_requests(path: Path) -> tuple[list[pb.AllocateRequest], bool]:
-    """The requests of a file that holds one, a list, a batch or a bare problem; and if many."""
+def read_requests(path: Path) -> Requests:
+    """The requests of a file that holds one, a list, a batch or a bare problem."""
     try:
         document = load_json(read_text(path))
         if isinstance(document, dict) and "requests" in document:
@@ -56,7 +61,7 @@ def read_requests(path: Path) -> tuple[list[pb.AllocateRequest], bool]:
         ]
         if not items:
             raise InvalidInputError("holds no requests.")
-        return [from_json(item, pb.AllocateRequest()) for item in items], many
+        return Requests([from_json(item, pb.AllocateRequest()) for item in items], many)
     except OSError as error:
         raise InvalidInputError(f"{path}: cannot be read: {error.strerror}.") from None
     except InvalidInputError as error:

@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,14 +19,19 @@ _SUMMARY = re.compile(r"(grand )?total|sum|mean|average|avg", re.IGNORECASE)
 _AXIS_NAME = re.compile(r"(user|ue|subcarrier|sc|tone|p?rb|id|index)s?([ _]?id)?", re.IGNORECASE)
 
 
+class Table(NamedTuple):
+    values: NDArray[Any]
+    notes: list[str]  # on what was passed over
+    rows_are: str | None  # what the labels say
+
+
 def read_table(
     path: Path,
     decimal: str | None,
     header: bool | None,
     row_labels: bool | None,
     missing: float | None,
-) -> tuple[NDArray[Any], list[str], str | None]:
-    """The matrix, notes on what was passed over, and what the labels say that rows are."""
+) -> Table:
     rows, separator = split_rows(read_text(path), decimal == "comma")
     rows = _without_empty_columns(rows)
     first = next((i for i, row in enumerate(rows) if _is_data(row)), None)
@@ -49,7 +54,8 @@ def read_table(
     comma = _uses_decimal_comma(body, decimal, separator)
     values = _matrix(body, comma, missing is not None, 1 + row_labels)
     notes = {"below a header": bool(above), "with row labels": row_labels, "decimal commas": comma}
-    return values, [note for note, applies in notes.items() if applies], _rows_are(names, labels)
+    applied = [note for note, applies in notes.items() if applies]
+    return Table(values, applied, _rows_are(names, labels))
 
 
 def _filled(row: Row) -> int:

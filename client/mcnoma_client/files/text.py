@@ -70,12 +70,17 @@ def parse_number(cell: str, decimal_comma: bool = True) -> complex | float | Non
         return None
 
 
-def split_rows(text: str, decimal_comma: bool) -> tuple[list[Row], str]:
+class Split(NamedTuple):
+    rows: list[Row]
+    separator: str
+
+
+def split_rows(text: str, decimal_comma: bool) -> Split:
     """The rows that are not empty or comments, and the separator that finds the most numbers."""
     lines = text.translate(_TYPOGRAPHY).split("\n")
     lines = ["" if _COMMENT.match(line) else line.strip(" ") for line in lines]
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0]):
-        return _rows(["", *lines[1:]], declared[1]), declared[1]
+        return Split(_rows(["", *lines[1:]], declared[1]), declared[1])
     sample = [line for line in lines if line.strip()][-20:]
 
     def cleanness(separator: str) -> float:
@@ -91,7 +96,7 @@ def split_rows(text: str, decimal_comma: bool) -> tuple[list[Row], str]:
         separator = ";" if decimal_comma else ","
     elif separator == " " and any(", " in line for line in sample[-1:]):
         separator = ","
-    return _rows(lines, separator), separator
+    return Split(_rows(lines, separator), separator)
 
 
 def _rows(lines: list[str], separator: str) -> list[Row]:

@@ -6,7 +6,7 @@ import dataclasses
 import time
 from collections.abc import Callable, Coroutine, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -34,6 +34,11 @@ class Load:
     subcarriers: int = 64
     options: Options | None = None
     check_every: int = 100
+
+
+class Measured(NamedTuple):
+    slots_per_s: float | None  # None if no rate held
+    tally: Tally
 
 
 class _Generator:
@@ -141,7 +146,7 @@ async def generate(client: AsyncClient, load: Load) -> Tally:
 
 async def ramp(
     client: AsyncClient, load: Load, on_step: Callable[[float, Tally, bool], None]
-) -> tuple[float | None, Tally]:
+) -> Measured:
     """The highest ``slots_per_s`` at which 99% meet the deadline, and its tally.
 
     The rate doubles or halves until it crosses that line, and is then bisected.
@@ -160,4 +165,4 @@ async def ramp(
             break
         if rate * load.duration_s * load.cells < 20:  # too few slots to say anything
             break
-    return held, best or tally
+    return Measured(held, best or tally)

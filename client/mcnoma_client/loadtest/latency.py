@@ -1,5 +1,7 @@
 """Latency distributions in constant memory."""
 
+from typing import NamedTuple
+
 import numpy as np
 from hdrh.histogram import HdrHistogram
 
@@ -7,6 +9,11 @@ from mcnoma.arrays import Floats
 
 PERCENTILES = 50, 90, 99, 99.9
 _LONGEST_US = 3600 * 10**6
+
+
+class Tail(NamedTuple):
+    values_ms: Floats  # each one recorded
+    share_at_or_above: Floats
 
 
 class Latencies:
@@ -30,11 +37,10 @@ class Latencies:
         named = {f"p{percent:g}": percent for percent in PERCENTILES} | {"max": 100}
         return {name: self.percentile_ms(percent) for name, percent in named.items() if self.count}
 
-    def tail(self) -> tuple[Floats, Floats]:
-        """Each recorded value in milliseconds, and the share of records at or above it."""
+    def tail(self) -> Tail:
         steps = [
             (item.value_iterated_to / 1000, item.count_at_value_iterated_to)
             for item in self._histogram.get_recorded_iterator()
         ]
         values_ms, counts = np.array(steps, dtype=float).reshape(-1, 2).T
-        return values_ms, counts[::-1].cumsum()[::-1] / max(self.count, 1)
+        return Tail(values_ms, counts[::-1].cumsum()[::-1] / max(self.count, 1))

@@ -10,7 +10,7 @@ from grpc import StatusCode
 
 from mcnoma import Options, Problem, Result
 from mcnoma_client.rpc.connection import Attempts, stream_result
-from mcnoma_client.rpc.stream_base import CLOSE_TIMEOUT_S, GLANCE_S, Outbox, StreamBase
+from mcnoma_client.rpc.stream_base import CLOSE_TIMEOUT_S, GLANCE_S, Feed, StreamBase
 
 
 async def _drain(outbox: asyncio.Queue[bytes | None]) -> AsyncIterator[bytes]:
@@ -62,9 +62,9 @@ class AsyncSlotStream(StreamBase):
     async def __aexit__(self, *_: object) -> None:
         await self.close()
 
-    def _new_outbox(self) -> tuple[Outbox, AsyncIterator[bytes]]:
+    def _new_feed(self) -> Feed:
         outbox: asyncio.Queue[bytes | None] = asyncio.Queue()
-        return outbox, _drain(outbox)
+        return Feed(outbox, _drain(outbox))
 
     async def _read(self, attempts: Attempts) -> bytes:
         while True:

@@ -4,7 +4,6 @@ import math
 import queue
 import threading
 import time
-from collections.abc import Iterator
 from typing import Any, Self
 
 import grpc
@@ -12,7 +11,7 @@ from grpc import StatusCode
 
 from mcnoma import Options, Problem, Result
 from mcnoma_client.rpc.connection import Attempts, Pool, stream_result
-from mcnoma_client.rpc.stream_base import CLOSE_TIMEOUT_S, GLANCE_S, Outbox, StreamBase
+from mcnoma_client.rpc.stream_base import CLOSE_TIMEOUT_S, GLANCE_S, Feed, StreamBase
 
 
 class _Watchdog:
@@ -111,9 +110,9 @@ class SlotStream(StreamBase):
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _new_outbox(self) -> tuple[Outbox, Iterator[bytes]]:
+    def _new_feed(self) -> Feed:
         outbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        return outbox, iter(outbox.get, None)
+        return Feed(outbox, iter(outbox.get, None))
 
     def _read(self, attempts: Attempts) -> bytes:
         while True:

@@ -24,6 +24,11 @@ class Outbox(Protocol):
     def put_nowait(self, item: bytes | None, /) -> None: ...
 
 
+class Feed(NamedTuple):
+    outbox: Outbox
+    requests: object  # the iterator through which gRPC drains it
+
+
 class StreamBase(abc.ABC):
     _outbox: Outbox  # set together with _call
 
@@ -52,11 +57,11 @@ class StreamBase(abc.ABC):
             self._outbox.put_nowait(request)
 
     @abc.abstractmethod
-    def _new_outbox(self) -> tuple[Outbox, object]:
-        """An empty outbox, and the iterator through which gRPC drains it."""
+    def _new_feed(self) -> Feed:
+        """An empty one."""
 
     def _open(self) -> None:
-        self._outbox, requests = self._new_outbox()
+        self._outbox, requests = self._new_feed()
         for pending in self._pending:
             self._outbox.put_nowait(pending.request)
         stream = self._pending[0].attempts.connection.stream

@@ -1,14 +1,14 @@
 """The schema's messages to Python objects. Sizes are checked before any array is made."""
 
+import enum
 import itertools
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from google.protobuf.message import DecodeError, Message
 from grpc import StatusCode
 from numpy.typing import NDArray
 
-from mcnoma.arrays import Floats
 from mcnoma.errors import STATUS_BY_NUMBER, InvalidInputError, McnomaError, error_for
 from mcnoma.options import DEFAULT_OPTIONS, DEFAULT_TOLERANCE, Method, Options
 from mcnoma.problem import Problem
@@ -22,10 +22,39 @@ from mcnoma.wire.packed import DOUBLE, to_doubles, to_sint32s
 M = TypeVar("M", bound=Message)
 
 _KINDS = (pb.CSI_KIND_POWER_GAIN, pb.CSI_KIND_POWER_GAIN_DB, pb.CSI_KIND_COEFFICIENT)
-# Calling an enum class is ten times slower than these.
-_METHODS = {int(method): method for method in Method}
-_TERMINATIONS = {int(termination): termination for termination in Termination}
-_LIMITS = {int(limit): limit for limit in Limit}
+
+
+class Request(NamedTuple):
+    problem: Problem
+    options: Options
+    cell_id: str
+    slot: int
+
+
+class AuditRequest(NamedTuple):
+    problem: Problem
+    allocation: Allocation
+    options: Options
+
+
+class Unknown(int):
+    """An enum value from a newer server. It has a ``name`` and ``value``, as members do."""
+
+    value = property(int)
+    name = property(lambda self: f"UNKNOWN_{int(self)}")
+
+
+class _Members(dict[int, Any]):
+    """An enum's members by number, which is ten times faster than calling the class."""
+
+    def __init__(self, kind: type[enum.IntEnum]) -> None:
+        super().__init__((int(member), member) for member in kind)
+
+    def __missing__(self, number: int) -> Unknown:
+        return Unknown(number)
+
+
+_METHODS, _TERMINATIONS, _LIMITS = map(_Members, (Method, Termination, Limit))
 
 
 def parse(kind: type[M], encoded: bytes) -> M:
@@ -40,10 +69,6 @@ def _malformed(kind: type[Message]) -> InvalidInputError:
         f"request: not a valid {kind.DESCRIPTOR.full_name}. Was it built from another schema, or "
         "cut short?"
     )
-
-
-def _array(packed: bytes) -> Floats | None:
-    return to_doubles(packed) if packed else None
 
 
 def _channel(csi: Any) -> NDArray[Any]:
@@ -72,31 +97,20 @@ def _channel(csi: Any) -> NDArray[Any]:
 
 
 def _problem(message: Any) -> Problem:
-    has = message.HasField
-    if not has("csi"):
+    """``Problem``'s arguments are named as the message's fields, so most need no code here."""
+    arguments: dict[str, Any] = {
+        field.name: to_doubles(value) if type(value) is bytes else value
+        for field, value in message.ListFields()
+    }
+    if (csi := arguments.pop("csi", None)) is None:
         raise InvalidInputError("problem.csi: missing. A request needs a problem with a channel.")
-    csi = message.csi
-    channel, in_db = _channel(csi), csi.kind == pb.CSI_KIND_POWER_GAIN_DB
-    return Problem(
-        None if in_db else channel,
-        gain_db=channel if in_db else None,
-        path_gain=_array(csi.path_gain),
-        noise_power_w=_array(message.noise_power_w),
-        noise_power_dbm=_array(message.noise_power_dbm),
-        power_budget_w=message.power_budget_w if has("power_budget_w") else None,
-        power_budget_dbm=message.power_budget_dbm if has("power_budget_dbm") else None,
-        weights=_array(message.weights),
-        max_users_per_subcarrier=(
-            message.max_users_per_subcarrier if has("max_users_per_subcarrier") else 2
-        ),
-        subcarrier_power_cap_w=_array(message.subcarrier_power_cap_w),
-        subcarrier_bandwidth_hz=_array(message.subcarrier_bandwidth_hz),
-        min_rate=_array(message.min_rate),
-        max_rate=_array(message.max_rate),
-    )
+    arguments["gain_db" if csi.kind == pb.CSI_KIND_POWER_GAIN_DB else "gain"] = _channel(csi)
+    if path_gain := csi.path_gain:
+        arguments["path_gain"] = to_doubles(path_gain)
+    return Problem(**arguments)
 
 
-def options(request: Any) -> Options:
+def _options(request: Any) -> Options:
     if not request.HasField("options"):
         return DEFAULT_OPTIONS
     message = request.options
@@ -112,12 +126,12 @@ def options(request: Any) -> Options:
     )
 
 
-def request(encoded: bytes) -> tuple[Problem, Options, str, int]:
-    """The problem, options, ``cell_id`` and ``slot`` of an ``AllocateRequest``."""
-    message = packed.AllocateRequest.FromString(
-        parse(pb.AllocateRequest, encoded).SerializeToString()
-    )
-    return _problem(message.problem), options(message), message.cell_id, message.slot
+def request(encoded: bytes) -> Request:
+    try:
+        message = packed.read(packed.AllocateRequest, encoded)
+        return Request(_problem(message.problem), _options(message), message.cell_id, message.slot)
+    except DecodeError:
+        raise _malformed(pb.AllocateRequest) from None
 
 
 def batch_request(encoded: bytes) -> list[bytes]:
@@ -137,7 +151,7 @@ def check_batch_size(slots: int) -> None:
         )
 
 
-def audit_request(encoded: bytes) -> tuple[Problem, Allocation, Options]:
+def audit_request(encoded: bytes) -> AuditRequest:
     try:
         found = (layer for part in split(encoded, 2, 64) for layer in split(part, 1, 256))
         count = sum(1 for _ in itertools.islice(found, MAX_AUDITED_LAYERS + 1))
@@ -157,7 +171,7 @@ def audit_request(encoded: bytes) -> tuple[Problem, Allocation, Options]:
     allocation = Allocation(
         np.array([layer.user for layer in layers]), np.array([layer.power_w for layer in layers])
     )
-    return problem, allocation, options(message)
+    return AuditRequest(problem, allocation, _options(message))
 
 
 def _result(message: Any) -> Result:
@@ -197,19 +211,19 @@ def _outcome(message: Any) -> Result | McnomaError:
 
 
 def response(encoded: bytes) -> Result:
-    return _result(packed.AllocateResponse.FromString(encoded))
+    return _result(packed.read(packed.AllocateResponse, encoded))
 
 
 def outcome(encoded: bytes) -> Result | McnomaError:
-    return _outcome(packed.SlotOutcome.FromString(encoded))
+    return _outcome(packed.read(packed.SlotOutcome, encoded))
 
 
 def batch_response(encoded: bytes) -> list[Result | McnomaError]:
-    return list(map(_outcome, packed.AllocateBatchResponse.FromString(encoded).outcomes))
+    return list(map(_outcome, packed.read(packed.AllocateBatchResponse, encoded).outcomes))
 
 
 def audit_response(encoded: bytes) -> AuditResult:
-    message = packed.AuditResponse.FromString(encoded)
+    message = packed.read(packed.AuditResponse, encoded)
     return AuditResult(
         message.feasible,
         tuple(message.violations),

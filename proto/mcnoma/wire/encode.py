@@ -6,7 +6,7 @@ from typing import Any
 from mcnoma.errors import McnomaError
 from mcnoma.options import DEFAULT_OPTIONS, Options
 from mcnoma.problem import Problem, constant
-from mcnoma.result import Allocation, AuditResult, Result, allocation_arrays
+from mcnoma.result import Allocation, AuditResult, Result, as_arrays
 from mcnoma.v1 import allocator_pb2 as pb
 from mcnoma.validate import check_slot_label
 from mcnoma.wire import packed
@@ -106,7 +106,7 @@ def audit_request(problem: Problem, allocation: Allocation, options: Options | N
     """An ``AuditRequest``."""
     message = packed.AuditRequest()
     _put_problem(message, problem, options)
-    checked = Allocation(*allocation_arrays(allocation, problem.num_subcarriers))
+    checked = as_arrays(allocation, problem.num_subcarriers)
     _put_allocation(message.allocation, checked, few_users=False)
     encoded: bytes = message.SerializeToString()
     return encoded

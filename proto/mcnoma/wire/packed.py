@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
+from google.protobuf.message import DecodeError
 
 from mcnoma.arrays import Floats, Ints
 from mcnoma.v1 import allocator_pb2 as pb
@@ -30,8 +31,6 @@ def _twin_classes() -> dict[str, Any]:
     return {name.rpartition(".")[2]: twin for name, twin in classes.items()}
 
 
-# A twin reads only messages that have each array in one packed piece, as every encoder writes
-# them. Anything else that is legal takes that form by a trip through the ordinary stubs.
 _TWINS = _twin_classes()
 AllocateRequest = _TWINS["AllocateRequest"]
 AllocateResponse = _TWINS["AllocateResponse"]
@@ -39,6 +38,20 @@ AllocateBatchResponse = _TWINS["AllocateBatchResponse"]
 AuditRequest = _TWINS["AuditRequest"]
 AuditResponse = _TWINS["AuditResponse"]
 SlotOutcome = _TWINS["SlotOutcome"]
+
+
+def read(twin: Any, encoded: bytes) -> Any:
+    """Parse any legal encoding of ``twin``'s message. Raises protobuf's ``DecodeError``.
+
+    Encoders write each array in one packed piece, but may split it or not pack it. A twin would
+    lose values then, and so be shorter than its input: a trip through the stubs repacks them.
+    """
+    message = twin.FromString(encoded)
+    message.DiscardUnknownFields()
+    if message.ByteSize() == len(encoded):
+        return message
+    plain = getattr(pb, twin.DESCRIPTOR.name)
+    return twin.FromString(plain.FromString(encoded).SerializeToString())
 
 
 def _from_swapped_doubles(values: Floats) -> bytes:
@@ -52,6 +65,8 @@ from_doubles: Callable[[Floats], bytes] = (
 
 def to_doubles(packed: bytes | bytearray) -> Floats:
     """A view, writable if ``packed`` is."""
+    if len(packed) % 8:
+        raise DecodeError("an array ends inside a number")
     return np.frombuffer(packed, DOUBLE)
 
 

@@ -2,6 +2,7 @@
 
 import ipaddress
 from pathlib import Path
+from typing import NamedTuple
 
 from mcnoma.errors import InvalidInputError
 from mcnoma.validate import MAX_MESSAGE_BYTES
@@ -13,14 +14,18 @@ KEEPALIVE_MS = 20_000
 MESSAGE_OPTIONS = (("grpc.max_receive_message_length", MAX_MESSAGE_BYTES),)
 
 
-def split_address(name: str, address: str) -> tuple[str, int]:
-    """The host, without brackets, and port of ``HOST:PORT``."""
+class Address(NamedTuple):
+    host: str  # without brackets
+    port: int
+
+
+def split_address(name: str, address: str) -> Address:
     host, _, port = address.rpartition(":")
     if not (host and port.isascii() and port.isdigit() and int(port) < 65536) or "/" in host:
         raise InvalidInputError(
             f"{name}: expected HOST:PORT, such as {DEFAULT_ADDRESS}, got {address!r}."
         )
-    return host.strip("[]"), int(port)
+    return Address(host.strip("[]"), int(port))
 
 
 def join_address(host: str, port: int) -> str:

@@ -1,14 +1,14 @@
 """One slot's way through the server: decode, choose a lane, solve, encode.
 
 Slots of different cost never share a queue. Small ones are solved on the event loop, since a
-thread hop would take longer than the solve, and by ``express`` once it knows their cell.
+thread hop would take longer than the solve.
 """
 
-import asyncio
 import dataclasses
 import functools
 import time
 from collections.abc import Callable
+from typing import NamedTuple
 
 from mcnoma import Method, Options, Problem, Result
 from mcnoma.options import ONLINE_METHODS, audit_options, time_limit_s
@@ -18,7 +18,6 @@ from mcnoma.validate import MAX_CELL_ID_CHARACTERS, check_slot_label
 from mcnoma.wire import decode, encode
 from mcnoma_service import allocate, audit
 from mcnoma_service.server.admission import T, ThreadLane
-from mcnoma_service.server.express import Express
 from mcnoma_service.server.metrics import Account
 from mcnoma_service.server.offline import OfflineLane
 from mcnoma_service.server.settings import Settings
@@ -29,17 +28,25 @@ _LARGE_BYTES = 2**20
 # Bounds on N K^2 M, which is how the solver's worst case grows: about 2 ns a unit.
 _INLINE_WORK, _MEDIUM_WORK = 2**18, 2**24
 _RATE_LIMIT_FACTOR = 4
-# Teaching ``Express`` is wasted on callers whose settings never repeat, so it is rationed.
-_LESSON_EVERY_S = 0.005
 
 
-def label_of(encoded: bytes) -> tuple[str, int]:
+class Label(NamedTuple):
+    cell_id: str
+    slot: int
+
+
+class Answer(NamedTuple):
+    response: bytes
+    account: Account
+
+
+def label_of(encoded: bytes) -> Label:
     """The ``cell_id`` and ``slot`` of a request that failed, as far as they can be read."""
     try:
         request = decode.parse(pb.AllocateRequest, encoded)
     except ValueError:
-        return "", 0
-    return request.cell_id[:MAX_CELL_ID_CHARACTERS], request.slot
+        return Label("", 0)
+    return Label(request.cell_id[:MAX_CELL_ID_CHARACTERS], request.slot)
 
 
 def _work(problem: Problem) -> int:
@@ -64,23 +71,17 @@ def _before_deadline(
 
 class Dispatcher:
     def __init__(self, settings: Settings) -> None:
-        self._express, self._next_lesson_s = Express(), 0.0
         self._medium = ThreadLane("medium", 2, settings.max_in_flight)
         self._large = ThreadLane("large", 1, settings.max_in_flight)
         self.offline = OfflineLane(settings.offline_workers, settings.max_in_flight)
 
-    async def allocate(self, encoded: bytes, deadline_s: float) -> tuple[bytes, Account]:
-        if answer := self._express.answer(encoded):
-            return answer
+    async def allocate(self, encoded: bytes, deadline_s: float) -> Answer:
         size, started_s = len(encoded), time.monotonic()
         problem, options, cell_id, slot = await self._read(decode.request, encoded, deadline_s)
         method, decoded_s = options.method or Method.SCA, time.monotonic()
 
         if _is_small(method, problem):
             name, result = "inline", allocate(problem, options, cell_id=cell_id, slot=slot)
-            if method == Method.SCA and started_s >= self._next_lesson_s:
-                self._next_lesson_s = started_s + _LESSON_EVERY_S
-                asyncio.get_running_loop().call_soon(self._express.learn, encoded, problem)
         else:
             check_slot_label(cell_id, slot)
             lane = self._lane(method, problem)
@@ -94,7 +95,8 @@ class Dispatcher:
         response = encode.response(result)
         done_s = time.monotonic()
         times_s = decoded_s - started_s, result.solve_seconds, done_s - solved_s, done_s - started_s
-        return response, Account(name, method, result.termination, result.relative_gap, *times_s)
+        account = Account(name, method, result.termination, result.relative_gap, *times_s)
+        return Answer(response, account)
 
     async def audit(self, encoded: bytes, deadline_s: float) -> bytes:
         problem, allocation, options = await self._read(decode.audit_request, encoded, deadline_s)

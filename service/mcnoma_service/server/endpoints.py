@@ -3,6 +3,7 @@
 import errno
 import socket
 import ssl
+from typing import NamedTuple
 
 import grpc
 import prometheus_client
@@ -13,14 +14,19 @@ from mcnoma.wire.transport import join_address, read_pem, split_address
 from mcnoma_service.server.settings import Settings
 
 
+class Reservation(NamedTuple):
+    holder: socket.socket
+    address: str  # with the real port, if 0 was asked for
+
+
 def _cannot_listen(flag: str, address: str, error: OSError) -> McnomaError:
     busy = error.errno == errno.EADDRINUSE
     cause = "the port is already in use" if busy else error.strerror
     return McnomaError(f"Cannot listen on {address}: {cause}. Choose another with {flag}.")
 
 
-def reserve(address: str) -> tuple[socket.socket, str]:
-    """Hold a port that nobody else uses, without listening on it; returns its real address too.
+def reserve(address: str) -> Reservation:
+    """Hold a port that nobody else uses, without listening on it.
 
     Only sockets with SO_REUSEPORT can then join it, which is how workers share it.
     """
@@ -38,7 +44,7 @@ def reserve(address: str) -> tuple[socket.socket, str]:
     except OSError as error:
         holder.close()
         raise _cannot_listen("--listen", address, error) from None
-    return holder, join_address(host, holder.getsockname()[1])
+    return Reservation(holder, join_address(host, holder.getsockname()[1]))
 
 
 def serve_metrics(address: str | None, registry: CollectorRegistry) -> str | None:

@@ -14,8 +14,8 @@ from typing import Any
 from numba.core import event
 
 from mcnoma.options import ONLINE_METHODS
-from mcnoma_service.server import express, logs
-from mcnoma_service.solvers.core.search import solve_raw
+from mcnoma_service.server import logs
+from mcnoma_service.solvers.core.search import solve_unnamed
 from mcnoma_service.solvers.registry import REACH, load
 
 
@@ -36,7 +36,7 @@ def load_all() -> None:
         with event.install_listener("numba:compile", _RefuseToCompile()):
             _run_each()
     except _NotCachedError:
-        cache = solve_raw.stats.cache_path  # type: ignore[attr-defined]
+        cache = solve_unnamed.stats.cache_path  # type: ignore[attr-defined]
         logs.info("compiling", cache=cache, note="this takes about a minute")
         if cache is not None:
             command = sys.executable, "-P", "-m", __name__
@@ -50,7 +50,6 @@ def _run_each() -> None:
     for method in sorted(ONLINE_METHODS):
         for rate_limits in {False, REACH[method].rate_limits}:
             load(method, rate_limits)
-    express.warm_up()
 
 
 def _exit_with_parent() -> None:

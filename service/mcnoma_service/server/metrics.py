@@ -74,6 +74,13 @@ class Account(NamedTuple):
     total_s: float
 
 
+class _SlotSeries(NamedTuple):
+    slots: Counter
+    solve: Histogram
+    gap: Histogram
+    total: Histogram
+
+
 class RpcMetrics:
     """One RPC's series, with their labels bound once."""
 
@@ -103,12 +110,10 @@ class RpcMetrics:
 
 
 @functools.cache
-def _series(
-    rpc: str, lane: str, method: Method, termination: Termination
-) -> tuple[Counter, Histogram, Histogram, Histogram]:
+def _series(rpc: str, lane: str, method: Method, termination: Termination) -> _SlotSeries:
     name = method.name.lower()
     slots = _SLOTS.labels(name, termination.name.lower())
-    return slots, _SOLVE.labels(name), _GAP.labels(name), _SLOT.labels(rpc, lane)
+    return _SlotSeries(slots, _SOLVE.labels(name), _GAP.labels(name), _SLOT.labels(rpc, lane))
 
 
 def _code_label(code: StatusCode) -> str:

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 from asyncio.subprocess import Process
 from collections.abc import Callable
+from typing import NamedTuple
 
 from prometheus_client import CollectorRegistry, Counter, multiprocess
 
@@ -13,6 +14,11 @@ from mcnoma_service.server.settings import Settings
 from mcnoma_service.server.worker import GRACE_S
 
 _RETRY_S = 1.0
+
+
+class _Started(NamedTuple):
+    worker: Process
+    serving: bool
 
 
 class Supervisor:
@@ -44,16 +50,16 @@ class Supervisor:
         on_serving()
         await asyncio.gather(*(self._keep(worker) for worker, _ in first))
 
-    async def _start(self) -> tuple[Process, bool]:
+    async def _start(self) -> _Started:
         worker = await child.spawn("worker", {"PROMETHEUS_MULTIPROC_DIR": self._metrics_folder})
         self._workers.add(worker)
         child.send(worker, self._settings)
         try:
             await child.receive(worker)
         except EOFError:
-            return worker, False
+            return _Started(worker, False)
         logs.info("worker serving", worker_pid=worker.pid)
-        return worker, True
+        return _Started(worker, True)
 
     async def _keep(self, worker: Process) -> None:
         serving = True

@@ -8,7 +8,7 @@ from mcnoma.arrays import Floats, Ints
 class Solution(NamedTuple):
     """A feasible allocation and a proved bound, in the caller's units.
 
-    The first six fields are what ``core.slot.publish`` returns.
+    The first six fields are those of ``core.slot.Published``.
     """
 
     users: Ints

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from mcnoma import Limit, Options, Problem, Termination
 from mcnoma_service import allocate
 from mcnoma_service.solvers.core.jit import capacity
-from mcnoma_service.solvers.core.search import solve_raw
+from mcnoma_service.solvers.core.search import solve_unnamed
 from tests.support.oracles import cases, enumerated_optimum, problem_of, verified
 from tests.support.slots import cell, flat, masked, small, with_duality_gap
 
@@ -179,7 +179,7 @@ def test_no_kind_of_array_compiles_anew(client, rng):
         for noise_w in 1, np.ones(len(values), int), np.ones(values.shape[::-1]).T:
             for method in "sca", "oma", "random_pairing", "monotonic":
                 allocate(Problem(values, noise_power_w=noise_w, power_budget_w=1), Options(method))
-    assert len(solve_raw.signatures) == 1
+    assert len(solve_unnamed.signatures) == 1
 
 
 def test_the_vectorised_logarithm_is_as_good_as_the_bound_assumes(rng):

@@ -9,6 +9,7 @@ import pytest
 from mcnoma import Options, SolverError, Termination
 from mcnoma_client.radio.paper_cell import paper_slot
 from mcnoma_service import allocate
+from mcnoma_service.solvers.methods import penalty_sca
 from tests.support.oracles import enumerated_optimum, verified
 from tests.support.slots import flat, small
 
@@ -39,6 +40,13 @@ def test_algorithm_3_reaches_99_percent_on_the_papers_cell(client, rng):
         problem = paper_slot(rng)
         result = verified(problem, client.allocate(problem, Options("penalty_sca")))
         assert result.iterations >= 2 and result.relative_gap <= 0.01
+
+
+def test_algorithm_3_owes_its_answer_to_its_convex_steps(rng, monkeypatch):
+    problem = paper_slot(rng, 6, 16)
+    assert verified(problem, allocate(problem, Options("penalty_sca"))).relative_gap <= 0.01
+    monkeypatch.setattr(penalty_sca, "_convex_step", lambda pairs, cap, at, *_: at)
+    assert verified(problem, allocate(problem, Options("penalty_sca"))).relative_gap > 0.05
 
 
 def test_a_conic_solver_failure_is_reported(rng, monkeypatch):

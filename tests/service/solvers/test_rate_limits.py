@@ -74,6 +74,18 @@ def test_degenerate_limits(client, method, fields, termination):
     assert verified(problem, client.allocate(problem, Options(method))).termination == termination
 
 
+def test_whole_decibel_reports_that_tie_to_the_last_bit(rng):
+    for _ in range(150):
+        noise_dbm = rng.integers(-112, -104, 3)
+        problem = Problem(
+            gain_db=np.repeat(noise_dbm[:, None] - 26, 2, axis=1),
+            noise_power_dbm=noise_dbm,
+            power_budget_w=rng.integers(10, 50),
+            min_rate=rng.uniform(0, 4, 3),
+        )
+        verified(problem, allocate(problem))
+
+
 def assert_near_optimal(client, known):
     shares = []
     for problem, optimum in known:

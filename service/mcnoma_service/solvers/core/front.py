@@ -18,6 +18,11 @@ class Front(NamedTuple):
     noise: Floats  # n = 1 / H
 
 
+class _Members(NamedTuple):
+    user: Ints  # rank x N
+    size: Ints  # N: how many ranks are in use
+
+
 @routine
 def descending(values: Floats) -> Ints:
     """A stable argsort from the largest. Shell sort: numba's own takes seconds to compile."""
@@ -35,7 +40,7 @@ def descending(values: Floats) -> Ints:
 
 
 @routine
-def _pareto(slot: Slot) -> tuple[Ints, Ints]:
+def _pareto(slot: Slot) -> _Members:
     """Sweep the users from the heaviest, keeping each one that beats all before it in wH."""
     users, subcarriers = slot.strength.shape
     user, size = np.empty((users + 1, subcarriers), np.int32), np.zeros(subcarriers, np.int32)
@@ -47,7 +52,7 @@ def _pareto(slot: Slot) -> tuple[Ints, Ints]:
             user[place, i] = k  # overwritten by the next user unless it joins, which saves a branch
             size[i] = place + (worth > record[i])
             record[i] = max(worth, record[i])
-    return user, size
+    return _Members(user, size)
 
 
 @leaf

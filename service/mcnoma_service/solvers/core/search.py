@@ -1,7 +1,7 @@
 """Successive convex approximation: alternate the pairing step and water-filling."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,8 +10,7 @@ from mcnoma_service.solvers.core.chains import Chains, build_chains
 from mcnoma_service.solvers.core.jit import inlined, kernel, routine
 from mcnoma_service.solvers.core.pairing import FREE, Offer, lagrangian, pick, price, proved_bound
 from mcnoma_service.solvers.core.slot import (
-    Published,
-    Raw,
+    Posed,
     Slot,
     all_caps_reach,
     loosened,
@@ -28,6 +27,7 @@ from mcnoma_service.solvers.core.stop import (
     should_stop,
 )
 from mcnoma_service.solvers.core.waterfill import Filled, water_fill
+from mcnoma_service.solvers.solution import Solution
 
 _MOST_ROUNDS = 60
 _PART = 3
@@ -43,6 +43,21 @@ class Found(NamedTuple):
     bound: float
     iterations: int
     limit: int
+
+
+class Bracketed(NamedTuple):
+    """A search's result, and the offers on either side of the budget."""
+
+    found: Found
+    under: Offer
+    over: Offer
+
+
+class Crossing(NamedTuple):
+    """Where the bound's tangents at two offers meet."""
+
+    level: float
+    least_bound: float
 
 
 @inlined
@@ -65,13 +80,12 @@ def _first_fill(slot: Slot, chains: Chains) -> Filled:
 
 
 @routine
-def _crossing(under: Offer, over: Offer) -> tuple[float, float]:
-    """The level where the bound's tangents at two offers meet, and the least it can fall to."""
+def _crossing(under: Offer, over: Offer) -> Crossing:
     spare, excess = 1 - total(under.power), total(over.power) - 1
     gained = total(over.profit) + (1 + excess) / over.level
     gained -= total(under.profit) + (1 - spare) / under.level
     cost = gained / (spare + excess)
-    return 1 / cost, lagrangian(under) + spare * (cost - 1 / under.level)
+    return Crossing(1 / cost, lagrangian(under) + spare * (cost - 1 / under.level))
 
 
 @routine
@@ -107,8 +121,7 @@ def _nudge(power: Floats, cap: Floats, turn: int, count: int) -> Floats:
 
 
 @inlined
-def _search_level(slot: Slot, chains: Chains, stop: Stop) -> tuple[Found, Offer, Offer]:
-    """Also returns the offers that bracket the level: one under the budget, one over it."""
+def _search_level(slot: Slot, chains: Chains, stop: Stop) -> Bracketed:
     best = latest = _first_fill(slot, chains)
     nothing = np.zeros(len(slot.cap))
     under = Offer(0.0, best.user[0], nothing, nothing)
@@ -136,7 +149,7 @@ def _search_level(slot: Slot, chains: Chains, stop: Stop) -> tuple[Found, Offer,
             if not under.level < level < over.level:
                 inside = under.level < crossing < over.level
                 level = crossing if inside else math.sqrt(under.level) * math.sqrt(over.level)
-    return Found(best, bound, rounds, limit), under, over
+    return Bracketed(Found(best, bound, rounds, limit), under, over)
 
 
 @routine
@@ -185,11 +198,14 @@ def _solve_slot(slot: Slot, stop: Stop) -> Found:
 
 
 @kernel
-def solve_raw(
-    problem: Raw, tolerance: float, deadline_s: float, max_iterations: int
-) -> tuple[Published, int, int]:
-    """The whole solve, in one crossing from Python."""
-    slot = normalise(problem)
-    found = _solve_slot(slot, Stop(tolerance, deadline_s, max_iterations))
+def solve_unnamed(problem: tuple[Any, ...], stop: tuple[Any, ...]) -> tuple[Any, ...]:
+    """``solve_ideal`` on plain tuples, which cross into numba several times faster."""
+    slot = normalise(Posed(*problem))
+    found = _solve_slot(slot, Stop(*stop))
     published = publish(slot, found.best.user, found.best.share, found.bound)
-    return published, found.iterations, found.limit
+    return (*published[:], found.iterations, found.limit)
+
+
+def solve_ideal(problem: Posed, stop: Stop) -> Solution:
+    """The whole solve, in one crossing from Python."""
+    return Solution(*solve_unnamed(problem[:], stop[:]))

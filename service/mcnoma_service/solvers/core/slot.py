@@ -17,9 +17,17 @@ NO_CAP = 1e100
 # Published powers shrink by this factor, so that no rounding takes a sum past its limit.
 _INSIDE = 1 - 2e-13
 
-# Plain tuples cross from Python into numba several times faster than named ones.
-Raw = tuple[Floats, Floats, Floats, Floats, Floats, float, int]
-Published = tuple[Ints, Floats, Floats, Floats, float, float]
+
+class Posed(NamedTuple):
+    """The arrays of a ``Problem`` on an ideal link, in the caller's units."""
+
+    gain: Floats
+    noise_w: Floats
+    weights: Floats
+    bandwidth_hz: Floats
+    cap_w: Floats
+    budget_w: float
+    layers: int
 
 
 class Slot(NamedTuple):
@@ -35,8 +43,19 @@ class Slot(NamedTuple):
     weight_unit: float
 
 
-def raw(problem: Problem) -> Raw:
-    return (
+class Published(NamedTuple):
+    """An allocation and a bound, in the caller's units."""
+
+    users: Ints
+    power_w: Floats
+    sinr: Floats
+    user_rate: Floats
+    weighted_sum_rate: float
+    upper_bound: float
+
+
+def posed(problem: Problem) -> Posed:
+    return Posed(
         problem.gain,
         problem.noise_power_w,
         problem.weights,
@@ -64,7 +83,7 @@ def assign(target: Floats | Ints, source: Floats | Ints) -> None:
 
 
 @kernel
-def normalise(problem: Raw) -> Slot:
+def normalise(problem: Posed) -> Slot:
     gain, noise_w, weights, bandwidth_hz, cap_w, budget_w, layers = problem
     users, subcarriers = gain.shape
     widest_hz = 0.0
@@ -133,10 +152,7 @@ def loosened(slot: Slot) -> Slot:
 
 @kernel
 def publish(slot: Slot, users: Ints, share: Floats, bound: float) -> Published:
-    """Users, powers, SINRs, rates, their weighted sum and the bound, in the caller's units.
-
-    ``users`` and ``share`` (of the budget) are layers x N, strongest first, with gaps allowed.
-    """
+    """``users`` and ``share`` (of the budget) are layers x N, strongest first, gaps allowed."""
     shape = slot.layers, len(slot.cap)
     placed, power_w, sinr = np.full(shape, -1, np.int32), np.zeros(shape), np.zeros(shape)
     for i in range(shape[1]):
@@ -159,4 +175,5 @@ def publish(slot: Slot, users: Ints, share: Floats, bound: float) -> Published:
     for k in range(len(user_rate)):
         value += slot.weight[k] * user_rate[k]
     bound = max(value, bound * slot.rate_unit * (1 + ROUNDING_MARGIN))
-    return placed, power_w, sinr, user_rate, value * slot.weight_unit, bound * slot.weight_unit
+    unit = slot.weight_unit
+    return Published(placed, power_w, sinr, user_rate, value * unit, bound * unit)

@@ -32,6 +32,11 @@ class Stop(NamedTuple):
         return self._replace(max_iterations=UNLIMITED)
 
 
+class Verdict(NamedTuple):
+    done: bool
+    limit: int  # the one that is the reason, if any is
+
+
 @leaf
 def limit_hit(stop: Stop, iterations: int) -> int:
     if iterations >= stop.max_iterations:
@@ -48,9 +53,8 @@ gap_closed = leaf(_gap_closed)
 
 
 @leaf
-def should_stop(stop: Stop, value: float, bound: float, iterations: int) -> tuple[bool, int]:
-    """Whether to stop, and the limit that is the reason, if one is."""
+def should_stop(stop: Stop, value: float, bound: float, iterations: int) -> Verdict:
     if gap_closed(stop, value, bound):
-        return True, NO_LIMIT
+        return Verdict(True, NO_LIMIT)
     limit = limit_hit(stop, iterations)
-    return limit != NO_LIMIT, limit
+    return Verdict(limit != NO_LIMIT, limit)

@@ -7,7 +7,7 @@ import numpy as np
 from mcnoma import Problem
 from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.jit import inlined, kernel, routine
-from mcnoma_service.solvers.core.slot import Published, Slot, normalise, publish, raw, total
+from mcnoma_service.solvers.core.slot import Published, Slot, normalise, posed, publish, total
 from mcnoma_service.solvers.core.stop import NO_LIMIT, Stop, limit_hit
 from mcnoma_service.solvers.limits.dual import Quote, better, descend
 from mcnoma_service.solvers.limits.improve import improve, within
@@ -47,12 +47,13 @@ def rate_limits(problem: Problem) -> tuple[Floats, Floats]:
 
 def solve(problem: Problem, stop: Stop) -> Solution:
     floor, ceiling = rate_limits(problem)
-    slot = normalise(raw(problem))
+    slot = normalise(posed(problem))
     return conclude(slot, ceiling, search(slot, floor, ceiling, stop), stop)
 
 
 def with_bound(found: Outcome, bound: float) -> Outcome:
-    return found._replace(published=(*found.published[:5], max(bound, found.published[4])))
+    bound = max(bound, found.published.weighted_sum_rate)
+    return found._replace(published=found.published._replace(upper_bound=bound))
 
 
 def conclude(slot: Slot, ceiling: Floats, found: Outcome, stop: Stop) -> Solution:
@@ -61,7 +62,7 @@ def conclude(slot: Slot, ceiling: Floats, found: Outcome, stop: Stop) -> Solutio
     if found.shortfall == 0:
         return solution
     floorless = search(slot, np.zeros_like(ceiling), ceiling, stop.inner())
-    bound = max(floorless.published[5], solution.weighted_sum_rate)
+    bound = max(floorless.published.upper_bound, solution.weighted_sum_rate)
     return solution._replace(upper_bound=bound, limit=found.limit or floorless.limit)
 
 
@@ -120,9 +121,12 @@ def search(slot: Slot, min_rate: Floats, max_rate: Floats, stop: Stop) -> Outcom
 
     shortfall = 0.0  # against the floors as given: ``terms`` clips those that are out of reach
     for k in range(len(min_rate)):
-        if published[3][k] < min_rate[k] * (1 - 1e-6):
-            shortfall += min_rate[k] - published[3][k]
+        if published.user_rate[k] < min_rate[k] * (1 - 1e-6):
+            shortfall += min_rate[k] - published.user_rate[k]
     impossible = shortfall > 0 and (best.impossible or terms.hopeless)
-    done = impossible or (shortfall == 0 and published[4] >= published[5] * (1 - stop.tolerance))
+    done = impossible or (
+        shortfall == 0
+        and published.weighted_sum_rate >= published.upper_bound * (1 - stop.tolerance)
+    )
     limit = NO_LIMIT if done else limit_hit(stop, used)
     return Outcome(published, shortfall, impossible, used, limit, best.price, best.pairing.user)

@@ -12,7 +12,7 @@ from mcnoma_service.solvers.baseline import with_lagrangian_bound
 from mcnoma_service.solvers.core.chains import build_chains
 from mcnoma_service.solvers.core.jit import kernel
 from mcnoma_service.solvers.core.pairing import FREE, pick, price
-from mcnoma_service.solvers.core.slot import normalise, publish, raw
+from mcnoma_service.solvers.core.slot import normalise, posed, publish
 from mcnoma_service.solvers.core.stop import NO_LIMIT, TIME_LIMIT, Stop
 from mcnoma_service.solvers.core.waterfill import divide
 from mcnoma_service.solvers.solution import Solution
@@ -21,7 +21,7 @@ _STEPS_PER_SUBCARRIER, _LEAST_STEPS = 8, 256
 
 
 def solve(problem: Problem, options: Options, stop: Stop) -> Solution:
-    slot = normalise(raw(problem))
+    slot = normalise(posed(problem))
     chains, subcarriers = build_chains(slot, stop.deadline_s), problem.num_subcarriers
     steps = max(_LEAST_STEPS, _STEPS_PER_SUBCARRIER * subcarriers)
     limit = NO_LIMIT if chains.complete else TIME_LIMIT

@@ -1,6 +1,13 @@
-"""Algorithm 3 of Sun et al.: big-M constraints, a penalty for fractional pairing, and d.c. steps.
+"""Algorithm 3 of Sun et al.: a penalty for fractional pairing, and a sequence of convex steps.
 
-docs/methods.md lists where this departs from the printed algorithm, and why.
+Each candidate pair has a share s of its subcarrier and two powers. With those powers p and the
+noises n, its rate in nats is written in perspective form, so that it vanishes with s:
+
+    s [w_weak ln(n_weak + p_both / s) - w_weak ln(n_weak + p_strong / s)
+       + w_strong ln(1 + p_strong / (s n_strong))]
+
+A step replaces the subtracted term, and the penalty on s - s^2, by their tangents at the last
+point. docs/methods.md lists where this departs from the printed algorithm, and why.
 """
 
 import warnings
@@ -11,21 +18,20 @@ import numpy as np
 from scipy import sparse
 
 from mcnoma import Options, Problem, SolverError
-from mcnoma.arrays import Floats, Ints
-from mcnoma_service.solvers.baseline import best_powers, with_lagrangian_bound
-from mcnoma_service.solvers.core.chains import build_chains
+from mcnoma.arrays import Floats, Indices, Ints
+from mcnoma_service.solvers.baseline import with_lagrangian_bound
 from mcnoma_service.solvers.core.jit import clock_s
-from mcnoma_service.solvers.core.pairing import FREE, pick, price
-from mcnoma_service.solvers.core.slot import Slot, normalise, raw
+from mcnoma_service.solvers.core.slot import Slot, normalise, posed, publish
 from mcnoma_service.solvers.core.stop import NO_LIMIT, TIME_LIMIT, Stop
-from mcnoma_service.solvers.core.waterfill import divide
 from mcnoma_service.solvers.solution import Solution
 
-_MOST_STEPS = 30
-_INTEGRAL = 1e-3
-_SETTLED = 1e-3  # a step that gains less than this share of the objective is the last
+# The penalty at each step, as a share of a subcarrier's mean value. The last one repeats.
+_PENALTIES = 0, 0, 0, 0.003, 0.03, 0.3, 3
+_MOST_PAIRING_STEPS, _MOST_POWER_STEPS = 10, 30
+_WHOLE = 0.01
+_CONVERGED = 1e-5  # a power step that gains less than this share of the objective is the last
 # Clarabel cannot scale a link whose SNR at equal power lies outside this range.
-_SNR_RANGE = 1e-9, 1e7
+_SNR_RANGE = 1e-3, 1e7
 # Clarabel stalls on a few percent of these programmes. Shorter steps get it through, more slowly.
 _ACCURACY = {"max_step_fraction": 0.9, "tol_gap_abs": 1e-6, "tol_gap_rel": 1e-6, "tol_feas": 1e-7}
 _CLARABEL_SETTINGS = (
@@ -35,47 +41,54 @@ _CLARABEL_SETTINGS = (
 )
 
 
+class Side(NamedTuple):
+    """The weak or the strong user of each pair. Powers are in units of budget / N."""
+
+    user: Ints
+    weight: Floats
+    noise: Floats
+
+
 class Pairs(NamedTuple):
-    """Every candidate (subcarrier, weak user, strong user). A user may pair with itself."""
+    """The candidates, subcarrier by subcarrier. A user paired with itself is alone."""
 
     subcarrier: Ints
-    weak: Ints
-    strong: Ints
+    weak: Side
+    strong: Side
 
 
 class Point(NamedTuple):
-    """One value a pair. Powers are in units of budget / N."""
+    """One value a pair."""
 
-    chosen: Floats  # the paper's s
+    share: Floats  # the paper's s
     weak_power: Floats
     strong_power: Floats
 
 
 def solve(problem: Problem, options: Options, stop: Stop) -> Solution:
-    slot = normalise(raw(problem))
-    pairs = _candidates(slot)
-    point = _start(slot, pairs, stop)
-    penalty = 10 * np.log1p(max(slot.strength.max(), 1.0))
-    steps, limit, objective = 0, NO_LIMIT, -np.inf
-    while steps < _MOST_STEPS and not (limit := stop.limit(steps)):
-        reached = _convex_step(slot, pairs, point, penalty, stop.deadline_s)
+    slot = normalise(posed(problem))
+    cap, pairs = slot.cap * len(slot.cap), _candidates(slot)
+    point, steps, limit = _uniform(pairs, cap), 0, NO_LIMIT
+    choosing, last_step, value = True, _MOST_PAIRING_STEPS + _MOST_POWER_STEPS, 0.0
+    while steps < last_step and not (limit := stop.limit(steps)):
+        penalty = _PENALTIES[min(steps, len(_PENALTIES) - 1)] * value / len(cap) * choosing
+        reached = _convex_step(pairs, cap, point, penalty, stop.deadline_s)
         if reached is None:
             limit = TIME_LIMIT
             break
-        point, steps, before = reached, steps + 1, objective
-        objective = _throughput(slot, pairs, point)
-        if np.abs(point.chosen - point.chosen.round()).max() > _INTEGRAL:
-            penalty *= 10
-        elif objective - before <= _SETTLED * objective:
-            break
+        point, steps, before = reached, steps + 1, value
+        value = _objective(pairs, point)
+        if not choosing:
+            if value - before <= _CONVERGED * value:
+                break
+        elif steps == _MOST_PAIRING_STEPS or (penalty and _is_whole(point)):
+            choosing, value, winners = False, 0.0, _winners(pairs, point)
+            pairs, point = _only(pairs, winners), Point(*(each[winners] for each in point))
 
-    subcarriers = problem.num_subcarriers
-    winner = point.chosen.reshape(subcarriers, -1).argmax(axis=1)
-    seated = np.zeros(slot.strength.shape, dtype=bool)
-    for users in pairs.weak, pairs.strong:
-        columns = np.arange(subcarriers)
-        seated[users.reshape(subcarriers, -1)[columns, winner], columns] = True
-    published = best_powers(problem, seated, stop.inner())[0]
+    winners = _winners(pairs, point)
+    users = np.array([pairs.strong.user[winners], pairs.weak.user[winners]])
+    share = np.array([point.strong_power[winners], point.weak_power[winners]]) / len(cap)
+    published = publish(slot, users, _within_limits(users, share, slot.cap), 0.0)
     return with_lagrangian_bound(problem, Solution(*published, steps, limit), stop)
 
 
@@ -83,82 +96,95 @@ def _candidates(slot: Slot) -> Pairs:
     users, subcarriers = slot.strength.shape
     weakest_first = np.argsort(slot.strength, axis=0, kind="stable").T.astype(np.int32)
     lower, upper = np.triu_indices(users) if slot.layers == 2 else np.diag_indices(users)
-    return Pairs(
-        np.arange(subcarriers, dtype=np.int32).repeat(len(lower)),
-        weakest_first[:, lower].ravel(),
-        weakest_first[:, upper].ravel(),
-    )
+    column = np.arange(subcarriers, dtype=np.int32).repeat(len(lower))
+    weak, strong = weakest_first[:, lower].ravel(), weakest_first[:, upper].ravel()
+    # Far below the noise a rate is linear in w x SNR, so a link can trade one for the other.
+    snr = slot.strength / subcarriers
+    weight = slot.weight[:, None] * slot.bandwidth * np.minimum(snr / _SNR_RANGE[0], 1)
+    weight, noise = weight / (weight.max() or 1), 1 / snr.clip(*_SNR_RANGE)
+    # Elsewhere the strong user alone is at least as good.
+    useful = (weak == strong) | (slot.weight[weak] > slot.weight[strong])
+    sides = (Side(k, weight[k, column], noise[k, column]) for k in (weak, strong))
+    return _only(Pairs(column, *sides), np.flatnonzero(useful))
 
 
-def _start(slot: Slot, pairs: Pairs, stop: Stop) -> Point:
-    """Each subcarrier's best pair at equal power."""
-    subcarriers, chains = len(slot.cap), build_chains(slot, stop.deadline_s)
-    equal = np.minimum(slot.cap, 1 / subcarriers)
-    best = divide(pick(slot, chains, price(slot, chains, FREE, equal, equal).rank), equal, FREE)
-    weak = np.maximum(best.user[-1], 0)
-    strong = np.where(best.user[0] >= 0, best.user[0], weak)
-    strong_share = np.where(strong == weak, equal / 2, best.share[0])
-    i = pairs.subcarrier
-    chosen = 1.0 * ((pairs.weak == weak[i]) & (pairs.strong == strong[i]))
-    scale = chosen * subcarriers
-    return Point(chosen, scale * (equal - strong_share)[i], scale * strong_share[i])
+def _only(pairs: Pairs, kept: Indices) -> Pairs:
+    sides = (Side(s.user[kept], s.weight[kept], s.noise[kept]) for s in (pairs.weak, pairs.strong))
+    return Pairs(pairs.subcarrier[kept], *sides)
 
 
-def _links(slot: Slot, users: Ints, subcarrier: Ints) -> tuple[Floats, Floats]:
-    """Each link's weight, and its noise in units of budget / N."""
-    snr = slot.strength[users, subcarrier] / len(slot.cap)
-    weight = slot.weight[users] * slot.bandwidth[subcarrier] * (snr > _SNR_RANGE[0])
-    return weight, 1 / snr.clip(*_SNR_RANGE)
+def _uniform(pairs: Pairs, cap: Floats) -> Point:
+    """Every pair has an equal share of its subcarrier, and its weak user an equal power."""
+    share = 1 / np.bincount(pairs.subcarrier)[pairs.subcarrier]
+    return Point(share, share * np.minimum(cap, 1)[pairs.subcarrier], np.zeros(len(share)))
 
 
-def _throughput(slot: Slot, pairs: Pairs, point: Point) -> float:
-    weak_weight, weak_noise = _links(slot, pairs.weak, pairs.subcarrier)
-    strong_weight, strong_noise = _links(slot, pairs.strong, pairs.subcarrier)
-    weak_rate = np.log1p(point.weak_power / (weak_noise + point.strong_power))
-    strong_rate = np.log1p(point.strong_power / strong_noise)
-    return float(point.chosen.round() @ (weak_weight * weak_rate + strong_weight * strong_rate))
+def _objective(pairs: Pairs, point: Point) -> float:
+    share = np.maximum(point.share, 1e-12)
+    weak_rate = np.log1p(point.weak_power / (share * pairs.weak.noise + point.strong_power))
+    strong_rate = np.log1p(point.strong_power / (share * pairs.strong.noise))
+    return float(share @ (pairs.weak.weight * weak_rate + pairs.strong.weight * strong_rate))
+
+
+def _is_whole(point: Point) -> bool:
+    return bool(np.abs(point.share - point.share.round()).max() <= _WHOLE)
+
+
+def _winners(pairs: Pairs, point: Point) -> Indices:
+    """The pair with the largest share of each subcarrier."""
+    order = np.lexsort((-point.share, pairs.subcarrier))
+    return order[np.unique(pairs.subcarrier[order], return_index=True)[1]]
+
+
+def _within_limits(users: Ints, share: Floats, cap: Floats) -> Floats:
+    """Give a lone user one place, and take back what Clarabel's tolerance let it overspend."""
+    alone = users[0] == users[1]
+    share = np.where(alone, [share.sum(axis=0), np.zeros(len(cap))], share)
+    share *= np.minimum(1, cap / np.maximum(share.sum(axis=0), 1e-300))
+    return share / max(float(share.sum()), 1.0)
 
 
 def _convex_step(
-    slot: Slot, pairs: Pairs, at: Point, penalty: float, deadline_s: float
+    pairs: Pairs, cap: Floats, at: Point, penalty: float, deadline_s: float
 ) -> Point | None:
     """Maximise the concave minorant that touches the penalised objective at ``at``."""
-    count, budget = len(pairs.subcarrier), len(slot.cap)
-    chosen, weak, strong = (cp.Variable(count, nonneg=True) for _ in range(3))
-    user_power = cp.Variable(slot.strength.size, nonneg=True)
+    count, weak, strong = len(pairs.subcarrier), pairs.weak, pairs.strong
+    share, weak_power, strong_power = (cp.Variable(count, nonneg=True) for _ in range(3))
+    both, alone = weak_power + strong_power, weak.user == strong.user
     by_subcarrier = sparse.csr_array((np.ones(count), (pairs.subcarrier, np.arange(count))))
     constraints = [
-        cp.sum(weak + strong) <= budget,
-        by_subcarrier @ (weak + strong) <= slot.cap * budget,
-        by_subcarrier @ chosen <= 1,
+        cp.sum(both) <= len(cap),
+        both <= cp.multiply(cap[pairs.subcarrier], share),
+        by_subcarrier @ share == 1,
     ]
-    for power, users in (weak, pairs.weak), (strong, pairs.strong):
-        own = user_power[users * budget + pairs.subcarrier]
-        constraints += [
-            power <= budget * chosen,
-            power <= own,
-            power >= own - budget * (1 - chosen),
-        ]
 
-    weak_weight, weak_noise = _links(slot, pairs.weak, pairs.subcarrier)
-    strong_weight, strong_noise = _links(slot, pairs.strong, pairs.subcarrier)
+    def nats(noise: Floats, power: cp.Expression, typical_power: Floats | float) -> cp.Expression:
+        """s ln(1 + power / (s noise)), with the logarithm's argument scaled to about 1."""
+        scale = noise + typical_power
+        heard = cp.multiply(noise / scale, share) + cp.multiply(1 / scale, power)
+        return cp.multiply(np.log(scale / noise), share) - cp.rel_entr(share, heard)
+
+    height = at.strong_power / np.maximum(at.share, 1e-12)
+    slope, typical = 1 / (weak.noise + height), np.maximum(height, np.minimum(weak.noise, 1))
+    tangent = cp.multiply(np.log1p(height / weak.noise) - slope * height, share)
+    tangent += cp.multiply(slope, strong_power)
     objective = (
-        weak_weight @ cp.log((weak_noise + weak + strong) / np.maximum(weak_noise, 1))
-        + strong_weight @ cp.log((strong_noise + strong) / np.maximum(strong_noise, 1))
-        - (weak_weight / (weak_noise + at.strong_power)) @ strong
-        - penalty * (1 - 2 * at.chosen) @ chosen
+        weak.weight @ nats(weak.noise, both, 1.0)
+        + (strong.weight * ~alone) @ nats(strong.noise, strong_power, typical)
+        - (weak.weight * ~alone) @ tangent
+        - penalty * (1 - 2 * at.share) @ share
     )
-    programme = cp.Problem(cp.Maximize(objective / penalty), constraints)
+    programme = cp.Problem(cp.Maximize(objective), constraints)
     for settings in _CLARABEL_SETTINGS:
         try:
-            with warnings.catch_warnings(action="ignore", category=UserWarning):  # "inaccurate"
+            with warnings.catch_warnings(action="ignore"):  # "inaccurate", and 0 ln 0
                 left_s = max(deadline_s - clock_s(), 1e-3)
                 programme.solve(cp.CLARABEL, warm_start=False, time_limit=left_s, **settings)
             status = programme.status
         except cp.SolverError:
             status = "a numerical failure"
         if status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-            return Point(chosen.value.clip(0, 1), weak.value.clip(0), strong.value.clip(0))
+            return Point(*(each.value.clip(0) for each in (share, weak_power, strong_power)))
         if clock_s() >= deadline_s:
             return None
     raise SolverError(

@@ -14,7 +14,7 @@ import numpy as np
 from mcnoma import Options, Problem
 from mcnoma.arrays import Floats
 from mcnoma_service.solvers.core.jit import kernel, leaf, routine
-from mcnoma_service.solvers.core.slot import NEGLIGIBLE, assign, normalise, publish, raw
+from mcnoma_service.solvers.core.slot import NEGLIGIBLE, assign, normalise, posed, publish
 from mcnoma_service.solvers.core.stop import NO_LIMIT, ROUNDING_MARGIN, Stop, should_stop
 from mcnoma_service.solvers.solution import Solution
 
@@ -29,8 +29,22 @@ class Places(NamedTuple):
     cap: Floats  # N
 
 
+class Projection(NamedTuple):
+    scale: float  # a factor on the vertex that is just out of reach
+    share: Floats  # the powers on the boundary
+    sinr: Floats
+
+
+class Approximation(NamedTuple):
+    assignment: int
+    share: Floats
+    bound: float
+    projections: int
+    limit: int
+
+
 def solve(problem: Problem, options: Options, stop: Stop) -> Solution:
-    slot = normalise(raw(problem))
+    slot = normalise(posed(problem))
     layers, subcarriers = min(slot.layers, problem.num_users), problem.num_subcarriers
     strongest_first = np.argsort(-slot.strength, axis=0, kind="stable").T
     choices = [itertools.combinations(order, layers) for order in strongest_first]
@@ -77,8 +91,8 @@ def _ratios(strength: Floats, layers: int, share: Floats, sinr: Floats, g: Float
 
 
 @routine
-def _project(strength: Floats, cap: Floats, z: Floats) -> tuple[float, Floats, Floats]:
-    """Algorithm 2: a factor just past the boundary along ``z``, and the powers and SINRs on it.
+def _project(strength: Floats, cap: Floats, z: Floats) -> Projection:
+    """Algorithm 2: where the ray to ``z`` leaves the feasible set.
 
     Each round solves max over p of min over places of (f - λ z g) / (z g at the last p), by
     bisection on that minimum, and moves λ to the least f / (z g).
@@ -104,7 +118,7 @@ def _project(strength: Floats, cap: Floats, z: Floats) -> tuple[float, Floats, F
         strength, cap, z, scale * (1 + excess), extra, 0.0, trial
     ):
         excess *= 2
-    return scale * (1 + excess), share, sinr
+    return Projection(scale * (1 + excess), share, sinr)
 
 
 @leaf
@@ -152,8 +166,8 @@ def _first_boxes(places: Places) -> Floats:
 
 
 @kernel
-def _approximate(places: Places, stop: Stop) -> tuple[int, Floats, float, int, int]:
-    """Algorithm 1: the best assignment and its powers, the bound, the projections and the limit.
+def _approximate(places: Places, stop: Stop) -> Approximation:
+    """Algorithm 1.
 
     A row of ``boxes`` holds a lower corner and a vertex. The corners keep the boxes disjoint, so
     that no region is searched twice.
@@ -190,4 +204,4 @@ def _approximate(places: Places, stop: Stop) -> tuple[int, Floats, float, int, i
             child[1, d], box[0, d] = edge, max(box[0, d], edge)
             if _reduce(places, assignment, child, bar, work):
                 heapq.heappush(vertices, (-_objective(weight, child[1]), free.pop(), assignment))
-    return best_assignment, best_share, dropped, projections, limit
+    return Approximation(best_assignment, best_share, dropped, projections, limit)

@@ -9,9 +9,9 @@ from mcnoma_service.solvers.solution import Solution
 
 
 def solve(problem: Problem, options: Options, stop: Stop) -> Solution:
-    seats = np.arange(problem.num_users) < problem.max_users_per_subcarrier
-    seated = np.random.default_rng(options.seed).permuted(
-        np.broadcast_to(seats[:, None], problem.gain.shape), axis=0
+    first = np.arange(problem.num_users) < problem.max_users_per_subcarrier
+    drawn = np.random.default_rng(options.seed).permuted(
+        np.broadcast_to(first[:, None], problem.gain.shape), axis=0
     )
-    published, iterations, limit = best_powers(problem, np.ascontiguousarray(seated), stop)
-    return with_lagrangian_bound(problem, Solution(*published, iterations, limit), stop)
+    solution = best_powers(problem, np.ascontiguousarray(drawn), stop)
+    return with_lagrangian_bound(problem, solution, stop)

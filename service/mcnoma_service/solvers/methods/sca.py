@@ -2,8 +2,8 @@
 
 from mcnoma import Options, Problem
 from mcnoma.problem import has_rate_limits
-from mcnoma_service.solvers.core.search import solve_raw
-from mcnoma_service.solvers.core.slot import raw
+from mcnoma_service.solvers.core.search import solve_ideal
+from mcnoma_service.solvers.core.slot import posed
 from mcnoma_service.solvers.core.stop import Stop
 from mcnoma_service.solvers.limits import search as limited
 from mcnoma_service.solvers.solution import Solution
@@ -12,5 +12,4 @@ from mcnoma_service.solvers.solution import Solution
 def solve(problem: Problem, options: Options, stop: Stop) -> Solution:
     if has_rate_limits(problem):
         return limited.solve(problem, stop)
-    published, iterations, limit = solve_raw(raw(problem), *stop)
-    return Solution(*published, iterations, limit)
+    return solve_ideal(posed(problem), stop)

@@ -13,8 +13,8 @@ from mcnoma import Problem
 from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.chains import Chains, build_chains
 from mcnoma_service.solvers.core.pairing import FREE, Offer, price
-from mcnoma_service.solvers.core.search import refill, solve_raw
-from mcnoma_service.solvers.core.slot import Slot, normalise, publish, raw
+from mcnoma_service.solvers.core.search import refill, solve_ideal
+from mcnoma_service.solvers.core.slot import Slot, normalise, posed, publish
 from mcnoma_service.solvers.core.stop import NO_LIMIT, TIME_LIMIT, Stop
 from mcnoma_service.solvers.methods.monotonic.frontier import Frontier
 from mcnoma_service.solvers.methods.monotonic.region import Count, Region, relax
@@ -22,11 +22,10 @@ from mcnoma_service.solvers.solution import Solution
 
 
 def solve(problem: Problem, stop: Stop) -> Solution:
-    published, _, limit = solve_raw(raw(problem), *stop.inner())
-    root = Solution(*published, 1, limit)
-    if limit or root.weighted_sum_rate >= root.upper_bound * (1 - max(stop.tolerance, 3e-12)):
+    root = solve_ideal(posed(problem), stop.inner())._replace(iterations=1)
+    if root.limit or root.weighted_sum_rate >= root.upper_bound * (1 - max(stop.tolerance, 3e-12)):
         return root
-    slot = normalise(raw(problem))
+    slot = normalise(posed(problem))
     chains = build_chains(slot, stop.deadline_s)
     if not chains.complete:
         return root._replace(limit=TIME_LIMIT)

@@ -9,6 +9,11 @@ Node = TypeVar("Node")
 _MOST_BYTES = 128 * 2**20
 
 
+class Open(NamedTuple, Generic[Node]):
+    bound: float
+    node: Node
+
+
 class Frontier(Generic[Node]):
     """When full it lets the lower half go. Their bounds still count, so ``bound`` stays a proof."""
 
@@ -41,6 +46,6 @@ class Frontier(Generic[Node]):
             self.close(-self._heap[self._capacity // 2][0])
             del self._heap[self._capacity // 2 :]
 
-    def pop(self) -> tuple[float, Node]:
+    def pop(self) -> Open[Node]:
         negated, _, node = heapq.heappop(self._heap)
-        return -negated, node
+        return Open(-negated, node)

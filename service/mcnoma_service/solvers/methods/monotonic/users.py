@@ -1,4 +1,4 @@
-"""Branch and bound under rate limits, on which users may take a seat on each subcarrier.
+"""Branch and bound under rate limits, on which users may use each subcarrier.
 
 Of any M + 1 users, a subcarrier leaves at least one out, so a node splits by which is the first
 to be barred. Once no subcarrier has more than M users left, the node is convex and solved exactly.
@@ -11,41 +11,41 @@ import numpy as np
 
 from mcnoma import Problem
 from mcnoma.arrays import Bools
-from mcnoma_service.solvers.core.slot import NEGLIGIBLE, Slot, normalise, raw
+from mcnoma_service.solvers.core.slot import NEGLIGIBLE, Slot, normalise, posed
 from mcnoma_service.solvers.core.stop import NO_LIMIT, Stop
 from mcnoma_service.solvers.limits.search import Outcome, conclude, rate_limits, search, with_bound
 from mcnoma_service.solvers.methods.monotonic.frontier import Frontier
 from mcnoma_service.solvers.solution import Solution
 
 
-class Seating(NamedTuple):
+class Candidates(NamedTuple):
     """K x N masks."""
 
     allowed: Bools
-    kept: Bools  # seated in every allocation that no earlier sibling covers
+    kept: Bools  # present in every allocation that no earlier sibling covers
 
 
 def solve(problem: Problem, stop: Stop) -> Solution:
-    slot, (floor, ceiling) = normalise(raw(problem)), rate_limits(problem)
+    slot, (floor, ceiling) = normalise(posed(problem)), rate_limits(problem)
     wanted = (ceiling > 0) & ((slot.weight > 0) | (floor > 0))
     allowed = (slot.strength > NEGLIGIBLE) & wanted[:, None] & (slot.cap > 0)
-    frontier: Frontier[Seating] = Frontier(node_bytes=2 * allowed.nbytes)
-    frontier.push(np.inf, Seating(allowed, np.zeros_like(allowed)))
+    frontier: Frontier[Candidates] = Frontier(node_bytes=2 * allowed.nbytes)
+    frontier.push(np.inf, Candidates(allowed, np.zeros_like(allowed)))
 
     best: Outcome | None = None
     nodes, limit, undecided = 0, NO_LIMIT, False
-    while best is None or (frontier and not _settled(best, frontier.open_bound, stop)):
+    while best is None or (frontier and not _proved(best, frontier.open_bound, stop)):
         if best is not None and (limit := stop.limit(nodes)):
             break
-        inherited, seating = frontier.pop()
-        masked = slot._replace(strength=slot.strength * seating.allowed)
+        inherited, candidates = frontier.pop()
+        masked = slot._replace(strength=slot.strength * candidates.allowed)
         found, nodes = search(masked, floor, ceiling, stop.inner()), nodes + 1
         best = found if best is None else min(best, found, key=_rank)
         limit = found.limit
         if found.impossible:
             continue
-        bound = min(inherited, found.published[5])
-        children = [] if _settled(best, bound, stop) else list(_split(slot, seating, found))
+        bound = min(inherited, found.published.upper_bound)
+        children = [] if _proved(best, bound, stop) else list(_split(slot, candidates, found))
         for child in children:
             frontier.push(bound, child)
         if not children:
@@ -60,21 +60,21 @@ def solve(problem: Problem, stop: Stop) -> Solution:
 
 
 def _rank(found: Outcome) -> tuple[float, float]:
-    return found.shortfall, -found.published[4]
+    return found.shortfall, -found.published.weighted_sum_rate
 
 
-def _settled(best: Outcome, bound: float, stop: Stop) -> bool:
-    return best.shortfall == 0 and stop.closed(best.published[4], bound)
+def _proved(best: Outcome, bound: float, stop: Stop) -> bool:
+    return best.shortfall == 0 and stop.closed(best.published.weighted_sum_rate, bound)
 
 
-def _split(slot: Slot, seating: Seating, found: Outcome) -> Iterator[Seating]:
-    """Branch where the node's answer and its bound seat different users."""
-    allowed, kept = seating
+def _split(slot: Slot, candidates: Candidates, found: Outcome) -> Iterator[Candidates]:
+    """Branch where the node's answer and its bound choose different users."""
+    allowed, kept = candidates
     open_ = allowed.sum(axis=0) > slot.layers
     if not open_.any():
         return
     contested = kept.copy()
-    for users in (*found.published[0], *found.offered):
+    for users in (*found.published.users, *found.offered):
         contested[users[users >= 0], users >= 0] = True
     contested &= allowed
     i = int(np.argmax(open_ * (1 + contested.sum(axis=0) + 0.5 * kept.any(axis=0))))
@@ -85,8 +85,8 @@ def _split(slot: Slot, seating: Seating, found: Outcome) -> Iterator[Seating]:
     for k in rivals[kept[:, i].sum() : slot.layers]:
         barred = allowed.copy()
         barred[k, i] = False
-        yield Seating(barred, kept.copy())
+        yield Candidates(barred, kept.copy())
         kept[k, i] = True
     only_kept = allowed.copy()
     only_kept[:, i] = kept[:, i]
-    yield Seating(only_kept, kept)
+    yield Candidates(only_kept, kept)
