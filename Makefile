@@ -1,6 +1,8 @@
 # Needs only Python 3.11+ and make. Each target installs what it uses into .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+# The commit whose programs and stored data must keep working.
+RELEASE := b1bc75f
 SCHEMA := proto/mcnoma/v1/allocator.proto
 INSTALL := -m pip install --quiet --disable-pip-version-check -c constraints.txt
 protoc = $(BIN)/python -m grpc_tools.protoc -Iproto \
@@ -15,12 +17,14 @@ test: .venv/has-test
 	$(BIN)/mcnoma demo --slots 1 > /dev/null  # compiles the solver once, for both test processes
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
-lint: .venv/has-dev
+lint: .venv/has-dev build/$(RELEASE)
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/buf lint proto
+	$(BIN)/buf breaking proto --against build/$(RELEASE)/proto
+	$(BIN)/python -m tests.release.surface --against tests/release/surface.txt
 	rm -rf build/stubs && mkdir -p build/stubs
 	$(call protoc,build/stubs)
 	for stub in build/stubs/mcnoma/v1/*; do cmp $$stub proto/$${stub#build/stubs/} || exit 1; done
@@ -33,14 +37,19 @@ bench: .venv/has-dev
 	$(BIN)/python -m tests.benchmarks $(SECTIONS)
 
 # Also needs the Debian packages in .ci/packages.txt.
-test-integration: .venv/has-dev .venv-sionna/has-sionna
-	$(BIN)/pytest -q tests/integration
+test-integration: .venv/has-dev .venv-sionna/has-sionna build/$(RELEASE)
+	MCNOMA_RELEASE=build/$(RELEASE) $(BIN)/pytest -q tests/integration
 
 # Moves every pin to its newest release.
 constraints:
 	$(PYTHON) -m venv --clear build/pins
 	build/pins/bin/pip install --quiet -e '.[dev]'
 	build/pins/bin/pip freeze --exclude-editable > constraints.txt
+
+build/$(RELEASE):
+	mkdir -p build
+	git archive --prefix=$(RELEASE)/ --output=$@.tar $(RELEASE)
+	tar -xf $@.tar -C build && rm $@.tar
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit("mcnoma needs Python 3.11+: set PYTHON=..." if sys.version_info < (3, 11) else 0)'

@@ -1,13 +1,17 @@
 """Clients for the mcnoma service. Importing this loads neither numba nor CVXPY."""
 
-from mcnoma.renamed import keep_importable
-from mcnoma_client.radio.fairness import FairnessTracker
-from mcnoma_client.radio.sionna import problems_from_sionna
-from mcnoma_client.rpc.async_client import AsyncClient
-from mcnoma_client.rpc.async_stream import AsyncSlotStream
-from mcnoma_client.rpc.client import Client
-from mcnoma_client.rpc.connection import Tls
-from mcnoma_client.rpc.stream import SlotStream
+import importlib
+import sys
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from mcnoma_client.radio.fairness import FairnessTracker
+    from mcnoma_client.radio.sionna import problems_from_sionna
+    from mcnoma_client.rpc.async_client import AsyncClient
+    from mcnoma_client.rpc.async_stream import AsyncSlotStream
+    from mcnoma_client.rpc.client import Client
+    from mcnoma_client.rpc.connection import Tls
+    from mcnoma_client.rpc.stream import SlotStream
 
 __all__ = [
     "AsyncClient",
@@ -19,8 +23,28 @@ __all__ = [
     "problems_from_sionna",
 ]
 
-keep_importable(
-    __name__,
-    *("_async_client", "_async_stream", "_client", "_connection", "_stream"),
-    *("_fairness", "_sionna"),
-)
+# Each name loads on first use, so that the command can take Ctrl-C before NumPy and gRPC load.
+_HOMES = {
+    "AsyncClient": "rpc.async_client",
+    "AsyncSlotStream": "rpc.async_stream",
+    "Client": "rpc.client",
+    "FairnessTracker": "radio.fairness",
+    "SlotStream": "rpc.stream",
+    "Tls": "rpc.connection",
+    "problems_from_sionna": "radio.sionna",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*globals(), *__all__]
+
+
+# Pickles name the modules that used to define these.
+for _old in "async_client", "async_stream", "client", "connection", "fairness", "sionna", "stream":
+    sys.modules[f"{__name__}._{_old}"] = sys.modules[__name__]

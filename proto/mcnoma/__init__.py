@@ -1,5 +1,7 @@
 """The contract that client and service share: problems, results, errors and the checker."""
 
+import sys
+
 from mcnoma.checker import CheckReport, check
 from mcnoma.errors import (
     AccessError,
@@ -12,8 +14,9 @@ from mcnoma.errors import (
 )
 from mcnoma.options import Method, Options
 from mcnoma.problem import Problem
-from mcnoma.renamed import keep_importable
 from mcnoma.result import Allocation, AuditResult, Limit, Result, Termination
+
+__version__ = "0.1.0"
 
 __all__ = [
     "AccessError",
@@ -35,4 +38,6 @@ __all__ = [
     "check",
 ]
 
-keep_importable(__name__, "_checker", "_errors", "_options", "_problem", "_result")
+# Pickles name the modules that used to define these.
+for _old in "checker", "errors", "options", "problem", "result":
+    sys.modules[f"{__name__}._{_old}"] = sys.modules[__name__]

@@ -1,8 +1,9 @@
 """Schedule and audit slots in process, exactly as the server does."""
 
-from mcnoma.renamed import keep_importable
+import sys
+
 from mcnoma_service.api import allocate, audit
 
 __all__ = ["allocate", "audit"]
 
-keep_importable(__name__, "_api")
+sys.modules[f"{__name__}._api"] = sys.modules[__name__]  # where pickles look for these

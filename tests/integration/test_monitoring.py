@@ -14,7 +14,8 @@ import yaml
 
 from mcnoma import DeadlineError, InvalidInputError, Options, SolverError
 from mcnoma_client import Client
-from tests.support.servers import ROOT, Server, free_address, http_get, running, wait_for
+from tests.release.serving import http_get
+from tests.support.servers import ROOT, Server, free_address, running, wait_for
 from tests.support.slots import cell, flat, slow_for_polyblock
 
 DEPLOY = ROOT / "service/deploy"

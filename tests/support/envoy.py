@@ -5,7 +5,8 @@ import json
 
 import yaml
 
-from tests.support.servers import BIN, ROOT, free_address, http_get, running, wait_for
+from tests.release.serving import http_get
+from tests.support.servers import BIN, ROOT, free_address, running, wait_for
 
 
 def _socket(address):

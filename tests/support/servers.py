@@ -6,7 +6,6 @@ import socket
 import subprocess
 import sys
 import time
-import urllib.request
 from pathlib import Path
 
 import grpc
@@ -16,16 +15,10 @@ from prometheus_client.parser import text_string_to_metric_families
 from mcnoma.v1.allocator_pb2_grpc import AllocatorServiceStub
 from mcnoma.wire.transport import MESSAGE_OPTIONS
 from mcnoma_client.rpc.local_server import LocalServer
+from tests.release.serving import http_get
 
 ROOT = Path(__file__).parents[2]
 BIN = Path(sys.executable).parent
-
-
-def http_get(url):
-    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
-        url, timeout=10
-    ) as reply:
-        return reply.read().decode()
 
 
 class Server(LocalServer):

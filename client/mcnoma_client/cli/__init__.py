@@ -1,36 +1,22 @@
-"""The ``mcnoma`` command. Each subcommand imports what is slow only when it runs."""
+"""The ``mcnoma`` command."""
 
+import signal
 import sys
-
-import typer
-
-from mcnoma import InvalidInputError, McnomaError
-from mcnoma_client.cli import allocate, audit, demo, emulate, figures, health, loadtest, serve
-from mcnoma_client.cli.display import say
-
-app = typer.Typer(
-    help="Schedule a downlink multicarrier NOMA cell, with a proved gap on every answer.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-)
-for _command in (
-    serve.serve,
-    demo.demo,
-    allocate.allocate,
-    audit.audit,
-    figures.figures,
-    emulate.emulate,
-    loadtest.loadtest,
-    health.health,
-):
-    app.command()(_command)
 
 
 def main() -> None:
     """Exit 0 when done, 1 when a check failed or the run could not finish, 2 on bad input."""
+    # Imports take a moment and leave nothing to clean up, so Ctrl-C may simply end the process.
+    handler = signal.signal(signal.SIGINT, signal.SIG_DFL)
+    from mcnoma import InvalidInputError, McnomaError
+    from mcnoma_client.cli.app import app
+    from mcnoma_client.cli.display import say
+
     try:
+        signal.signal(signal.SIGINT, handler)
         app(prog_name="mcnoma")
+    except KeyboardInterrupt:
+        sys.exit(128 + signal.SIGINT)
     except McnomaError as error:
         say(f"error: {error}")
         sys.exit(2 if isinstance(error, InvalidInputError) else 1)

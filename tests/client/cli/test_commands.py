@@ -1,6 +1,10 @@
 """demo, health, emulate and figures."""
 
 import csv
+import importlib.metadata
+import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import matplotlib.image
@@ -8,7 +12,7 @@ import numpy as np
 import pytest
 
 from mcnoma_client.figures import paper
-from tests.support.servers import free_address, mcnoma
+from tests.support.servers import ROOT, free_address, mcnoma
 
 
 def test_the_demo_starts_its_own_server_and_fits_one_screen():
@@ -60,3 +64,24 @@ def test_a_confidence_interval_worked_by_hand():
     first = paper.estimates(samples)[0]
     assert (first.throughput, first.share_ci95) == (2, 0)
     assert first.throughput_ci95 == pytest.approx(4.3027 / 3**0.5, rel=1e-4)
+
+
+def test_version_and_help(run):
+    assert run("--version")[:2] == (0, f"mcnoma {importlib.metadata.version('mcnoma')}\n")
+    for line in "-h", "emulate -h", "loadtest --help":
+        done = run(line)
+        assert done.status == 0 and "Usage" in done.out and "<bool>" not in done.out
+
+
+@pytest.mark.parametrize("module", ["numpy", "typer", "numba"])
+def test_ctrl_c_during_an_import_prints_no_traceback(module):
+    script = f"""
+import os, signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.addaudithook(lambda event, about: event == "import" and about[0] == "{module}"
+                 and os.kill(os.getpid(), signal.SIGINT))
+from mcnoma_client.cli import main
+main()"""
+    command = sys.executable, "-c", script, "allocate", ROOT / "client/examples/request.json"
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode in (-signal.SIGINT, 130) and "Traceback" not in done.stderr

@@ -2,7 +2,7 @@
 
 import heapq
 import itertools
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 Node = TypeVar("Node")
 

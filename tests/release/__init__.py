@@ -1,0 +1,1 @@
+"""What a release promised, and the checks that it still holds."""

@@ -1,0 +1,27 @@
+"""A user's program, run on the release: ``program.py HOST:PORT PICKLE``.
+
+It makes every kind of call, and pickles one of everything that it sent and got.
+"""
+
+import pickle
+import sys
+from pathlib import Path
+
+import mcnoma
+from mcnoma import Allocation, InvalidInputError, Options, Problem, check
+from mcnoma_client import Client, FairnessTracker, Tls, problems_from_sionna
+from mcnoma_service import allocate
+
+problem = Problem([[10], [1]], noise_power_w=1, power_budget_w=4, weights=[1, 2])
+kept = {"source": mcnoma.__file__, "problem": problem, "options": Options("oma", seed=3)}
+with Client(sys.argv[1]) as client, client.allocate_stream() as stream:
+    kept["results"] = [client.allocate(problem), stream.allocate(problem)]
+    kept["results"] += client.allocate_batch([problem, problem.replace(min_rate=[1, 1])])
+    kept["audit"] = client.audit(problem, Allocation([[0]], [[4]]))
+    try:
+        client.allocate(problem.replace(min_rate=[1, 1]), Options("polyblock"))
+    except InvalidInputError as error:
+        kept["error"] = error
+kept["report"] = check(problem, kept["results"][0].allocation)
+kept["others"] = FairnessTracker(2), Tls("ca.pem"), Client, problems_from_sionna, allocate
+Path(sys.argv[2]).write_bytes(pickle.dumps(kept))
