@@ -1,6 +1,7 @@
 """Each field of a problem: its legal values, and its conversion to linear units."""
 
 import math
+import struct
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +16,15 @@ from mcnoma.validate import (
     check_shape,
     check_value,
     check_values,
+    frozen,
     number,
     numbers,
     vector,
 )
 
 PLAUSIBLE_SNR = 1e-4, 1e15  # of the best link at full power
+
+_pack = struct.Struct("d").pack
 
 _LINK = ("user", "subcarrier")
 _IN_DB = "If these are dB, use CSI_KIND_POWER_GAIN_DB (gain_db= in Python, --db in commands)."
@@ -73,6 +77,10 @@ class RateLimits(NamedTuple):
     ceiling: Floats | None
 
 
+def _watts(dbm: float) -> float:
+    return 10 ** (dbm / 10 - 3)
+
+
 def exactly_one(first: str, second: str, values: tuple[object, object]) -> InvalidInputError:
     got = "neither" if values[0] is None else "both"
     return InvalidInputError(f"{first}, {second}: expected exactly one of the two, got {got}.")
@@ -98,13 +106,13 @@ def read_gain(
         with np.errstate(over="ignore"):
             check_values(MAGNITUDE, np.abs(array), _LINK)
         array = array.real**2 + array.imag**2
-    power = array.astype(np.float64, order="C")
+    power = frozen(array)
     if gain_db is not None:
         check_values(GAIN_DB, power, _LINK)
-        power = 10 ** (power / 10)
+        power = frozen(10 ** (power / 10))
     largest = check_values(GAIN, power, _LINK)
     if path_gain is not None:
-        power *= vector(PATH_GAIN, path_gain, "user", power.shape)[:, None]
+        power = frozen(power * vector(PATH_GAIN, path_gain, "user", power.shape)[:, None])
         largest = check_values(GAIN, power, _LINK)
     return Gains(power, largest)
 
@@ -118,9 +126,10 @@ def read_noise(watts: ArrayLike | None, dbm: ArrayLike | None, shape: tuple[int,
     else:
         raise exactly_one(NOISE_W.field, NOISE_DBM.field, (watts, dbm))
     users, subcarriers = shape
-    if array.size == 1:
-        array = array.reshape(1, 1)
-    elif array.shape in ((users,), (users, 1), (users * subcarriers,), shape):
+    if array.size == 1:  # the usual case, which needs no array arithmetic
+        noise_w = check_value(rule, float(array.item()))
+        return np.ndarray((1, 1), float, _pack(noise_w if dbm is None else _watts(noise_w)))
+    if array.shape in ((users,), (users, 1), (users * subcarriers,), shape):
         array = array.reshape(users, -1)
     elif array.shape == (1, subcarriers):
         array = np.broadcast_to(array, shape)
@@ -134,9 +143,9 @@ def read_noise(watts: ArrayLike | None, dbm: ArrayLike | None, shape: tuple[int,
             f"{rule.field}: expected 1, {users} (one a user) or {users} x {subcarriers} = "
             f"{users * subcarriers} values, got {got}.{hint if array.size == subcarriers else ''}"
         )
-    noise = array.astype(np.float64, order="C")
+    noise = frozen(array)
     check_values(rule, noise, _LINK)
-    return noise if rule is NOISE_W else 10 ** (noise / 10 - 3)
+    return noise if rule is NOISE_W else frozen(10 ** (noise / 10 - 3))
 
 
 def read_budget(watts: float | None, dbm: float | None) -> float:
@@ -147,7 +156,7 @@ def read_budget(watts: float | None, dbm: float | None) -> float:
         watts = number(BUDGET_W.field, watts)
         return check_value(BUDGET_W, watts) if watts != 0 else 0.0
     dbm = number(BUDGET_DBM.field, dbm)
-    return 10 ** (check_value(BUDGET_DBM, dbm) / 10 - 3) if dbm != -math.inf else 0.0
+    return _watts(check_value(BUDGET_DBM, dbm)) if dbm != -math.inf else 0.0
 
 
 def read_rate_limits(

@@ -91,7 +91,7 @@ class Problem:
         noise_w = fields.read_noise(noise_power_w, noise_power_dbm, shape)
         budget_w = fields.read_budget(power_budget_w, power_budget_dbm)
         floor, ceiling = fields.read_rate_limits(min_rate, max_rate, shape)
-        self.__setstate__(
+        self.__dict__.update(
             {
                 "num_users": users,
                 "num_subcarriers": subcarriers,
@@ -129,7 +129,7 @@ class Problem:
         return Problem(**kept | changes)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Unpickling comes here too: a writable array would make the kernels compile anew.
+        # A writable array would make the kernels compile anew.
         for value in state.values():
             if type(value) is np.ndarray:
                 value.setflags(write=False)

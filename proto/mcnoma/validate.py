@@ -23,6 +23,8 @@ MAX_CELL_ID_CHARACTERS = 256
 HUGE = 1e100
 TINY = 1e-100
 
+_FLOAT = np.dtype(np.float64)
+
 
 class Rule(NamedTuple):
     """The legal values of a field, with what to suggest when one is not."""
@@ -55,7 +57,9 @@ def check_shape(num_users: int, num_subcarriers: int) -> None:
 
 def numbers(field: str, value: ArrayLike, kinds: str = "fiub") -> NDArray[Any]:
     """``value`` as an array of one of NumPy's ``kinds``, without a copy."""
-    if type(value) is not np.ndarray and np.ma.is_masked(value):
+    if type(value) is np.ndarray and value.dtype is _FLOAT and "f" in kinds:
+        return value
+    if np.ma.is_masked(value):
         raise InvalidInputError(f"{field}: has masked entries. Fill them in first.")
     try:
         array = np.asarray(value)
@@ -67,6 +71,17 @@ def numbers(field: str, value: ArrayLike, kinds: str = "fiub") -> NDArray[Any]:
         expected = {"c": "complex numbers", "fiubc": "numbers"}.get(kinds, "real numbers")
         raise InvalidInputError(f"{field}: expected {expected}, got {array.dtype} values.")
     return array
+
+
+def frozen(array: NDArray[Any]) -> Floats:
+    """Doubles in row order that nobody can change: a copy, unless they view ``bytes`` already."""
+    if isinstance(array.base, bytes) and array.dtype is _FLOAT:
+        flags = array.flags
+        if flags.c_contiguous and flags.aligned and not flags.writeable:
+            return array
+    copy = array.astype(np.float64, order="C")
+    copy.setflags(write=False)
+    return copy
 
 
 def number(field: str, value: Any) -> float:
@@ -136,7 +151,7 @@ def _refusal(rule: Rule, value: float, where: str) -> InvalidInputError:
 
 
 def vector(rule: Rule, value: ArrayLike, axis: str, shape: tuple[int, int]) -> Floats:
-    """A checked copy of one value a user, or one a subcarrier (where one may stand for all)."""
+    """One checked value a user, or one a subcarrier (where one may stand for all)."""
     array = numbers(rule.field, value)
     length, other = shape if axis == "user" else shape[::-1]
     shared = axis == "subcarrier" and array.size == 1
@@ -148,6 +163,6 @@ def vector(rule: Rule, value: ArrayLike, axis: str, shape: tuple[int, int]) -> F
             f"{rule.field}: expected {expected} values, one a {axis}, got {got}."
             + (hint if array.size == other else "")
         )
-    values = array.astype(np.float64).ravel()
+    values = frozen(array if array.ndim == 1 else array.ravel())
     check_values(rule, values, (axis,))
-    return values.repeat(length) if shared else values
+    return frozen(values.repeat(length)) if shared else values

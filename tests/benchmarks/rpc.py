@@ -37,18 +37,16 @@ def echo_like(request_bytes, response_bytes):
 
 def round_trips(client, slots):
     sizes = len(encode.request(slots[0])), len(encode.response(client.allocate(slots[0])))
-    turn = itertools.cycle(slots)
+    budgets_w = 40 + np.arange(10**4) / 1e4  # so that no two slots share their settings
+    turn = itertools.cycle(
+        [slots[n % 64].replace(power_budget_w=w) for n, w in enumerate(budgets_w)]
+    )
     with echo_like(*sizes) as echo, client.allocate_stream() as stream:
         calls = echo, lambda: client.allocate(next(turn)), lambda: stream.allocate(next(turn))
         times = in_turns(calls, 25, 400)
         echoed, unary, streamed = np.median(times, axis=2)
-        ratio_row("Allocate over echo, median", unary, echoed, 1.35)
+        ratio_row("Allocate over echo, median", unary, echoed, 1.4)
         ratio_row("Allocate over echo, p99", *np.percentile(times[[1, 0]], 99, axis=2), 2)
-        unknown = itertools.cycle(
-            [next(turn).replace(power_budget_w=40 + n / 1e4) for n in range(10**4)]
-        )
-        times = in_turns((lambda: client.allocate(next(unknown)), echo), 25, 400)
-        ratio_row("Allocate over echo, new settings every slot", *np.median(times, axis=2), None)
         ratio_row("streamed slot over Allocate", streamed, unary, 1)
         batched, echoed = np.median(
             in_turns((lambda: client.allocate_batch(slots), echo), 25, 15), axis=2

@@ -72,28 +72,24 @@ def _malformed(kind: type[Message]) -> InvalidInputError:
 
 
 def _channel(csi: Any) -> NDArray[Any]:
-    users, subcarriers, kind, values = (
-        csi.num_users,
-        csi.num_subcarriers,
-        csi.kind,
-        to_doubles(csi.values),
-    )
+    users, subcarriers, kind, values = csi.num_users, csi.num_subcarriers, csi.kind, csi.values
     check_shape(users, subcarriers)
     if kind not in _KINDS:
         names = ", ".join(pb.CsiKind.Name(known) for known in _KINDS)
         raise InvalidInputError(f"csi.kind: expected one of {names}, got {kind or 'none'}.")
     links = users * subcarriers
     is_complex = kind == pb.CSI_KIND_COEFFICIENT
-    if len(values) != links * (1 + is_complex):
+    if len(values) != 8 * links * (1 + is_complex):
+        count = len(to_doubles(values))
         hints = {
             links: " A coefficient is two values, real then imaginary.",
             2 * links: " If these are complex, use CSI_KIND_COEFFICIENT.",
         }
         raise InvalidInputError(
             f"csi.values: expected {links * (1 + is_complex)} values for {users} users x "
-            f"{subcarriers} subcarriers, got {len(values)}.{hints.get(len(values), '')}"
+            f"{subcarriers} subcarriers, got {count}.{hints.get(count, '')}"
         )
-    return (values.view("<c16") if is_complex else values).reshape(users, subcarriers)
+    return np.ndarray((users, subcarriers), "<c16" if is_complex else DOUBLE, values)
 
 
 def _problem(message: Any) -> Problem:

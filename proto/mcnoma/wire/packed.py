@@ -4,6 +4,7 @@ On the wire a packed repeated field and a ``bytes`` field look the same, and pac
 array's own little-endian bytes. Through the ordinary stubs each value costs about 50 ns.
 """
 
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -14,10 +15,13 @@ from google.protobuf.message import DecodeError
 from mcnoma.arrays import Floats, Ints
 from mcnoma.v1 import allocator_pb2 as pb
 
-DOUBLE, _BYTE, _INT = np.dtype("<f8"), np.dtype(np.int8), np.dtype(np.int32)
+DOUBLE = np.dtype(np.float64 if sys.byteorder == "little" else "<f8")
+_INT = np.dtype(np.int32)
+_LOW_BYTE = 0 if sys.byteorder == "little" else 3
 # The low byte of -64..63 to its zigzag code, which is a whole varint; and back.
 _ZIGZAG = bytes(2 * n if n < 128 else 511 - 2 * n for n in range(256))
 _UNZIGZAG = bytes(map(_ZIGZAG.index, range(256)))
+_SIGN = bytes(255 * (code % 2) for code in range(256))
 
 
 def _twin_classes() -> dict[str, Any]:
@@ -65,15 +69,16 @@ from_doubles: Callable[[Floats], bytes] = (
 
 def to_doubles(packed: bytes | bytearray) -> Floats:
     """A view, writable if ``packed`` is."""
-    if len(packed) % 8:
+    count, rest = divmod(len(packed), 8)
+    if rest:
         raise DecodeError("an array ends inside a number")
-    return np.frombuffer(packed, DOUBLE)
+    return np.ndarray(count, DOUBLE, packed)
 
 
 def from_sint32_rows(rows: Ints, known_small: bool) -> list[bytes]:
     """``known_small`` promises values from -64 to 63, which take one byte each."""
     if known_small:
-        flat, width = rows.astype(_BYTE).tobytes().translate(_ZIGZAG), rows.shape[1]
+        flat, width = rows.tobytes()[_LOW_BYTE::4].translate(_ZIGZAG), rows.shape[1]
         return [flat[at : at + width] for at in range(0, len(flat), width)]
     wide = rows.astype(np.int64)
     groups = ((wide << 1) ^ (wide >> 63))[..., None] >> np.arange(0, 35, 7)
@@ -85,6 +90,9 @@ def from_sint32_rows(rows: Ints, known_small: bool) -> list[bytes]:
 
 def to_sint32s(packed: bytes, shape: tuple[int, int]) -> Ints:
     if packed.isascii():
-        return np.ndarray(shape, _BYTE, packed.translate(_UNZIGZAG)).astype(_INT)
+        wide = bytearray(4 * len(packed))  # NumPy's casts are slow when the caches are cold
+        wide[0::4] = wide[1::4] = wide[2::4] = wide[3::4] = packed.translate(_SIGN)
+        wide[_LOW_BYTE::4] = packed.translate(_UNZIGZAG)
+        return np.ndarray(shape, _INT, wide)
     layer = pb.Layer.FromString(_TWINS["Layer"](user=packed).SerializeToString())
     return np.array(layer.user).reshape(shape)
