@@ -18,7 +18,7 @@ from mcnoma.options import DEFAULT_OPTIONS, audit_options, time_limit_s
 from mcnoma.problem import has_rate_limits
 from mcnoma.result import FEASIBILITY_TOLERANCE
 from mcnoma.validate import check_slot_label
-from mcnoma_service.solvers.core.jit import clock_s
+from mcnoma_service.solvers.core.intrinsics import clock_s
 from mcnoma_service.solvers.core.stop import UNLIMITED, Stop
 from mcnoma_service.solvers.registry import check_reach, load
 

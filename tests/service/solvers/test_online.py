@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from mcnoma import Limit, Options, Problem, Termination
 from mcnoma_service import allocate
-from mcnoma_service.solvers.core.jit import capacity
+from mcnoma_service.solvers.core.intrinsics import capacity
 from mcnoma_service.solvers.core.search import solve_unnamed
 from tests.support.oracles import cases, enumerated_optimum, problem_of, verified
 from tests.support.slots import cell, flat, masked, small, with_duality_gap

@@ -12,7 +12,8 @@ import numpy as np
 
 from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.front import Front, find_front
-from mcnoma_service.solvers.core.jit import capacity, compiled_clock_s, kernel, leaf, routine
+from mcnoma_service.solvers.core.intrinsics import capacity, compiled_clock_s
+from mcnoma_service.solvers.core.jit import leaf, routine
 from mcnoma_service.solvers.core.slot import Slot
 
 
@@ -57,7 +58,7 @@ def _split(chains: Chains, a: int, partner: Ints, cap: Floats, step: Floats, wor
             partner[i] = b if better else old_partner
 
 
-@kernel
+@routine
 def build_chains(slot: Slot, deadline_s: float) -> Chains:
     front = find_front(slot)
     ranks, subcarriers = shape = front.weight.shape

@@ -1,106 +1,72 @@
-"""Compilation, and the two things that numba lacks: a clock, and a logarithm that vectorises."""
+"""The decorators that compile a function, by who calls it."""
 
-import contextlib
-import hashlib
-import math
-import time
 from collections.abc import Callable
-from pathlib import Path
+from types import FunctionType, SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
-from llvmlite import ir
-from numba.core import cgutils, types
-from numba.extending import intrinsic
+from numba.core import codegen, compiler
+
+from mcnoma_service.solvers.core.cache import KernelCache, stamp
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# numba checks only a kernel's own file before it trusts its cache, so every kernel's cache
-# entry is named after all the sources that it could call.
-_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-_STAMP = hashlib.sha256(_SOURCES).hexdigest()[:12]
+
+class _ForLinking(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """A function's code, left for the kernels that call it to optimise and turn into machine code.
+
+    numba would do both at every level of calls, and then never run any but the outermost result.
+    """
+
+    codegen = SimpleNamespace(set_env=lambda name, environment: None)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+
+class _LinkOnly(compiler.Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _ForLinking(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
 # "contract" allows fused multiply-adds and nothing else: NaN and infinity keep their meaning.
 _FLAGS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_INNER = _FLAGS | {"no_cpython_wrapper": True, "pipeline_class": _LinkOnly}
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It releases the GIL, and is cached if possible."""
-    function.__qualname__ += f"_{_STAMP}"
+    function.__qualname__ += f"_{stamp(function.__module__)}"
     compiled = numba.njit(nogil=True, **_FLAGS)(function)
-    with contextlib.suppress(RuntimeError):  # no folder is writable
-        compiled.enable_caching()
+    compiled._cache = KernelCache(function)
     return cast(F, compiled)
 
 
 def routine(function: F) -> F:
     """Compile a function that only other compiled functions may call."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, **_FLAGS)(function))
+    return cast(F, numba.njit(**_INNER)(function))
 
 
-def inlined(function: F) -> F:
-    """A thin routine over heavy ones. Compiled apart, it would have LLVM redo all that it calls."""
-    return cast(F, numba.njit(inline="always", **_FLAGS)(function))
+def entry(inner: F) -> F:
+    """The kernel that lets Python call a routine."""
+    function = inner.py_func  # type: ignore[attr-defined]
+    twin = FunctionType(function.__code__, function.__globals__)
+    twin.__qualname__ += "_entry"
+    return cast(F, kernel(twin))
 
 
 def leaf(function: F) -> F:
     """A routine that neither makes nor returns an array, and so needs no reference counts."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, _nrt=False, **_FLAGS)(function))
+    return cast(F, numba.njit(_nrt=False, **_INNER)(function))
 
 
-def _reinterpret(source: Any, target: Any) -> Any:
-    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], context.get_value_type(target))
-
-    return intrinsic(lambda typing, value: (target(source), generate))
-
-
-_to_bits = _reinterpret(types.float64, types.int64)
-_from_bits = _reinterpret(types.int64, types.float64)
-
-_TWO_TO_52_BITS = 0x4330000000000000
-_LN_2 = math.log(2)
-
-
-def _capacity(signal: float, noise: float) -> float:
-    """ln(1 + signal / noise), within 1e-15 of itself, with one division and no branch.
-
-    The floats' bits give the e that brings noise 2^e nearest to signal + noise. What is left is
-    2 atanh(s) for a small s, which is exact in ``signal`` when e is 0.
-    """
-    both, noise_bits = signal + noise, _to_bits(noise)
-    shift = (_to_bits(both) - noise_bits + 2**51) & 0x7FF0000000000000
-    exponent = _from_bits(shift >> 52 | _TWO_TO_52_BITS) - 2.0**52
-    scaled = _from_bits(noise_bits + shift)
-    s = (signal + (noise - scaled)) / (both + scaled)
-    q = s * s
-    q2 = q * q
-    q4 = q2 * q2
-    low = (2 / 3 + q * (2 / 5)) + q2 * (2 / 7 + q * (2 / 9))
-    high = (2 / 11 + q * (2 / 13)) + q2 * (2 / 15 + q * (2 / 17)) + q4 * (2 / 19)
-    return exponent * _LN_2 + s * (2.0 + q * (low + q4 * high))  # type: ignore[no-any-return]
-
-
-capacity: Callable[[float, float], float] = numba.njit(forceinline=True, **_FLAGS)(_capacity)
-
-
-def _clock(typing: Any) -> Any:
-    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        long, integer, double = ir.IntType(64), ir.IntType(32), ir.DoubleType()
-        timespec = cgutils.alloca_once(builder, ir.LiteralStructType([long, long]))
-        signature = ir.FunctionType(integer, [integer, timespec.type])
-        call = cgutils.get_or_insert_function(builder.module, signature, "clock_gettime")
-        builder.call(call, [integer(time.CLOCK_MONOTONIC), timespec])
-        whole, nano = (
-            builder.sitofp(builder.extract_value(builder.load(timespec), i), double) for i in (0, 1)
-        )
-        return builder.fadd(whole, builder.fmul(nano, double(1e-9)))
-
-    return types.float64(), generate
-
-
-compiled_clock_s: Callable[[], float] = intrinsic(_clock)
-
-
-def clock_s() -> float:
-    """The clock that ``compiled_clock_s`` reads, for Python."""
-    return time.clock_gettime(time.CLOCK_MONOTONIC)
+def formula(function: F) -> F:
+    """A leaf that is copied into each loop that calls it, so that the loop can vectorise."""
+    return cast(F, numba.njit(_nrt=False, forceinline=True, **_INNER)(function))

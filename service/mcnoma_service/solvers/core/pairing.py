@@ -6,7 +6,8 @@ import numpy as np
 
 from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.chains import Chains, dominating
-from mcnoma_service.solvers.core.jit import capacity, kernel, routine
+from mcnoma_service.solvers.core.intrinsics import capacity
+from mcnoma_service.solvers.core.jit import routine
 from mcnoma_service.solvers.core.slot import Slot, total
 
 # A water level at which power is as good as free.
@@ -31,7 +32,7 @@ class Pairing(NamedTuple):
     start: Floats  # the height at which this user takes over from the one before
 
 
-@kernel
+@routine
 def price(slot: Slot, chains: Chains, level: float, low: Floats, high: Floats) -> Offer:
     """Maximise each subcarrier's value less power / ``level``, for power in [low, high]."""
     bandwidth, cost = slot.bandwidth, 1 / level
@@ -73,7 +74,7 @@ def proved_bound(slot: Slot, chains: Chains, level: float) -> float:
     return lagrangian(price(slot, usable, level, np.zeros(len(slot.cap)), slot.cap))
 
 
-@kernel
+@routine
 def pick(slot: Slot, chains: Chains, rank: Ints) -> Pairing:
     """Follow each subcarrier's chain down from its top ``rank``."""
     front, partner = chains.front, chains.partner

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.chains import Chains, build_chains
-from mcnoma_service.solvers.core.jit import inlined, kernel, routine
+from mcnoma_service.solvers.core.jit import kernel, routine
 from mcnoma_service.solvers.core.pairing import FREE, Offer, lagrangian, pick, price, proved_bound
 from mcnoma_service.solvers.core.slot import (
     Posed,
@@ -60,18 +60,18 @@ class Crossing(NamedTuple):
     least_bound: float
 
 
-@inlined
+@routine
 def _fill(slot: Slot, chains: Chains, rank: Ints, level_guess: float) -> Filled:
     return water_fill(pick(slot, chains, rank), slot.cap, level_guess)
 
 
-@kernel
+@routine
 def refill(slot: Slot, chains: Chains, power: Floats, level_guess: float) -> Filled:
     """Water-fill the sets that are best at ``power``: never worse than any allocation there."""
     return _fill(slot, chains, price(slot, chains, FREE, power, power).rank, level_guess)
 
 
-@inlined
+@routine
 def _first_fill(slot: Slot, chains: Chains) -> Filled:
     equal = slot.cap.copy()
     for i in range(len(equal)):
@@ -120,7 +120,7 @@ def _nudge(power: Floats, cap: Floats, turn: int, count: int) -> Floats:
     return nudged
 
 
-@inlined
+@routine
 def _search_level(slot: Slot, chains: Chains, stop: Stop) -> Bracketed:
     best = latest = _first_fill(slot, chains)
     nothing = np.zeros(len(slot.cap))
@@ -176,7 +176,7 @@ def _search(slot: Slot, chains: Chains, stop: Stop) -> Found:
     return Found(best, bound, rounds, limit)
 
 
-@inlined
+@routine
 def _solve_slot(slot: Slot, stop: Stop) -> Found:
     """Search the convex hulls, whose bound holds for everyone; then, across a gap, the fronts.
 

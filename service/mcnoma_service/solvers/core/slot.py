@@ -7,7 +7,8 @@ import numpy as np
 
 from mcnoma.arrays import Floats, Ints
 from mcnoma.problem import Problem
-from mcnoma_service.solvers.core.jit import capacity, kernel, leaf, routine
+from mcnoma_service.solvers.core.intrinsics import capacity
+from mcnoma_service.solvers.core.jit import leaf, routine
 from mcnoma_service.solvers.core.stop import ROUNDING_MARGIN
 
 # Weights, caps and weighted SNRs below this count as zero, which keeps every reciprocal finite.
@@ -82,7 +83,7 @@ def assign(target: Floats | Ints, source: Floats | Ints) -> None:
         flat_target[i] = flat_source[i]
 
 
-@kernel
+@routine
 def normalise(problem: Posed) -> Slot:
     gain, noise_w, weights, bandwidth_hz, cap_w, budget_w, layers = problem
     users, subcarriers = gain.shape
@@ -150,7 +151,7 @@ def loosened(slot: Slot) -> Slot:
     return Slot(strength, weight, bandwidth, cap, layers, power_unit_w, rate_unit, weight_unit)
 
 
-@kernel
+@routine
 def publish(slot: Slot, users: Ints, share: Floats, bound: float) -> Published:
     """``users`` and ``share`` (of the budget) are layers x N, strongest first, gaps allowed."""
     shape = slot.layers, len(slot.cap)

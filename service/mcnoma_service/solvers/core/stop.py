@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from mcnoma.result import Limit
-from mcnoma_service.solvers.core.jit import clock_s, compiled_clock_s, leaf
+from mcnoma_service.solvers.core.intrinsics import clock_s, compiled_clock_s
+from mcnoma_service.solvers.core.jit import leaf
 
 NO_LIMIT, TIME_LIMIT, ITERATION_LIMIT = map(int, (Limit.UNSPECIFIED, Limit.TIME, Limit.ITERATIONS))
 UNLIMITED = 2**62

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Floats, Ints
-from mcnoma_service.solvers.core.jit import capacity, kernel, leaf, routine
+from mcnoma_service.solvers.core.intrinsics import capacity
+from mcnoma_service.solvers.core.jit import leaf, routine
 from mcnoma_service.solvers.core.pairing import FREE, Pairing
 from mcnoma_service.solvers.core.slot import total
 
@@ -67,7 +68,7 @@ def _find_level(pairing: Pairing, cap: Floats, level: float, power: Floats) -> f
     return low
 
 
-@kernel
+@routine
 def divide(pairing: Pairing, power: Floats, level: float) -> Filled:
     """Share each subcarrier's ``power`` at its chain's boundaries."""
     layers, subcarriers = pairing.user.shape
@@ -82,7 +83,7 @@ def divide(pairing: Pairing, power: Floats, level: float) -> Filled:
     return Filled(total(value), level, power, pairing.user, share)
 
 
-@kernel
+@routine
 def water_fill(pairing: Pairing, cap: Floats, level_guess: float) -> Filled:
     """Spend the budget as P_i = clip(w_top b_i level - n_top, 0, cap_i)."""
     power = np.empty(len(cap))

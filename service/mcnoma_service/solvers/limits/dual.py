@@ -7,7 +7,8 @@ import numpy as np
 
 from mcnoma.arrays import Floats
 from mcnoma_service.solvers.core.chains import build_chains
-from mcnoma_service.solvers.core.jit import capacity, routine
+from mcnoma_service.solvers.core.intrinsics import capacity
+from mcnoma_service.solvers.core.jit import routine
 from mcnoma_service.solvers.core.pairing import Pairing, lagrangian, pick, price, proved_bound
 from mcnoma_service.solvers.core.slot import recast
 from mcnoma_service.solvers.core.stop import Stop, limit_hit

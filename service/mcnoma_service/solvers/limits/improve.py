@@ -7,7 +7,7 @@ import numpy as np
 
 from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.front import descending
-from mcnoma_service.solvers.core.jit import inlined, leaf, routine
+from mcnoma_service.solvers.core.jit import leaf, routine
 from mcnoma_service.solvers.core.slot import NEGLIGIBLE, assign
 from mcnoma_service.solvers.core.stop import Stop, limit_hit
 from mcnoma_service.solvers.limits.cuts import (
@@ -90,7 +90,7 @@ def _attempt(climb: Climb, plan: Plan, changed: Ints) -> Plan:
     return plan
 
 
-@inlined
+@routine
 def _adopt(climb: Climb, plan: Plan, offered: Quote) -> Plan:
     """Take the offered sets that gain most: all of them, half, a quarter..., then one by one."""
     proposal, on, draft = as_members(climb.terms, offered.pairing.user), climb.cuts.on, climb.draft
@@ -111,7 +111,7 @@ def _adopt(climb: Climb, plan: Plan, offered: Quote) -> Plan:
     return plan
 
 
-@inlined
+@routine
 def _reseat(climb: Climb, plan: Plan) -> Plan:
     """Give each user in turn its few most promising places, from whoever holds them."""
     terms, draft = climb.terms, climb.draft
@@ -139,7 +139,7 @@ def _reseat(climb: Climb, plan: Plan) -> Plan:
     return plan
 
 
-@inlined
+@routine
 def _swap(climb: Climb, plan: Plan) -> Plan:
     """Let the holders of two places on different subcarriers trade them."""
     terms, draft, changed = climb.terms, climb.draft, np.empty(2, np.int32)
@@ -165,7 +165,7 @@ def _swap(climb: Climb, plan: Plan) -> Plan:
     return plan
 
 
-@inlined
+@routine
 def _try_all(climb: Climb, plan: Plan) -> Plan:
     """Weigh every pairing of a tiny slot, where one poor place is a large share of the value."""
     terms, draft = climb.terms, climb.draft

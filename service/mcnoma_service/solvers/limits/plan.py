@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Floats, Ints
-from mcnoma_service.solvers.core.jit import capacity, routine
+from mcnoma_service.solvers.core.intrinsics import capacity
+from mcnoma_service.solvers.core.jit import routine
 from mcnoma_service.solvers.limits.settle import Response
 from mcnoma_service.solvers.limits.terms import Terms, aim, merit
 

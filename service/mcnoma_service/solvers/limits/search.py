@@ -6,8 +6,9 @@ import numpy as np
 
 from mcnoma import Problem
 from mcnoma.arrays import Floats, Ints
-from mcnoma_service.solvers.core.jit import inlined, kernel, routine
-from mcnoma_service.solvers.core.slot import Published, Slot, normalise, posed, publish, total
+from mcnoma_service.solvers.core.entries import normalise
+from mcnoma_service.solvers.core.jit import kernel, routine
+from mcnoma_service.solvers.core.slot import Published, Slot, posed, publish, total
 from mcnoma_service.solvers.core.stop import NO_LIMIT, Stop, limit_hit
 from mcnoma_service.solvers.limits.dual import Quote, better, descend
 from mcnoma_service.solvers.limits.improve import improve, within
@@ -71,7 +72,7 @@ def _part(stop: Stop, used: int, effort: int) -> Stop:
     return Stop(stop.tolerance, stop.deadline_s, min(effort, stop.max_iterations - used))
 
 
-@inlined
+@routine
 def _first_plan(terms: Terms, best: Quote, deadline_s: float) -> Plan:
     members = as_members(terms, best.pairing.user)
     seat_everyone(terms, members)
@@ -88,7 +89,7 @@ def _start_prices(terms: Terms) -> Floats:
     return price
 
 
-@inlined
+@routine
 def _plan(terms: Terms, stop: Stop) -> tuple[Plan, Quote, int]:
     rounds = _DUAL_ROUNDS + min(len(terms.limited), 32)
     best, used = descend(terms, _start_prices(terms), np.bool_(False), _part(stop, 0, rounds))

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Floats, Ints
-from mcnoma_service.solvers.core.jit import compiled_clock_s, routine
+from mcnoma_service.solvers.core.intrinsics import compiled_clock_s
+from mcnoma_service.solvers.core.jit import routine
 from mcnoma_service.solvers.limits.laplacian import newton_step
 from mcnoma_service.solvers.limits.sets import respond, responder
 from mcnoma_service.solvers.limits.terms import Terms, aim, limit_terms

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Floats, Ints
-from mcnoma_service.solvers.core.jit import capacity, leaf, routine
+from mcnoma_service.solvers.core.intrinsics import capacity
+from mcnoma_service.solvers.core.jit import leaf, routine
 from mcnoma_service.solvers.core.slot import NEGLIGIBLE, Slot, loosened, recast
 
 # The price of a nat of shortfall, where the top weight is 1.

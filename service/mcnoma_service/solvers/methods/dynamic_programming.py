@@ -9,12 +9,18 @@ import numpy as np
 from mcnoma import Options, Problem
 from mcnoma.arrays import Floats
 from mcnoma_service.solvers.baseline import with_lagrangian_bound
-from mcnoma_service.solvers.core.chains import build_chains
+from mcnoma_service.solvers.core.entries import (
+    build_chains,
+    divide,
+    normalise,
+    pick,
+    price,
+    publish,
+)
 from mcnoma_service.solvers.core.jit import kernel
-from mcnoma_service.solvers.core.pairing import FREE, pick, price
-from mcnoma_service.solvers.core.slot import normalise, posed, publish
+from mcnoma_service.solvers.core.pairing import FREE
+from mcnoma_service.solvers.core.slot import posed
 from mcnoma_service.solvers.core.stop import NO_LIMIT, TIME_LIMIT, Stop
-from mcnoma_service.solvers.core.waterfill import divide
 from mcnoma_service.solvers.solution import Solution
 
 _STEPS_PER_SUBCARRIER, _LEAST_STEPS = 8, 256

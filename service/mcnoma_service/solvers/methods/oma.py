@@ -5,8 +5,9 @@ import numpy as np
 from mcnoma import Options, Problem
 from mcnoma.problem import has_rate_limits
 from mcnoma_service.solvers.baseline import with_lagrangian_bound
+from mcnoma_service.solvers.core.entries import normalise
 from mcnoma_service.solvers.core.search import solve_ideal
-from mcnoma_service.solvers.core.slot import normalise, posed
+from mcnoma_service.solvers.core.slot import posed
 from mcnoma_service.solvers.core.stop import Stop
 from mcnoma_service.solvers.limits import search as limited
 from mcnoma_service.solvers.solution import Solution

@@ -11,10 +11,11 @@ import numpy as np
 
 from mcnoma import Problem
 from mcnoma.arrays import Floats, Ints
-from mcnoma_service.solvers.core.chains import Chains, build_chains
-from mcnoma_service.solvers.core.pairing import FREE, Offer, price
-from mcnoma_service.solvers.core.search import refill, solve_ideal
-from mcnoma_service.solvers.core.slot import Slot, normalise, posed, publish
+from mcnoma_service.solvers.core.chains import Chains
+from mcnoma_service.solvers.core.entries import build_chains, normalise, price, publish, refill
+from mcnoma_service.solvers.core.pairing import FREE, Offer
+from mcnoma_service.solvers.core.search import solve_ideal
+from mcnoma_service.solvers.core.slot import Slot, posed
 from mcnoma_service.solvers.core.stop import NO_LIMIT, TIME_LIMIT, Stop
 from mcnoma_service.solvers.methods.monotonic.frontier import Frontier
 from mcnoma_service.solvers.methods.monotonic.region import Count, Region, relax

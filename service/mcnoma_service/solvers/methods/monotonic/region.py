@@ -7,7 +7,8 @@ import numpy as np
 
 from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.chains import Chains
-from mcnoma_service.solvers.core.pairing import FREE, Offer, price
+from mcnoma_service.solvers.core.entries import price
+from mcnoma_service.solvers.core.pairing import FREE, Offer
 from mcnoma_service.solvers.core.slot import Slot
 
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from mcnoma import Problem
 from mcnoma.arrays import Bools
-from mcnoma_service.solvers.core.slot import NEGLIGIBLE, Slot, normalise, posed
+from mcnoma_service.solvers.core.entries import normalise
+from mcnoma_service.solvers.core.slot import NEGLIGIBLE, Slot, posed
 from mcnoma_service.solvers.core.stop import NO_LIMIT, Stop
 from mcnoma_service.solvers.limits.search import Outcome, conclude, rate_limits, search, with_bound
 from mcnoma_service.solvers.methods.monotonic.frontier import Frontier
