@@ -12,6 +12,7 @@ from mcnoma.errors import (
     SolverError,
     UnavailableError,
 )
+from mcnoma.mcs import McsTable
 from mcnoma.options import Method, Options
 from mcnoma.problem import Problem
 from mcnoma.result import Allocation, AuditResult, Limit, Result, Termination
@@ -27,6 +28,7 @@ __all__ = [
     "InvalidInputError",
     "Limit",
     "McnomaError",
+    "McsTable",
     "Method",
     "Options",
     "OverloadedError",

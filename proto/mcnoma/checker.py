@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from mcnoma import link
 from mcnoma.arrays import Bools, Floats, Ints
+from mcnoma.decoding import decode_places
 from mcnoma.problem import Problem
-from mcnoma.result import FEASIBILITY_TOLERANCE, Allocation, as_arrays
+from mcnoma.result import FEASIBILITY_TOLERANCE, Allocation, as_arrays, restore_slots
 from mcnoma.validate import HUGE
 
 
@@ -22,6 +24,7 @@ class CheckReport:
         user_rate: K rates in bit/s, not cut to the ceilings.
         weighted_sum_rate: The objective, with each rate counted up to its ceiling.
         sinr: Linear SINRs, shaped like the allocation.
+        user_mcs: With a table, the K indices that were judged: those stated, or else credited.
     """
 
     feasible: bool
@@ -29,6 +32,10 @@ class CheckReport:
     user_rate: Floats
     weighted_sum_rate: float
     sinr: Floats
+    user_mcs: Ints | None = None
+
+    def __setstate__(self, state: Any) -> None:
+        restore_slots(self, state, user_mcs=None)
 
 
 def check(problem: Problem, allocation: Allocation) -> CheckReport:
@@ -38,8 +45,12 @@ def check(problem: Problem, allocation: Allocation) -> CheckReport:
     within 1e-12 in layer order. Limits hold within 1e-6 of themselves. A rate above its ceiling
     is wasted, which is no violation. A place with an illegal user or power earns nothing.
 
+    With an MCS table, a place below its user's threshold is a violation, and earns nothing. If the
+    allocation states no ``user_mcs``, each user is credited the best MCS that all its places reach.
+
     Raises:
-        InvalidInputError: The allocation is not layers x subcarriers.
+        InvalidInputError: The allocation is not layers x subcarriers, or ``user_mcs`` does not
+            fit the users and the table.
     """
     allocation = as_arrays(allocation, problem.num_subcarriers)
     users, stated_w = allocation.users, allocation.power_w
@@ -49,7 +60,8 @@ def check(problem: Problem, allocation: Allocation) -> CheckReport:
     served = known & (power_w > 0)
 
     sinr = _sinr(problem, np.where(served, users, 0), np.where(served, power_w, 0.0))
-    rate = problem.subcarrier_bandwidth_hz * np.log1p(sinr) / np.log(2)
+    decoded = decode_places(problem, np.where(served, users, -1), sinr, allocation.user_mcs)
+    rate = problem.subcarrier_bandwidth_hz * decoded.spectral_efficiency
     user_rate = np.zeros(problem.num_users)
     np.add.at(user_rate, users[served], rate[served])
     counted = user_rate if problem.max_rate is None else np.minimum(user_rate, problem.max_rate)
@@ -59,14 +71,14 @@ def check(problem: Problem, allocation: Allocation) -> CheckReport:
         "power_w is negative or not finite": ~legal,
         "power_w is spent on an empty place": (users == -1) & (power_w > 0),
         "a user holds two places on one subcarrier": _repeats(users, served),
+        **decoded.faults,
     }
     violations = (
         *(_describe(fault, where) for fault, where in place_faults.items() if where.any()),
-        *_broken_limits(problem, power_w, served, user_rate),
+        *_broken_limits(problem, np.where(served, users, -1), power_w, user_rate),
     )
-    return CheckReport(
-        not violations, violations, user_rate, float(problem.weights @ counted), sinr
-    )
+    value = float(problem.weights @ counted)
+    return CheckReport(not violations, violations, user_rate, value, sinr, decoded.user_mcs)
 
 
 def _sinr(problem: Problem, users: Ints, power_w: Floats) -> Floats:
@@ -74,7 +86,9 @@ def _sinr(problem: Problem, users: Ints, power_w: Floats) -> Floats:
     strength = (problem.gain / problem.noise_power_w)[users, columns] * (power_w > 0)
     place = link.cancellation_order(strength), columns
     sinr = np.empty_like(power_w)
-    sinr[place] = link.sinr(strength[place], power_w[place])
+    residuals = problem.residual_interference
+    residual = 0.0 if residuals is None else residuals[users[place]]
+    sinr[place] = link.sinr(strength[place], power_w[place], residual, problem.evm)
     return sinr
 
 
@@ -96,10 +110,10 @@ def _others(where: Bools) -> str:
 
 
 def _broken_limits(
-    problem: Problem, power_w: Floats, served: Bools, user_rate: Floats
+    problem: Problem, users: Ints, power_w: Floats, user_rate: Floats
 ) -> Iterator[str]:
     slack = 1 + FEASIBILITY_TOLERANCE
-    total_w, sharing = power_w.sum(axis=0), served.sum(axis=0)
+    total_w, sharing = power_w.sum(axis=0), (users >= 0).sum(axis=0)
     if total_w.sum() > problem.power_budget_w * slack:
         yield f"power_budget_w is {problem.power_budget_w:.7g}, but {total_w.sum():.7g} W is spent"
     if (over := total_w / slack > problem.subcarrier_power_cap_w).any():
@@ -114,6 +128,9 @@ def _broken_limits(
             f"max_users_per_subcarrier is {problem.max_users_per_subcarrier}, but {sharing[i]} "
             f"share subcarrier {i}{_others(over)}"
         )
+    most, scheduled = problem.max_scheduled_users, len(np.unique(users[users >= 0]))
+    if most is not None and scheduled > most:
+        yield f"max_scheduled_users is {most}, but {scheduled} users are scheduled"
     floor = problem.min_rate
     if floor is not None and (short := user_rate < floor * (1 - FEASIBILITY_TOLERANCE)).any():
         k = short.argmax()

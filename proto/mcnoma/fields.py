@@ -55,11 +55,12 @@ WEIGHTS = Rule(
     "A fairness weight of 1/0 comes from a user with no average rate yet: give that a floor.",
 )  # fmt: skip
 CAP = Rule(
-    "subcarrier_power_cap_w", 0, math.inf, "at least 0 W", "If this is dBm, convert it to watts."
-)
+    "subcarrier_power_cap_w", 0, math.inf, "at least 0 W", "If this is dBm, convert it to watts.",
+    one_for_all=True,
+)  # fmt: skip
 BANDWIDTH = Rule(
     "subcarrier_bandwidth_hz", 1e-6, 1e15, "1e-6 to 1e15 Hz",
-    "To blank a subcarrier, set its subcarrier_power_cap_w to 0.",
+    "To blank a subcarrier, set its subcarrier_power_cap_w to 0.", one_for_all=True,
 )  # fmt: skip
 MIN_RATE = Rule("min_rate", 0, HUGE, "0 to 1e100 bit/s", "No floor is 0.", "No floor is 0.")
 MAX_RATE = Rule("max_rate", 0, math.inf, "at least 0 bit/s", "No ceiling is infinity.")

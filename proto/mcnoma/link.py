@@ -21,13 +21,17 @@ def cancellation_order(strength: Floats) -> Indices:
     return np.take_along_axis(order, np.lexsort((order, tier), axis=0), axis=0)
 
 
-def sinr(strength: Floats, power_w: Floats, residual: Floats | float = 0.0) -> Floats:
+def sinr(
+    strength: Floats, power_w: Floats, residual: Floats | float = 0.0, evm: float = 0.0
+) -> Floats:
     """The SINR in each place, for arrays of layers x subcarriers in cancellation order.
 
     A user hears the layers before its own in full. It cancels those after its own, which leaves
-    the share ``residual`` of their power.
+    the share ``residual`` of their power. The transmitter adds evm^2 of all the power as noise.
     """
     before_w, after_w = np.zeros_like(power_w), np.zeros_like(power_w)
     before_w[1:] = power_w[:-1].cumsum(axis=0)
     after_w[:-1] = power_w[:0:-1].cumsum(axis=0)[::-1]
-    return strength * power_w / (1 + strength * (before_w + residual * after_w))
+    unwanted_w = before_w + residual * after_w + evm**2 * power_w.sum(axis=0)
+    sinr: Floats = strength * power_w / (1 + strength * unwanted_w)
+    return sinr

@@ -19,6 +19,7 @@ class Method(enum.IntEnum):
     DYNAMIC_PROGRAMMING = 5
     RANDOM_PAIRING = 6
     OMA = 7
+    MILP = 8
 
 
 ONLINE_METHODS = frozenset({Method.SCA, Method.RANDOM_PAIRING, Method.OMA})
@@ -44,7 +45,7 @@ class Options:
     """How to solve a slot.
 
     Args:
-        method: A ``Method`` or its name. None means SCA to allocate and monotonic to audit.
+        method: A ``Method`` or its name. None means SCA to allocate, and an exact one to audit.
         relative_gap_tolerance: Stop once the proved gap is at most this.
         time_limit_us: Solver time. 0 means 2 s for an online method and 10 s for an offline one.
         max_iterations: Most steps of the method. 0 means no limit.
@@ -92,7 +93,7 @@ def time_limit_s(options: Options, method: Method) -> float:
     return 1e-6 * (options.time_limit_us or default_us)
 
 
-def audit_options(options: Options | None) -> Options:
-    """``options`` with the audit's default method filled in."""
+def audit_options(options: Options | None, default: Method = Method.MONOTONIC) -> Options:
+    """``options``, with ``default`` as the method unless they name one."""
     options = options or DEFAULT_OPTIONS
-    return options if options.method else replace(options, method=Method.MONOTONIC)
+    return options if options.method else replace(options, method=default)

@@ -1,13 +1,15 @@
 """One slot's scheduling problem."""
 
 import functools
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcnoma import fields
+from mcnoma import fields, link_fields
 from mcnoma.arrays import Floats
+from mcnoma.mcs import McsTable
 from mcnoma.validate import MAX_USERS_PER_SUBCARRIER, vector, whole_number
 
 _DERIVED = "num_users", "num_subcarriers", "warnings"
@@ -51,6 +53,15 @@ class Problem:
         subcarrier_bandwidth_hz: One value or N. Default: 1 Hz, so that rates read as bit/s/Hz.
         min_rate: K rate floors in bit/s. The attribute is None if no user has one.
         max_rate: K rate ceilings in bit/s, infinity for none. The attribute is None likewise.
+        residual_interference: The share of a cancelled signal's power that stays in a user's
+            receiver, from 0 to 1: one value or K. The attribute is None if all are 0.
+        evm: The transmitter's rms error vector magnitude, as a ratio: 3% is 0.03.
+        mcs_table: An ``McsTable``, or a standard one's name such as ``"nr-256qam"``. Each user then
+            gets one MCS, whose threshold all its places must reach. Default: Shannon rates.
+        sinr_margin_db: Added to a user's thresholds: one value or K. Needs a table.
+        max_scheduled_users: Most users in the slot. Needs a table.
+
+    The last five describe a real link, as ``mcnoma.link`` models it, and take M up to 2.
 
     Raises:
         InvalidInputError: A field has the wrong shape or an illegal value.
@@ -68,6 +79,12 @@ class Problem:
     min_rate: Floats | None
     max_rate: Floats | None
     warnings: tuple[str, ...]
+    # An ideal link leaves these at the class's values.
+    residual_interference: Floats | None = None
+    evm: float = 0.0
+    mcs_table: McsTable | None = None
+    sinr_margin_db: Floats | None = None
+    max_scheduled_users: int | None = None
 
     def __init__(
         self,
@@ -85,6 +102,11 @@ class Problem:
         subcarrier_bandwidth_hz: ArrayLike | None = None,
         min_rate: ArrayLike | None = None,
         max_rate: ArrayLike | None = None,
+        residual_interference: ArrayLike | None = None,
+        evm: float = 0.0,
+        mcs_table: McsTable | str | Mapping[str, Any] | None = None,
+        sinr_margin_db: ArrayLike | None = None,
+        max_scheduled_users: int | None = None,
     ) -> None:
         power_gain, largest_gain = fields.read_gain(gain, gain_db, path_gain)
         users, subcarriers = shape = power_gain.shape
@@ -118,6 +140,18 @@ class Problem:
                 "warnings": fields.snr_warnings(power_gain, largest_gain, noise_w, budget_w),
             }
         )
+        link = link_fields.read_link(
+            shape,
+            self.max_users_per_subcarrier,
+            residual_interference=residual_interference,
+            evm=evm,
+            mcs_table=mcs_table,
+            sinr_margin_db=sinr_margin_db,
+            max_scheduled_users=max_scheduled_users,
+        )
+        if link:
+            self.__dict__.update(link)
+            self.__dict__["warnings"] += link_fields.evm_warnings(self.evm)
 
     def replace(self, **changes: Any) -> "Problem":
         """A new problem, with these arguments in place of this one's."""
@@ -147,3 +181,11 @@ class Problem:
 
 def has_rate_limits(problem: Problem) -> bool:
     return problem.min_rate is not None or problem.max_rate is not None
+
+
+def has_real_link(problem: Problem) -> bool:
+    return (
+        problem.mcs_table is not None
+        or problem.residual_interference is not None
+        or problem.evm > 0
+    )

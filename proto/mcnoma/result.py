@@ -2,6 +2,7 @@
 
 import enum
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -31,9 +32,16 @@ class Limit(enum.IntEnum):
     ITERATIONS = 2
 
 
+def restore_slots(instance: object, state: Any, **added: object) -> None:
+    """Unpickle a class with slots, filling in those that an older pickle lacks."""
+    _, slots = state
+    for name, value in (added | slots).items():
+        setattr(instance, name, value)
+
+
 @dataclass(slots=True, eq=False)
 class Allocation:
-    """Who is on each subcarrier. Every array is layers x subcarriers.
+    """Who is on each subcarrier. The first three arrays are layers x subcarriers.
 
     In a result, layer 0 holds each subcarrier's strongest user and empty places come last.
 
@@ -41,11 +49,17 @@ class Allocation:
         users: User indices; -1 marks an empty place.
         power_w: Transmit powers; 0 in an empty place.
         sinr: Linear SINRs after cancellation. Not needed to check or audit an allocation.
+        user_mcs: With an MCS table, K indices into it; -1 for a user who is not scheduled. If it
+            is left out of a check or audit, each user is credited the best MCS it can decode.
     """
 
     users: Ints
     power_w: Floats
     sinr: Floats | None = None
+    user_mcs: Ints | None = None
+
+    def __setstate__(self, state: Any) -> None:
+        restore_slots(self, state, user_mcs=None)
 
 
 @dataclass(slots=True, eq=False)
@@ -91,9 +105,18 @@ def as_arrays(allocation: Allocation, num_subcarriers: int) -> Allocation:
                 f"users and power_w, got shape {array.shape}.{hint}"
             )
     check_layer_count(len(users))
-    if not np.all((np.abs(users) < 2**31) & (users == np.floor(users))):
-        raise InvalidInputError("allocation.users: expected whole 32-bit numbers; -1 is empty.")
-    return Allocation(users.astype(np.int32), power_w.astype(np.float64))
+    mcs = numbers("allocation.user_mcs", () if allocation.user_mcs is None else allocation.user_mcs)
+    return Allocation(
+        _indices("users", users),
+        power_w.astype(np.float64),
+        user_mcs=_indices("user_mcs", mcs.ravel()) if mcs.size else None,
+    )
+
+
+def _indices(name: str, values: Floats) -> Ints:
+    if not np.all((np.abs(values) < 2**31) & (values == np.floor(values))):
+        raise InvalidInputError(f"allocation.{name}: expected whole 32-bit numbers; -1 is none.")
+    return values.astype(np.int32)
 
 
 def check_layer_count(layers: int) -> None:

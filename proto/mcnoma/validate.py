@@ -36,6 +36,7 @@ class Rule(NamedTuple):
     if_low: str = ""
     if_high: str = ""
     if_nan: str = "NaN usually comes from 0/0 or a missing measurement."
+    one_for_all: bool = False  # whether a single value may stand for a whole vector
 
 
 def check_shape(num_users: int, num_subcarriers: int) -> None:
@@ -151,12 +152,12 @@ def _refusal(rule: Rule, value: float, where: str) -> InvalidInputError:
 
 
 def vector(rule: Rule, value: ArrayLike, axis: str, shape: tuple[int, int]) -> Floats:
-    """One checked value a user, or one a subcarrier (where one may stand for all)."""
+    """One checked value a user, or one a subcarrier."""
     array = numbers(rule.field, value)
     length, other = shape if axis == "user" else shape[::-1]
-    shared = axis == "subcarrier" and array.size == 1
+    shared = rule.one_for_all and array.size == 1
     if not shared and (array.size != length or (array.ndim > 1 and length not in array.shape)):
-        expected = f"{length}" if axis == "user" else f"1 or {length}"
+        expected = f"1 or {length}" if rule.one_for_all else f"{length}"
         got = array.size if array.ndim < 2 else f"shape {array.shape}"
         hint = " Is the channel matrix transposed? It must be users x subcarriers."
         raise InvalidInputError(

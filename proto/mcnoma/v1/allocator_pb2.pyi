@@ -14,6 +14,14 @@ class CsiKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     CSI_KIND_POWER_GAIN_DB: _ClassVar[CsiKind]
     CSI_KIND_COEFFICIENT: _ClassVar[CsiKind]
 
+class StandardMcsTable(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    STANDARD_MCS_TABLE_UNSPECIFIED: _ClassVar[StandardMcsTable]
+    STANDARD_MCS_TABLE_NR_64QAM: _ClassVar[StandardMcsTable]
+    STANDARD_MCS_TABLE_NR_256QAM: _ClassVar[StandardMcsTable]
+    STANDARD_MCS_TABLE_NR_64QAM_LOW_SE: _ClassVar[StandardMcsTable]
+    STANDARD_MCS_TABLE_NR_1024QAM: _ClassVar[StandardMcsTable]
+
 class Method(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
     METHOD_UNSPECIFIED: _ClassVar[Method]
@@ -24,6 +32,7 @@ class Method(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     METHOD_DYNAMIC_PROGRAMMING: _ClassVar[Method]
     METHOD_RANDOM_PAIRING: _ClassVar[Method]
     METHOD_OMA: _ClassVar[Method]
+    METHOD_MILP: _ClassVar[Method]
 
 class Termination(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -42,6 +51,11 @@ CSI_KIND_UNSPECIFIED: CsiKind
 CSI_KIND_POWER_GAIN: CsiKind
 CSI_KIND_POWER_GAIN_DB: CsiKind
 CSI_KIND_COEFFICIENT: CsiKind
+STANDARD_MCS_TABLE_UNSPECIFIED: StandardMcsTable
+STANDARD_MCS_TABLE_NR_64QAM: StandardMcsTable
+STANDARD_MCS_TABLE_NR_256QAM: StandardMcsTable
+STANDARD_MCS_TABLE_NR_64QAM_LOW_SE: StandardMcsTable
+STANDARD_MCS_TABLE_NR_1024QAM: StandardMcsTable
 METHOD_UNSPECIFIED: Method
 METHOD_SCA: Method
 METHOD_MONOTONIC: Method
@@ -50,6 +64,7 @@ METHOD_POLYBLOCK: Method
 METHOD_DYNAMIC_PROGRAMMING: Method
 METHOD_RANDOM_PAIRING: Method
 METHOD_OMA: Method
+METHOD_MILP: Method
 TERMINATION_UNSPECIFIED: Termination
 TERMINATION_OPTIMAL: Termination
 TERMINATION_FEASIBLE: Termination
@@ -73,8 +88,18 @@ class Csi(_message.Message):
     path_gain: _containers.RepeatedScalarFieldContainer[float]
     def __init__(self, num_users: _Optional[int] = ..., num_subcarriers: _Optional[int] = ..., kind: _Optional[_Union[CsiKind, str]] = ..., values: _Optional[_Iterable[float]] = ..., path_gain: _Optional[_Iterable[float]] = ...) -> None: ...
 
+class McsTable(_message.Message):
+    __slots__ = ("standard", "spectral_efficiency", "required_sinr_db")
+    STANDARD_FIELD_NUMBER: _ClassVar[int]
+    SPECTRAL_EFFICIENCY_FIELD_NUMBER: _ClassVar[int]
+    REQUIRED_SINR_DB_FIELD_NUMBER: _ClassVar[int]
+    standard: StandardMcsTable
+    spectral_efficiency: _containers.RepeatedScalarFieldContainer[float]
+    required_sinr_db: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, standard: _Optional[_Union[StandardMcsTable, str]] = ..., spectral_efficiency: _Optional[_Iterable[float]] = ..., required_sinr_db: _Optional[_Iterable[float]] = ...) -> None: ...
+
 class Problem(_message.Message):
-    __slots__ = ("csi", "noise_power_w", "noise_power_dbm", "power_budget_w", "power_budget_dbm", "weights", "max_users_per_subcarrier", "subcarrier_power_cap_w", "subcarrier_bandwidth_hz", "min_rate", "max_rate")
+    __slots__ = ("csi", "noise_power_w", "noise_power_dbm", "power_budget_w", "power_budget_dbm", "weights", "max_users_per_subcarrier", "subcarrier_power_cap_w", "subcarrier_bandwidth_hz", "min_rate", "max_rate", "residual_interference", "evm", "mcs_table", "sinr_margin_db", "max_scheduled_users")
     CSI_FIELD_NUMBER: _ClassVar[int]
     NOISE_POWER_W_FIELD_NUMBER: _ClassVar[int]
     NOISE_POWER_DBM_FIELD_NUMBER: _ClassVar[int]
@@ -86,6 +111,11 @@ class Problem(_message.Message):
     SUBCARRIER_BANDWIDTH_HZ_FIELD_NUMBER: _ClassVar[int]
     MIN_RATE_FIELD_NUMBER: _ClassVar[int]
     MAX_RATE_FIELD_NUMBER: _ClassVar[int]
+    RESIDUAL_INTERFERENCE_FIELD_NUMBER: _ClassVar[int]
+    EVM_FIELD_NUMBER: _ClassVar[int]
+    MCS_TABLE_FIELD_NUMBER: _ClassVar[int]
+    SINR_MARGIN_DB_FIELD_NUMBER: _ClassVar[int]
+    MAX_SCHEDULED_USERS_FIELD_NUMBER: _ClassVar[int]
     csi: Csi
     noise_power_w: _containers.RepeatedScalarFieldContainer[float]
     noise_power_dbm: _containers.RepeatedScalarFieldContainer[float]
@@ -97,7 +127,12 @@ class Problem(_message.Message):
     subcarrier_bandwidth_hz: _containers.RepeatedScalarFieldContainer[float]
     min_rate: _containers.RepeatedScalarFieldContainer[float]
     max_rate: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, csi: _Optional[_Union[Csi, _Mapping]] = ..., noise_power_w: _Optional[_Iterable[float]] = ..., noise_power_dbm: _Optional[_Iterable[float]] = ..., power_budget_w: _Optional[float] = ..., power_budget_dbm: _Optional[float] = ..., weights: _Optional[_Iterable[float]] = ..., max_users_per_subcarrier: _Optional[int] = ..., subcarrier_power_cap_w: _Optional[_Iterable[float]] = ..., subcarrier_bandwidth_hz: _Optional[_Iterable[float]] = ..., min_rate: _Optional[_Iterable[float]] = ..., max_rate: _Optional[_Iterable[float]] = ...) -> None: ...
+    residual_interference: _containers.RepeatedScalarFieldContainer[float]
+    evm: float
+    mcs_table: McsTable
+    sinr_margin_db: _containers.RepeatedScalarFieldContainer[float]
+    max_scheduled_users: int
+    def __init__(self, csi: _Optional[_Union[Csi, _Mapping]] = ..., noise_power_w: _Optional[_Iterable[float]] = ..., noise_power_dbm: _Optional[_Iterable[float]] = ..., power_budget_w: _Optional[float] = ..., power_budget_dbm: _Optional[float] = ..., weights: _Optional[_Iterable[float]] = ..., max_users_per_subcarrier: _Optional[int] = ..., subcarrier_power_cap_w: _Optional[_Iterable[float]] = ..., subcarrier_bandwidth_hz: _Optional[_Iterable[float]] = ..., min_rate: _Optional[_Iterable[float]] = ..., max_rate: _Optional[_Iterable[float]] = ..., residual_interference: _Optional[_Iterable[float]] = ..., evm: _Optional[float] = ..., mcs_table: _Optional[_Union[McsTable, _Mapping]] = ..., sinr_margin_db: _Optional[_Iterable[float]] = ..., max_scheduled_users: _Optional[int] = ...) -> None: ...
 
 class Options(_message.Message):
     __slots__ = ("method", "relative_gap_tolerance", "time_limit_us", "max_iterations", "seed")
@@ -136,10 +171,12 @@ class Layer(_message.Message):
     def __init__(self, user: _Optional[_Iterable[int]] = ..., power_w: _Optional[_Iterable[float]] = ..., sinr: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class Allocation(_message.Message):
-    __slots__ = ("layers",)
+    __slots__ = ("layers", "user_mcs")
     LAYERS_FIELD_NUMBER: _ClassVar[int]
+    USER_MCS_FIELD_NUMBER: _ClassVar[int]
     layers: _containers.RepeatedCompositeFieldContainer[Layer]
-    def __init__(self, layers: _Optional[_Iterable[_Union[Layer, _Mapping]]] = ...) -> None: ...
+    user_mcs: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, layers: _Optional[_Iterable[_Union[Layer, _Mapping]]] = ..., user_mcs: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class AllocateResponse(_message.Message):
     __slots__ = ("cell_id", "slot", "method", "allocation", "user_rate", "weighted_sum_rate", "upper_bound", "relative_gap", "termination", "limit", "iterations", "solve_seconds", "warnings", "rate_shortfall")

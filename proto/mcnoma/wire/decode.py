@@ -9,6 +9,7 @@ from google.protobuf.message import DecodeError, Message
 from grpc import StatusCode
 from numpy.typing import NDArray
 
+from mcnoma.decoding import check_user_mcs
 from mcnoma.errors import STATUS_BY_NUMBER, InvalidInputError, McnomaError, error_for
 from mcnoma.options import DEFAULT_OPTIONS, DEFAULT_TOLERANCE, Method, Options
 from mcnoma.problem import Problem
@@ -92,12 +93,18 @@ def _channel(csi: Any) -> NDArray[Any]:
     return np.ndarray((users, subcarriers), "<c16" if is_complex else DOUBLE, values)
 
 
-def _problem(message: Any) -> Problem:
-    """``Problem``'s arguments are named as the message's fields, so most need no code here."""
-    arguments: dict[str, Any] = {
+def _arguments(message: Any) -> dict[str, Any]:
+    """The fields that are set. Python's arguments have their names, so most need no code here."""
+    return {
         field.name: to_doubles(value) if type(value) is bytes else value
         for field, value in message.ListFields()
     }
+
+
+def _problem(message: Any) -> Problem:
+    arguments = _arguments(message)
+    if "mcs_table" in arguments:
+        arguments["mcs_table"] = _arguments(arguments["mcs_table"])
     if (csi := arguments.pop("csi", None)) is None:
         raise InvalidInputError("problem.csi: missing. A request needs a problem with a channel.")
     arguments["gain_db" if csi.kind == pb.CSI_KIND_POWER_GAIN_DB else "gain"] = _channel(csi)
@@ -165,13 +172,17 @@ def audit_request(encoded: bytes) -> AuditRequest:
                     f"values, one a subcarrier, got {len(values)}. An empty place is user -1."
                 )
     allocation = Allocation(
-        np.array([layer.user for layer in layers]), np.array([layer.power_w for layer in layers])
+        np.array([layer.user for layer in layers]),
+        np.array([layer.power_w for layer in layers]),
+        user_mcs=np.array(message.allocation.user_mcs) if message.allocation.user_mcs else None,
     )
+    check_user_mcs(problem, allocation.user_mcs)
     return AuditRequest(problem, allocation, _options(message))
 
 
 def _result(message: Any) -> Result:
-    users, power_w, sinr, layers = b"", bytearray(), bytearray(), message.allocation.layers[:]
+    allocation, users, power_w, sinr = message.allocation, b"", bytearray(), bytearray()
+    layers, user_mcs = allocation.layers[:], allocation.user_mcs
     for layer in layers:
         users += layer.user
         power_w += layer.power_w
@@ -185,6 +196,7 @@ def _result(message: Any) -> Result:
             to_sint32s(users, shape),
             np.ndarray(shape, DOUBLE, power_w),
             np.ndarray(shape, DOUBLE, sinr),
+            to_sint32s(user_mcs, (len(message.user_rate) // 8,)) if user_mcs else None,
         ),
         to_doubles(bytearray(message.user_rate)),
         message.weighted_sum_rate,

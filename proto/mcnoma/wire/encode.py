@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from mcnoma.errors import McnomaError
+from mcnoma.mcs import STANDARD_NAMES, McsTable
 from mcnoma.options import DEFAULT_OPTIONS, Options
 from mcnoma.problem import Problem, constant
 from mcnoma.result import Allocation, AuditResult, Result, as_arrays
@@ -27,14 +28,27 @@ def _put_problem(request: Any, problem: Problem, options: Options | None) -> Non
         message.subcarrier_power_cap_w = from_doubles(problem.subcarrier_power_cap_w)
     if problem.subcarrier_bandwidth_hz is not constant(subcarriers, 1.0):
         message.subcarrier_bandwidth_hz = from_doubles(problem.subcarrier_bandwidth_hz)
-    if problem.min_rate is not None:
-        message.min_rate = from_doubles(problem.min_rate)
-    if problem.max_rate is not None:
-        message.max_rate = from_doubles(problem.max_rate)
+    for name in "min_rate", "max_rate", "residual_interference", "sinr_margin_db":
+        if (values := getattr(problem, name)) is not None:
+            setattr(message, name, from_doubles(values))
+    if problem.evm:
+        message.evm = problem.evm
+    if problem.mcs_table is not None:
+        _put_table(message.mcs_table, problem.mcs_table)
+    if problem.max_scheduled_users is not None:
+        message.max_scheduled_users = problem.max_scheduled_users
     if options is not None and options is not DEFAULT_OPTIONS:
         request.options.method = options.method or pb.METHOD_UNSPECIFIED
         for name in "relative_gap_tolerance", "time_limit_us", "max_iterations", "seed":
             setattr(request.options, name, getattr(options, name))
+
+
+def _put_table(message: Any, table: McsTable) -> None:
+    if table.standard is not None:
+        message.standard = 1 + STANDARD_NAMES.index(table.standard)
+    else:
+        message.spectral_efficiency = from_doubles(table.spectral_efficiency)
+        message.required_sinr_db = from_doubles(table.required_sinr_db)
 
 
 def _put_allocation(message: Any, allocation: Allocation, few_users: bool) -> None:
@@ -49,6 +63,8 @@ def _put_allocation(message: Any, allocation: Allocation, few_users: bool) -> No
             sinr[at : at + width],
         )
         at += width
+    if allocation.user_mcs is not None:
+        (message.user_mcs,) = packed.from_sint32_rows(allocation.user_mcs[None], few_users)
 
 
 def _put_result(message: Any, result: Result) -> None:

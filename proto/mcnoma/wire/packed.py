@@ -88,7 +88,7 @@ def from_sint32_rows(rows: Ints, known_small: bool) -> list[bytes]:
     return [row[keep].tobytes() for row, keep in zip(encoded, needed, strict=True)]
 
 
-def to_sint32s(packed: bytes, shape: tuple[int, int]) -> Ints:
+def to_sint32s(packed: bytes, shape: tuple[int, ...]) -> Ints:
     if packed.isascii():
         wide = bytearray(4 * len(packed))  # NumPy's casts are slow when the caches are cold
         wide[0::4] = wide[1::4] = wide[2::4] = wide[3::4] = packed.translate(_SIGN)

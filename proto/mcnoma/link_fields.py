@@ -1,0 +1,74 @@
+"""The fields of a problem that describe a real link, and their legal values."""
+
+import math
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from mcnoma.errors import InvalidInputError
+from mcnoma.mcs import read_table
+from mcnoma.validate import Rule, check_value, number, vector, whole_number
+
+RESIDUAL = Rule(
+    "residual_interference", 0, 1, "a share of power from 0 to 1",
+    "If this is dB, convert it: -20 dB is 0.01.",
+    "If this is percent or dB of cancellation, convert it: 1%, or 20 dB, is 0.01.",
+    one_for_all=True,
+)  # fmt: skip
+EVM = Rule(
+    "evm", 0, math.nextafter(1, 0), "a ratio from 0 to below 1",
+    "If this is dB, convert it: -30 dB is 0.032.", "If this is percent, convert it: 3% is 0.03.",
+)  # fmt: skip
+MARGIN = Rule(
+    "sinr_margin_db", -100, 100, "-100 to 100 dB",
+    if_high="If this is a linear factor, convert it to dB.", one_for_all=True,
+)  # fmt: skip
+_PLAUSIBLE_EVM = 0.25  # NR allows 17.5% for QPSK, and less for every other modulation
+
+
+def read_link(
+    shape: tuple[int, int],
+    layers: int,
+    *,
+    residual_interference: ArrayLike | None,
+    evm: float,
+    mcs_table: Any,
+    sinr_margin_db: ArrayLike | None,
+    max_scheduled_users: int | None,
+) -> dict[str, Any]:
+    """The checked values of the fields that make the link other than ideal, by name."""
+    link: dict[str, Any] = {}
+    if residual_interference is not None:
+        residual = vector(RESIDUAL, residual_interference, "user", shape)
+        if residual.item(residual.argmax()):
+            link["residual_interference"] = residual
+    if evm := check_value(EVM, number(EVM.field, evm)):
+        link["evm"] = evm
+    if mcs_table is not None:
+        link["mcs_table"] = read_table(mcs_table)
+    if sinr_margin_db is not None:
+        link["sinr_margin_db"] = vector(MARGIN, sinr_margin_db, "user", shape)
+    if max_scheduled_users is not None:
+        most = whole_number("max_scheduled_users", max_scheduled_users, 0, 2**32 - 1)
+        link["max_scheduled_users"] = most
+
+    for name in "sinr_margin_db", "max_scheduled_users":
+        if name in link and mcs_table is None:
+            raise InvalidInputError(
+                f"{name}: needs an mcs_table, such as 'nr-256qam', and got none. Shannon rates "
+                "have no thresholds and no grants."
+            )
+    if link and layers > 2:
+        raise InvalidInputError(
+            f"max_users_per_subcarrier: expected 1 or 2 with {' and '.join(link)}, got {layers}. "
+            "Only the ideal link takes more."
+        )
+    return link
+
+
+def evm_warnings(evm: float) -> tuple[str, ...]:
+    if evm <= _PLAUSIBLE_EVM:
+        return ()
+    return (
+        f"An evm of {evm:g} is {evm:.0%}, which no transmitter has. {evm:g}% is {evm / 100:g}.",
+    )

@@ -1,0 +1,115 @@
+"""The modulation and coding schemes that a link can send."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from mcnoma import nr_tables
+from mcnoma.arrays import Floats
+from mcnoma.errors import InvalidInputError
+from mcnoma.validate import Rule, check_values, frozen, numbers
+
+MAX_ROWS = 64
+STANDARD_NAMES = tuple(nr_tables.CODE_RATES)  # the schema numbers them from 1
+
+_EFFICIENCY = Rule(
+    "mcs_table.spectral_efficiency", 1e-6, 64, "1e-6 to 64 bit/s/Hz",
+    "Are the two columns swapped? Leave out any row that carries nothing.",
+    "It is modulation order x code rate, not a code rate x 1024 or a rate in bit/s.",
+)  # fmt: skip
+_THRESHOLD = Rule(
+    "mcs_table.required_sinr_db", -100, 100, "-100 to 100 dB",
+    if_high="If these are linear SINRs, convert them to dB.",
+)  # fmt: skip
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class McsTable:
+    """An MCS table: a standard one, or your own two columns. Row i is MCS index i.
+
+    Args:
+        standard: ``"nr-64qam"``, ``"nr-256qam"``, ``"nr-64qam-low-se"`` or ``"nr-1024qam"``.
+        spectral_efficiency: What each MCS carries, in bit/s/Hz. Up to 64 rows, in any order.
+        required_sinr_db: The SINR that each needs.
+
+    The two columns are attributes of a standard table too.
+    """
+
+    standard: str | None
+    spectral_efficiency: Floats
+    required_sinr_db: Floats
+
+    def __init__(
+        self,
+        standard: str | int | None = None,
+        *,
+        spectral_efficiency: ArrayLike | None = None,
+        required_sinr_db: ArrayLike | None = None,
+    ) -> None:
+        if (standard is None) == (spectral_efficiency is None and required_sinr_db is None):
+            raise InvalidInputError(
+                "mcs_table: expected either standard, or spectral_efficiency with "
+                f"required_sinr_db, got {'neither' if standard is None else 'both'}. A standard "
+                "table has its own columns; for Shannon rates, give no table."
+            )
+        if standard is not None:
+            standard = _standard_name(standard)
+            spectral_efficiency = nr_tables.spectral_efficiency(standard)
+            required_sinr_db = nr_tables.required_sinr_db(standard)
+        carried = _column(_EFFICIENCY, spectral_efficiency)
+        needed = _column(_THRESHOLD, required_sinr_db)
+        if len(carried) != len(needed):
+            raise InvalidInputError(
+                f"{_THRESHOLD.field}: expected {len(carried)} values, one for each "
+                f"spectral_efficiency, got {len(needed)}. Are the columns from different tables?"
+            )
+        vars(self).update(standard=standard, spectral_efficiency=carried, required_sinr_db=needed)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            vars(self)[name] = value if name == "standard" else frozen(value)
+
+
+def _standard_name(value: object) -> str:
+    if isinstance(value, str):
+        name = value.lower().replace("_", "-").removeprefix("standard-mcs-table-")
+        if name in STANDARD_NAMES:
+            return name
+    elif type(value) is int and 1 <= value <= len(STANDARD_NAMES):
+        return STANDARD_NAMES[value - 1]
+    raise InvalidInputError(
+        f"mcs_table.standard: expected one of {', '.join(STANDARD_NAMES)}, got {value!r:.40}. "
+        "For any other table, give spectral_efficiency and required_sinr_db."
+    )
+
+
+def _column(rule: Rule, value: ArrayLike | None) -> Floats:
+    array = numbers(rule.field, () if value is None else value)
+    if array.ndim > 1 or not 1 <= array.size <= MAX_ROWS:
+        got = f"shape {array.shape}" if array.ndim > 1 else array.size
+        raise InvalidInputError(
+            f"{rule.field}: expected 1 to {MAX_ROWS} values, one an MCS, got {got}. A table of "
+            "your own needs both columns."
+        )
+    column = frozen(array.ravel())
+    check_values(rule, column, ("MCS",))
+    return column
+
+
+_standard = functools.cache(McsTable)
+
+
+def read_table(value: McsTable | str | int | Mapping[str, Any]) -> McsTable:
+    """A table, a standard one's name or number, or a mapping of ``McsTable``'s arguments."""
+    if isinstance(value, McsTable):
+        return value
+    if isinstance(value, str | int):
+        return _standard(_standard_name(value))
+    if isinstance(value, Mapping) and value.keys() <= McsTable.__annotations__.keys():
+        return read_table(value["standard"]) if [*value] == ["standard"] else McsTable(**value)
+    raise InvalidInputError(
+        f"mcs_table: expected a name such as 'nr-256qam', or an McsTable, got {value!r:.60}."
+    )

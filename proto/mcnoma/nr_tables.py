@@ -1,0 +1,56 @@
+"""The downlink MCS tables of 5G NR, and the SINR that each row needs."""
+
+import numpy as np
+
+from mcnoma.arrays import Floats
+
+# 3GPP TS 38.214, tables 5.1.3.1-1 to -4, in the order of the schema's StandardMcsTable.
+# For each modulation order in turn, the code rates x 1024 of its rows.
+CODE_RATES: dict[str, dict[int, tuple[float, ...]]] = {
+    "nr-64qam": {
+        2: (120, 157, 193, 251, 308, 379, 449, 526, 602, 679),
+        4: (340, 378, 434, 490, 553, 616, 658),
+        6: (438, 466, 517, 567, 616, 666, 719, 772, 822, 873, 910, 948),
+    },
+    "nr-256qam": {
+        2: (120, 193, 308, 449, 602),
+        4: (378, 434, 490, 553, 616, 658),
+        6: (466, 517, 567, 616, 666, 719, 772, 822, 873),
+        8: (682.5, 711, 754, 797, 841, 885, 916.5, 948),
+    },
+    "nr-64qam-low-se": {
+        2: (30, 40, 50, 64, 78, 99, 120, 157, 193, 251, 308, 379, 449, 526, 602),
+        4: (340, 378, 434, 490, 553, 616),
+        6: (438, 466, 517, 567, 616, 666, 719, 772),
+    },
+    "nr-1024qam": {
+        2: (120, 193, 449),
+        4: (378, 490, 616),
+        6: (466, 517, 567, 616, 666, 719, 772, 822, 873),
+        8: (682.5, 711, 754, 797, 841, 885, 916.5, 948),
+        10: (805.5, 853, 900.5, 948),
+    },
+}
+
+# For the 256QAM table, from NVIDIA's cuMAC (Aerial CUDA-Accelerated RAN, Apache-2.0).
+_REQUIRED_SINR_DB = (
+    -4.57, -3.02, -0.6, 1.26, 2.87, 4.89, 5.9, 6.67, 7.72, 8.41, 9.36, 10.56, 11.65, 12.64, 13.23,
+    14.25, 15.23, 16.14, 16.72, 17.79, 19.19, 19.65, 20.95, 21.75, 22.6, 23.91, 24.38, 25.99,
+)  # fmt: skip
+
+
+def spectral_efficiency(table: str) -> Floats:
+    """In bit/s/Hz, by MCS index."""
+    rows = CODE_RATES[table].items()
+    return np.array([order * rate / 1024 for order, rates in rows for rate in rates])
+
+
+def required_sinr_db(table: str) -> Floats:
+    """The 256QAM table's thresholds. Others keep its gap to Shannon at the same efficiency."""
+    known, wanted = spectral_efficiency("nr-256qam"), spectral_efficiency(table)
+    gap_db = np.interp(wanted, known, _REQUIRED_SINR_DB - _shannon_db(known))
+    return np.round(_shannon_db(wanted) + gap_db, 10)
+
+
+def _shannon_db(efficiency: Floats) -> Floats:
+    return 10 * np.log10(2**efficiency - 1)
