@@ -17,7 +17,7 @@ USER 10001
 WORKDIR /home/mcnoma
 ENV PATH=/opt/mcnoma/bin:$PATH NUMBA_CACHE_DIR=/home/mcnoma/kernels
 # Compiles the solver, so that a container on this kind of CPU starts in a second or two.
-RUN mcnoma demo --slots 1
+RUN python -m mcnoma_service.server.kernels
 ENV MCNOMA_LISTEN=0.0.0.0:50051 MCNOMA_METRICS_LISTEN=0.0.0.0:9464
 EXPOSE 50051 9464
 HEALTHCHECK --interval=10s --timeout=5s --start-period=3m CMD ["mcnoma", "health"]

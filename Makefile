@@ -14,7 +14,7 @@ demo: .venv/has-mcnoma
 	$(BIN)/mcnoma demo
 
 test: .venv/has-test
-	$(BIN)/mcnoma demo --slots 1 > /dev/null  # compiles the solver once, for both test processes
+	$(BIN)/python -m mcnoma_service.server.kernels  # compiles once, for both test processes
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: .venv/has-dev build/$(RELEASE)

@@ -177,15 +177,3 @@ class Problem:
             f"<Problem: {self.num_users} users x {self.num_subcarriers} subcarriers, "
             f"{self.power_budget_w:g} W, {self.max_users_per_subcarrier} a subcarrier>"
         )
-
-
-def has_rate_limits(problem: Problem) -> bool:
-    return problem.min_rate is not None or problem.max_rate is not None
-
-
-def has_real_link(problem: Problem) -> bool:
-    return (
-        problem.mcs_table is not None
-        or problem.residual_interference is not None
-        or problem.evm > 0
-    )

@@ -14,13 +14,13 @@ from mcnoma import (
     check,
 )
 from mcnoma.arrays import Floats
+from mcnoma.kinds import kind_of
 from mcnoma.options import DEFAULT_OPTIONS, audit_options, time_limit_s
-from mcnoma.problem import has_rate_limits
 from mcnoma.result import FEASIBILITY_TOLERANCE
 from mcnoma.validate import check_slot_label
 from mcnoma_service.solvers.core.intrinsics import clock_s
 from mcnoma_service.solvers.core.stop import UNLIMITED, Stop
-from mcnoma_service.solvers.registry import check_reach, load
+from mcnoma_service.solvers.registry import best_method, check_reach, load
 
 _LIMITS = tuple(Limit)
 
@@ -41,7 +41,7 @@ def allocate(
     method = options.method or Method.SCA
     check_slot_label(cell_id, slot)
     check_reach(method, problem)
-    solve = load(method, has_rate_limits(problem))
+    solve = load(method, kind_of(problem))
 
     started_s, tolerance = clock_s(), options.relative_gap_tolerance
     deadline_s = started_s + time_limit_s(options, method)
@@ -59,7 +59,7 @@ def allocate(
         cell_id,
         slot,
         method,
-        Allocation(found.users, found.power_w, found.sinr),
+        Allocation(found.users, found.power_w, found.sinr, found.user_mcs),
         found.user_rate,
         found.weighted_sum_rate,
         found.upper_bound,
@@ -76,13 +76,14 @@ def allocate(
 def audit(problem: Problem, allocation: Allocation, options: Options | None = None) -> AuditResult:
     """Check anyone's allocation, and measure it against the optimum that ``options`` finds.
 
-    The default method is monotonic optimisation. An infeasible allocation is a finding.
+    The default is an exact method that takes the slot, or else the online one; ``optimum.method``
+    says which. An infeasible allocation is a finding.
 
     Raises:
         InvalidInputError: The allocation is not layers x subcarriers.
     """
     report = check(problem, allocation)
-    optimum = allocate(problem, audit_options(options))
+    optimum = allocate(problem, audit_options(options, best_method(problem)))
     loss = relative_gap(report.weighted_sum_rate, optimum.upper_bound)
     if report.feasible:
         loss = max(loss, 0.0)  # the checker's tolerance can carry it just past the bound

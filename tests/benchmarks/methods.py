@@ -16,7 +16,7 @@ def run():
         slots = [paper_slot(rng, users, subcarriers) for _ in range(20)]
         optimum = np.array([allocate(p, Options("monotonic")).weighted_sum_rate for p in slots])
         for method in Method:
-            if method == Method.POLYBLOCK and subcarriers > 3:
+            if method == Method.MILP or (method == Method.POLYBLOCK and subcarriers > 3):
                 continue
             tolerance = 0.01 if method == Method.POLYBLOCK else 1e-6
             results = [

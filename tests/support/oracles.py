@@ -26,14 +26,27 @@ def verified(problem, result):
     assert (strength[1:] <= strength[:-1] * (1 + 1e-12)).all(), "layers run from the strongest"
 
     np.testing.assert_allclose(allocation.sinr, report.sinr, rtol=1e-9, atol=1e-200)
-    np.testing.assert_allclose(result.user_rate, report.user_rate, rtol=1e-9, atol=1e-200)
+    counted = np.minimum(report.user_rate, np.inf if problem.max_rate is None else problem.max_rate)
+    np.testing.assert_allclose(result.user_rate, counted, rtol=1e-9, atol=1e-200)
     np.testing.assert_allclose(result.weighted_sum_rate, report.weighted_sum_rate, 1e-9, 1e-200)
-    if problem.max_rate is not None:
+    if problem.mcs_table is not None:
+        _verify_mcs(problem, allocation, report)
+    elif problem.max_rate is not None:
         assert (report.user_rate <= problem.max_rate * (1 + 1e-9)).all()
     assert 0 <= result.weighted_sum_rate <= result.upper_bound < np.inf
     gap = 1 - result.weighted_sum_rate / result.upper_bound if result.upper_bound else 0
     assert abs(result.relative_gap - gap) < 1e-12
     return result
+
+
+def _verify_mcs(problem, allocation, report):
+    """Only scheduled users have an MCS, and none could drop a place and still fill its buffer."""
+    for k, mcs in enumerate(allocation.user_mcs):
+        held_hz = problem.subcarrier_bandwidth_hz[(allocation.users == k).any(axis=0)]
+        assert (mcs >= 0) == bool(len(held_hz))
+        if mcs >= 0 and problem.max_rate is not None:
+            least = problem.mcs_table.spectral_efficiency[mcs] * held_hz.min()
+            assert report.user_rate[k] - least < problem.max_rate[k]
 
 
 def _pairings(problem):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcnoma import Problem
+from mcnoma import Allocation, McsTable, Problem, check
 from mcnoma_client.radio.paper_cell import paper_slot, path_gain, ring_distances_m
 from mcnoma_service import allocate
 
@@ -101,3 +101,55 @@ def small(rng, users, subcarriers, layers=2):
 def slow_for_polyblock():
     """It runs until it is stopped, which is what tests of the offline lane need."""
     return cell(np.random.default_rng(0), 4, 3)
+
+
+def urban(rng, users, subcarriers, snr_db=(-3, 30), selective=True):
+    """Users' mean SNRs are spread over ``snr_db``, and their weights roughly proportional-fair."""
+    mean = 10 ** (rng.uniform(*snr_db, users) / 10)
+    return Problem(
+        mean[:, None]
+        * np.broadcast_to(
+            rng.exponential(size=(users, subcarriers if selective else 1)), (users, subcarriers)
+        ),
+        noise_power_w=1,
+        power_budget_w=subcarriers,
+        weights=rng.uniform(0.7, 1.3, users) / np.log2(2 + mean),
+    )
+
+
+def on_real_link(rng, problem, table=None):
+    """One residual, or receivers that differ, and perhaps EVM and margins."""
+    users, alike = problem.num_users, rng.random() < 0.5
+    return problem.replace(
+        residual_interference=rng.choice([1e-4, 1e-3, 1e-2])
+        if alike
+        else rng.choice([0, 1e-3, 1e-2, 0.1, 1], users),
+        evm=rng.choice([0, 0.03]),
+        mcs_table=table,
+        sinr_margin_db=None if table is None or alike else rng.uniform(-1, 2, users),
+    )
+
+
+def coarse_table(step):
+    """Every so many rows of the 256QAM table, which keeps exact methods quick."""
+    table = McsTable("nr-256qam")
+    return McsTable(
+        spectral_efficiency=table.spectral_efficiency[::-step],
+        required_sinr_db=table.required_sinr_db[::-step],
+    )
+
+
+def in_subbands(rng, users, subcarriers, width):
+    """The paper's cell, with one report for each ``width`` subcarriers."""
+    slot = paper_slot(rng, users, subcarriers)
+    return slot.replace(gain=slot.gain[:, np.arange(subcarriers) // width * width])
+
+
+def with_tight_floors(rng, problem):
+    """Floors a little under the rates of a random allocation, so that they can be met."""
+    layers = min(problem.max_users_per_subcarrier, problem.num_users)
+    users = rng.random(problem.gain.shape).argsort(axis=0)[:layers]
+    share = rng.dirichlet(np.ones(users.size)).reshape(users.shape) * problem.power_budget_w
+    power_w = share * np.minimum(1, problem.subcarrier_power_cap_w / share.sum(axis=0))
+    rate = check(problem, Allocation(users, power_w)).user_rate
+    return problem.replace(min_rate=rate * rng.uniform(0.9, 0.999, problem.num_users))

@@ -31,6 +31,13 @@ int main(int argc, char** argv) {
     const auto response = mcnoma::Client(argv[1]).Allocate(request);
     if (!json::MessageToJsonString(response, &answer, options).ok()) return 1;
     std::cout << answer << "\n";
+    // With an MCS table, as in real_link.json, each scheduled user has one MCS for the slot.
+    for (int user = 0; user < response.allocation().user_mcs_size(); ++user) {
+      if (const int mcs = response.allocation().user_mcs(user); mcs >= 0) {
+        std::cerr << "user " << user << ": MCS " << mcs << ", " << response.user_rate(user)
+                  << " bit/s\n";
+      }
+    }
   } catch (const mcnoma::Error& error) {
     std::cerr << "error: " << error.what() << "\n";
     return error.code == grpc::StatusCode::INVALID_ARGUMENT ? 2 : 1;

@@ -1,5 +1,6 @@
 """The verdict on each slot, and their summary in constant memory."""
 
+import collections
 import dataclasses
 import heapq
 from collections.abc import Iterable, Iterator
@@ -31,6 +32,7 @@ class Verdict(NamedTuple):
     optimum_gap: float
     optimum_termination: str
     violations: str
+    optimum_method: str
 
 
 class Fault(NamedTuple):
@@ -92,6 +94,7 @@ def _judge_one(backend: Backend, overrides: dict[str, Any], entry: Entry) -> Ver
         optimum.relative_gap,
         optimum.termination.name,
         "; ".join(audit.violations),
+        optimum.method.name.lower(),
     )
 
 
@@ -116,6 +119,7 @@ class Summary:
     torn_files: int = 0
     max_loss: float = 0.0
     faults: list[Fault] = field(default_factory=list)
+    methods: collections.Counter[str] = field(default_factory=collections.Counter)
     _total_loss: float = 0.0
     _losses: Any = field(default_factory=lambda: HdrHistogram(1, round(2 / _LOSS_STEP), 3))
     _worst: list[tuple[bool, float, int, Verdict]] = field(default_factory=list)
@@ -128,6 +132,7 @@ class Summary:
                 self.faults.append(outcome)
             return
         self.slots += 1
+        self.methods[outcome.optimum_method] += 1
         self.unproved += outcome.optimum_termination in ("FEASIBLE", "FLOORS_UNMET")
         if outcome.feasible:
             self.max_loss = max(self.max_loss, outcome.relative_loss)
@@ -156,6 +161,7 @@ class Summary:
             "slots": self.slots,
             "infeasible": self.infeasible,
             "unproved": self.unproved,
+            "optimum_methods": dict(self.methods),
             "unreadable": self.unreadable,
             "torn_files": self.torn_files,
             "relative_loss": loss,

@@ -8,7 +8,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from mcnoma import InvalidInputError, Options, Problem, Result
+from mcnoma import InvalidInputError, McsTable, Options, Problem, Result
+from mcnoma.mcs import STANDARD_NAMES
 from mcnoma.v1 import allocator_pb2 as pb
 from mcnoma.wire import decode
 from mcnoma_client.cli import flags
@@ -49,6 +50,11 @@ def allocate(
     max_rate: Annotated[
         str | None, _field("Ceilings in bit/s, one a user; inf for none.", "X,..")
     ] = None,
+    residual_interference: flags.Residual = None,
+    evm: flags.Evm = None,
+    mcs_table: flags.McsTableName = None,
+    sinr_margin_db: flags.SinrMargin = None,
+    max_scheduled_users: flags.MostUsers = None,
     method: flags.MethodName = None,
     relative_gap_tolerance: flags.Tolerance = None,
     time_limit_us: flags.TimeLimit = None,
@@ -81,16 +87,19 @@ def allocate(
     outputs.check_target("--output", output, outputs.RESULT_SUFFIXES, file)
     outputs.check_target("--plot", plot, outputs.FIGURE_SUFFIXES, file)
     fields = flags.given(
-        noise_power_dbm=_numbers("--noise-dbm", noise_dbm),
-        noise_power_w=_numbers("--noise-w", noise_w),
+        noise_power_dbm=flags.numbers("--noise-dbm", noise_dbm),
+        noise_power_w=flags.numbers("--noise-w", noise_w),
         power_budget_dbm=power_dbm,
         power_budget_w=power_w,
-        weights=_numbers("--weights", weights),
+        weights=flags.numbers("--weights", weights),
         max_users_per_subcarrier=max_users_per_subcarrier,
-        subcarrier_power_cap_w=_numbers("--subcarrier-power-cap-w", subcarrier_power_cap_w),
-        subcarrier_bandwidth_hz=_numbers("--subcarrier-bandwidth-hz", subcarrier_bandwidth_hz),
-        min_rate=_numbers("--min-rate", min_rate),
-        max_rate=_numbers("--max-rate", max_rate),
+        subcarrier_power_cap_w=flags.numbers("--subcarrier-power-cap-w", subcarrier_power_cap_w),
+        subcarrier_bandwidth_hz=flags.numbers("--subcarrier-bandwidth-hz", subcarrier_bandwidth_hz),
+        min_rate=flags.numbers("--min-rate", min_rate),
+        max_rate=flags.numbers("--max-rate", max_rate),
+        **flags.link_fields(
+            residual_interference, evm, mcs_table, sinr_margin_db, max_scheduled_users
+        ),
     )
     settings = flags.given(
         method=method,
@@ -146,17 +155,6 @@ def allocate(
         plot_result(results[0], unit, plot)
 
 
-def _numbers(flag: str, text: str | None) -> list[float] | None:
-    if text is None:
-        return None
-    try:
-        return [float(part) for part in text.replace("−", "-").strip("[], ").split(",")]
-    except ValueError:
-        raise InvalidInputError(
-            f"{flag}: expected numbers with commas between them, such as 0.5,1, got {text!r}."
-        ) from None
-
-
 def _require_units(fields: dict[str, Any]) -> None:
     names = "--noise-dbm or --noise-w (1 for gains over noise)", "--power-dbm or --power-w"
     for pair, name in zip(_PAIRED_UNITS, names, strict=True):
@@ -180,6 +178,9 @@ def _from_request(
     for name in fields:
         for replaced in next((pair for pair in _PAIRED_UNITS if name in pair), (name,)):
             message.ClearField(replaced)
+    if "mcs_table" in fields:
+        number = 1 + STANDARD_NAMES.index(McsTable(fields["mcs_table"]).standard)
+        fields = fields | {"mcs_table": {"standard": number}}
     try:
         message.MergeFrom(pb.Problem(**fields))
     except ValueError as error:
@@ -195,21 +196,21 @@ def _ending(result: Result) -> str:
 
 def _print_slot(result: Result, unit: str) -> None:
     print_pairing(result, 8)
-    allocation, shortfall = result.allocation, result.rate_shortfall
-    rows = [
-        [
-            k,
-            (held := allocation.users == k).sum(),
-            f"{allocation.power_w[held].sum():.4g}",
-            f"{rate:.5g}",
+    allocation, shown = result.allocation, range(min(len(result.user_rate), _ROWS_SHOWN))
+    columns: dict[str, list[Any]] = {
+        "user": list(shown),
+        "subcarriers": [(allocation.users == k).sum() for k in shown],
+        "power (W)": [f"{allocation.power_w[allocation.users == k].sum():.4g}" for k in shown],
+    }
+    if allocation.user_mcs is not None:
+        columns["MCS"] = [
+            allocation.user_mcs[k] if allocation.user_mcs[k] >= 0 else "-" for k in shown
         ]
-        + ([] if shortfall is None else [f"{shortfall[k]:.5g}"])
-        for k, rate in enumerate(result.user_rate[:_ROWS_SHOWN])
-    ]
-    header = ["user", "subcarriers", "power (W)", f"rate ({unit})"] + ["shortfall"] * (
-        shortfall is not None
-    )
-    print_table(f"Users ({len(rows)} of {len(result.user_rate)})", header, rows)
+    columns[f"rate ({unit})"] = [f"{result.user_rate[k]:.5g}" for k in shown]
+    if result.rate_shortfall is not None:
+        columns["shortfall"] = [f"{result.rate_shortfall[k]:.5g}" for k in shown]
+    title = f"Users ({len(shown)} of {len(result.user_rate)})"
+    print_table(title, list(columns), zip(*columns.values(), strict=True))
     summary = [
         (f"weighted sum rate ({unit})", f"{result.weighted_sum_rate:.7g}"),
         ("upper bound", f"{result.upper_bound:.7g}"),

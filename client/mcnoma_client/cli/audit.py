@@ -81,6 +81,7 @@ def audit(
 def _print_report(report: dict[str, Any]) -> None:
     rows = [
         ("infeasible", report["infeasible"]),
+        *((f"optimum by {name}", count) for name, count in report["optimum_methods"].items()),
         ("optimum not proved within tolerance", report["unproved"]),
         *(
             (f"relative loss, {name}", f"{loss:.2e}")

@@ -1,16 +1,52 @@
 """``mcnoma demo``."""
 
 import time
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from typer import Exit, Option
 
-from mcnoma import Options, check
+from mcnoma import Options, Problem, Result, check
+from mcnoma.kinds import Kind
 from mcnoma_client.cli import flags
-from mcnoma_client.cli.display import print_json, print_latencies, print_pairing, print_table
+from mcnoma_client.cli.display import print_json, print_pairing, print_table
 from mcnoma_client.radio.paper_cell import paper_slot
 from mcnoma_client.rpc.client import Client
+
+_REAL_LINK: dict[str, Any] = {"mcs_table": "nr-256qam", "residual_interference": 0.001, "evm": 0.03}
+
+
+class _Tally:
+    """The slots of one kind of link."""
+
+    last: Result
+
+    def __init__(self) -> None:
+        from mcnoma_client.loadtest.latency import Latencies
+
+        self._round_trip, self._solve = Latencies(), Latencies()
+        self._noma = self._oma = self._worst_gap = 0.0
+        self._feasible = 0
+
+    def send(self, client: Client, problem: Problem, slot: int) -> None:
+        sent_s = time.perf_counter()
+        self.last = client.allocate(problem, slot=slot)
+        self._round_trip.record(time.perf_counter() - sent_s)
+        self._solve.record(self.last.solve_seconds)
+        report = check(problem, self.last.allocation)
+        self._feasible += report.feasible
+        self._noma += report.weighted_sum_rate
+        self._oma += client.allocate(problem, Options("oma"), slot=slot).weighted_sum_rate
+        self._worst_gap = max(self._worst_gap, self.last.relative_gap)
+
+    def report(self) -> dict[str, Any]:
+        return {
+            "feasible": self._feasible,
+            "gain_over_oma": self._noma / self._oma - 1,
+            "worst_gap": self._worst_gap,
+            "solve_ms": self._solve.summary_ms(),
+            "latency_ms": self._round_trip.summary_ms(),
+        }
 
 
 def demo(
@@ -24,43 +60,43 @@ def demo(
     tls_key: flags.TlsKey = None,
     token_file: flags.TokenFile = None,
 ) -> None:
-    """Start a server, send it slots of a 6-user, 64-subcarrier cell, and show what came back."""
-    from mcnoma_client.loadtest.latency import Latencies
-
+    """Start a server, and schedule a 6-user, 64-subcarrier cell on an ideal and a real link."""
     chosen = flags.backend(server, tls, tls_ca, tls_cert, tls_key, token_file)
-    rng, round_trip, solve = np.random.default_rng(seed), Latencies(), Latencies()
-    noma = oma = worst_gap = 0.0
-    feasible = 0
-    with flags.with_server(chosen) as backend, Client(**backend.client_arguments()) as client:
+    rng, ideal, real = np.random.default_rng(seed), _Tally(), _Tally()
+    with (
+        flags.with_server(chosen, Kind.IDEAL, Kind.TABLE) as backend,
+        Client(**backend.client_arguments()) as client,
+    ):
         client.is_serving()  # connects, which is no part of a slot's latency
         for slot in range(slots):
-            problem, sent_s = paper_slot(rng), time.perf_counter()
-            result = client.allocate(problem, slot=slot)
-            round_trip.record(time.perf_counter() - sent_s)
-            solve.record(result.solve_seconds)
-            report = check(problem, result.allocation)
-            feasible, noma = feasible + report.feasible, noma + report.weighted_sum_rate
-            oma += client.allocate(problem, Options("oma"), slot=slot).weighted_sum_rate
-            worst_gap = max(worst_gap, result.relative_gap)
+            problem = paper_slot(rng)
+            ideal.send(client, problem, slot)
+            real.send(client, problem.replace(**_REAL_LINK), slot)
 
+    reports = ideal.report(), real.report()
     if json:
-        print_json(
-            {
-                "slots": slots,
-                "feasible": feasible,
-                "gain_over_oma": noma / oma - 1,
-                "worst_gap": worst_gap,
-                "solve_ms": solve.summary_ms(),
-                "latency_ms": round_trip.summary_ms(),
-            }
-        )
+        print_json({"slots": slots, **reports[0], "real_link": reports[1]})
     else:
-        print_pairing(result, 5)
-        rows = [
-            ("passed the checker", f"{feasible} of {slots}"),
-            ("gain over 1 user a subcarrier", f"{noma / oma - 1:+.1%}"),
-            ("worst proved gap", f"{worst_gap:.1e}"),
-        ]
-        print_table(f"{slots} slots of 6 users x 64 subcarriers at 46 dBm", (), rows)
-        print_latencies({"solve": solve.summary_ms(), "round trip": round_trip.summary_ms()})
-    raise Exit(int(feasible < slots))
+        print_pairing(real.last, 5)
+        _print_comparison(slots, reports)
+    raise Exit(int(any(report["feasible"] < slots for report in reports)))
+
+
+def _print_comparison(slots: int, reports: tuple[dict[str, Any], ...]) -> None:
+    def cells(report: dict[str, Any]) -> dict[str, str]:
+        solve, trip = report["solve_ms"], report["latency_ms"]
+        return {
+            "passed the checker": f"{report['feasible']} of {slots}",
+            "gain over 1 user a subcarrier": f"{report['gain_over_oma']:+.1%}",
+            "worst proved gap": f"{100 * report['worst_gap']:.2g}%",
+            "solve (ms): median, p99": f"{solve['p50']:.2f}, {solve['p99']:.2f}",
+            "round trip (ms): median, p99": f"{trip['p50']:.2f}, {trip['p99']:.2f}",
+        }
+
+    ideal, real = map(cells, reports)
+    print_table(
+        f"{slots} slots of 6 users x 64 subcarriers at 46 dBm",
+        ("", "ideal link", "real link"),
+        [(name, ideal[name], real[name]) for name in ideal],
+    )
+    print("The real link has NR's 256QAM table, 0.1% residual interference and 3% EVM.")

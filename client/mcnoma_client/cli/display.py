@@ -65,7 +65,7 @@ def print_latencies(summaries_ms: dict[str, dict[str, float]]) -> None:
 
 
 def print_pairing(result: Result, shown: int) -> None:
-    """The first ``shown`` subcarriers' users, powers and SINRs."""
+    """The first ``shown`` subcarriers' users, powers and SINRs, and the users' MCS."""
     import numpy as np
 
     users, power_w, sinr = (
@@ -74,15 +74,17 @@ def print_pairing(result: Result, shown: int) -> None:
         result.allocation.sinr,
     )
     assert sinr is not None
-    rows = []
+    rows, user_mcs = [], result.allocation.user_mcs
     for i in range(min(shown, users.shape[1])):
         used = users[:, i] >= 0
         with np.errstate(divide="ignore"):
             sinr_db = 10 * np.log10(sinr[used, i])
-        columns = (users[used, i], "d"), (power_w[used, i], ".3g"), (sinr_db, ".1f")
+        columns = [(users[used, i], "d"), (power_w[used, i], ".3g"), (sinr_db, ".1f")]
+        if user_mcs is not None:
+            columns.append((user_mcs[users[used, i]], "d"))
         rows.append([i, *(", ".join(format(v, f) for v in values) or "-" for values, f in columns)])
     print_table(
         f"Pairing on {len(rows)} of {users.shape[1]} subcarriers, strongest user first",
-        ("subcarrier", "users", "power (W)", "SINR (dB)"),
+        ["subcarrier", "users", "power (W)", "SINR (dB)"] + ["MCS"] * (user_mcs is not None),
         rows,
     )

@@ -90,8 +90,12 @@ def emulate(
     layers = {"noma": scenario.scheduler.max_users_per_subcarrier, "oma": 1}
     schemes = [only] if only else list(layers)
 
+    if layers["noma"] > 2 and scenarios.known_residual(scenario, 2) and "noma" in schemes:
+        say("note: with over 2 users a subcarrier, the scheduler is not told of the residual.")
+    kinds = [runner.kind_sent(scenario, layers[name], recording) for name in schemes]
+
     with (
-        flags.with_server(chosen) as backend,
+        flags.with_server(chosen, *kinds) as backend,
         Client(**backend.client_arguments()) as client,
         progress("slots", scenario.slots * len(schemes)) as advance,
     ):

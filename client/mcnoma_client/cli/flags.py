@@ -9,6 +9,8 @@ from typing import Annotated, Any, Literal
 from typer import Option
 
 from mcnoma import InvalidInputError, Method
+from mcnoma.kinds import KINDS_VARIABLE, Kind
+from mcnoma.mcs import STANDARD_NAMES
 from mcnoma_client.cli.display import say
 from mcnoma_client.files.text import read_text
 from mcnoma_client.rpc.backend import Backend
@@ -41,6 +43,19 @@ MethodName = Annotated[
 ]
 Tolerance = Annotated[float | None, _in("Solver", "Stop at this proved gap. Default 1e-6.")]
 TimeLimit = Annotated[int | None, _in("Solver", "Solver time for one slot.")]
+
+Residual = Annotated[
+    str | None,
+    _in("Real link", "Share of a cancelled signal that stays: one, or one a user.", metavar="X,.."),
+]
+Evm = Annotated[float | None, _in("Real link", "The transmitter's EVM: 0.03 for 3%.")]
+McsTableName = Annotated[
+    str | None, _in("Real link", ", ".join(STANDARD_NAMES) + ".", metavar="NAME")
+]
+SinrMargin = Annotated[
+    str | None, _in("Real link", "Added to the thresholds: one, or one a user.", metavar="X,..")
+]
+MostUsers = Annotated[int | None, _in("Real link", "Most users in a slot.", min=0, max=2**32 - 1)]
 
 Jobs = Annotated[int, Option(min=1, help="Local processes.")]
 Scheduler = Annotated[
@@ -98,14 +113,46 @@ def backend(
 
 
 @contextlib.contextmanager
-def with_server(chosen: Backend, *serve_flags: str) -> Iterator[Backend]:
-    """``chosen`` if it names a server, or else one started on loopback for the time being."""
+def with_server(chosen: Backend, *kinds: Kind) -> Iterator[Backend]:
+    """``chosen`` if it names a server, or else one on loopback that is ready for ``kinds``."""
     if chosen.addresses:
         yield chosen
         return
-    say("Starting a server on loopback. The first start compiles the solver, in about a minute.")
-    with LocalServer(*serve_flags) as server:
+    say("Starting a server on loopback.")
+    with LocalServer(
+        environment={KINDS_VARIABLE: ",".join(kind.name for kind in kinds)},
+        on_compile=lambda: say("Compiling the solver. That takes under a minute, once."),
+    ) as server:
         yield Backend((server.address,))
+
+
+def numbers(flag: str, text: str | None) -> list[float] | None:
+    if text is None:
+        return None
+    try:
+        return [float(part) for part in text.replace("−", "-").strip("[], ").split(",")]
+    except ValueError:
+        hint = " A share is a ratio: 1% is 0.01." if "%" in text else ""
+        raise InvalidInputError(
+            f"{flag}: expected numbers with commas between them, such as 0.5,1, got {text!r}.{hint}"
+        ) from None
+
+
+def link_fields(
+    residual_interference: str | None,
+    evm: float | None,
+    mcs_table: str | None,
+    sinr_margin_db: str | None,
+    max_scheduled_users: int | None,
+) -> dict[str, Any]:
+    """The arguments of ``Problem`` that the real link's flags set."""
+    return given(
+        residual_interference=numbers("--residual-interference", residual_interference),
+        evm=evm,
+        mcs_table=mcs_table,
+        sinr_margin_db=numbers("--sinr-margin-db", sinr_margin_db),
+        max_scheduled_users=max_scheduled_users,
+    )
 
 
 def given(**values: Any) -> dict[str, Any]:

@@ -3,9 +3,11 @@
 import math
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from typer import Exit, Option
 
 from mcnoma import InvalidInputError, Options
+from mcnoma.kinds import kind_of
 from mcnoma.validate import MAX_BATCH_SLOTS, check_shape
 from mcnoma_client.cli import flags
 from mcnoma_client.cli.display import print_json, print_latencies, print_table, say
@@ -40,6 +42,11 @@ def loadtest(
     ] = 100,
     connections: Annotated[int, Option(min=1, max=1024, help="To each address.")] = 4,
     retry: Annotated[bool, Option(help="Retry lost calls, as a client does by default.")] = False,
+    residual_interference: flags.Residual = None,
+    evm: flags.Evm = None,
+    mcs_table: flags.McsTableName = None,
+    sinr_margin_db: flags.SinrMargin = None,
+    max_scheduled_users: flags.MostUsers = None,
     method: flags.MethodName = None,
     plot: flags.Plot = None,
     json: flags.Json = False,
@@ -64,10 +71,14 @@ def loadtest(
     if not all(map(math.isfinite, (slots_per_s, duration_s, deadline_s, timeout_s))):
         raise InvalidInputError("--slots-per-s and the times: expected numbers, got nan.")
     options = Options(method) if method else None
+    link = flags.link_fields(
+        residual_interference, evm, mcs_table, sinr_margin_db, max_scheduled_users
+    )
     load = generate.Load(
         mode, cells, slots_per_s, duration_s, deadline_s, max(timeout_s, deadline_s), users,
-        subcarriers, options, check_every,
+        subcarriers, options, check_every, link,
     )  # fmt: skip
+    kind = kind_of(generate.draw_slot(np.random.default_rng(0), load))  # refuses bad flags, too
     steps: list[dict[str, Any]] = []
 
     def on_step(rate: float, tally: Tally, holds: bool) -> None:
@@ -80,7 +91,7 @@ def loadtest(
                 return await generate.ramp(client, load, on_step)
             return generate.Measured(slots_per_s, await generate.generate(client, load))
 
-    with flags.with_server(chosen) as backend:
+    with flags.with_server(chosen, kind) as backend:
         rate, tally = uvloop.run(run(backend.client_arguments()))
 
     missed = [each.text for each in objectives if each.measured(tally) > each.limit]

@@ -16,6 +16,7 @@ from mcnoma import (
     UnavailableError,
 )
 from mcnoma.arrays import Floats, Ints
+from mcnoma.kinds import Kind, kind_of
 from mcnoma_client.emulator.channel import Replay
 from mcnoma_client.emulator.scenario import Scenario
 from mcnoma_client.emulator.station import Station
@@ -70,6 +71,12 @@ class Run:
             "rpc_latency_ms": self.latencies.summary_ms(),
             "user_throughput": rate.tolist(),
         }
+
+
+def kind_sent(scenario: Scenario, layers: int, replay: Replay | None) -> Kind:
+    station = Station(scenario, 0, layers, replay)
+    station.begin_slot()
+    return kind_of(station.problem())
 
 
 def emulate(

@@ -67,6 +67,7 @@ class Scheduler:
     window_slots: float = _between(100.0, 1)
     max_users_per_subcarrier: int = _between(2, 1, MAX_USERS_PER_SUBCARRIER)
     time_limit_us: int = _between(0, 0)
+    knows_link: bool = True
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,12 @@ class Scenario:
     channel: Channel = Channel()
     traffic: Traffic = Traffic()
     scheduler: Scheduler = Scheduler()
+
+
+def known_residual(scenario: Scenario, layers: int) -> float:
+    """The residual interference that the scheduler is told of. Its model has two users."""
+    told = scenario.scheduler.knows_link and layers == 2
+    return scenario.channel.residual_interference if told else 0.0
 
 
 def _urban(blocks: int, block_hz: float, slot_s: float, carrier_hz: float, dbm: float) -> Scenario:
@@ -134,7 +141,12 @@ def _checked(name: str, spec: dataclasses.Field[Any], value: Any) -> Any:
     if kind is int and type(value) is float and value.is_integer():
         value = int(value)
     if type(value) is not kind and not (kind is float and type(value) is int):
-        expected = {int: "a whole number", float: "a number", str: "text in quotes"}[kind]
+        expected = {
+            int: "a whole number",
+            float: "a number",
+            str: "text in quotes",
+            bool: "true or false",
+        }[kind]
         raise InvalidInputError(f"{name}: expected {expected}, got {value!r:.60}.")
     if "range" in spec.metadata:
         low, high = spec.metadata["range"]

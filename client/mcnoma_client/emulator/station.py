@@ -8,7 +8,7 @@ from mcnoma import Allocation, Problem
 from mcnoma.arrays import Floats
 from mcnoma_client.emulator.channel import Replay, State, states
 from mcnoma_client.emulator.link import delivered_rate
-from mcnoma_client.emulator.scenario import Scenario
+from mcnoma_client.emulator.scenario import Scenario, known_residual
 from mcnoma_client.emulator.traffic import Queues
 from mcnoma_client.radio.fairness import FairnessTracker
 
@@ -46,6 +46,7 @@ class Station:
             subcarrier_bandwidth_hz=cell.subcarrier_bandwidth_hz,
             min_rate=floor,
             max_rate=ceiling,
+            residual_interference=known_residual(self._scenario, self._layers) or None,
         )
 
     def end_slot(self) -> None:

@@ -51,7 +51,7 @@ def draw_grid(axes: Axes, grid: Ints, users: int, colour_bar: bool = True) -> No
 
 
 def plot_result(result: Result, rate_unit: str, path: Path) -> None:
-    """One slot: who is where, the stacked powers, and each user's rate."""
+    """One slot: who is where, the stacked powers, and each user's rate and MCS."""
     users, power_w, count = (
         result.allocation.users,
         result.allocation.power_w,
@@ -73,7 +73,13 @@ def plot_result(result: Result, rate_unit: str, path: Path) -> None:
         power.set_yscale("log")  # a strong user often needs a thousandth of its partner's power
         power.set_ylim(power_w[power_w > 0].min() / 3, power_w.sum(axis=0).max() * 1.5)
     power.set(xlabel="subcarrier", ylabel="stacked power (W)")
-    rate.bar(np.arange(count), result.user_rate, color=colours(np.arange(count)))
+    bars = rate.bar(np.arange(count), result.user_rate, color=colours(np.arange(count)))
+    if (user_mcs := result.allocation.user_mcs) is not None:
+        rate.bar_label(
+            bars, [mcs if mcs >= 0 else "" for mcs in user_mcs], size=9 if count < 32 else 6
+        )
+        rate.margins(y=0.15)
+        rate.set_title("The number on a bar is the user's MCS", loc="right", size=9)
     rate.xaxis.set_major_locator(MaxNLocator(20, integer=True))
     rate.set(
         xlabel="user (colours as above)", ylabel=f"rate ({rate_unit})", xlim=(-0.6, count - 0.4)

@@ -10,6 +10,7 @@ from typing import IO, Any
 import numpy as np
 
 from mcnoma import InvalidInputError, McnomaError, Result
+from mcnoma.arrays import Ints
 
 RESULT_SUFFIXES = ".csv", ".npz", ".mat"
 FIGURE_SUFFIXES = ".png", ".svg", ".pdf"
@@ -66,9 +67,12 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]
 
 def write_results(path: Path, results: Sequence[Result], many: bool) -> None:
     """One row a scheduled user as CSV, or the results' arrays as ``.npz`` or ``.mat``."""
+    has_mcs = any(result.allocation.user_mcs is not None for result in results)
     if path.suffix.lower() == ".csv":
-        header = "cell_id", "slot", "subcarrier", "layer", "user", "power_w", "sinr"
-        write_csv(path, header, (row for result in results for row in _places(result)))
+        header = ["cell_id", "slot", "subcarrier", "layer", "user", "power_w", "sinr"]
+        header += ["mcs"] * has_mcs
+        rows = (row[: len(header)] for result in results for row in _places(result))
+        write_csv(path, header, rows)
         return
     if len({(r.allocation.users.shape, r.user_rate.shape) for r in results}) > 1:
         raise InvalidInputError("--output: slots of different shapes can only be written as .csv.")
@@ -81,6 +85,8 @@ def write_results(path: Path, results: Sequence[Result], many: bool) -> None:
     arrays["rate_shortfall"] = np.array(
         [0 * r.user_rate if r.rate_shortfall is None else r.rate_shortfall for r in results]
     )
+    if has_mcs:
+        arrays["user_mcs"] = np.array([_user_mcs(result) for result in results])
     if not many:
         arrays = {name: array[0] for name, array in arrays.items()}
     with replacing(path) as file:
@@ -92,9 +98,14 @@ def write_results(path: Path, results: Sequence[Result], many: bool) -> None:
             io.savemat(file, arrays, do_compression=True)
 
 
+def _user_mcs(result: Result) -> Ints:
+    user_mcs = result.allocation.user_mcs
+    return np.full(len(result.user_rate), -1, np.int32) if user_mcs is None else user_mcs
+
+
 def _places(result: Result) -> Iterator[tuple[object, ...]]:
-    allocation = result.allocation
+    allocation, user_mcs = result.allocation, _user_mcs(result)
     assert allocation.sinr is not None
     for i, m in np.argwhere(allocation.users.T >= 0):
         place = allocation.users[m, i], allocation.power_w[m, i], allocation.sinr[m, i]
-        yield result.cell_id, result.slot, i, m, *place
+        yield result.cell_id, result.slot, i, m, *place, user_mcs[allocation.users[m, i]]

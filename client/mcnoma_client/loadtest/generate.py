@@ -34,6 +34,7 @@ class Load:
     subcarriers: int = 64
     options: Options | None = None
     check_every: int = 100
+    link: dict[str, Any] = dataclasses.field(default_factory=dict)  # arguments of Problem
 
 
 class Measured(NamedTuple):
@@ -41,13 +42,15 @@ class Measured(NamedTuple):
     tally: Tally
 
 
+def draw_slot(rng: np.random.Generator, load: Load) -> Problem:
+    return paper_slot(rng, load.users, load.subcarriers).replace(**load.link)
+
+
 class _Generator:
     def __init__(self, client: AsyncClient, load: Load) -> None:
         rng = np.random.default_rng(0)
         self._client, self._load = client, load
-        self._problems = [
-            paper_slot(rng, load.users, load.subcarriers) for _ in range(_DISTINCT_SLOTS)
-        ]
+        self._problems = [draw_slot(rng, load) for _ in range(_DISTINCT_SLOTS)]
         self._streams = [
             client.allocate_stream() for _ in range(load.cells * (load.mode == "stream"))
         ]

@@ -6,7 +6,7 @@ import os
 import subprocess
 import sys
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 from mcnoma import McnomaError
@@ -20,7 +20,13 @@ class LocalServer:
     It is stopped by ``close``, and stops by itself if this process dies.
     """
 
-    def __init__(self, *flags: str, environment: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self,
+        *flags: str,
+        environment: Mapping[str, str] | None = None,
+        on_compile: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._on_compile = on_compile
         inherited = {k: v for k, v in os.environ.items() if not k.startswith("MCNOMA_")}
         free_ports = "--listen", "127.0.0.1:0", "--metrics-listen", "127.0.0.1:0"
         self.process = subprocess.Popen(
@@ -59,7 +65,9 @@ class LocalServer:
         with self.process.stderr as lines:
             for line in lines:
                 self.log.append(line)
-                if '"event": "serving"' in line:
+                if '"event": "compiling"' in line:
+                    self._on_compile()
+                elif '"event": "serving"' in line:
                     self._serving = json.loads(line)
                     self._started.set()
         self._started.set()

@@ -11,8 +11,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from mcnoma import Method, Options, Problem, Result
-from mcnoma.options import ONLINE_METHODS, audit_options, time_limit_s
-from mcnoma.problem import has_rate_limits
+from mcnoma.kinds import Kind, kind_of
+from mcnoma.options import ONLINE_METHODS, time_limit_s
 from mcnoma.v1 import allocator_pb2 as pb
 from mcnoma.validate import MAX_CELL_ID_CHARACTERS, check_slot_label
 from mcnoma.wire import decode, encode
@@ -21,13 +21,13 @@ from mcnoma_service.server.admission import T, ThreadLane
 from mcnoma_service.server.metrics import Account
 from mcnoma_service.server.offline import OfflineLane
 from mcnoma_service.server.settings import Settings
-from mcnoma_service.solvers.registry import check_reach
+from mcnoma_service.solvers.registry import best_method, check_reach
 
 # Decoding more than this would hold up the event loop for over a millisecond.
 _LARGE_BYTES = 2**20
 # Bounds on N K^2 M, which is how the solver's worst case grows: about 2 ns a unit.
 _INLINE_WORK, _MEDIUM_WORK = 2**18, 2**24
-_RATE_LIMIT_FACTOR = 4
+_OTHER_KINDS_FACTOR = 4
 
 
 class Label(NamedTuple):
@@ -55,7 +55,9 @@ def _work(problem: Problem) -> int:
 
 def _is_small(method: Method, problem: Problem) -> bool:
     return (
-        method in ONLINE_METHODS and _work(problem) <= _INLINE_WORK and not has_rate_limits(problem)
+        method in ONLINE_METHODS
+        and _work(problem) <= _INLINE_WORK
+        and kind_of(problem) == Kind.IDEAL
     )
 
 
@@ -100,8 +102,7 @@ class Dispatcher:
 
     async def audit(self, encoded: bytes, deadline_s: float) -> bytes:
         problem, allocation, options = await self._read(decode.audit_request, encoded, deadline_s)
-        options = audit_options(options)
-        lane = self._lane(options.method or Method.MONOTONIC, problem)
+        lane = self._lane(options.method or best_method(problem), problem)
         work = functools.partial(audit, problem, allocation, options)
         return encode.audit_response(await lane.run(work, len(encoded), deadline_s))
 
@@ -114,5 +115,5 @@ class Dispatcher:
         check_reach(method, problem)  # refused here, it waits in no queue
         if method not in ONLINE_METHODS:
             return self.offline
-        work = _work(problem) * (_RATE_LIMIT_FACTOR if has_rate_limits(problem) else 1)
+        work = _work(problem) * (1 if kind_of(problem) == Kind.IDEAL else _OTHER_KINDS_FACTOR)
         return self._medium if work <= _MEDIUM_WORK else self._large

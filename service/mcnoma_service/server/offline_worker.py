@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable
 
 from mcnoma import McnomaError, Method, SolverError
+from mcnoma.kinds import Kind
 from mcnoma_service.server import logs
 from mcnoma_service.server.child import Parent
 from mcnoma_service.solvers.registry import load
@@ -27,7 +28,7 @@ def main() -> None:
             os._exit(0)  # the parent has gone, perhaps in the middle of a long solve
 
     threading.Thread(target=listen, daemon=True).start()
-    load(Method.MONOTONIC, False)
+    load(Method.MONOTONIC, Kind.IDEAL)
     parent.send("ready")
     while True:
         work = inbox.get()

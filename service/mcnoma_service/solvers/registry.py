@@ -2,11 +2,14 @@
 
 import functools
 import importlib
+import logging
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from numba.core import event
 
 from mcnoma import InvalidInputError, Method, Options, Problem
-from mcnoma.problem import has_rate_limits
+from mcnoma.kinds import Kind, kind_of
 from mcnoma.validate import MAX_LINKS, MAX_SUBCARRIERS, MAX_USERS, MAX_USERS_PER_SUBCARRIER
 from mcnoma_service.solvers.core.stop import Stop
 from mcnoma_service.solvers.solution import Solution
@@ -14,53 +17,97 @@ from mcnoma_service.solvers.solution import Solution
 Solver = Callable[[Problem, Options, Stop], Solution]
 
 
-class Reach(NamedTuple):
-    """The largest problem that a method takes."""
+_FIELDS = {
+    Kind.LIMITS: "min_rate or max_rate",
+    Kind.SHANNON: "residual_interference or evm",
+    Kind.SHANNON_LIMITS: "min_rate or max_rate together with residual_interference or evm",
+    Kind.TABLE: "mcs_table",
+}
 
-    rate_limits: bool = False
+
+class Reach(NamedTuple):
+    """The problems that a method takes."""
+
+    kinds: tuple[Kind, ...] = (Kind.IDEAL,)
     layers: int = MAX_USERS_PER_SUBCARRIER
     users: int = MAX_USERS
     subcarriers: int = MAX_SUBCARRIERS
+    links: int = MAX_LINKS  # K N
     pairs: int = MAX_LINKS * MAX_USERS  # N K (K + 1) / 2
 
 
 REACH = {
-    Method.SCA: Reach(rate_limits=True),
-    Method.MONOTONIC: Reach(rate_limits=True),
+    Method.SCA: Reach(tuple(Kind)),
+    Method.MONOTONIC: Reach((Kind.IDEAL, Kind.LIMITS, Kind.SHANNON)),
     Method.PENALTY_SCA: Reach(layers=2, pairs=20_000),
     Method.POLYBLOCK: Reach(layers=2, users=4, subcarriers=3),
     Method.DYNAMIC_PROGRAMMING: Reach(subcarriers=512),
     Method.RANDOM_PAIRING: Reach(),
-    Method.OMA: Reach(rate_limits=True),
+    Method.OMA: Reach(tuple(Kind)),
+    Method.MILP: Reach((Kind.TABLE,), users=16, subcarriers=32, links=128),
 }
+
+
+def _fault(reach: Reach, problem: Problem) -> str | None:
+    users, subcarriers, kind = problem.num_users, problem.num_subcarriers, kind_of(problem)
+    if kind not in reach.kinds:
+        return (
+            f"does not take {_FIELDS[kind]}" if Kind.IDEAL in reach.kinds else "needs an mcs_table"
+        )
+    if problem.max_users_per_subcarrier > reach.layers:
+        return (
+            f"takes max_users_per_subcarrier up to {reach.layers}, "
+            f"got {problem.max_users_per_subcarrier}"
+        )
+    if users > reach.users or subcarriers > reach.subcarriers:
+        return (
+            f"grows too fast to take more than {reach.users} users x {reach.subcarriers} "
+            f"subcarriers, got {users} x {subcarriers}"
+        )
+    if users * subcarriers > reach.links:
+        return f"takes users x subcarriers up to {reach.links}, got {users} x {subcarriers}"
+    if (pairs := subcarriers * users * (users + 1) // 2) > reach.pairs:
+        return f"takes up to {reach.pairs} candidate pairs, N K (K + 1) / 2, got {pairs}"
+    return None
+
+
+def best_method(problem: Problem) -> Method:
+    """An exact method that takes the problem, or else the online one."""
+    exact = (m for m in (Method.MONOTONIC, Method.MILP) if _fault(REACH[m], problem) is None)
+    return next(exact, Method.SCA)
 
 
 def check_reach(method: Method, problem: Problem) -> None:
     """Refuse a problem that ``method`` cannot take, and name a method that can."""
-    reach, users, subcarriers = REACH[method], problem.num_users, problem.num_subcarriers
-    if not reach.rate_limits and has_rate_limits(problem):
-        fault = "does not take min_rate or max_rate"
-    elif problem.max_users_per_subcarrier > reach.layers:
-        fault = (
-            f"takes max_users_per_subcarrier up to {reach.layers}, "
-            f"got {problem.max_users_per_subcarrier}"
+    if method != Method.SCA and (fault := _fault(REACH[method], problem)):
+        able = dict.fromkeys(f"METHOD_{m.name}" for m in (best_method(problem), Method.SCA))
+        raise InvalidInputError(
+            f"options.method: METHOD_{method.name} {fault}. Use {' or '.join(able)}."
         )
-    elif users > reach.users or subcarriers > reach.subcarriers:
-        fault = (
-            f"grows too fast to take more than {reach.users} users x {reach.subcarriers} "
-            f"subcarriers, got {users} x {subcarriers}"
-        )
-    elif (pairs := subcarriers * users * (users + 1) // 2) > reach.pairs:
-        fault = f"takes up to {reach.pairs} candidate pairs, N K (K + 1) / 2, got {pairs}"
-    else:
-        return
-    raise InvalidInputError(
-        f"options.method: METHOD_{method.name} {fault}. Use METHOD_MONOTONIC or METHOD_SCA."
-    )
 
 
 @functools.cache
-def load(method: Method, rate_limits: bool) -> Solver:
+def _announce() -> None:
+    logging.getLogger("mcnoma").warning(
+        "mcnoma is compiling a solver, which takes up to a minute. It is then kept for next time."
+    )
+
+
+class OnCompile(event.Listener):  # type: ignore[misc]
+    """Calls ``action`` whenever numba starts to compile, as opposed to loading from its cache."""
+
+    def __init__(self, action: Callable[[], None]) -> None:
+        self._action = action
+
+    def on_start(self, _: Any) -> None:
+        self._action()
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+@functools.cache
+def load(method: Method, kind: Kind) -> Solver:
     """Import a method and run it once, so that no slot's time limit pays for a compile."""
     solve: Solver = importlib.import_module(f"{__package__}.methods.{method.name.lower()}").solve
     # This slot has a duality gap, so a method that can branch does.
@@ -70,7 +117,10 @@ def load(method: Method, rate_limits: bool) -> Solver:
         power_budget_w=60,
         weights=[0.55, 1],
         max_users_per_subcarrier=1,
-        max_rate=[3, 3] if rate_limits else None,
+        max_rate=[3, 3] if kind in (Kind.LIMITS, Kind.SHANNON_LIMITS) else None,
+        evm=0.01 if kind in (Kind.SHANNON, Kind.SHANNON_LIMITS) else 0.0,
+        mcs_table="nr-256qam" if kind == Kind.TABLE else None,
     )
-    solve(sample, Options(), Stop(1e-6, float("inf"), 4))
+    with event.install_listener("numba:compile", OnCompile(_announce)):
+        solve(sample, Options(), Stop(1e-6, float("inf"), 4))
     return solve

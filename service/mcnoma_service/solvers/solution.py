@@ -20,3 +20,4 @@ class Solution(NamedTuple):
     iterations: int
     limit: int
     floors_impossible: bool = False
+    user_mcs: Ints | None = None

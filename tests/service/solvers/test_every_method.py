@@ -7,7 +7,9 @@ from mcnoma import InvalidInputError, Limit, Method, Options, Problem, Terminati
 from tests.support.oracles import enumerated_optimum, verified
 from tests.support.slots import cell, flat, masked, small
 
-every_method = pytest.mark.parametrize("method", Method, ids=lambda method: method.name.lower())
+every_method = pytest.mark.parametrize(  # test_mcs_tables.py has METHOD_MILP, which needs a table
+    "method", sorted(set(Method) - {Method.MILP}), ids=lambda method: method.name.lower()
+)
 
 _PLAIN = Problem([[90, 20], [1, 3], [9, 9]], noise_power_w=1, power_budget_w=4, weights=[1, 3, 2])
 DEGENERATE = {

@@ -77,7 +77,7 @@ def build_chains(slot: Slot, deadline_s: float) -> Chains:
     for m in range(extensions):
         for a in range(ranks - 1):  # in place: the ranks after a still hold their shorter chains
             _split(chains, a, partner[m, a], slot.cap, step, work)
-            if a % 8 == 7 and compiled_clock_s() >= deadline_s:
+            if (ranks - a) * subcarriers > 500 and compiled_clock_s() >= deadline_s:
                 return Chains(front, bonus, start, partner, False)
     return chains
 

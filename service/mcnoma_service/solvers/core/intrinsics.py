@@ -5,11 +5,17 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
 from mcnoma_service.solvers.core.jit import formula
+
+# Indices in tables are 32-bit, but one variable cannot hold both widths. An unsigned index spares
+# numba its test for a negative one.
+int64: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+unsigned: Callable[[Any], int] = np.uint32  # type: ignore[assignment]
 
 
 def _reinterpret(source: Any, target: Any) -> Any:

@@ -5,7 +5,8 @@ from types import FunctionType, SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import codegen, compiler
+from numba.core import codegen, compiler, types
+from numba.core.types.misc import unliteral
 
 from mcnoma_service.solvers.core.cache import KernelCache, stamp
 
@@ -19,6 +20,9 @@ class _ForLinking(codegen.JITCodeLibrary):  # type: ignore[misc]
     """
 
     codegen = SimpleNamespace(set_env=lambda name, environment: None)
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
         pass
@@ -38,7 +42,19 @@ class _LinkOnly(compiler.Compiler):  # type: ignore[misc]
 
 # "contract" allows fused multiply-adds and nothing else: NaN and infinity keep their meaning.
 _FLAGS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
-_INNER = _FLAGS | {"no_cpython_wrapper": True, "pipeline_class": _LinkOnly}
+
+
+def _inner(function: Callable[..., Any], **flags: bool) -> Any:
+    flags |= {"no_cpython_wrapper": True}
+    compiled = numba.njit(pipeline_class=_LinkOnly, **_FLAGS, **flags)(function)
+    resolve = compiled.get_call_template
+    # Or numba would compile it again for each constant and each width of integer that it is given.
+    compiled.get_call_template = lambda given, named: resolve(tuple(map(_widest, given)), named)
+    return compiled
+
+
+def _widest(kind: Any) -> Any:
+    return types.int64 if isinstance(kind, types.Integer) else unliteral(kind)
 
 
 def kernel(function: F) -> F:
@@ -51,7 +67,7 @@ def kernel(function: F) -> F:
 
 def routine(function: F) -> F:
     """Compile a function that only other compiled functions may call."""
-    return cast(F, numba.njit(**_INNER)(function))
+    return cast(F, _inner(function))
 
 
 def entry(inner: F) -> F:
@@ -64,9 +80,9 @@ def entry(inner: F) -> F:
 
 def leaf(function: F) -> F:
     """A routine that neither makes nor returns an array, and so needs no reference counts."""
-    return cast(F, numba.njit(_nrt=False, **_INNER)(function))
+    return cast(F, _inner(function, _nrt=False))
 
 
 def formula(function: F) -> F:
     """A leaf that is copied into each loop that calls it, so that the loop can vectorise."""
-    return cast(F, numba.njit(_nrt=False, forceinline=True, **_INNER)(function))
+    return cast(F, _inner(function, _nrt=False, forceinline=True))

@@ -16,7 +16,7 @@ NEGLIGIBLE = 1e-150
 # A cap that never binds. Unlike the budget itself, it lets the front shrink to its convex hull.
 NO_CAP = 1e100
 # Published powers shrink by this factor, so that no rounding takes a sum past its limit.
-_INSIDE = 1 - 2e-13
+INSIDE = 1 - 2e-13
 
 
 class Posed(NamedTuple):
@@ -118,21 +118,6 @@ def normalise(problem: Posed) -> Slot:
     return Slot(strength, weight, bandwidth, cap, layers, budget_w, rate_unit, heaviest)
 
 
-@routine
-def recast(slot: Slot, strength: Floats, weight: Floats, layers: int) -> Slot:
-    """The same subcarriers and units, with other channels, weights or M."""
-    return Slot(
-        strength,
-        weight,
-        slot.bandwidth,
-        slot.cap,
-        layers,
-        slot.power_unit_w,
-        slot.rate_unit,
-        slot.weight_unit,
-    )
-
-
 @leaf
 def all_caps_reach(slot: Slot, power: float) -> bool:
     lowest = np.inf
@@ -159,13 +144,19 @@ def publish(slot: Slot, users: Ints, share: Floats, bound: float) -> Published:
     for i in range(shape[1]):
         layer, below = 0, 0.0
         for m in range(len(users)):
-            k, own = users[m, i], share[m, i] * _INSIDE
+            k, own = users[m, i], share[m, i] * INSIDE
             if k >= 0 and own * slot.power_unit_w > 0:
                 placed[layer, i] = k
                 power_w[layer, i] = own * slot.power_unit_w
                 sinr[layer, i] = own * slot.strength[k, i] / (1 + below * slot.strength[k, i])
                 layer, below = layer + 1, below + own
+    return with_rates(slot, placed, power_w, sinr, bound)
 
+
+@routine
+def with_rates(slot: Slot, placed: Ints, power_w: Floats, sinr: Floats, bound: float) -> Published:
+    """Add Shannon rates to places that are in the caller's units already."""
+    shape = placed.shape
     user_rate, rate = np.zeros(len(slot.weight)), np.empty(shape[1])
     for m in range(shape[0]):
         for i in range(shape[1]):

@@ -11,25 +11,25 @@ import numpy as np
 from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.jit import leaf, routine
 from mcnoma_service.solvers.core.slot import assign
-from mcnoma_service.solvers.limits.sets import Responder, respond, responder
-from mcnoma_service.solvers.limits.terms import Terms, limit_terms
+from mcnoma_service.solvers.limits.members import Stacks, best_stack, stacks_of
+from mcnoma_service.solvers.limits.model import Model, limit_merit
 
 OWN, CENTRE = 0, 1  # the rows for the incumbent's prices and the best bound's; the rest rotate
 _ROWS = 12
 
 
 class Cuts(NamedTuple):
-    on: Responder
+    on: Stacks
     price: Floats  # row x (K + 1)
     profit: Floats  # row x N, for the incumbent
     dual: Floats  # row, for the incumbent; infinite in an unused row
 
 
 @routine
-def no_cuts(terms: Terms) -> Cuts:
-    users, subcarriers = terms.noise.shape
+def no_cuts(model: Model) -> Cuts:
+    subcarriers, users = model.noise.shape
     price, profit = np.empty((_ROWS, users + 1)), np.empty((_ROWS, subcarriers))
-    return Cuts(responder(terms), price, profit, np.full(_ROWS, np.inf))
+    return Cuts(stacks_of(model), price, profit, np.full(_ROWS, np.inf))
 
 
 @leaf
@@ -38,23 +38,25 @@ def rotating_row(turn: int) -> int:
 
 
 @leaf
-def set_cut(cuts: Cuts, row: int, terms: Terms, members: Ints, price: Floats) -> None:
+def set_cut(cuts: Cuts, row: int, model: Model, members: Ints, price: Floats) -> None:
     assign(cuts.price[row], price)
-    cuts.dual[row] = price[-1] + limit_terms(terms, price)
+    cuts.dual[row] = price[-1] + limit_merit(model, price)
     for i in range(len(members)):
-        cuts.profit[row, i] = respond(cuts.on, i, members[i], price)[0]
+        cuts.profit[row, i] = best_stack(cuts.on, i, members[i], price).profit
         cuts.dual[row] += cuts.profit[row, i]
 
 
 @leaf
-def promise(cuts: Cuts, members: Ints, changed: Ints, to_beat: float) -> float:
+def best_case(cuts: Cuts, members: Ints, changed: Ints, to_beat: float) -> float:
     """A bound on the merit of ``members``, which differ from the incumbent only on ``changed``."""
     least = np.inf
     for row in range(_ROWS):
         dual = cuts.dual[row]
         if dual < np.inf and least > to_beat:
             for i in changed:
-                dual += respond(cuts.on, i, members[i], cuts.price[row])[0] - cuts.profit[row, i]
+                dual += (
+                    best_stack(cuts.on, i, members[i], cuts.price[row]).profit - cuts.profit[row, i]
+                )
             least = min(least, dual)
     return least
 
@@ -63,7 +65,9 @@ def promise(cuts: Cuts, members: Ints, changed: Ints, to_beat: float) -> float:
 def follow(cuts: Cuts, members: Ints, changed: Ints) -> None:
     """Make ``members`` the incumbent."""
     for row in range(_ROWS):
-        for i in changed[: len(changed) if cuts.dual[row] < np.inf else 0]:
-            profit = respond(cuts.on, i, members[i], cuts.price[row])[0]
+        if cuts.dual[row] == np.inf:
+            continue
+        for i in changed:
+            profit = best_stack(cuts.on, i, members[i], cuts.price[row]).profit
             cuts.dual[row] += profit - cuts.profit[row, i]
             cuts.profit[row, i] = profit

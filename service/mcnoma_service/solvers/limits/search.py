@@ -1,70 +1,46 @@
-"""The online search under rate limits, from prices to a published allocation."""
+"""The online search under rate limits: a paced allocation first, and then ever better ones."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcnoma import Problem
 from mcnoma.arrays import Floats, Ints
-from mcnoma_service.solvers.core.entries import normalise
-from mcnoma_service.solvers.core.jit import kernel, routine
-from mcnoma_service.solvers.core.slot import Published, Slot, posed, publish, total
-from mcnoma_service.solvers.core.stop import NO_LIMIT, Stop, limit_hit
-from mcnoma_service.solvers.limits.dual import Quote, better, descend
-from mcnoma_service.solvers.limits.improve import improve, within
-from mcnoma_service.solvers.limits.plan import Plan, realise
-from mcnoma_service.solvers.limits.sets import as_members, seat_everyone
-from mcnoma_service.solvers.limits.settle import settle
-from mcnoma_service.solvers.limits.terms import Terms, make_terms
+from mcnoma_service.solvers.core.jit import kernel, leaf, routine
+from mcnoma_service.solvers.core.link import Impairments
+from mcnoma_service.solvers.core.slot import Posed, normalise, publish
+from mcnoma_service.solvers.core.stop import Stop, limit_hit
+from mcnoma_service.solvers.core.subcarriers import Merged, merged
+from mcnoma_service.solvers.limits.demand import Demand
+from mcnoma_service.solvers.limits.dual import bound_at, descend, members_of, tighter
+from mcnoma_service.solvers.limits.improve import Improved, improve, within
+from mcnoma_service.solvers.limits.members import admit_everyone
+from mcnoma_service.solvers.limits.model import (
+    Model,
+    Plan,
+    better_plan,
+    is_drained,
+    make_model,
+    rough_bound,
+)
+from mcnoma_service.solvers.limits.outcome import Outcome, Progress, ended
+from mcnoma_service.solvers.limits.pacing import Pass, first_plan, pace, steady_prices
+from mcnoma_service.solvers.limits.powers import best_prices, realise
 from mcnoma_service.solvers.solution import Solution
 
-# Effort is counted in steps, not time, so that the same request gives the same answer.
-_DUAL_ROUNDS = 14
-_TRIALS, _TRIALS_PER_LIMITED_USER = 40, 4
-# Spent on top while a floor is unmet or the gap is poor, which flat channels bring about.
-_MORE_TRIALS, _POOR_GAP = 400, 0.01
+# Effort is counted in steps, not time, so that the same request gives the same answer. Slots with
+# fewer subcarriers need more steps, and there each costs less.
+_LEAST_ROUNDS, _ROUND_WORK, _MOST_ROUNDS = 12, 600, 40
+_TRIAL_WORK, _TRIALS_FOR_FLOORS = 6000, 400
+_POOR_GAP = 0.02  # past this, the bound's prices are far off
+_GAP_FOR_EACH_SUBCARRIER = 1e-5  # within this, the local search is not worth its time
 
 
-class Outcome(NamedTuple):
-    """An answer, with what branching needs to know about it."""
+class Searched(NamedTuple):
+    """An outcome, with what branching needs to know about it."""
 
-    published: Published  # its bound holds for allocations that meet the floors
-    shortfall: float
-    impossible: bool
-    iterations: int
-    limit: int
+    outcome: Outcome
     price: Floats  # those of the best bound
-    offered: Ints  # layers x N: the best users at those prices
-
-
-def rate_limits(problem: Problem) -> tuple[Floats, Floats]:
-    """Floors and ceilings for every user."""
-    users, floor, ceiling = problem.num_users, problem.min_rate, problem.max_rate
-    return (
-        np.zeros(users) if floor is None else floor.copy(),
-        np.full(users, np.inf) if ceiling is None else ceiling.copy(),
-    )
-
-
-def solve(problem: Problem, stop: Stop) -> Solution:
-    floor, ceiling = rate_limits(problem)
-    slot = normalise(posed(problem))
-    return conclude(slot, ceiling, search(slot, floor, ceiling, stop), stop)
-
-
-def with_bound(found: Outcome, bound: float) -> Outcome:
-    bound = max(bound, found.published.weighted_sum_rate)
-    return found._replace(published=found.published._replace(upper_bound=bound))
-
-
-def conclude(slot: Slot, ceiling: Floats, found: Outcome, stop: Stop) -> Solution:
-    """The solution. One that misses a floor is measured against the problem without floors."""
-    solution = Solution(*found.published, found.iterations, found.limit, found.impossible)
-    if found.shortfall == 0:
-        return solution
-    floorless = search(slot, np.zeros_like(ceiling), ceiling, stop.inner())
-    bound = max(floorless.published.upper_bound, solution.weighted_sum_rate)
-    return solution._replace(upper_bound=bound, limit=found.limit or floorless.limit)
+    offered: Ints  # N x M: the best users at those prices
 
 
 @routine
@@ -73,61 +49,98 @@ def _part(stop: Stop, used: int, effort: int) -> Stop:
 
 
 @routine
-def _first_plan(terms: Terms, best: Quote, deadline_s: float) -> Plan:
-    members = as_members(terms, best.pairing.user)
-    seat_everyone(terms, members)
-    return realise(terms, members, settle(terms, members, best.price, -np.inf, deadline_s))
+def _with_best_powers(model: Model, plan: Plan, members: Ints, price: Floats, stop: Stop) -> Plan:
+    """The better of ``plan`` and ``members`` at their best powers."""
+    if limit_hit(stop, 0):
+        return plan
+    admit_everyone(model, members)
+    solved = best_prices(model, members, price, plan.merit, stop.deadline_s)
+    if solved.dual < plan.merit:
+        return plan
+    rival = realise(model, members, solved)
+    return rival if rival.merit >= plan.merit - 1e-9 * abs(plan.merit) else plan
 
 
 @routine
-def _start_prices(terms: Terms) -> Floats:
-    """The weights, and a cost of power that spreads the budget evenly at high SNR."""
-    price = np.empty(len(terms.weight) + 1)
-    for k in range(len(terms.weight)):
-        price[k] = terms.weight[k]
-    price[-1] = 0.7 * total(terms.slot.bandwidth)
-    return price
+def _ideal(model: Model) -> Impairments:
+    return Impairments(np.zeros(len(model.place_rate)), 0.0)
 
 
 @routine
-def _plan(terms: Terms, stop: Stop) -> tuple[Plan, Quote, int]:
-    rounds = _DUAL_ROUNDS + min(len(terms.limited), 32)
-    best, used = descend(terms, _start_prices(terms), np.bool_(False), _part(stop, 0, rounds))
-    plan = _first_plan(terms, best, stop.deadline_s)
-    frugal, effort = False, _TRIALS + _TRIALS_PER_LIMITED_USER * len(terms.limited)
-    for turn in range(3):
-        if limit_hit(stop, used):
-            break
-        if not frugal and terms.drainable and plan.merit > 0:  # drained: now spend less
-            cheap, count = descend(terms, plan.price, np.bool_(True), _part(stop, used, rounds))
-            rival = _first_plan(terms, cheap, stop.deadline_s)
-            plan, best = rival if rival.merit > plan.merit else plan, better(best, cheap)
-            frugal, used = True, used + count
-        elif turn > 0:
-            fair = plan.shortfall == 0 and within(terms, plan, best, _POOR_GAP)
-            if fair or frugal or best.impossible or terms.hopeless or effort == _MORE_TRIALS:
-                break
-            effort = _MORE_TRIALS
-        plan, best, count = improve(terms, plan, best, _part(stop, used, effort))
-        used += count
-    return plan, best, used
+def _steadied(model: Model, wide: Merged, found: Improved, stop: Stop) -> Improved:
+    """Better prices for a bound that is far off, and a new pass that starts from them."""
+    price = steady_prices(model, _ideal(model), found.bound.price, stop.deadline_s)
+    if limit_hit(stop, 0):
+        return found
+    bound = tighter(found.bound, bound_at(model, wide, price, stop.deadline_s))
+    paced = pace(model, _ideal(model), Pass(price, 0.03, 2, 1, stop.deadline_s))
+    plan = _with_best_powers(model, better_plan(found.plan, paced), paced.members, price, stop)
+    return Improved(plan, bound, found.iterations + 1)
+
+
+@routine
+def _descended(model: Model, wide: Merged, found: Improved, stop: Stop) -> Improved:
+    """The least bound near this one, and its own pairing. If all is drained, the least power."""
+    plan, bound, used = found
+    drained = is_drained(model, plan)
+    start = bound_at(model, wide, plan.price, stop.deadline_s) if drained else bound
+    rounds = min(_LEAST_ROUNDS + _ROUND_WORK // len(wide.slot.cap), _MOST_ROUNDS)
+    best, count = descend(model, wide, start, drained, _part(stop, used, rounds))
+    plan = _with_best_powers(model, plan, members_of(model, wide, best), best.price, stop)
+    return Improved(plan, tighter(bound, best), used + count)
+
+
+@leaf
+def _worth_more(model: Model, found: Improved, gap: float, stop: Stop) -> bool:
+    proved = within(model, found.plan, found.bound, max(gap, stop.tolerance))
+    return not (proved or limit_hit(stop, found.iterations))
+
+
+@routine
+def _refine(model: Model, wide: Merged, plan: Plan, stop: Stop) -> Improved:
+    """An iteration is a pairing step, or a pairing whose powers are solved for."""
+    bound, subcarriers = bound_at(model, wide, plan.price, stop.deadline_s), len(wide.group)
+    found = Improved(
+        _with_best_powers(model, plan, plan.members.copy(), plan.price, stop), bound, 1
+    )
+    if _worth_more(model, found, _POOR_GAP, stop) and not is_drained(model, found.plan):
+        found = _steadied(model, wide, found, stop)
+    for drained in False, True:
+        if is_drained(model, found.plan) == drained and _worth_more(model, found, 0.0, stop):
+            found = _descended(model, wide, found, stop)
+    if _worth_more(model, found, _GAP_FOR_EACH_SUBCARRIER * subcarriers, stop):
+        trials = min(_TRIAL_WORK // subcarriers, _TRIALS_FOR_FLOORS)
+        found = improve(model, wide, found, _part(stop, found.iterations, trials))
+    unmet = found.plan.shortfall > 0 and not (found.bound.impossible or model.hopeless)
+    if unmet and _worth_more(model, found, 0.0, stop):
+        found = improve(model, wide, found, _part(stop, found.iterations, _TRIALS_FOR_FLOORS))
+    return found
 
 
 @kernel
-def search(slot: Slot, min_rate: Floats, max_rate: Floats, stop: Stop) -> Outcome:
-    terms = make_terms(slot, min_rate, max_rate)
-    plan, best, used = _plan(terms, stop)
-    bound = terms.ceiling_value + (min(best.bound, 0.0) if terms.drainable else best.bound)
-    published = publish(slot, plan.members.T.copy(), plan.share.T.copy(), bound)
+def _search(fields: tuple[tuple[Any, ...], ...], rule: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Plain tuples cross into numba several times faster than named ones."""
+    slot, limits, stop = normalise(Posed(*fields[0])), Demand(*fields[1]), Stop(*rule)
+    model = make_model(slot, limits)
+    plan = first_plan(model, _ideal(model), stop.deadline_s)
+    most = rough = rough_bound(model, plan.price)
+    price, offered, used, impossible = plan.price, plan.members, 1, model.hopeless
+    if not limit_hit(stop, 0):
+        wide = merged(model.slot)
+        plan, bound, used = _refine(model, wide, plan, stop)
+        price, offered = bound.price, members_of(model, wide, bound)
+        impossible, most = (
+            impossible or bound.impossible,
+            min(rough, model.ceiling_value + bound.merit),
+        )
+    published = publish(slot, plan.members.T.copy(), plan.share.T.copy(), most)
+    return ended(slot, limits, published, stop, Progress(used, impossible, rough)), price, offered
 
-    shortfall = 0.0  # against the floors as given: ``terms`` clips those that are out of reach
-    for k in range(len(min_rate)):
-        if published.user_rate[k] < min_rate[k] * (1 - 1e-6):
-            shortfall += min_rate[k] - published.user_rate[k]
-    impossible = shortfall > 0 and (best.impossible or terms.hopeless)
-    done = impossible or (
-        shortfall == 0
-        and published.weighted_sum_rate >= published.upper_bound * (1 - stop.tolerance)
-    )
-    limit = NO_LIMIT if done else limit_hit(stop, used)
-    return Outcome(published, shortfall, impossible, used, limit, best.price, best.pairing.user)
+
+def search_for_branching(problem: Posed, limits: Demand, stop: Stop) -> Searched:
+    (solution, *rest), price, offered = _search((problem[:], limits[:]), stop[:])
+    return Searched(Outcome(Solution(*solution), *rest), price, offered)
+
+
+def search_ideal(problem: Posed, limits: Demand, stop: Stop) -> Outcome:
+    return search_for_branching(problem, limits, stop).outcome

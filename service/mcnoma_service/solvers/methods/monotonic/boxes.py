@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mcnoma import Problem
-from mcnoma.arrays import Floats, Ints
+from mcnoma.arrays import Floats
 from mcnoma_service.solvers.core.chains import Chains
 from mcnoma_service.solvers.core.entries import build_chains, normalise, price, publish, refill
 from mcnoma_service.solvers.core.pairing import FREE, Offer
@@ -19,6 +19,7 @@ from mcnoma_service.solvers.core.slot import Slot, posed
 from mcnoma_service.solvers.core.stop import NO_LIMIT, TIME_LIMIT, Stop
 from mcnoma_service.solvers.methods.monotonic.frontier import Frontier
 from mcnoma_service.solvers.methods.monotonic.region import Count, Region, relax
+from mcnoma_service.solvers.methods.monotonic.twins import find_twins, shrink
 from mcnoma_service.solvers.solution import Solution
 
 
@@ -35,7 +36,7 @@ def solve(problem: Problem, stop: Stop) -> Solution:
 
 def _branch_and_bound(slot: Slot, chains: Chains, root: Solution, stop: Stop) -> Solution:
     best = refill(slot, chains, root.power_w.sum(axis=0) / slot.power_unit_w, 1.0)
-    twins = _twins(slot)
+    twins = find_twins(slot)
     frontier: Frontier[Region] = Frontier(node_bytes=4 * slot.cap.nbytes)
     root_bound = root.upper_bound / slot.weight_unit / slot.rate_unit
     frontier.push(root_bound, Region(np.zeros_like(slot.cap), slot.cap, (), best.level))
@@ -52,29 +53,10 @@ def _branch_and_bound(slot: Slot, chains: Chains, root: Solution, stop: Stop) ->
             frontier.close(bound)
             continue
         for child in _split(slot, chains, region, under, over, bound - best.value):
-            if (reduced := _reduce(child, twins)) is not None:
-                frontier.push(bound, reduced)
+            low, high = child.low.copy(), child.high.copy()
+            if shrink(low, high, twins):
+                frontier.push(bound, child._replace(low=low, high=high))
     return Solution(*publish(slot, best.user, best.share, frontier.bound), nodes, limit)
-
-
-def _twins(slot: Slot) -> list[Ints]:
-    """The groups of identical subcarriers."""
-    groups: dict[bytes, list[int]] = {}
-    for i, column in enumerate(np.vstack([slot.strength, slot.bandwidth, slot.cap]).T):
-        groups.setdefault(column.tobytes(), []).append(i)
-    return [np.array(group, np.int32) for group in groups.values() if len(group) > 1]
-
-
-def _reduce(region: Region, twins: list[Ints]) -> Region | None:
-    """Shrink the box: twins take power in falling order, and all share one budget."""
-    low, high = region.low.copy(), region.high.copy()
-    for group in twins:
-        high[group] = np.minimum.accumulate(high[group])
-        low[group[::-1]] = np.maximum.accumulate(low[group[::-1]])
-    spare = 1 - low.sum()
-    if spare < 0 or (low > high).any():
-        return None
-    return region._replace(low=low, high=np.minimum(high, low + spare + 1e-15))
 
 
 def _kinks(slot: Slot, chains: Chains, low: Floats, high: Floats) -> Floats:

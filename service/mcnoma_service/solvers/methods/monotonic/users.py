@@ -11,10 +11,13 @@ import numpy as np
 
 from mcnoma import Problem
 from mcnoma.arrays import Bools
+from mcnoma.validate import frozen
 from mcnoma_service.solvers.core.entries import normalise
 from mcnoma_service.solvers.core.slot import NEGLIGIBLE, Slot, posed
 from mcnoma_service.solvers.core.stop import NO_LIMIT, Stop
-from mcnoma_service.solvers.limits.search import Outcome, conclude, rate_limits, search, with_bound
+from mcnoma_service.solvers.limits.demand import demand_of
+from mcnoma_service.solvers.limits.outcome import Outcome, concluded
+from mcnoma_service.solvers.limits.search import Searched, search_for_branching, search_ideal
 from mcnoma_service.solvers.methods.monotonic.frontier import Frontier
 from mcnoma_service.solvers.solution import Solution
 
@@ -27,60 +30,67 @@ class Candidates(NamedTuple):
 
 
 def solve(problem: Problem, stop: Stop) -> Solution:
-    slot, (floor, ceiling) = normalise(posed(problem)), rate_limits(problem)
-    wanted = (ceiling > 0) & ((slot.weight > 0) | (floor > 0))
+    whole, limits = posed(problem), demand_of(problem)
+    slot = normalise(whole)
+    wanted = (limits.ceiling > 0) & ((slot.weight > 0) | (limits.floor > 0))
     allowed = (slot.strength > NEGLIGIBLE) & wanted[:, None] & (slot.cap > 0)
     frontier: Frontier[Candidates] = Frontier(node_bytes=2 * allowed.nbytes)
     frontier.push(np.inf, Candidates(allowed, np.zeros_like(allowed)))
 
     best: Outcome | None = None
-    nodes, limit, undecided = 0, NO_LIMIT, False
+    nodes, limit, undecided, rough_bound = 0, NO_LIMIT, False, 0.0
     while best is None or (frontier and not _proved(best, frontier.open_bound, stop)):
         if best is not None and (limit := stop.limit(nodes)):
             break
         inherited, candidates = frontier.pop()
-        masked = slot._replace(strength=slot.strength * candidates.allowed)
-        found, nodes = search(masked, floor, ceiling, stop.inner()), nodes + 1
-        best = found if best is None else min(best, found, key=_rank)
-        limit = found.limit
-        if found.impossible:
+        masked = whole._replace(gain=frozen(whole.gain * candidates.allowed))
+        node, nodes = search_for_branching(masked, limits, stop.inner()), nodes + 1
+        found = node.outcome
+        if best is None or _is_better(found, best):
+            best = found
+        limit, rough_bound = found.solution.limit, rough_bound or found.rough_bound
+        if found.solution.floors_impossible:
             continue
-        bound = min(inherited, found.published.upper_bound)
-        children = [] if _proved(best, bound, stop) else list(_split(slot, candidates, found))
+        bound = min(inherited, found.solution.upper_bound)
+        children = [] if _proved(best, bound, stop) else list(_split(slot, candidates, node))
         for child in children:
             frontier.push(bound, child)
         if not children:
             frontier.close(bound)
             undecided = True
 
-    impossible = not (frontier or undecided or frontier.bound > 0)
-    best = with_bound(best, frontier.bound)
-    return conclude(
-        slot, ceiling, best._replace(impossible=impossible, iterations=nodes, limit=limit), stop
+    solution = best.solution._replace(
+        upper_bound=max(frontier.bound, best.solution.weighted_sum_rate),
+        iterations=nodes,
+        limit=limit,
+        floors_impossible=not (frontier or undecided or frontier.bound > 0),
     )
+    return concluded(search_ideal, problem, Outcome(solution, best.shortfall, rough_bound), stop)
 
 
-def _rank(found: Outcome) -> tuple[float, float]:
-    return found.shortfall, -found.published.weighted_sum_rate
+def _is_better(new: Outcome, old: Outcome) -> bool:
+    if new.shortfall != old.shortfall:
+        return new.shortfall < old.shortfall
+    return new.solution.weighted_sum_rate > old.solution.weighted_sum_rate
 
 
 def _proved(best: Outcome, bound: float, stop: Stop) -> bool:
-    return best.shortfall == 0 and stop.closed(best.published.weighted_sum_rate, bound)
+    return best.shortfall == 0 and stop.closed(best.solution.weighted_sum_rate, bound)
 
 
-def _split(slot: Slot, candidates: Candidates, found: Outcome) -> Iterator[Candidates]:
+def _split(slot: Slot, candidates: Candidates, node: Searched) -> Iterator[Candidates]:
     """Branch where the node's answer and its bound choose different users."""
     allowed, kept = candidates
     open_ = allowed.sum(axis=0) > slot.layers
     if not open_.any():
         return
     contested = kept.copy()
-    for users in (*found.published.users, *found.offered):
+    for users in (*node.outcome.solution.users, *node.offered.T):
         contested[users[users >= 0], users >= 0] = True
     contested &= allowed
     i = int(np.argmax(open_ * (1 + contested.sum(axis=0) + 0.5 * kept.any(axis=0))))
 
-    appeal = found.price[:-1] * np.log1p(slot.strength[:, i] / len(slot.cap))
+    appeal = node.price[:-1] * np.log1p(slot.strength[:, i] / len(slot.cap))
     rivals = np.lexsort((appeal, contested[:, i], kept[:, i], allowed[:, i]))[::-1]
     kept = kept.copy()
     for k in rivals[kept[:, i].sum() : slot.layers]:

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Floats, Ints
-from mcnoma_service.solvers.core.intrinsics import compiled_clock_s
+from mcnoma_service.solvers.core.intrinsics import capacity, compiled_clock_s
 from mcnoma_service.solvers.core.jit import routine
+from mcnoma_service.solvers.limits.demand import aim
 from mcnoma_service.solvers.limits.laplacian import newton_step
-from mcnoma_service.solvers.limits.sets import respond, responder
-from mcnoma_service.solvers.limits.terms import Terms, aim, limit_terms
+from mcnoma_service.solvers.limits.members import best_stack, stacks_of
+from mcnoma_service.solvers.limits.model import Model, Plan, limit_merit, scored
 
 _MOST_STEPS = 120
 _ACCURACY = 1e-9
@@ -38,14 +39,19 @@ class Slope(NamedTuple):
     flat: bool
 
 
+class _Step(NamedTuple):
+    price: Floats
+    length: Floats  # by node, in ln(price)
+
+
 @routine
-def _evaluate(terms: Terms, members: Ints, price: Floats, node: Ints) -> Response:
-    on, cost_node = responder(terms), len(terms.limited)
-    rate, user_rate = np.empty(members.shape), np.zeros(len(terms.weight))
+def _evaluate(model: Model, members: Ints, price: Floats, node: Ints) -> Response:
+    on, cost_node = stacks_of(model), len(model.limited)
+    rate, user_rate = np.empty(members.shape), np.zeros(len(model.demand.weight))
     link = np.zeros((cost_node + 2, cost_node + 2))
     lagrangian, total_power = price[-1], 0.0
     for i in range(len(members)):
-        profit, power = respond(on, i, members[i], price)
+        profit, power = best_stack(on, i, members[i], price)
         lagrangian, total_power, below = lagrangian + profit, total_power + power, -1
         for m in range(members.shape[1]):
             k = members[i, m]
@@ -60,21 +66,21 @@ def _evaluate(terms: Terms, members: Ints, price: Floats, node: Ints) -> Respons
         if below >= 0 and power < on.cap[i]:
             link[node[below], cost_node] += on.bandwidth[i] * price[below]
             link[cost_node, node[below]] += on.bandwidth[i] * price[below]
-    dual = lagrangian + limit_terms(terms, price)
+    dual = lagrangian + limit_merit(model, price)
     return Response(price, dual, 1e-14 * lagrangian, rate, user_rate, total_power, link)
 
 
 @routine
-def _slope(terms: Terms, at: Response) -> Slope:
+def _slope(model: Model, at: Response) -> Slope:
     nodes, flat = len(at.link), True
     gradient, price, low, high = np.zeros(nodes), np.ones(nodes), np.ones(nodes), np.ones(nodes)
     for j in range(nodes - 1):
-        if j < len(terms.limited):
-            k = terms.limited[j]
-            target, low[j], high[j] = aim(terms, k, at.price[k], at.user_rate[k])
+        if j < len(model.limited):
+            k = model.limited[j]
+            target, low[j], high[j] = aim(model.demand, k, at.price[k], at.user_rate[k])
             price[j], surplus = at.price[k], at.user_rate[k] - target
         else:
-            target, low[j], high[j] = 1.0, terms.least_cost, 1e200
+            target, low[j], high[j] = 1.0, model.least_cost, 1e200
             price[j], surplus = at.price[-1], 1 - at.power
         if price[j] == (low[j] if surplus > 0 else high[j]):
             low[j] = high[j] = price[j]  # pressed against the end of its range
@@ -85,8 +91,7 @@ def _slope(terms: Terms, at: Response) -> Slope:
 
 
 @routine
-def _move(terms: Terms, at: Response, slope: Slope, radius: Floats) -> tuple[Floats, Floats]:
-    """The prices one Newton step on, and the step."""
+def _move(model: Model, at: Response, slope: Slope, radius: Floats) -> _Step:
     down, up = np.empty(len(radius)), np.empty(len(radius))
     for j in range(len(radius)):
         down[j] = math.log(slope.low[j] / slope.price[j])
@@ -95,26 +100,26 @@ def _move(terms: Terms, at: Response, slope: Slope, radius: Floats) -> tuple[Flo
     for j in range(len(radius) - 1):
         moved = min(max(slope.price[j] * math.exp(step[j]), slope.low[j]), slope.high[j])
         moved = slope.low[j] if step[j] <= down[j] else slope.high[j] if step[j] >= up[j] else moved
-        price[terms.limited[j] if j < len(terms.limited) else len(price) - 1] = moved
-    return price, step
+        price[model.limited[j] if j < len(model.limited) else len(price) - 1] = moved
+    return _Step(price, step)
 
 
 @routine
-def settle(
-    terms: Terms, members: Ints, price: Floats, to_beat: float, deadline_s: float
+def best_prices(
+    model: Model, members: Ints, price: Floats, to_beat: float, deadline_s: float
 ) -> Response:
     """Minimise the pairing's dual from ``price``. Gives up once it is below ``to_beat``."""
-    node = np.full(len(terms.weight), len(terms.limited) + 1, np.int32)
-    for j in range(len(terms.limited)):
-        node[terms.limited[j]] = j
-    at = _evaluate(terms, members, price, node)
-    slope, radius = _slope(terms, at), np.full(len(at.link), 1.0)
+    node = np.full(len(model.demand.weight), len(model.limited) + 1, np.int32)
+    for j in range(len(model.limited)):
+        node[model.limited[j]] = j
+    at = _evaluate(model, members, price, node)
+    slope, radius = _slope(model, at), np.full(len(at.link), 1.0)
     for _ in range(_MOST_STEPS):
         if slope.flat or at.dual < to_beat or compiled_clock_s() >= deadline_s:
             break
-        price, step = _move(terms, at, slope, radius)
-        tried = _evaluate(terms, members, price, node)
-        tried_slope, accepted = _slope(terms, tried), tried.dual <= at.dual + at.rounding
+        price, step = _move(model, at, slope, radius)
+        tried = _evaluate(model, members, price, node)
+        tried_slope, accepted = _slope(model, tried), tried.dual <= at.dual + at.rounding
         longest = 0.0
         for length in step:
             longest = max(longest, abs(length))
@@ -129,3 +134,48 @@ def settle(
         if accepted:
             at, slope = tried, tried_slope
     return at
+
+
+@routine
+def _trims(model: Model, at: Response) -> Floats:
+    """The factor on each user's rates that puts it exactly on the limit that it is at, or past."""
+    trim = np.ones(len(model.demand.weight))
+    for k in model.limited:
+        rate = at.user_rate[k]
+        target = aim(model.demand, k, at.price[k], rate).rate
+        if rate > 0:
+            wanted = target if abs(rate - target) < 1e-6 * target + 1e-14 else rate
+            trim[k] = min(wanted, model.demand.ceiling[k] * (1 - 1e-12)) / rate
+    return trim
+
+
+@routine
+def realise(model: Model, members: Ints, at: Response) -> Plan:
+    """Turn rates into powers. This is feasible even if Newton's method was cut short."""
+    slot, trim = model.slot, _trims(model, at)
+    subcarriers, layers = members.shape
+    share, power = np.zeros(members.shape), 0.0
+    for i in range(subcarriers):
+        height = 0.0
+        for m in range(layers):
+            if at.rate[i, m] > 0:
+                k = members[i, m]
+                sinr = math.expm1(at.rate[i, m] * trim[k] / slot.bandwidth[i])
+                share[i, m] = sinr * (model.noise[i, k] + height)
+                height += share[i, m]
+        if height > slot.cap[i]:
+            for m in range(layers):
+                share[i, m] *= slot.cap[i] / height
+        power += min(height, slot.cap[i])
+
+    user_rate = np.zeros(len(trim))
+    for i in range(subcarriers):
+        height = 0.0
+        for m in range(layers):
+            if share[i, m] > 0:
+                k = members[i, m]
+                share[i, m] /= max(power, 1.0)
+                rate = capacity(share[i, m], model.noise[i, k] + height)
+                user_rate[k] += slot.bandwidth[i] * rate
+                height += share[i, m]
+    return scored(model, members, share, at.price, user_rate)

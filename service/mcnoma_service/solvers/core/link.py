@@ -1,0 +1,146 @@
+"""The link in the kernels' units: from SINRs to the least powers, and from powers to SINRs."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mcnoma import Problem
+from mcnoma.arrays import Floats, Ints
+from mcnoma.link import TIE_TOLERANCE
+from mcnoma.problem import constant
+from mcnoma_service.solvers.core.intrinsics import capacity
+from mcnoma_service.solvers.core.jit import formula, routine
+from mcnoma_service.solvers.core.slot import INSIDE, Slot
+
+# Two users may cancel in either order if their noises are within this factor. An answer keeps
+# inside the checker's tolerance, and a bound outside it, whichever way they round.
+SURELY_TIED, PERHAPS_TIED = 1 + 0.99 * TIE_TOLERANCE, 1 + 1.01 * TIE_TOLERANCE
+# A power past every cap.
+OUT_OF_REACH = 1e100
+
+
+class Impairments(NamedTuple):
+    residual: Floats  # K: ε
+    distortion: float  # κ
+
+
+class Need(NamedTuple):
+    """What a user needs for some SINR: the power ``per_noise`` n + ``per_power`` P.
+
+    P is the subcarrier's whole power. A silent user needs (0, 0).
+    """
+
+    per_noise: float
+    per_power: float
+
+
+class Receiver(NamedTuple):
+    weight: float
+    noise: float  # with the transmitter's distortion, κ P, in it
+
+
+class Nats(NamedTuple):
+    """Rates for each unit of bandwidth."""
+
+    strong: float
+    weak: float
+
+
+class Shares(NamedTuple):
+    """Powers, as shares of the budget."""
+
+    strong: float
+    weak: float
+
+
+class Places(NamedTuple):
+    """Layers x N, as the caller gets them."""
+
+    users: Ints
+    power_w: Floats
+    sinr: Floats
+
+
+def impairments(problem: Problem) -> Impairments:
+    residual = problem.residual_interference
+    return Impairments(
+        constant(problem.num_users, 0.0) if residual is None else residual, problem.evm**2
+    )
+
+
+@formula
+def need(sinr: float, heard: float, distortion: float) -> Need:
+    """``heard`` is the share of its partner's power that the user hears: ε, or 1 if it is weak.
+
+    Solve SINR = p / (n + heard (P - p) + κ P) for p.
+    """
+    per_noise = sinr / (1 + heard * sinr)
+    return Need(per_noise, per_noise * (heard + distortion))
+
+
+@formula
+def least_power(fixed: float, per_power: float) -> float:
+    """The P that two users' needs add up to, given the sums of their two terms."""
+    return fixed / (1 - per_power) if per_power < 1 else OUT_OF_REACH
+
+
+@formula
+def best_split(strong: Receiver, weak: Receiver, residual: float, power: float) -> float:
+    """The strong user's part of ``power`` at which the pair's weighted rate has its local peak.
+
+    With x for that part and c for all that the strong user would hear at x = 0, the slope has the
+    sign of w_b c (n_a + x) - w_a (c + (1 - ε) x)(c - ε x). That is convex, so the peak is its
+    smaller root. Either user alone may still be better.
+    """
+    heard = strong.noise + residual * power
+    square = weak.weight * residual * (1 - residual) / heard
+    fall = weak.weight * (1 - 2 * residual) - strong.weight
+    lead = strong.weight * weak.noise - weak.weight * heard
+    discriminant = fall * fall - 4 * square * lead
+    root = 2 * lead / (fall + math.sqrt(max(discriminant, 0.0)))
+    inside = root if (fall > 0) & (discriminant >= 0) else power
+    return min(inside, power) if lead > 0 else 0.0
+
+
+@formula
+def pair_nats(
+    strong: Receiver, weak: Receiver, residual: float, power: float, split: float
+) -> Nats:
+    return Nats(
+        capacity(split, strong.noise + residual * (power - split)),
+        capacity(power - split, weak.noise + split),
+    )
+
+
+@formula
+def least_shares(
+    link: Impairments, b: int, noise: tuple[float, float], sinr: tuple[float, float]
+) -> Shares:
+    """For the strong user ``b`` and a weak one, with those noises and SINRs. Either may be 0."""
+    strong = need(sinr[0], link.residual[b] if sinr[1] > 0 else 0.0, link.distortion)
+    weak = need(sinr[1], 1.0 if sinr[0] > 0 else 0.0, link.distortion)
+    fixed_strong, fixed_weak = strong.per_noise * noise[0], weak.per_noise * noise[1]
+    power = least_power(fixed_strong + fixed_weak, strong.per_power + weak.per_power)
+    return Shares(fixed_strong + strong.per_power * power, fixed_weak + weak.per_power * power)
+
+
+@routine
+def published_places(slot: Slot, link: Impairments, users: Ints, share: Floats) -> Places:
+    """``users`` and ``share`` (of the budget) are 2 x N, strong then weak; either may be empty."""
+    shape = slot.layers, len(slot.cap)
+    places = Places(np.full(shape, -1, np.int32), np.zeros(shape), np.zeros(shape))
+    for i in range(shape[1]):
+        layer, both = 0, (share[0, i] + share[1, i]) * INSIDE
+        for m in range(2):
+            k, own = users[m, i], share[m, i] * INSIDE
+            if own * slot.power_unit_w > 0:
+                heard = share[1 - m, i] * INSIDE * (1.0 if m else link.residual[k])
+                strength = slot.strength[k, i]
+                places.users[layer, i] = k
+                places.power_w[layer, i] = own * slot.power_unit_w
+                places.sinr[layer, i] = (
+                    own * strength / (1 + strength * (heard + link.distortion * both))
+                )
+                layer += 1
+    return places

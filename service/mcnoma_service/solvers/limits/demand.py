@@ -1,0 +1,106 @@
+"""Users' floors and ceilings in the kernels' units, and the prices that stand in for them.
+
+At a price μ for each nat, a user with weight w, floor F and ceiling C adds
+
+    the most of (w - μ) r for F <= r <= C
+
+to the Lagrangian, and the subcarriers see it as a user of weight μ without limits. So μ is below
+w only to hold a ceiling, and above it only to lift a user to its floor.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mcnoma import Problem
+from mcnoma.arrays import Floats
+from mcnoma.problem import constant
+from mcnoma_service.solvers.core.jit import formula, leaf
+from mcnoma_service.solvers.core.slot import NEGLIGIBLE
+
+# The price of a nat of shortfall, where the top weight is 1.
+PENALTY = 1e9
+# A floor counts as met within this share of itself: a tenth of what callers are promised.
+FLOOR_SLACK = 1e-7
+
+
+class Demand(NamedTuple):
+    """One value a user."""
+
+    weight: Floats
+    floor: Floats
+    ceiling: Floats  # infinite for none
+
+
+class Aim(NamedTuple):
+    """The rate that a user's price should bring about, and the range that it may move in."""
+
+    rate: float
+    low: float
+    high: float
+
+
+def demand_of(problem: Problem) -> Demand:
+    """In the caller's units."""
+    users, floor, ceiling = problem.num_users, problem.min_rate, problem.max_rate
+    return Demand(
+        problem.weights,
+        constant(users, 0.0) if floor is None else floor,
+        constant(users, np.inf) if ceiling is None else ceiling,
+    )
+
+
+@leaf
+def limit_terms(demand: Demand, price: Floats, with_floors: bool) -> float:
+    """What the limits add to the Lagrangian."""
+    added = 0.0
+    for k in range(len(demand.weight)):
+        surplus = demand.weight[k] - price[k]
+        if surplus > 0:
+            added += surplus * demand.ceiling[k]
+        elif with_floors:
+            added += surplus * demand.floor[k]
+    return added
+
+
+@leaf
+def floors_cost(demand: Demand, price: Floats) -> float:
+    """What any allocation that meets the floors earns at these prices, at least."""
+    cost = 0.0
+    for k in range(len(demand.floor)):
+        cost += price[k] * demand.floor[k] * (1 - 10 * FLOOR_SLACK)
+    return cost
+
+
+@formula
+def aim(demand: Demand, k: int, price: float, rate: float) -> Aim:
+    weight = demand.weight[k]
+    if price < weight or (price == weight and rate > demand.ceiling[k]):
+        return Aim(demand.ceiling[k], NEGLIGIBLE * weight, weight)
+    if price > weight or rate < demand.floor[k]:
+        return Aim(demand.floor[k], weight, PENALTY)
+    return Aim(rate, weight, weight)
+
+
+@leaf
+def step_prices(demand: Demand, user_rate: Floats, price: Floats, stride: Floats) -> float:
+    """Move each price towards its aim, by a stride that grows until it overshoots (Rprop).
+
+    Strides are in ln(price), and start at 0. Returns the longest move.
+    """
+    longest = 0.0
+    for k in range(len(demand.weight)):
+        target, low, high = aim(demand, k, price[k], user_rate[k])
+        if target == user_rate[k]:
+            continue
+        miss = (target - user_rate[k]) / max(target, user_rate[k])
+        if stride[k] == 0:
+            stride[k] = 0.3 * miss
+        else:
+            stride[k] *= 1.4 if (miss > 0) == (stride[k] > 0) else -0.4
+        stride[k] = min(max(stride[k], -3.0), 3.0)
+        before = price[k] if price[k] > 0 else 1e-3  # a weightless user with a floor
+        price[k] = min(max(before * math.exp(stride[k]), low), high)
+        longest = max(longest, abs(math.log(price[k] / before)))
+    return longest

@@ -1,0 +1,98 @@
+"""Optima on a real link, from its definition and with none of the solvers' algebra."""
+
+import itertools
+
+import numpy as np
+
+
+def _link(problem):
+    residual = problem.residual_interference
+    noise = problem.noise_power_w / np.maximum(problem.gain, 1e-100)
+    return noise, np.zeros(problem.num_users) if residual is None else residual, problem.evm**2
+
+
+def _ordered_sets(problem, noise):
+    """Who may be on a subcarrier with these noises: a user alone, or a strong and a weak one."""
+    users = range(problem.num_users)
+    pairs = itertools.permutations(users, 2) if problem.max_users_per_subcarrier > 1 else ()
+    return [(k,) for k in users] + [(b, a) for b, a in pairs if noise[b] <= noise[a] * (1 + 1e-12)]
+
+
+def _least_power(users, sinr, noise, residual, distortion):
+    """Solve the linear equations that put each user exactly on its SINR."""
+    heard = np.array([[0, residual[users[0]]], [1, 0]])[: len(users), : len(users)] + distortion
+    power = np.linalg.solve(np.diag(1 / sinr) - heard, noise[list(users)])
+    return power.sum() if (power > 0).all() else np.inf
+
+
+def enumerated_table_optimum(problem):
+    """Try every MCS for every user, and every set on every subcarrier. None if floors forbid all."""
+    (noise, residual, distortion), table, count = (
+        _link(problem),
+        problem.mcs_table,
+        problem.num_users,
+    )
+    margin_db = 0 if problem.sinr_margin_db is None else problem.sinr_margin_db
+    most = count if problem.max_scheduled_users is None else problem.max_scheduled_users
+    floor = 0 if problem.min_rate is None else problem.min_rate
+    ceiling = np.inf if problem.max_rate is None else problem.max_rate
+    best = None
+    for mcs in itertools.product(range(len(table.spectral_efficiency)), repeat=count):
+        sinr = 10 ** ((table.required_sinr_db[list(mcs)] + margin_db) / 10)
+        totals = np.zeros((1, count + 1))  # of each combination so far: users' rates, and power
+        for i, bandwidth_hz in enumerate(problem.subcarrier_bandwidth_hz):
+            options = [np.zeros(count + 1)]
+            for users in _ordered_sets(problem, noise[:, i]):
+                power = _least_power(users, sinr[list(users)], noise[:, i], residual, distortion)
+                if power <= problem.subcarrier_power_cap_w[i]:
+                    rate = table.spectral_efficiency[list(mcs)] * np.isin(range(count), users)
+                    options.append(np.r_[rate * bandwidth_hz, power])
+            totals = (totals[:, None] + np.array(options)).reshape(-1, count + 1)
+            totals = totals[totals[:, -1] <= problem.power_budget_w]
+        rate = totals[:, :-1]
+        rate = rate[(rate >= floor).all(axis=1) & ((rate > 0).sum(axis=1) <= most)]
+        if len(rate):
+            best = max(best or 0, (np.minimum(rate, ceiling) @ problem.weights).max())
+    return best
+
+
+def _grid_rates(problem, i, power, splits):
+    """Powers x options x users: the rates of every set on subcarrier ``i``, at many splits."""
+    noise, residual, distortion = _link(problem)
+    share = np.r_[0, 1 / (1 + np.geomspace(1e-2, 1e6, splits)), 1]
+    strong, whole, options = power[:, None] * share, power[:, None], []
+    for b, *rest in _ordered_sets(problem, noise[:, i]):
+        rate = np.zeros((*strong.shape, problem.num_users))
+        weak = whole - strong if rest else 0
+        spent = strong + weak
+        rate[..., b] = np.log2(1 + strong / (noise[b, i] + residual[b] * weak + distortion * spent))
+        for a in rest:
+            rate[..., a] = np.log2(1 + weak / (noise[a, i] + strong + distortion * spent))
+        options.append(rate * problem.subcarrier_bandwidth_hz[i])
+    return np.concatenate(options, axis=1)
+
+
+def shannon_grid_optimum(problem, steps=300):
+    """The best with powers on a grid: feasible, and a little short of the optimum. No limits."""
+    power, best = np.linspace(0, problem.power_budget_w, steps + 1), np.zeros(steps + 1)
+    for i, cap_w in enumerate(problem.subcarrier_power_cap_w):
+        value = (_grid_rates(problem, i, np.minimum(power, cap_w), 200) @ problem.weights).max(
+            axis=1
+        )
+        best = np.array([(best[j::-1] + value[: j + 1]).max() for j in range(steps + 1)])
+    return best[-1]
+
+
+def limited_grid_optimum(problem, steps=16):
+    """The same for two subcarriers with rate limits. None if no point meets the floors."""
+    power, values = np.linspace(0, problem.power_budget_w, steps + 1), []
+    first, second = (
+        _grid_rates(problem, i, each, 24) for i, each in enumerate((power, power[::-1]))
+    )
+    for one, other in zip(first, second, strict=True):
+        rate = (one[:, None] + other).reshape(-1, problem.num_users)
+        if problem.min_rate is not None:
+            rate = rate[(rate >= problem.min_rate).all(axis=1)]
+        ceiling = np.inf if problem.max_rate is None else problem.max_rate
+        values += [(np.minimum(rate, ceiling) @ problem.weights).max()] if len(rate) else []
+    return max(values, default=None)
