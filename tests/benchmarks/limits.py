@@ -1,35 +1,102 @@
-"""Rate limits at 16 x 64: their cost over the same slot without them, and the gap left."""
+"""Rate limits at NR size, on slots that were not built to suit the solver."""
+
+import functools
+from pathlib import Path
 
 import numpy as np
 
+from mcnoma import Options, Termination
+from mcnoma_client.figures import plots
 from mcnoma_client.radio.paper_cell import paper_slot
 from mcnoma_service import allocate
 from tests.benchmarks.solver import medians, solving
-from tests.benchmarks.timing import header, ratio_header, ratio_row, row
-from tests.support.slots import flat, with_buffers, with_limits
+from tests.benchmarks.timing import header, ratio_header, ratio_row, row, unit_s
+from tests.support.greedy import greedy_rates, with_mild_floors
+from tests.support.slots import in_subbands, with_buffers, with_limits
+
+CHANNELS = {"Rayleigh": 1, "subbands of 16": 16, "flat": 273}
+LOADS, SLOTS = (1, 2, 4), 20
+CURVE_UNITS = 2, 3, 4, 6, 10, 16, 25, 40
+PLOT = Path("build/limits.png")
+
+
+def cut(problem, units):
+    """The answer under a limit of so many units, and the time that it took over that limit."""
+    limit_us = round(1e6 * units * unit_s(problem.num_users, 273))
+    result = allocate(problem, Options(time_limit_us=limit_us))
+    return result, 1e6 * result.solve_seconds / limit_us
+
+
+def measure(rng, problem):
+    unit, whole = unit_s(problem.num_users, 273), allocate(problem)
+    greedy = problem.weights @ greedy_rates(problem)
+    curve = [cut(problem, units) for units in CURVE_UNITS]
+    floored, floored_time = cut(with_mild_floors(rng, problem), 4)
+    first, first_time = curve[CURVE_UNITS.index(4)]
+    return {
+        "share": first.weighted_sum_rate / whole.upper_bound,
+        "greedy": greedy / whole.upper_bound,
+        "below": first.weighted_sum_rate < greedy * (1 - 1e-9),
+        "overrun": max(first_time, floored_time),
+        "met": floored.termination <= Termination.FEASIBLE,
+        "gap": whole.relative_gap,
+        "units": whole.solve_seconds / unit,
+        "curve": [result.weighted_sum_rate / whole.upper_bound for result, _ in curve],
+    }
+
+
+def draw(curves):
+    figure = plots.new_figure(10, 4)
+    for axes, users in zip(figure.subplots(1, 2, sharey=True), (16, 64), strict=True):
+        for colour, name in enumerate(CHANNELS):
+            ours, greedy = curves[users, name]
+            axes.plot(CURVE_UNITS, 100 * ours, f"C{colour}o-", ms=4, label=name)
+            axes.axhline(100 * greedy, color=f"C{colour}", ls="--", label=f"{name}: greedy")
+        axes.set(
+            xscale="log", title=f"{users} users x 273 subcarriers", xlabel="time limit (units)"
+        )
+        axes.set_xticks(CURVE_UNITS, map(str, CURVE_UNITS))
+        axes.minorticks_off()
+        axes.grid(alpha=0.3)
+    figure.axes[0].set(ylabel="median share of the uncut bound (%)")
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    PLOT.parent.mkdir(exist_ok=True)
+    plots.save(figure, PLOT)
 
 
 def run():
-    rng, gaps = np.random.default_rng(0), {}
-    selective = [paper_slot(rng, 16, 64) for _ in range(60)]
-    level = [flat(rng, 16, 64, power_dbm=46) for _ in range(30)]
+    rng, curves = np.random.default_rng(0), {}
+    header(
+        "slots", "load", "greedy's share", "share at 4 units: median, worst", "below greedy",
+        "time over the limit: median, worst", "floors met", "uncut gap: median, worst",
+        "uncut units",
+    )  # fmt: skip
+    for users in 16, 64:
+        for name, width in CHANNELS.items():
+            every = []
+            for load in LOADS:
+                make = functools.partial(in_subbands, rng, users, 273, width)
+                found = [measure(rng, with_buffers(rng, make(), load)) for _ in range(SLOTS)]
+                column = {key: np.array([each[key] for each in found]) for key in found[0]}
+                every += found
+                row(
+                    f"{users} × 273, {name}",
+                    load,
+                    f"{np.median(column['greedy']):.0%}",
+                    f"{np.median(column['share']):.1%}, {column['share'].min():.1%}",
+                    column["below"].sum(),
+                    f"{np.median(column['overrun']):.2f}, {column['overrun'].max():.2f}",
+                    f"{column['met'].sum()} of {SLOTS}",
+                    f"{np.median(column['gap']):.2%}, {column['gap'].max():.2%}",
+                    f"{np.median(column['units']):.0f}",
+                )
+            curves[users, name] = [
+                np.median([e[key] for e in every], axis=0) for key in ("curve", "greedy")
+            ]
+    draw(curves)
+    print(f"\nDrew {PLOT}.\n")
+
     ratio_header()
-    for name, slots, limit, target in (
-        ("a third of the users limited", selective, lambda p: with_limits(rng, p), 30),
-        ("the same on a flat channel", level, lambda p: with_limits(rng, p), None),
-        ("all under ceilings, load 0.1", selective, lambda p: with_buffers(rng, p, 0.1), None),
-        ("all under ceilings, load 1", selective, lambda p: with_buffers(rng, p, 1), None),
-        ("all under ceilings, load 2", selective, lambda p: with_buffers(rng, p, 2), None),
-    ):
-        pairs = [(limit(p), p) for p in slots]
-        ratio_row(name, *medians([tuple(map(solving, pair)) for pair in pairs], 5), target)
-        results = [allocate(limited) for limited, _ in pairs]
-        gaps[name] = [
-            r.relative_gap
-            for r in results
-            if r.rate_shortfall is None or not r.rate_shortfall.any()
-        ]
-    print()
-    header("slots whose floors were met", "count", "median gap", "worst gap")
-    for name, values in gaps.items():
-        row(name, len(values), f"{np.median(values):.1e}", f"{max(values):.1e}")
+    pairs = [(with_limits(rng, p), p) for p in (paper_slot(rng, 16, 64) for _ in range(60))]
+    timed = medians([tuple(map(solving, pair)) for pair in pairs], 5)
+    ratio_row("16 × 64, a third of the users limited, over no limits", *timed, 30)

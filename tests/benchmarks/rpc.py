@@ -15,9 +15,10 @@ from mcnoma_client import Client
 from mcnoma_client.emulator.run import emulate
 from mcnoma_client.emulator.scenario import Scenario
 from mcnoma_client.radio.paper_cell import paper_slot
+from tests.benchmarks.link import buffered
 from tests.benchmarks.timing import in_turns, ratio_header, ratio_row, time_each
 from tests.support.servers import Server, running, wait_for
-from tests.support.slots import slow_for_polyblock
+from tests.support.slots import slow_for_polyblock, urban
 
 
 @contextlib.contextmanager
@@ -78,18 +79,18 @@ def emulation(client):
     ratio_row("emulating 10,000 slots over their RPCs", whole, calls, 2)
 
 
-def start_up():
-    ours, imports = [], []
-    for _ in range(7):
-        started = time.perf_counter()
-        with Server():
-            ours.append(time.perf_counter() - started)
-        imports += [
-            *time_each(
-                lambda: subprocess.run([sys.executable, "-c", "import numba, grpc"], check=True), 1
-            )
-        ]
-    ratio_row("start to SERVING over importing numba and grpc", ours, imports, 3)
+def on_a_real_link(client, rng):
+    link = {"mcs_table": "nr-256qam", "residual_interference": 0.001, "evm": 0.03}
+    slots = [buffered(rng, urban(rng, 16, 18).replace(**link)) for _ in range(50)]
+    sizes = len(encode.request(slots[0])), len(encode.response(client.allocate(slots[0])))
+    turn, name = itertools.cycle(slots), "16 × 18 with a table, residual, EVM and buffers"
+    with echo_like(*sizes) as echo, client.allocate_stream() as stream:
+        for options in None, Options(time_limit_us=100):
+            calls = [lambda to=to, o=options: to.allocate(next(turn), o) for to in (client, stream)]
+            echoed, unary, streamed = np.median(in_turns((echo, *calls), 15, 50), axis=2)
+            ratio_row(f"{name}, over echo", unary, echoed, 1.9)
+            ratio_row("the same, streamed", streamed, echoed, 1.5)
+            name = "the same slots with `time_limit_us=100`"
 
 
 def run():
@@ -98,6 +99,6 @@ def run():
     with Server() as server, Client(server.address) as client:
         ratio_header()
         round_trips(client, slots)
+        on_a_real_link(client, rng)
         beside_offline_solve(server, client, slots[0])
         emulation(client)
-    start_up()

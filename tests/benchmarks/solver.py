@@ -43,8 +43,8 @@ def run():
     for name, make, target in (
         ("6 × 64", lambda: paper_slot(rng), 4),
         ("64 × 273", lambda: paper_slot(rng, 64, 273), 2),
-        ("64 × 273, flat to ±3%, PF weights", lambda: flat(rng, 64, 273, 2, 0.03, 46), 10),
-        ("64 × 273, exactly flat, PF weights", lambda: flat(rng, 64, 273, 2, 0, 46), None),
+        ("64 × 273, flat to ±3%, PF weights", lambda: flat(rng, 64, 273, 2, 0.03, 46, True), 10),
+        ("64 × 273, exactly flat, PF weights", lambda: flat(rng, 64, 273, 2, 0, 46, True), 10),
     ):
         slots = [make() for _ in range(SLOTS)]
         ratio_row(f"{name}, over greedy", *medians((solving(p), greedy(p)) for p in slots), target)

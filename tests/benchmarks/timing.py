@@ -1,8 +1,12 @@
 """Timing in turns, and tables of the ratios."""
 
+import functools
 import time
 
 import numpy as np
+
+from mcnoma_client.radio.paper_cell import paper_slot
+from mcnoma_service import allocate
 
 
 def time_each(call, count):
@@ -21,6 +25,17 @@ def in_turns(calls, rounds, count):
     return np.array([[time_each(call, count) for call in calls] for _ in range(rounds)]).swapaxes(
         0, 1
     )
+
+
+@functools.cache
+def _plain_slots(users, subcarriers):
+    rng = np.random.default_rng(0)
+    return [paper_slot(rng, users, subcarriers) for _ in range(7)]
+
+
+def unit_s(users, subcarriers):
+    """The time just now to solve a Rayleigh slot of this size, with no limits and an ideal link."""
+    return np.median([allocate(slot).solve_seconds for slot in _plain_slots(users, subcarriers)])
 
 
 def row(*cells):

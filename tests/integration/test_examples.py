@@ -32,6 +32,7 @@ def assert_same_answer(client, request_text, response_text):
     message = json_format.Parse(response_text, pb.AllocateResponse())
     theirs = decode.response(message.SerializeToString())
     assert theirs.weighted_sum_rate == ours.weighted_sum_rate > 0
+    assert np.array_equal(theirs.allocation.user_mcs, ours.allocation.user_mcs)
     assert (theirs.allocation.users == ours.allocation.users).all()
     assert (theirs.allocation.power_w == ours.allocation.power_w).all()
 
@@ -39,7 +40,7 @@ def assert_same_answer(client, request_text, response_text):
 def test_cpp_and_python_get_the_same_answer(built, server, client, rng, tmp_path):
     request = pb.AllocateRequest.FromString(encode.request(with_limits(rng, masked(rng, 70, 30))))
     (tmp_path / "limited.json").write_text(json_format.MessageToJson(request))
-    for path in EXAMPLES / "request.json", tmp_path / "limited.json":
+    for path in EXAMPLES / "request.json", EXAMPLES / "real_link.json", tmp_path / "limited.json":
         answer = output_of(built / "cpp/allocate", server.address, path)
         assert_same_answer(client, path.read_text(), answer)
 

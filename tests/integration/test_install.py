@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from tests.support.servers import ROOT, Server, output_of
+from tests.support.servers import ROOT, Server, mcnoma, output_of
 
 PAGES = {page.name: page.read_text() for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
 
@@ -28,6 +28,14 @@ def from_wheel(tmp_path_factory):
 def test_a_first_start_leaves_the_server_small(tmp_path):
     with Server(environment={"NUMBA_CACHE_DIR": str(tmp_path)}) as server:
         assert server.events("compiling") and server.resident_mb() < 300
+
+
+def test_a_compile_in_process_says_so_once_and_a_warm_start_is_silent(tmp_path):
+    line, cold = (
+        ("allocate", ROOT / "client/examples/request.json"),
+        {"NUMBA_CACHE_DIR": str(tmp_path)},
+    )
+    assert [mcnoma(*line, env=cold).stderr.count("compiling") for _ in range(2)] == [1, 0]
 
 
 def test_the_wheel_runs_the_demo_and_carries_the_schema(from_wheel, tmp_path):

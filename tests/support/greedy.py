@@ -16,7 +16,7 @@ def greedy_rates(problem):
 
 
 def with_mild_floors(rng, problem):
-    """Floors on a quarter of the users, at half of what greedy gives them if it serves only them."""
+    """Floors on a quarter of the users, at half of what greedy gives if it serves only them."""
     chosen = rng.permutation(problem.num_users) < problem.num_users // 4
     return problem.replace(
         min_rate=greedy_rates(problem.replace(weights=problem.weights * chosen)) * chosen / 2

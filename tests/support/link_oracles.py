@@ -26,7 +26,7 @@ def _least_power(users, sinr, noise, residual, distortion):
 
 
 def enumerated_table_optimum(problem):
-    """Try every MCS for every user, and every set on every subcarrier. None if floors forbid all."""
+    """Try every MCS for every user, and every set on every subcarrier. None if none is feasible."""
     (noise, residual, distortion), table, count = (
         _link(problem),
         problem.mcs_table,

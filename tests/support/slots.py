@@ -24,10 +24,12 @@ def masked(rng, users, subcarriers, layers=2):
     )
 
 
-def flat(rng, users, subcarriers, layers=2, ripple=0.0, power_dbm=None):
-    """Flat fading, to within ``ripple``, with proportional-fair weights."""
+def flat(rng, users, subcarriers, layers=2, ripple=0.0, power_dbm=None, faded=False):
+    """Flat to within ``ripple``, with proportional-fair weights. ``faded``: Rayleigh by user."""
     budget_w = 10 ** ((power_dbm or rng.uniform(10, 46)) / 10 - 3)
     strength = path_gain(ring_distances_m(rng, users)) / 10**-15.8
+    if faded:
+        strength *= rng.exponential(size=users)
     return Problem(
         strength[:, None] * rng.uniform(1 - ripple, 1 + ripple, (users, subcarriers)),
         noise_power_w=1,

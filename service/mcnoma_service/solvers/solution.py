@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from mcnoma.arrays import Floats, Ints
 
 
@@ -21,3 +23,14 @@ class Solution(NamedTuple):
     limit: int
     floors_impossible: bool = False
     user_mcs: Ints | None = None
+
+
+def with_layers(solution: Solution, layers: int) -> Solution:
+    """``solution`` with empty layers added, up to ``layers``."""
+    held, subcarriers = solution.users.shape
+    empty = np.zeros((layers - held, subcarriers))
+    return solution._replace(
+        users=np.concatenate((solution.users, empty.astype(np.int32) - 1)),
+        power_w=np.concatenate((solution.power_w, empty)),
+        sinr=np.concatenate((solution.sinr, empty)),
+    )

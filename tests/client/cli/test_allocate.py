@@ -9,9 +9,10 @@ import pytest
 import scipy.io
 from google.protobuf import json_format
 
-from mcnoma import Allocation, Problem, check
+from mcnoma import Allocation, McsTable, Problem, check
 from mcnoma.v1 import allocator_pb2 as pb
 from tests.support.requests import request_with
+from tests.support.servers import ROOT
 
 UNITS = "--noise-w 1 --power-w 4 --weights 1,2"
 RATES = [math.log2(9), math.log2(5 / 1.8)]
@@ -91,3 +92,26 @@ def test_real_channels_are_scheduled_and_replayed(outside_data, run, server, nam
     assert len(answers) == slots and max(each["relative_gap"] for each in answers) < 1e-4
     replayed = run(f"emulate {common} --slots 50 --replay", path).json()
     assert replayed["noma"]["cell_throughput"] > 0 and replayed["noma"]["worst_gap"] < 1e-3
+
+
+def test_a_real_link_from_flags(run):
+    Path("h.csv").write_text("1000\n3\n")
+    line = "allocate h.csv --noise-w 1 --power-w 4 --weights 1,3 --mcs-table nr-256qam --evm 0.03"
+    line += " --residual-interference 0.001,1 --sinr-margin-db 0.5"
+    answer = run(f"{line} --json --output out.csv --plot out.png").json()
+    user_mcs, table = answer["allocation"]["user_mcs"], McsTable("nr-256qam")
+    rows = list(csv.DictReader(Path("out.csv").read_text().splitlines()))
+    assert [int(row["mcs"]) for row in rows] == user_mcs and min(user_mcs) >= 0
+    sinr_db = [10 * np.log10(float(row["sinr"])) for row in rows]
+    assert sinr_db == pytest.approx(table.required_sinr_db[user_mcs] + 0.5)
+    assert "MCS" in run(f"{line} --max-scheduled-users 1 --output out.npz").out
+    assert (np.load("out.npz")["user_mcs"] >= 0).sum() == 1
+
+
+def test_a_table_flag_replaces_a_requests_table(run):
+    line = "allocate --json", ROOT / "client/examples/real_link.json"
+    assert max(run(*line).json()["user_rate"]) > max(
+        run(*line, "--mcs-table", "nr-64qam-low-se").json()["user_rate"]
+    )
+    done = run(*line, "--mcs-table", "256qam")
+    assert done.status == 2 and "mcs_table.standard: expected one of" in done.err

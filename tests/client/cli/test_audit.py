@@ -9,7 +9,7 @@ import pytest
 from mcnoma import Options
 from mcnoma_client import Client
 from tests.support.servers import BIN, ROOT, Server, free_address, running
-from tests.support.slots import cell
+from tests.support.slots import cell, urban
 
 PAIR = {
     "csi": {"num_users": 2, "num_subcarriers": 1, "kind": "CSI_KIND_POWER_GAIN", "values": [10, 1]},
@@ -88,3 +88,12 @@ def test_a_dask_cluster_gives_the_same_results(run, traces):
     ):
         for line in "audit traces --json", "figures --json --drops 2 --penalty-sca-drops 0":
             assert run(f"{line} --scheduler {address}").json() == run(f"{line} --jobs 1").json()
+
+
+def test_a_trace_of_real_links_says_which_method_judged_it(run, rng, tmp_path):
+    with Server("--record", str(tmp_path / "real")) as server, Client(server.address) as client:
+        for shape, table in ((2, 2), "nr-64qam"), ((16, 18), "nr-64qam"), ((4, 8), None):
+            client.allocate(urban(rng, *shape).replace(evm=0.03, mcs_table=table))
+    report = run("audit real --json").json()
+    assert report["optimum_methods"] == {"milp": 1, "sca": 1, "monotonic": 1}
+    assert report["infeasible"] == 0 and report["relative_loss"]["max"] < 0.1

@@ -78,3 +78,10 @@ def test_a_ramp_that_finds_no_rate_exits_1(loadtest):
         200,
         100,
     ]
+
+
+def test_slots_on_a_real_link(run, server):
+    line = f"loadtest --duration-s 0.2 --slots-per-s 50 --check-every 1 --server {server.address}"
+    report = run(f"{line} --json --mcs-table nr-64qam --residual-interference 0.01").json()
+    assert report["checked"] == report["answered"] > 0 and report["wrong"] == 0
+    assert "percent" in run(f"{line} --evm 3").err

@@ -44,10 +44,10 @@ def test_while_it_compiles_it_is_not_serving_and_can_be_stopped(tmp_path, rng):
             pytest.raises(UnavailableError, match="starting"),
         ):
             once.allocate(cell(rng, 2, 2), timeout_s=30)
-        (compiler,) = wait_for(psutil.Process(process.pid).children)
+        compilers = wait_for(psutil.Process(process.pid).children)
         process.terminate()
         assert process.wait(10) == 0
-        wait_for(lambda: is_gone(compiler), timeout_s=20)
+        wait_for(lambda: all(map(is_gone, compilers)), timeout_s=20)
 
 
 @pytest.mark.usefixtures("server")  # which has filled the cache
@@ -57,7 +57,9 @@ def test_a_warm_server_is_small_and_compiles_nothing_more(rng):
         for method in "sca", "oma", "random_pairing":
             client.allocate(problem, Options(method))
         for method in "sca", "oma":
-            client.allocate(with_limits(rng, problem), Options(method))
+            for slot in problem, with_limits(rng, problem):
+                for link in {}, {"evm": 0.03}, {"mcs_table": "nr-64qam"}:
+                    client.allocate(slot.replace(**link), Options(method))
         assert server.resident_mb() < min(before_mb + 10, 300)  # a compile takes far more
         assert not server.events("compiling")
         assert "cvxpy" not in Path(f"/proc/{server.process.pid}/maps").read_text()

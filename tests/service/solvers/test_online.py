@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from mcnoma import Limit, Options, Problem, Termination
 from mcnoma_service import allocate
 from mcnoma_service.solvers.core.intrinsics import capacity
+from mcnoma_service.solvers.core.jit import entry
 from mcnoma_service.solvers.core.search import solve_unnamed
 from tests.support.oracles import cases, enumerated_optimum, problem_of, verified
 from tests.support.slots import cell, flat, masked, small, with_duality_gap
@@ -183,7 +184,19 @@ def test_no_kind_of_array_compiles_anew(client, rng):
 
 
 def test_the_vectorised_logarithm_is_as_good_as_the_bound_assumes(rng):
+    compiled = entry(capacity)
     for signal, noise in 10 ** rng.uniform(-20, 20, (5000, 2)):
-        assert capacity(signal, noise) == pytest.approx(
+        assert compiled(signal, noise) == pytest.approx(
             math.log1p(signal / noise), rel=2e-15, abs=0
         )
+
+
+@pytest.mark.parametrize("runs", [1, 3, 8])
+def test_identical_subcarriers_are_priced_once_at_no_loss(rng, runs):
+    for _ in range(15):
+        slot = flat(rng, 24, 96, rng.integers(1, 4), 0.3, faded=True)
+        problem = slot.replace(gain=slot.gain[:, np.arange(96) * runs // 96])
+        apart = problem.replace(gain=problem.gain * (1 + 1e-13 * rng.normal(size=96)))
+        merged, reference = verified(problem, allocate(problem)), allocate(apart)
+        assert reference.weighted_sum_rate <= merged.upper_bound * (1 + 1e-11)
+        assert merged.weighted_sum_rate >= reference.weighted_sum_rate * (1 - 1e-4)

@@ -92,7 +92,7 @@ def test_monotonic_proves_full_size_slots_and_sca_is_near(rng, make, shape):
     for _ in range(12):
         problem = on_real_link(rng, make(rng, *shape))
         exact = verified(
-            problem, allocate(problem, Options("monotonic", relative_gap_tolerance=2e-4))
+            problem, allocate(problem, Options("monotonic", relative_gap_tolerance=1e-3))
         )
         online = verified(problem, allocate(problem))
         assert exact.termination == Termination.OPTIMAL

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.chains import Chains, build_chains
 from mcnoma_service.solvers.core.jit import kernel, routine
-from mcnoma_service.solvers.core.pairing import FREE, Offer, lagrangian, pick, price, proved_bound
+from mcnoma_service.solvers.core.jumps import Found, cross_gap, fill, refill, small_gap
+from mcnoma_service.solvers.core.pairing import Offer, lagrangian, pick, price, proved_bound
 from mcnoma_service.solvers.core.slot import (
     Posed,
     Slot,
@@ -22,27 +22,18 @@ from mcnoma_service.solvers.core.stop import (
     ITERATION_LIMIT,
     NO_LIMIT,
     TIME_LIMIT,
+    UNLIMITED,
     Stop,
     gap_closed,
     should_stop,
 )
-from mcnoma_service.solvers.core.waterfill import Filled, water_fill
+from mcnoma_service.solvers.core.subcarriers import Merged, merged
+from mcnoma_service.solvers.core.waterfill import Filled
 from mcnoma_service.solvers.solution import Solution
 
 _MOST_ROUNDS = 60
-_PART = 3
-_MIXES = (0, 1, _PART, -1, 2)
-# Past this gap, which takes very few subcarriers, power is also traded between them.
-_WIDE_GAP, _MOST_NUDGED = 5e-4, 5
-# A gap that is not worth a second search, over the whole front.
-_SMALL_GAP = 2e-5
-
-
-class Found(NamedTuple):
-    best: Filled
-    bound: float
-    iterations: int
-    limit: int
+# A slot with this many times fewer distinct subcarriers is first solved on those alone.
+_MERGED = 8
 
 
 class Bracketed(NamedTuple):
@@ -58,17 +49,6 @@ class Crossing(NamedTuple):
 
     level: float
     least_bound: float
-
-
-@routine
-def _fill(slot: Slot, chains: Chains, rank: Ints, level_guess: float) -> Filled:
-    return water_fill(pick(slot, chains, rank), slot.cap, level_guess)
-
-
-@routine
-def refill(slot: Slot, chains: Chains, power: Floats, level_guess: float) -> Filled:
-    """Water-fill the sets that are best at ``power``: never worse than any allocation there."""
-    return _fill(slot, chains, price(slot, chains, FREE, power, power).rank, level_guess)
 
 
 @routine
@@ -89,38 +69,6 @@ def _crossing(under: Offer, over: Offer) -> Crossing:
 
 
 @routine
-def _mix(under: Offer, over: Offer, extra: int) -> Floats:
-    """Move subcarriers to the high side of a jump while the budget lasts, and ``extra`` more.
-
-    With ``_PART`` the next one takes what is left, where a set from neither side may be best.
-    """
-    jumping, power = np.empty(len(under.power), np.int32), under.power.copy()
-    count, fitting, spare = 0, 0, 1 - total(power)
-    for i in range(len(power)):
-        if under.rank[i] != over.rank[i]:
-            jumping[count] = i
-            spare -= over.power[i] - power[i]
-            count, fitting = count + 1, fitting + (spare >= 0)
-    for i in jumping[: max(0, min(count, fitting + (extra if extra < _PART else 0)))]:
-        power[i] = over.power[i]
-    if extra == _PART and fitting < count:
-        i = jumping[fitting]
-        power[i] = min(power[i] + max(1 - total(power), 0.0), over.power[i])
-    return power
-
-
-@routine
-def _nudge(power: Floats, cap: Floats, turn: int, count: int) -> Floats:
-    """Move power from one subcarrier to another, so that both may change sets."""
-    nudged, giver = power.copy(), turn // 2 % count
-    taker = (giver + 1 + turn // 2 // count) % count
-    moved = power[giver] * (0.7 if turn % 2 else 0.4)
-    nudged[giver] -= moved
-    nudged[taker] = min(power[taker] + moved, cap[taker])
-    return nudged
-
-
-@routine
 def _search_level(slot: Slot, chains: Chains, stop: Stop) -> Bracketed:
     best = latest = _first_fill(slot, chains)
     nothing = np.zeros(len(slot.cap))
@@ -131,7 +79,7 @@ def _search_level(slot: Slot, chains: Chains, stop: Stop) -> Bracketed:
         offer = price(slot, chains, level, nothing, slot.cap)
         bound, rounds = min(bound, lagrangian(offer)), rounds + 1
         if not gap_closed(stop, best.value, bound):
-            latest = _fill(slot, chains, offer.rank, level)
+            latest = fill(slot, chains, offer.rank, level)
             best = latest if latest.value > best.value else best
         done, limit = should_stop(stop, best.value, bound, rounds)
         if done:
@@ -158,22 +106,40 @@ def _search(slot: Slot, chains: Chains, stop: Stop) -> Found:
     if not chains.complete:
         best = _first_fill(slot, chains)
         return Found(best, proved_bound(slot, chains, best.level), 1, TIME_LIMIT)
-    (best, bound, rounds, limit), under, over = _search_level(slot, chains, stop)
-    if under.level > 0 and over.level < np.inf:
-        count = min(len(slot.cap), _MOST_NUDGED)
-        for guess in range(len(_MIXES) + 2 * count * (count - 1)):
-            done, limit = should_stop(stop, best.value, bound, rounds)
-            if done or (guess >= len(_MIXES) and best.value >= bound * (1 - _WIDE_GAP)):
-                break
-            if guess < len(_MIXES):
-                power = _mix(under, over, _MIXES[guess])
-            else:
-                power = _nudge(best.power, slot.cap, guess - len(_MIXES), count)
-            tried = refill(slot, chains, power, under.level)
-            tried = refill(slot, chains, tried.power, tried.level)
-            best = tried if tried.value > best.value else best
-            rounds += 1
-    return Found(best, bound, rounds, limit)
+    found, under, over = _search_level(slot, chains, stop)
+    bracketed = under.level > 0 and over.level < np.inf
+    return cross_gap(slot, chains, found, (under, over), stop) if bracketed else found
+
+
+@routine
+def _winners_only(slot: Slot, wide: Merged, chains: Chains, found: Bracketed) -> Slot:
+    """``slot``, with only the users that won each run of subcarriers near the best level."""
+    strength = np.zeros(slot.strength.shape)
+    for side in range(3):
+        offer = found.under if side else found.over
+        user = found.found.best.user
+        if side < 2 and 0 < offer.level < np.inf:
+            user = pick(wide.slot, chains, offer.rank).user
+        for m in range(len(user)):
+            for i in range(len(wide.group)):
+                k = user[m, wide.group[i]]
+                if k >= 0:
+                    strength[k, i] = slot.strength[k, i]
+    return Slot(strength, *slot[1:])
+
+
+@routine
+def _search_hulls(slot: Slot, stop: Stop) -> Found:
+    """Identical subcarriers are priced once, which gives the bound and rules out most users."""
+    wide = merged(slot)
+    if len(wide.slot.cap) * _MERGED <= len(slot.cap) and len(slot.weight) >= 2 * _MERGED:
+        chains = build_chains(wide.slot, stop.deadline_s)
+        if chains.complete:
+            priced = _search_level(wide.slot, chains, Stop(*stop[:2], UNLIMITED))
+            few = _winners_only(slot, wide, chains, priced)
+            best, _, rounds, limit = _search(few, build_chains(few, np.inf), stop)
+            return Found(best, priced.found.bound, rounds, limit or priced.found.limit)
+    return _search(slot, build_chains(slot, stop.deadline_s), stop)
 
 
 @routine
@@ -184,9 +150,8 @@ def _solve_slot(slot: Slot, stop: Stop) -> Found:
     """
     if not all_caps_reach(slot, 1.0):
         return _search(slot, build_chains(slot, stop.deadline_s), stop)
-    loose = loosened(slot)
-    first = _search(loose, build_chains(loose, stop.deadline_s), stop)
-    if first.limit or first.best.value >= first.bound * (1 - max(stop.tolerance, _SMALL_GAP)):
+    first = _search_hulls(loosened(slot), stop)
+    if first.limit or first.best.value >= first.bound * (1 - max(stop.tolerance, small_gap(slot))):
         return first
     rest = Stop(stop.tolerance, stop.deadline_s, stop.max_iterations - first.iterations)
     if rest.max_iterations == 0:

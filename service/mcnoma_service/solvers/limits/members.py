@@ -14,8 +14,8 @@ from mcnoma_service.solvers.core.slot import NEGLIGIBLE
 from mcnoma_service.solvers.limits.model import Model
 
 # Equally strong users would flip a whole subcarrier at one price, which Newton's method cannot
-# find. Each is treated as at least this much noisier than the one before, which is safe.
-_TIE_BREAK = 1 + 1e-5
+# find. Each is treated as noisier than the one before by at least a factor, which is safe.
+TIE_BREAK = 1 + 1e-5
 
 
 class Stacks(NamedTuple):
@@ -24,6 +24,7 @@ class Stacks(NamedTuple):
     noise: Floats  # N x K
     bandwidth: Floats
     cap: Floats
+    tie_break: float
     own_noise: Floats  # M
     rate: Floats  # M: the members' rates in the last stack
 
@@ -34,10 +35,12 @@ class Stack(NamedTuple):
 
 
 @routine
-def stacks_of(model: Model) -> Stacks:
+def stacks_of(model: Model, tie_break: float) -> Stacks:
     slot = model.slot
     layers = slot.layers
-    return Stacks(model.noise, slot.bandwidth, slot.cap, np.empty(layers), np.empty(layers))
+    return Stacks(
+        model.noise, slot.bandwidth, slot.cap, tie_break, np.empty(layers), np.empty(layers)
+    )
 
 
 @leaf
@@ -48,7 +51,7 @@ def best_stack(on: Stacks, i: int, members: Ints, price: Floats) -> Stack:
     for m in range(len(members)):
         on.rate[m] = 0.0
         if members[m] >= 0:
-            noise[m] = max(on.noise[i, members[m]], noise[m - 1] * _TIE_BREAK if m else 0.0)
+            noise[m] = max(on.noise[i, members[m]], noise[m - 1] * on.tie_break if m else 0.0)
             power = max(power, price[members[m]] * bandwidth / cost - noise[m])
             if price[members[m]] * noise[current] > price[members[current]] * noise[m]:
                 current = m
@@ -83,6 +86,17 @@ def put(noise: Floats, i: int, members: Ints, place: int, user: int) -> None:
 
 
 @leaf
+def has_ties(model: Model, members: Ints, factor: float) -> bool:
+    """Whether two users on a subcarrier have noises within ``factor`` of each other."""
+    tied = False
+    for i in range(len(members)):
+        for m in range(1, members.shape[1]):
+            noise, before = model.noise[i, members[i, m]], model.noise[i, members[i, m - 1]]
+            tied |= (members[i, m] >= 0) & (noise < before * factor)
+    return tied
+
+
+@leaf
 def can_use(model: Model, k: int, i: int) -> bool:
     return bool((model.demand.weight[k] > 0) & (model.noise[i, k] < 0.5 / NEGLIGIBLE))
 
@@ -103,10 +117,10 @@ def same(first: Ints, second: Ints) -> bool:
     return equal
 
 
-@leaf
-def admit_everyone(model: Model, members: Ints) -> None:
+@routine
+def admit_everyone(model: Model, given: Ints) -> Ints:
     """Where all who can use a subcarrier fit on it, add them: there is then nothing to choose."""
-    layers = members.shape[1]
+    members, layers = given.copy(), given.shape[1]
     for i in range(len(members)):
         usable = 0
         for k in range(len(model.place_rate)):
@@ -115,3 +129,4 @@ def admit_everyone(model: Model, members: Ints) -> None:
             for k in range(len(model.place_rate)):
                 if can_use(model, k, i) and not holds(members[i], k):
                     put(model.noise, i, members[i], layers - 1, k)
+    return members

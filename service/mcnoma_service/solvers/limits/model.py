@@ -140,15 +140,17 @@ def stake(model: Model, plan: Plan) -> float:
 
 
 @routine
-def rough_bound(model: Model, prices: Floats) -> float:
+def rough_bound(model: Model, found: Floats) -> float:
     """A quick bound on the value, with or without the floors, for any M and any link.
 
     It gives each subcarrier an imaginary user with the highest price and the best first watt.
     """
-    slot, cost = model.slot, prices[-1]
+    slot, prices = model.slot, found.copy()
+    cost = min(prices[-1], total(slot.bandwidth))
     worth, highest = np.zeros(len(slot.cap)), NEGLIGIBLE
     for k in range(len(slot.strength)):
-        own, strength = prices[k], slot.strength[k]
+        own = prices[k] = min(prices[k], model.demand.weight[k])
+        strength = slot.strength[k]
         highest = max(highest, own)
         for i in range(len(worth)):
             worth[i] = max(worth[i], own * strength[i])

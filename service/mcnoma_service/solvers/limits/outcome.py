@@ -44,6 +44,12 @@ def ended(
     return (*published[:], used, limit, impossible), shortfall, rough
 
 
+def is_better(new: Outcome, old: Outcome) -> bool:
+    if new.shortfall != old.shortfall:
+        return new.shortfall < old.shortfall
+    return new.solution.weighted_sum_rate > old.solution.weighted_sum_rate
+
+
 def solve_limited(search: Search, problem: Problem, layers: int, stop: Stop) -> Solution:
     """Schedule at most ``layers`` users a subcarrier."""
     whole, limits = posed(problem), demand_of(problem)

@@ -21,8 +21,6 @@ from mcnoma_service.solvers.limits.demand import PENALTY
 from mcnoma_service.solvers.limits.model import Model, Plan, better_plan, is_drained, scored
 from mcnoma_service.solvers.limits.quick_pair import Bidders, Pair, Subcarrier, good_pair
 
-# Users with floors go first once those would take this share of the subcarriers that are left.
-_URGENT = 0.5
 _LOWEST = 1e-12
 _FIRST_GAIN, _LATER_GAINS, _STEADY_GAINS = 0.25, (0.08, 0.04), (0.2, 0.06, 0.025)
 
@@ -31,6 +29,7 @@ class Pass(NamedTuple):
     price: Floats  # to start from
     gain: float  # the step in ln(price) for being one place ahead
     looks: int  # for a better partner, on each subcarrier
+    urgent: float  # floors go first once they need this share of the subcarriers that are left
     first: int  # where to start in the scattered order
     deadline_s: float
 
@@ -76,10 +75,11 @@ def _wait(model: Model, pacer: _Pacer, part: float, left: Floats, lacking: Float
 
 
 @formula
-def _serve(model: Model, pacer: _Pacer, on: Subcarrier, pair: Pair) -> None:
-    """The prices of the users served fall."""
-    top_price = pacer.users.price[pair.weak]
-    pacer.mean_price[-1] += min(top_price, 1e3) * on.bandwidth / (on.noise[pair.weak] + on.power)
+def _serve(model: Model, pacer: _Pacer, on: Subcarrier, pair: Pair, capped: bool) -> None:
+    """The prices of the users served fall. What a watt more would earn estimates power's cost."""
+    a = pair.weak
+    top_price = model.demand.weight[a] * pacer.lower[a] * pacer.lift[a]
+    pacer.mean_price[-1] += top_price * on.bandwidth / (on.noise[a] + on.power) * (not capped)
     for k, rate in (pair.strong, pair.strong_rate), (pair.weak, pair.weak_rate):
         fall = math.exp(-min(pacer.step[k] * rate, 1.0))
         pacer.lift[k] = max(pacer.lift[k] * fall, 1.0)
@@ -98,11 +98,11 @@ def _mean_prices(model: Model, pacer: _Pacer, turns: int) -> Floats:
 
 
 @leaf
-def _put_floors_first(model: Model, pacer: _Pacer, part: float, lacking: Floats) -> None:
+def _put_floors_first(model: Model, pacer: _Pacer, most_places: float, lacking: Floats) -> None:
     places = 0.0
     for k in model.limited:
         places += 1 + lacking[k] / model.place_rate[k] if lacking[k] > 0 else 0.0
-    if places * part > _URGENT:
+    if places > most_places:
         for k in model.limited:
             pacer.users.price[k] = 1e3 * pacer.lift[k] if lacking[k] > 0 else pacer.users.price[k]
 
@@ -132,12 +132,12 @@ def pace(model: Model, link: Impairments, start: Pass) -> Plan:
         power = min(slot.cap[i], spare * part)
         on = Subcarrier(model.noise[i], bandwidth, power, link.distortion * power)
         _wait(model, pacer, part, users.left, lacking)
-        _put_floors_first(model, pacer, part, lacking)
+        _put_floors_first(model, pacer, start.urgent / part, lacking)
         pair = good_pair(users, on, start.looks * (slot.layers > 1))
         if not pair.worth > NEGLIGIBLE:
             continue
 
-        _serve(model, pacer, on, pair)
+        _serve(model, pacer, on, pair, slot.cap[i] < part)
         b, a = pair.strong, pair.weak
         sinr = math.expm1(pair.strong_rate / bandwidth), math.expm1(pair.weak_rate / bandwidth)
         shares = least_shares(link, b, (on.noise[b], on.noise[a]), sinr)
@@ -171,23 +171,23 @@ def _steady_pass(model: Model, link: Impairments, start: Pass) -> Floats:
         _wait(model, pacer, part, model.demand.ceiling, model.demand.floor)
         pair = good_pair(pacer.users, on, start.looks * (slot.layers > 1))
         if pair.worth > NEGLIGIBLE:
-            _serve(model, pacer, on, pair)
+            _serve(model, pacer, on, pair, slot.cap[i] < part)
     return _mean_prices(model, pacer, turns)
 
 
 @routine
 def steady_prices(model: Model, link: Impairments, price: Floats, deadline_s: float) -> Floats:
     for gain in _STEADY_GAINS:
-        price = _steady_pass(model, link, Pass(price, gain, 4, 0, deadline_s))
+        price = _steady_pass(model, link, Pass(price, gain, 4, np.inf, 0, deadline_s))
     return price
 
 
 @routine
 def first_plan(model: Model, link: Impairments, deadline_s: float) -> Plan:
     """The best of a few passes, each from the last one's prices. The first is never cut short."""
-    best = latest = pace(model, link, Pass(model.demand.weight, _FIRST_GAIN, 1, 0, np.inf))
+    best = latest = pace(model, link, Pass(model.demand.weight, _FIRST_GAIN, 1, 0.5, 0, np.inf))
     for gain in _LATER_GAINS:
         if compiled_clock_s() < deadline_s and not is_drained(model, best):
-            latest = pace(model, link, Pass(latest.price, gain, 2, 0, deadline_s))
+            latest = pace(model, link, Pass(latest.price, gain, 2, 1.0, 0, deadline_s))
             best = better_plan(best, latest)
     return best

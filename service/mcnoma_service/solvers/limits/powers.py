@@ -10,7 +10,7 @@ from mcnoma_service.solvers.core.intrinsics import capacity, compiled_clock_s
 from mcnoma_service.solvers.core.jit import routine
 from mcnoma_service.solvers.limits.demand import aim
 from mcnoma_service.solvers.limits.laplacian import newton_step
-from mcnoma_service.solvers.limits.members import best_stack, stacks_of
+from mcnoma_service.solvers.limits.members import TIE_BREAK, Stacks, best_stack, has_ties, stacks_of
 from mcnoma_service.solvers.limits.model import Model, Plan, limit_merit, scored
 
 _MOST_STEPS = 120
@@ -45,8 +45,8 @@ class _Step(NamedTuple):
 
 
 @routine
-def _evaluate(model: Model, members: Ints, price: Floats, node: Ints) -> Response:
-    on, cost_node = stacks_of(model), len(model.limited)
+def _evaluate(model: Model, members: Ints, price: Floats, node: Ints, on: Stacks) -> Response:
+    cost_node = len(model.limited)
     rate, user_rate = np.empty(members.shape), np.zeros(len(model.demand.weight))
     link = np.zeros((cost_node + 2, cost_node + 2))
     lagrangian, total_power = price[-1], 0.0
@@ -105,20 +105,19 @@ def _move(model: Model, at: Response, slope: Slope, radius: Floats) -> _Step:
 
 
 @routine
-def best_prices(
-    model: Model, members: Ints, price: Floats, to_beat: float, deadline_s: float
+def _minimise(
+    model: Model, members: Ints, price: Floats, on: Stacks, to_beat: float, deadline_s: float
 ) -> Response:
-    """Minimise the pairing's dual from ``price``. Gives up once it is below ``to_beat``."""
     node = np.full(len(model.demand.weight), len(model.limited) + 1, np.int32)
     for j in range(len(model.limited)):
         node[model.limited[j]] = j
-    at = _evaluate(model, members, price, node)
+    at = _evaluate(model, members, price, node, on)
     slope, radius = _slope(model, at), np.full(len(at.link), 1.0)
     for _ in range(_MOST_STEPS):
         if slope.flat or at.dual < to_beat or compiled_clock_s() >= deadline_s:
             break
         price, step = _move(model, at, slope, radius)
-        tried = _evaluate(model, members, price, node)
+        tried = _evaluate(model, members, price, node, on)
         tried_slope, accepted = _slope(model, tried), tried.dual <= at.dual + at.rounding
         longest = 0.0
         for length in step:
@@ -134,6 +133,21 @@ def best_prices(
         if accepted:
             at, slope = tried, tried_slope
     return at
+
+
+@routine
+def best_prices(
+    model: Model, members: Ints, price: Floats, to_beat: float, deadline_s: float
+) -> Response:
+    """Minimise the pairing's dual from ``price``. Gives up once it is below ``to_beat``.
+
+    Users who tie are first moved well apart, and then brought together in steps.
+    """
+    if has_ties(model, members, 1.001):
+        for tie_break in 1.3, 1.02, 1.0005:
+            on = stacks_of(model, tie_break)
+            price = _minimise(model, members, price, on, -np.inf, deadline_s).price
+    return _minimise(model, members, price, stacks_of(model, TIE_BREAK), to_beat, deadline_s)
 
 
 @routine

@@ -30,7 +30,8 @@ from mcnoma_service.solvers.solution import Solution
 # Effort is counted in steps, not time, so that the same request gives the same answer. Slots with
 # fewer subcarriers need more steps, and there each costs less.
 _LEAST_ROUNDS, _ROUND_WORK, _MOST_ROUNDS = 12, 600, 40
-_TRIAL_WORK, _TRIALS_FOR_FLOORS = 6000, 400
+_TRIAL_WORK, _MOST_TRIALS = 6000, 400
+_NARROW, _FAIR_GAP = 128, 0.005  # a slot this narrow gets a second try past this gap
 _POOR_GAP = 0.02  # past this, the bound's prices are far off
 _GAP_FOR_EACH_SUBCARRIER = 1e-5  # within this, the local search is not worth its time
 
@@ -53,7 +54,7 @@ def _with_best_powers(model: Model, plan: Plan, members: Ints, price: Floats, st
     """The better of ``plan`` and ``members`` at their best powers."""
     if limit_hit(stop, 0):
         return plan
-    admit_everyone(model, members)
+    members = admit_everyone(model, members)
     solved = best_prices(model, members, price, plan.merit, stop.deadline_s)
     if solved.dual < plan.merit:
         return plan
@@ -73,7 +74,7 @@ def _steadied(model: Model, wide: Merged, found: Improved, stop: Stop) -> Improv
     if limit_hit(stop, 0):
         return found
     bound = tighter(found.bound, bound_at(model, wide, price, stop.deadline_s))
-    paced = pace(model, _ideal(model), Pass(price, 0.03, 2, 1, stop.deadline_s))
+    paced = pace(model, _ideal(model), Pass(price, 0.03, 2, np.inf, 1, stop.deadline_s))
     plan = _with_best_powers(model, better_plan(found.plan, paced), paced.members, price, stop)
     return Improved(plan, bound, found.iterations + 1)
 
@@ -100,20 +101,24 @@ def _worth_more(model: Model, found: Improved, gap: float, stop: Stop) -> bool:
 def _refine(model: Model, wide: Merged, plan: Plan, stop: Stop) -> Improved:
     """An iteration is a pairing step, or a pairing whose powers are solved for."""
     bound, subcarriers = bound_at(model, wide, plan.price, stop.deadline_s), len(wide.group)
-    found = Improved(
-        _with_best_powers(model, plan, plan.members.copy(), plan.price, stop), bound, 1
-    )
+    found = Improved(_with_best_powers(model, plan, plan.members, plan.price, stop), bound, 1)
     if _worth_more(model, found, _POOR_GAP, stop) and not is_drained(model, found.plan):
         found = _steadied(model, wide, found, stop)
     for drained in False, True:
         if is_drained(model, found.plan) == drained and _worth_more(model, found, 0.0, stop):
             found = _descended(model, wide, found, stop)
     if _worth_more(model, found, _GAP_FOR_EACH_SUBCARRIER * subcarriers, stop):
-        trials = min(_TRIAL_WORK // subcarriers, _TRIALS_FOR_FLOORS)
+        trials = min(_TRIAL_WORK // subcarriers, _MOST_TRIALS)
         found = improve(model, wide, found, _part(stop, found.iterations, trials))
     unmet = found.plan.shortfall > 0 and not (found.bound.impossible or model.hopeless)
-    if unmet and _worth_more(model, found, 0.0, stop):
-        found = improve(model, wide, found, _part(stop, found.iterations, _TRIALS_FOR_FLOORS))
+    if (unmet or subcarriers <= _NARROW) and _worth_more(model, found, _FAIR_GAP, stop):
+        # Start afresh from the bound's own pairing, which may lead somewhere better.
+        best = found.plan
+        spoilt = Plan(best.members, best.share, best.price, -np.inf, best.shortfall, best.power)
+        found = _descended(model, wide, Improved(spoilt, *found[1:]), stop)
+        if found.plan.merit > -np.inf:
+            found = improve(model, wide, found, _part(stop, found.iterations, _MOST_TRIALS))
+        found = Improved(better_plan(best, found.plan), *found[1:])
     return found
 
 

@@ -25,7 +25,6 @@ from mcnoma_service.solvers.link.shannon.pairs import (
     evaluate,
 )
 
-MOST_STAGES = 6
 _PARTS = LANES // 2  # each stage puts this many samples into each of two intervals
 _MOST_USUAL = 2.8  # times equal power
 _FROM_ZERO = math.log(4)  # the step in ln P, below the lowest sample
@@ -37,6 +36,7 @@ class Curves(NamedTuple):
     power: Floats
     value: Floats
     pair: Floats
+    bend: Floats
     left_power: Floats
     left_value: Floats
     width: Floats  # in ln P
@@ -75,6 +75,7 @@ def _sample(slot: Slot, link: Impairments, curves: Curves, row: int, deadline_s:
                     snr = who.first_watt[i] * lanes.power[lane]
                     lanes.value[lane] = who.heaviest[i] * capacity(snr, who.heaviest[i])
         for lane in range(LANES):
+            curves.bend[row + lane, i] = lanes.bend[lane]
             curves.value[row + lane, i], curves.pair[row + lane, i] = (
                 lanes.value[lane],
                 lanes.pair[lane],
@@ -82,13 +83,14 @@ def _sample(slot: Slot, link: Impairments, curves: Curves, row: int, deadline_s:
 
 
 @routine
-def first_curves(slot: Slot, link: Impairments, box: Box, deadline_s: float) -> Curves:
+def first_curves(slot: Slot, link: Impairments, box: Box, stages: int, deadline_s: float) -> Curves:
     """The box's two ends, and a geometric grid between them that is finest around equal power."""
-    shape = MOST_STAGES * LANES, len(slot.cap)
-    lanes = Samples(np.empty(LANES), np.empty(LANES), np.empty(LANES))
+    shape = stages * LANES, len(slot.cap)
+    lanes = Samples(np.empty(LANES), np.empty(LANES), np.empty(LANES), np.empty(LANES))
     curves = Curves(
         np.empty(shape), np.empty(shape), np.empty(shape), np.empty(shape), np.empty(shape),
-        np.empty(shape), np.empty(shape), contenders(slot, link), runs(slot), lanes,
+        np.empty(shape), np.empty(shape), np.empty(shape), contenders(slot, link), runs(slot),
+        lanes,
     )  # fmt: skip
     for i in range(shape[1]):
         low, high = box.low[i], box.high[i]
@@ -117,10 +119,10 @@ def lagrangian(curves: Curves, rows: int, price: float) -> float:
     for row in range(rows):
         left, right, width = curves.left_power[row], curves.power[row], curves.width[row]
         left_value, value, out = curves.left_value[row], curves.value[row], hope[row]
+        bend = curves.bend[row]
         for i in range(len(out)):
             start, end = left_value[i] - price * left[i], value[i] - price * right[i]
-            bend = min(heaviest[i] / 2, 4 * first_watt[i] * right[i]) + price * right[i]
-            sag = bend * width[i] * width[i]
+            sag = (bend[i] + price * right[i]) * width[i] * width[i]
             bulge = max(sag / 2 - abs(end - start), 0.0)
             curved = max(start, end) + bulge * (bulge / max(2 * sag, NEGLIGIBLE**2))
             from_zero = max(first_watt[i] - price, 0.0) * right[i]

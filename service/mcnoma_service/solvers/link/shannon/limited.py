@@ -23,12 +23,12 @@ from mcnoma_service.solvers.limits.model import (
     make_model,
     rough_bound,
 )
-from mcnoma_service.solvers.limits.outcome import Outcome, Progress, ended
+from mcnoma_service.solvers.limits.outcome import Outcome, Progress, ended, is_better
 from mcnoma_service.solvers.limits.pacing import Pass, first_plan, pace, steady_prices
 from mcnoma_service.solvers.link.shannon.powers import best_powers
 from mcnoma_service.solvers.link.shannon.search import Shared, search_box
 from mcnoma_service.solvers.link.shannon.solve import publish_shared, whole_box
-from mcnoma_service.solvers.solution import Solution
+from mcnoma_service.solvers.solution import Solution, with_layers
 
 _MOST_ROUNDS, _MOST_RESTARTS, _RESTART_WORK = 24, 40, 200
 _GOOD_GAP = 1e-3
@@ -111,7 +111,18 @@ def _search(fields: tuple[tuple[Any, ...], ...], rule: tuple[Any, ...]) -> tuple
         shaken, spread = price.copy(), 0.3 * (turn % 4)
         for k in range(len(price) - 1):
             shaken[k] *= math.exp(spread * (draw(turn * len(price) + k, 0) / 2**29 - 1))
-        paced = pace(model, link, Pass(shaken, 0.03 + 0.2 * (turn % 3), 3, turn, stop.deadline_s))
+        paced = pace(
+            model,
+            link,
+            Pass(
+                shaken,
+                0.03 + 0.2 * (turn % 3),
+                3,
+                1.0 if turn % 4 == 1 else np.inf,
+                turn,
+                stop.deadline_s,
+            ),
+        )
         plan = best_powers(model, link, paced, plan, stop.deadline_s)
         for part in range(3 * turn, 3 * turn + 3):
             plan = best_powers(model, link, _crossed(plan, paced, part), plan, stop.deadline_s)
@@ -125,6 +136,21 @@ def _search(fields: tuple[tuple[Any, ...], ...], rule: tuple[Any, ...]) -> tuple
     return ended(slot, limits, published, stop, Progress(used, impossible, rough))
 
 
-def search_shannon(link: Impairments, problem: Posed, limits: Demand, stop: Stop) -> Outcome:
+def _search_once(link: Impairments, problem: Posed, limits: Demand, stop: Stop) -> Outcome:
     solution, *rest = _search((problem[:], limits[:], link[:]), stop[:])
     return Outcome(Solution(*solution), *rest)
+
+
+def search_shannon(link: Impairments, problem: Posed, limits: Demand, stop: Stop) -> Outcome:
+    found = _search_once(link, problem, limits, stop)
+    paired = found.solution
+    if problem.layers == 1 or paired.limit or paired.floors_impossible:
+        return found
+    unpaired = _search_once(link, problem._replace(layers=1), limits, stop)  # pairing may not pay
+    if not is_better(unpaired, found):
+        return found
+    solution = with_layers(unpaired.solution, 2)._replace(
+        upper_bound=max(paired.upper_bound, unpaired.solution.weighted_sum_rate),
+        floors_impossible=False,
+    )
+    return Outcome(solution, unpaired.shortfall, found.rough_bound)

@@ -33,6 +33,7 @@ class Samples(NamedTuple):
 
     power: Floats
     value: Floats
+    bend: Floats  # the most that the value's slope against ln P can fall, per ln P, up to here
     pair: Floats  # strong x K + weak, the same user if alone; in floats so that loops vectorise
 
 
@@ -79,7 +80,7 @@ def evaluate(
     users, bandwidth, distortion = len(slot.weight), slot.bandwidth[i], link.distortion
     lanes = len(out.power)  # a constant would have LLVM unroll the loops, and not vectorise them
     for lane in range(lanes):
-        out.value[lane] = out.pair[lane] = 0.0
+        out.value[lane] = out.pair[lane] = out.bend[lane] = 0.0
     for x in range(who.size[i]):
         if not who.on_front[i, x]:
             continue
@@ -89,6 +90,9 @@ def evaluate(
             power = out.power[lane]
             alone = weight_a * capacity(power, noise_a + distortion * power)
             _keep_best(out, lane, alone, a * users + a)
+        for lane in range(lanes):
+            curvature = min(0.25, (1 + distortion) * out.power[lane] * slot.strength[a, i])
+            out.bend[lane] = max(out.bend[lane], 2 * weight_a * curvature)
         if not paired:
             continue
         for y in range(x + 1, who.size[i]):

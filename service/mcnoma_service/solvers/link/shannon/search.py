@@ -10,7 +10,6 @@ from mcnoma_service.solvers.core.link import Impairments, Receiver, best_split, 
 from mcnoma_service.solvers.core.slot import NEGLIGIBLE, Slot, total
 from mcnoma_service.solvers.core.stop import Stop, limit_hit
 from mcnoma_service.solvers.link.shannon.curves import (
-    MOST_STAGES,
     Box,
     Curves,
     first_curves,
@@ -18,6 +17,8 @@ from mcnoma_service.solvers.link.shannon.curves import (
     refine,
 )
 from mcnoma_service.solvers.link.shannon.pairs import LANES
+
+_MOST_STAGES = 32
 
 
 class Shared(NamedTuple):
@@ -53,6 +54,13 @@ class _Crossing(NamedTuple):
     price: float
     under: _Choice
     over: _Choice
+
+
+class _Mix(NamedTuple):
+    row: Ints
+    spare: float  # power
+    odd: int  # the first subcarrier with the largest jump that did not fit
+    jump: float
 
 
 @routine
@@ -131,11 +139,8 @@ def _allocate(slot: Slot, link: Impairments, curves: Curves, row: Ints, power: F
 
 
 @routine
-def _round_off(slot: Slot, link: Impairments, curves: Curves, at: _Crossing) -> Shared:
-    """Move subcarriers to the choice that is over the budget, while the budget lasts.
-
-    The largest jump that does not fit is then left out, or made, or made in part.
-    """
+def _mix(curves: Curves, at: _Crossing) -> _Mix:
+    """Move subcarriers to the choice that is over the budget, while the budget lasts."""
     row, spare, odd, widest = at.under.row.copy(), 1 - at.under.power, 0, 0.0
     for i in range(len(row)):
         jump = curves.power[at.over.row[i], i] - curves.power[row[i], i]
@@ -143,6 +148,13 @@ def _round_off(slot: Slot, link: Impairments, curves: Curves, at: _Crossing) -> 
             row[i], spare = at.over.row[i], spare - jump
         elif jump > widest:
             odd, widest = i, jump
+    return _Mix(row, spare, odd, widest)
+
+
+@routine
+def _round_off(slot: Slot, link: Impairments, curves: Curves, at: _Crossing, mix: _Mix) -> Shared:
+    """The largest jump that does not fit is left out, or made, or made in part."""
+    row, spare, odd, widest = mix
     low = np.empty(len(row))
     for i in range(len(row)):
         low[i] = curves.power[row[i], i]
@@ -160,7 +172,8 @@ def _round_off(slot: Slot, link: Impairments, curves: Curves, at: _Crossing) -> 
 @routine
 def search_box(slot: Slot, link: Impairments, box: Box, stop: Stop) -> Searched:
     """Refine the samples until they prove the tolerance, or a duality gap is what is left."""
-    curves, stages, bound = first_curves(slot, link, box, stop.deadline_s), 1, np.inf
+    most_stages = min(stop.max_iterations, _MOST_STAGES)
+    curves, stages, bound = first_curves(slot, link, box, most_stages, stop.deadline_s), 1, np.inf
     price = 0.0
     for i in range(len(slot.cap)):
         price += min(0.6 * curves.who.heaviest[i], curves.who.first_watt[i] / len(slot.cap))
@@ -168,16 +181,13 @@ def search_box(slot: Slot, link: Impairments, box: Box, stop: Stop) -> Searched:
         at = _find_price(curves, stages * LANES, price)
         price, sampled = at.price, at.under.value + at.price * (1 - at.under.power)
         bound = min(bound, lagrangian(curves, stages * LANES, price) * (1 + 1e-13))
-        if stages == MOST_STAGES or limit_hit(stop, stages):
+        if stages == most_stages or limit_hit(stop, stages):
             break
         if bound - sampled <= 0.5 * stop.tolerance * bound:
             break
         refine(slot, link, curves, stages * LANES, stop.deadline_s)
         stages += 1
 
-    jumping, widest, middle = 0, -1.0, 0.0
-    for i in range(len(slot.cap)):
-        low, high = curves.power[at.under.row[i], i], curves.power[at.over.row[i], i]
-        if high - low > widest:
-            jumping, widest, middle = i, high - low, (low + high) / 2
-    return Searched(_round_off(slot, link, curves, at), bound, price, stages, jumping, middle)
+    mix = _mix(curves, at)
+    middle = curves.power[at.under.row[mix.odd], mix.odd] + mix.jump / 2
+    return Searched(_round_off(slot, link, curves, at, mix), bound, price, stages, mix.odd, middle)

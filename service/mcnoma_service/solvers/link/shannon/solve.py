@@ -22,7 +22,7 @@ from mcnoma_service.solvers.link.shannon.curves import Box
 from mcnoma_service.solvers.link.shannon.search import Searched, search_box
 from mcnoma_service.solvers.solution import Solution
 
-_NARROW, _ONLINE_GAP = 32, 0.015
+_NARROW, _ONLINE_GAP, _ONLINE_STAGES = 32, 0.015, 6
 # Past this gap, a narrow slot has both sides of a jump searched.
 _WIDE_GAP, _DIVES = 1e-3, 3
 
@@ -33,7 +33,7 @@ def whole_box(slot: Slot) -> Box:
 
 
 @routine
-def with_layers(slot: Slot, layers: int) -> Slot:
+def _with_layers(slot: Slot, layers: int) -> Slot:
     return Slot(*slot[:4], layers, *slot[5:])
 
 
@@ -49,7 +49,8 @@ def publish_shared(
 def _root(slot: Slot, link: Impairments, stop: Stop) -> Searched:
     """On a wide slot the answer is final long before the bound is, which is left a little loose."""
     tolerance = stop.tolerance if len(slot.cap) <= _NARROW else max(stop.tolerance, _ONLINE_GAP)
-    return search_box(slot, link, whole_box(slot), Stop(tolerance, *stop[1:]))
+    rule = Stop(tolerance, stop.deadline_s, min(stop.max_iterations, _ONLINE_STAGES))
+    return search_box(slot, link, whole_box(slot), rule)
 
 
 @routine
@@ -80,8 +81,8 @@ def _solve(
 ) -> tuple[Any, ...]:
     """Plain tuples cross into numba several times faster than named ones."""
     slot, link, stop = normalise(Posed(*fields[0])), Impairments(*fields[1]), Stop(*rule)
-    found = _search(with_layers(slot, layers), link, stop)
-    best, bound, unpaired = found.best, found.bound, with_layers(slot, 1)
+    found = _search(_with_layers(slot, layers), link, stop)
+    best, bound, unpaired = found.best, found.bound, _with_layers(slot, 1)
     if layers < slot.layers:  # the bound is that of the problem as posed
         bound = _root(slot, link, stop).bound
     elif layers == 2 and not limit_hit(stop, 0):

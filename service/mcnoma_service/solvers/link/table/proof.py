@@ -76,16 +76,21 @@ def _descend(cell: Cell, layers: int, start: Prices, stop: Stop) -> Proof:
         if impossible or steady or rounds == _MOST_ROUNDS or limit_hit(stop, rounds):
             break
         power_price = max(power_price * math.exp(step), least)
-    user, level = relaxed.user, relaxed.level
+    cheap = power_price < 0.02 * bound + 1e-6 * start.power
+    if relaxed.power < 0.9 and cheap and not limit_hit(stop, 0):
+        # There is power to spare, as at the table's top. Only a price of 0 can prove the optimum.
+        free = relax(cell, layers, Prices(price, 0.0), stop.deadline_s).profit * (1 + 1e-13)
+        floorless = min(floorless, free + limit_terms(demand, price, False))
+    best = Prices(best_price, best_power_price)
     return Proof(
-        min(bound, floorless), floorless, unpaired, impossible, Prices(best_price, best_power_price),
-        votes, user, level, rounds,
+        min(bound, floorless), floorless, unpaired, impossible, best, votes, relaxed.user,
+        relaxed.level, rounds,
     )  # fmt: skip
 
 
 @routine
 def _sampled(cell: Cell, count: int) -> Cell:
-    """A cell with about the same prices, in which each of a few subcarriers stands for many."""
+    """A cell with about the same prices, where each of a few subcarriers stands for many."""
     noise, bandwidth, cap = np.empty((cell.nobody + 1, count)), np.empty(count), np.empty(count)
     many = len(cell.cap) / count
     for x in range(count):

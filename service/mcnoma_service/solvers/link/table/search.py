@@ -32,7 +32,7 @@ from mcnoma_service.solvers.link.table.schedule import (
 )
 
 # Effort is counted in steps, not time, so that the same request gives the same answer.
-_KICK_WORK, _MOST_PATIENCE = 4000, 60
+_KICK_WORK, _MOST_PATIENCE = 4000, 100
 _PROGRESS = 1.5e-3  # a smaller gain does not renew the search's patience
 
 
@@ -65,6 +65,15 @@ def first_price(cell: Cell) -> float:
     return max(price, 1e-30)
 
 
+@leaf
+def _level_at(cell: Cell, k: int, snr: float) -> int:
+    """The highest level that user ``k`` could decode alone, or else the lowest."""
+    level = 1
+    while level + 1 < len(cell.rate) and cell.needs[k, level + 1, ALONE] <= snr:
+        level += 1
+    return level
+
+
 @routine
 def _first_allocation(cell: Cell, schedule: Schedule, price: float) -> None:
     """Equal powers, with each user at the level that its mean channel bears."""
@@ -73,11 +82,7 @@ def _first_allocation(cell: Cell, schedule: Schedule, price: float) -> None:
         snr = 0.0
         for i in range(subcarriers):
             snr += min(cell.cap[i], 1 / subcarriers) / cell.noise[k, i] / subcarriers
-        schedule.level[k] = 1
-        while schedule.level[k] + 1 < len(cell.rate):
-            if cell.needs[k, schedule.level[k] + 1, ALONE] > snr:
-                break
-            schedule.level[k] += 1
+        schedule.level[k] = _level_at(cell, k, snr)
     for turn in range(subcarriers):
         i = scattered(turn, subcarriers)
         most_power = min(cell.cap[i], 1 / subcarriers)
@@ -137,7 +142,7 @@ def _steered(search: _Search, price: float, strength: float) -> float:
 @leaf
 def _kick(cell: Cell, trial: Schedule, proof: Proof, turn: int) -> int:
     """Change two users' levels at once, which no single move would. Returns one of them."""
-    i, kind, top = draw(turn, 0) % len(cell.cap), turn % 5, len(cell.rate) - 1
+    i, kind, top = draw(turn, 0) % len(cell.cap), turn % 6, len(cell.rate) - 1
     step = (1 + draw(turn, 1) % 2 * (draw(turn, 2) % 4)) * (draw(turn, 3) % 2 * 2 - 1)
     pair, kicked = (int64(trial.user[0, i]), int64(trial.user[1, i])), cell.nobody
     for m in range(2):
@@ -150,8 +155,13 @@ def _kick(cell: Cell, trial: Schedule, proof: Proof, turn: int) -> int:
             k, level = int64(proof.user[m, i]), int64(proof.level[m, i])
         elif kind == 3:  # a pair leaves, to come back as it can
             level = 0
-        else:  # any two, to any levels
-            k, level = anyone, 1 + draw(turn, 6 + m) % top
+        elif kind == 5 and m == 0:  # one steps down, to make room for the next
+            k, level = pair[0], max(trial.level[pair[0]] - abs(step), 1)
+        else:  # anyone, at a level that some likely power would bear
+            power = min(cell.cap[i], 3 / len(cell.cap)) * 0.6 ** (
+                draw(turn, 6 + m) % (16 - 2 * kind)
+            )
+            k, level = anyone, _level_at(cell, anyone, power / cell.noise[anyone, i])
         if k != cell.nobody:
             kicked = k
             set_level(cell, trial, k, min(level, top))
@@ -201,7 +211,7 @@ def find_schedule(cell: Cell, layers: int, stop: Stop) -> Found:
         if found.shortfall == 0 and gap_closed(stop, found.value, proof.bound):
             break
         copy_schedule(trial, best)
-        shaken = price * math.exp(0.3 * (draw(turn, 8) / 2**29 - 1))
+        shaken = price * math.exp((1.2 if turn % 12 > 9 else 0.3) * (draw(turn, 8) / 2**29 - 1))
         kicked = _kick(cell, trial, proof, turn)
         _pair_again(cell, trial, shaken, draw(turn, 9), kicked)
         trial.changed[kicked] = 0

@@ -40,6 +40,8 @@ def solve(problem: Problem, options: Options, stop: Stop) -> Solution:
     candidates, known = all_candidates(cell, slot.layers), online.weighted_sum_rate / (unit or 1)
     if met:
         candidates = promising(cell, candidates, prices, known)
+    if len(candidates.power) == 0:  # nobody can be served
+        return online._replace(upper_bound=0.0, iterations=1, floors_impossible=not met)
     found = optimise(cell, candidates, online.upper_bound / (unit or 1), stop)
     best = online._replace(floors_impossible=found.infeasible and not met)
     if found.chosen is not None:

@@ -35,7 +35,7 @@ def solve(problem: Problem, stop: Stop) -> Solution:
         if best is None or found.best.value > best.value:
             best = found.best
         bound, i, middle = min(found.bound, inherited), found.jumping, found.middle
-        if not box.low[i] < middle < box.high[i]:
+        if not box.low[i] < middle < box.high[i]:  # nothing jumps
             i = int(np.argmax(box.high - box.low))
             middle = (box.low[i] + box.high[i]) / 2
         if stop.closed(best.value, bound) or not box.low[i] < middle < box.high[i]:

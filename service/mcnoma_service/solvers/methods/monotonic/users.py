@@ -16,7 +16,7 @@ from mcnoma_service.solvers.core.entries import normalise
 from mcnoma_service.solvers.core.slot import NEGLIGIBLE, Slot, posed
 from mcnoma_service.solvers.core.stop import NO_LIMIT, Stop
 from mcnoma_service.solvers.limits.demand import demand_of
-from mcnoma_service.solvers.limits.outcome import Outcome, concluded
+from mcnoma_service.solvers.limits.outcome import Outcome, concluded, is_better
 from mcnoma_service.solvers.limits.search import Searched, search_for_branching, search_ideal
 from mcnoma_service.solvers.methods.monotonic.frontier import Frontier
 from mcnoma_service.solvers.solution import Solution
@@ -46,7 +46,7 @@ def solve(problem: Problem, stop: Stop) -> Solution:
         masked = whole._replace(gain=frozen(whole.gain * candidates.allowed))
         node, nodes = search_for_branching(masked, limits, stop.inner()), nodes + 1
         found = node.outcome
-        if best is None or _is_better(found, best):
+        if best is None or is_better(found, best):
             best = found
         limit, rough_bound = found.solution.limit, rough_bound or found.rough_bound
         if found.solution.floors_impossible:
@@ -66,12 +66,6 @@ def solve(problem: Problem, stop: Stop) -> Solution:
         floors_impossible=not (frontier or undecided or frontier.bound > 0),
     )
     return concluded(search_ideal, problem, Outcome(solution, best.shortfall, rough_bound), stop)
-
-
-def _is_better(new: Outcome, old: Outcome) -> bool:
-    if new.shortfall != old.shortfall:
-        return new.shortfall < old.shortfall
-    return new.solution.weighted_sum_rate > old.solution.weighted_sum_rate
 
 
 def _proved(best: Outcome, bound: float, stop: Stop) -> bool:

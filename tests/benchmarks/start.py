@@ -1,0 +1,38 @@
+"""Starting up, with and without compiled kernels, over the time to import numba and grpc."""
+
+import os
+import sys
+import tempfile
+
+import numpy as np
+
+from tests.benchmarks.timing import ratio_header, ratio_row, time_each
+from tests.support.servers import BIN, Server, output_of
+
+
+def importing_s():
+    return np.median(time_each(lambda: output_of(sys.executable, "-c", "import numba, grpc"), 3))
+
+
+def cold_s(*command):
+    with tempfile.TemporaryDirectory() as empty:
+        cold = os.environ | {"NUMBA_CACHE_DIR": empty}
+        return time_each(lambda: output_of(*command, env=cold), 1)[0]
+
+
+def warm_start_s():
+    servers = []
+    seconds = time_each(lambda: servers.append(Server()), 1)[0]
+    servers[0].close()
+    return seconds
+
+
+def run():
+    ratio_header()
+    compile_all = sys.executable, "-m", "mcnoma_service.server.kernels"
+    for name, measure, rounds, target in (
+        ("warm start to SERVING", warm_start_s, 7, 3),
+        ("cold `mcnoma demo`", lambda: cold_s(BIN / "mcnoma", "demo"), 3, 45),
+        ("compiling all five online engines", lambda: cold_s(*compile_all), 1, None),
+    ):
+        ratio_row(name, *np.transpose([(measure(), importing_s()) for _ in range(rounds)]), target)

@@ -1,0 +1,50 @@
+"""What is compiled again, and where compiled kernels are found."""
+
+import shutil
+import tempfile
+
+from mcnoma_service.solvers.core import cache
+from mcnoma_service.solvers.core.intrinsics import capacity
+from mcnoma_service.solvers.core.jit import entry
+
+ENGINES = {
+    "core": "core.search",
+    "limits": "limits.search",
+    "shannon": "link.shannon.solve",
+    "table": "link.table.solve",
+}
+
+
+def test_an_edit_recompiles_only_the_engines_that_depend_on_it(tmp_path, monkeypatch):
+    def stamps():
+        cache.stamp.cache_clear()
+        cache._source.cache_clear()
+        return {name: cache.stamp(module) for name, module in ENGINES.items()}
+
+    copy = shutil.copytree(cache._ROOT, tmp_path / "solvers", ignore=lambda *_: ["__pycache__"])
+    with monkeypatch.context() as patch:
+        patch.setattr(cache, "_ROOT", copy)
+        for edited, changed in (
+            ("link/table/moves.py", {"table"}),
+            ("limits/laplacian.py", {"limits"}),
+            ("core/waterfill.py", {"core", "limits"}),
+            ("core/intrinsics.py", set(ENGINES)),
+            ("methods/polyblock.py", set()),
+        ):
+            before = stamps()
+            (copy / edited).write_text((copy / edited).read_text() + "# edited")
+            assert {name for name, stamp in stamps().items() if stamp != before[name]} == changed
+    stamps()
+
+
+def test_a_warm_cache_is_used_though_no_folder_is_writable(monkeypatch):
+    def refuse(*_, **__):
+        raise PermissionError
+
+    entry(capacity)(1.0, 1.0)
+    monkeypatch.setattr(tempfile, "TemporaryFile", refuse)  # numba's test; root may write anywhere
+    again = entry(capacity)
+    again(1.0, 1.0)
+    assert (
+        again.stats.cache_path is None and again.stats.cache_hits and not again.stats.cache_misses
+    )
