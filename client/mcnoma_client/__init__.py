@@ -5,8 +5,11 @@ import sys
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from mcnoma_client.radio.eesm import effective_sinr
     from mcnoma_client.radio.fairness import FairnessTracker
+    from mcnoma_client.radio.outer_loop import OuterLoop
     from mcnoma_client.radio.sionna import problems_from_sionna
+    from mcnoma_client.radio.transport_block import transport_block_size
     from mcnoma_client.rpc.async_client import AsyncClient
     from mcnoma_client.rpc.async_stream import AsyncSlotStream
     from mcnoma_client.rpc.client import Client
@@ -18,9 +21,12 @@ __all__ = [
     "AsyncSlotStream",
     "Client",
     "FairnessTracker",
+    "OuterLoop",
     "SlotStream",
     "Tls",
+    "effective_sinr",
     "problems_from_sionna",
+    "transport_block_size",
 ]
 
 # Each name loads on first use, so that the command can take Ctrl-C before NumPy and gRPC load.
@@ -29,9 +35,12 @@ _HOMES = {
     "AsyncSlotStream": "rpc.async_stream",
     "Client": "rpc.client",
     "FairnessTracker": "radio.fairness",
+    "OuterLoop": "radio.outer_loop",
     "SlotStream": "rpc.stream",
     "Tls": "rpc.connection",
+    "effective_sinr": "radio.eesm",
     "problems_from_sionna": "radio.sionna",
+    "transport_block_size": "radio.transport_block",
 }
 
 if not TYPE_CHECKING:

@@ -5,7 +5,7 @@ import os
 import platform
 import sys
 
-SECTIONS = "quality", "solver", "rpc", "methods", "limits", "link", "start", "service"
+SECTIONS = "quality", "solver", "rpc", "methods", "limits", "link", "start", "emulator", "service"
 
 if unknown := set(sys.argv[1:]) - set(SECTIONS):
     sys.exit(f"Unknown sections {sorted(unknown)}: choose from {SECTIONS}.")

@@ -74,7 +74,7 @@ def emulation(client):
     whole, calls = [], []
     for seed in range(3):
         started = time.perf_counter()
-        calls.append(emulate(client, Scenario(seed=seed, slots=10_000), 2).rpc_s)
+        calls.append(emulate(client, Scenario(seed=seed, slots=10_000), 2).calls.seconds)
         whole.append(time.perf_counter() - started)
     ratio_row("emulating 10,000 slots over their RPCs", whole, calls, 2)
 

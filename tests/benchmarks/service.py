@@ -3,7 +3,6 @@
 import contextlib
 import os
 import signal
-import subprocess
 import tempfile
 import time
 from pathlib import Path
@@ -18,7 +17,7 @@ from mcnoma_client.radio.paper_cell import paper_slot
 from tests.benchmarks.timing import duration, header, row, time_each
 from tests.support.envoy import envoy
 from tests.support.load import load_through_fault, run_load
-from tests.support.servers import BIN, Server
+from tests.support.servers import Server
 from tests.support.slots import flat
 
 
@@ -113,30 +112,6 @@ def largest(rng):
         row("refusing that 16 MiB request", duration(time.perf_counter() - started))
 
 
-def emulator_memory():
-    peaks = []
-    with Server() as server:
-        for slots in 10_000, 100_000:
-            command = (
-                BIN / "mcnoma",
-                "emulate",
-                "--only",
-                "noma",
-                "--slots",
-                str(slots),
-                "--server",
-                server.address,
-            )
-            with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-                watched, most = psutil.Process(process.pid), 0
-                while process.poll() is None:
-                    most = max(most, watched.memory_info().rss)
-                    time.sleep(0.1)
-            assert process.returncode == 0
-            peaks.append(f"{most / 2**20:.1f} MB")
-    row("emulator's peak at 10,000 and 100,000 slots", " and ".join(peaks))
-
-
 def run():
     rng = np.random.default_rng(0)
     header("measure", "result")
@@ -146,4 +121,3 @@ def run():
     overload(rng, 256, 1024)
     kills()
     largest(rng)
-    emulator_memory()

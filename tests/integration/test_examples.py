@@ -10,6 +10,7 @@ from google.protobuf import json_format
 
 from mcnoma.v1 import allocator_pb2 as pb
 from mcnoma.wire import decode, encode
+from mcnoma_client import effective_sinr
 from mcnoma_client.emulator.fading import PROFILES
 from tests.support.oracles import problem_of
 from tests.support.servers import BIN, ROOT, free_address, mcnoma, output_of
@@ -67,6 +68,42 @@ def test_ns3_drains_its_queues_at_the_returned_rates(built, server):
     assert server.metric("mcnoma_slots_total") - before == 1000 and delivered > 0.98 * offered
     offered, noma = packets("--offered-rate=4e7")
     assert packets("--offered-rate=4e7", "--max-users-per-subcarrier=1")[1] < noma < offered / 2
+
+
+def test_ns3_takes_its_own_rates_and_a_real_link(built, server):
+    def run(*flags):
+        command = built / "noma-cell", f"--server={server.address}", "--duration-s=0.2", *flags
+        return subprocess.run(command, capture_output=True, text=True)
+
+    def delivered(*flags):
+        return np.loadtxt(
+            run("--offered-rate=40Mbps", *flags).stdout.splitlines()[1:], usecols=3
+        ).sum()
+
+    assert run("--offered-rate=10Mbps").stdout == run("--offered-rate=10e6").stdout != ""
+    assert 0 < delivered("--mcs-table=nr-64qam", "--residual-interference=0.01") < 0.9 * delivered()
+    for bad in "offered-rate=10Mbit", "duration-s=100ms", "residual-interference=1%", "mcs-table=x":
+        done = run(f"--{bad}")
+        assert done.returncode == 2 and bad.split("=")[0] in done.stderr
+
+
+def test_a_match_against_sionnas_scheduler(server):
+    rows = output_of(SIONNA_PYTHON, EXAMPLES / "sionna/match.py", server.address).splitlines()[2:]
+    gain = {row.split()[0]: float(row.split()[3].rstrip("%")) for row in rows}
+    assert gain["0.001"] >= 10 and gain["0.01"] >= -2
+
+
+def test_our_eesm_is_sionnas(rng):
+    sinr = 10 ** rng.uniform(-0.5, 2, (28, 9)) * (rng.random((28, 9)) < 0.7)
+    script = """
+import json, sys, torch
+from sionna.sys import EESM
+sinr = torch.tensor(json.load(sys.stdin), dtype=torch.float64).T[None, :, :, None]
+eesm = EESM(precision="double")
+print([eesm(sinr, torch.arange(28), mcs_table_index=table).tolist() for table in (1, 2)])"""
+    theirs = json.loads(output_of(SIONNA_PYTHON, "-c", script, input=json.dumps(sinr.tolist())))
+    ours = [effective_sinr(sinr, np.arange(28), table) for table in ("nr-64qam", "nr-256qam")]
+    np.testing.assert_allclose(ours, theirs, rtol=1e-6)
 
 
 def test_sionnas_umi_channel(server):

@@ -8,7 +8,11 @@
 #include <ns3/propagation-module.h>
 
 #include <algorithm>
+#include <cctype>
 #include <cstdio>
+#include <cstdlib>
+#include <optional>
+#include <sstream>
 #include <vector>
 
 #include "client.h"
@@ -34,7 +38,33 @@ struct Settings {
   uint32_t max_users_per_subcarrier = 2;
   double offered_rate = 10e6;  // bit/s for each user
   double duration_s = 1;
+  double residual_interference = 0;
+  mcnoma::v1::StandardMcsTable mcs_table = mcnoma::v1::STANDARD_MCS_TABLE_UNSPECIFIED;
 };
+
+// ns-3's own reader stops at the first letter, and so would take "10Mbps" or "100ms" for a number.
+std::optional<double> Number(const std::string& text) {
+  char* end = nullptr;
+  const double value = std::strtod(text.c_str(), &end);
+  return text.empty() || *end ? std::nullopt : std::optional(value);
+}
+
+std::optional<double> BitsPerSecond(const std::string& text) {
+  if (const auto plain = Number(text)) return plain;
+  DataRate rate;
+  if (!(std::istringstream(text) >> rate)) return std::nullopt;
+  return rate.GetBitRate();
+}
+
+bool ReadTable(std::string name, mcnoma::v1::StandardMcsTable* table) {
+  for (char& letter : name) letter = letter == '-' ? '_' : std::toupper(letter);
+  return name.empty() || mcnoma::v1::StandardMcsTable_Parse("STANDARD_MCS_TABLE_" + name, table);
+}
+
+int Refuse(const char* message) {
+  std::fprintf(stderr, "error: %s\n", message);
+  return 2;
+}
 
 struct User {
   Ptr<MobilityModel> mobility;
@@ -116,6 +146,8 @@ class Cell {
     problem.set_power_budget_dbm(kPowerBudgetDbm);
     problem.add_subcarrier_bandwidth_hz(kBlockHz);
     problem.set_max_users_per_subcarrier(settings_.max_users_per_subcarrier);
+    problem.add_residual_interference(settings_.residual_interference);
+    if (settings_.mcs_table) problem.mutable_mcs_table()->set_standard(settings_.mcs_table);
     auto& csi = *problem.mutable_csi();
     csi.set_num_users(users_.size());
     csi.set_num_subcarriers(fading_.size());
@@ -171,12 +203,22 @@ int main(int argc, char** argv) {
   flags.AddValue("users", "Users in the cell", settings.users);
   flags.AddValue("subcarriers", "Resource blocks of 180 kHz", settings.subcarriers);
   flags.AddValue("max-users-per-subcarrier", "1 for OMA", settings.max_users_per_subcarrier);
-  flags.AddValue("offered-rate", "Each user's traffic in bit/s", settings.offered_rate);
-  flags.AddValue("duration-s", "Simulated time", settings.duration_s);
+  std::string offered_rate = "10Mbps", duration_s = "1", residual = "0", table;
+  flags.AddValue("offered-rate", "Each user's traffic: 10Mbps, or 10e6 in bit/s", offered_rate);
+  flags.AddValue("duration-s", "Simulated time in seconds", duration_s);
+  flags.AddValue("residual-interference", "Share of a cancelled signal that stays", residual);
+  flags.AddValue("mcs-table", "Such as nr-256qam. Default: Shannon rates", table);
   flags.Parse(argc, argv);
-  if (!(settings.offered_rate > 0 && settings.duration_s > 0)) {
-    std::fputs("error: --offered-rate and --duration-s must be above 0\n", stderr);
-    return 2;
+  settings.offered_rate = BitsPerSecond(offered_rate).value_or(0);
+  settings.duration_s = Number(duration_s).value_or(0);
+  settings.residual_interference = Number(residual).value_or(-1);
+  if (!(settings.offered_rate > 0)) return Refuse("--offered-rate: expected 10Mbps, or 10e6");
+  if (!(settings.duration_s > 0)) return Refuse("--duration-s: expected seconds, with no unit");
+  if (!(settings.residual_interference >= 0)) {
+    return Refuse("--residual-interference: expected a share of power: 1%, or -20 dB, is 0.01");
+  }
+  if (!ReadTable(table, &settings.mcs_table)) {
+    return Refuse("--mcs-table: expected nr-64qam, nr-256qam, nr-64qam-low-se or nr-1024qam");
   }
 
   int status = 0;

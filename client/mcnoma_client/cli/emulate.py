@@ -2,34 +2,32 @@
 
 import dataclasses
 import math
+import operator
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from mcnoma import InvalidInputError, UnavailableError
 from mcnoma_client.cli import flags
-from mcnoma_client.cli.display import print_json, print_table, progress, say
+from mcnoma_client.cli.display import progress, say
+from mcnoma_client.cli.emulate_output import Outputs, show_runs, show_sweep, warn
+from mcnoma_client.cli.interrupt import INTERRUPTED, stop_on_interrupt
 from mcnoma_client.emulator import scenario as scenarios
 from mcnoma_client.emulator.channel import Replay
 from mcnoma_client.files.channels import Reading, read_channels
-from mcnoma_client.files.output import FIGURE_SUFFIXES, check_target, write_csv
+from mcnoma_client.files.output import FIGURE_SUFFIXES, check_target
 from mcnoma_client.rpc.client import Client
 
-# The table's rows: label, key in the report, scale and format.
-_ROWS = (
-    ("cell throughput (Mbit/s)", "cell_throughput", 1e-6, ".2f"),
-    ("5th-percentile user (Mbit/s)", "p5_user_throughput", 1e-6, ".3f"),
-    ("Jain's index", "jain_index", 1, ".3f"),
-    ("mean delay (ms)", "mean_delay_s", 1e3, ".2f"),
-    ("power used (W)", "mean_power_w", 1, ".3g"),
-    ("dropped (Mbit)", "dropped_bits", 1e-6, ".3g"),
-    ("slots with floors unmet", "floors_unmet", 1, ".0f"),
-    ("missed slots", "misses", 1, ".0f"),
-    ("worst proved gap", "worst_gap", 1, ".1e"),
-    ("RPC latency p50 (ms)", "rpc_latency_p50_ms", 1, ".2f"),
-    ("RPC latency p99 (ms)", "rpc_latency_p99_ms", 1, ".2f"),
-)
+if TYPE_CHECKING:
+    from mcnoma_client.emulator.results import Run
+    from mcnoma_client.emulator.sweep import Point
+
+
+class _Assignment(NamedTuple):
+    key: str
+    value: str
 
 
 class _Setup(NamedTuple):
@@ -40,12 +38,24 @@ class _Setup(NamedTuple):
 def emulate(
     scenario_file: Annotated[Path | None, Argument(help="A TOML scenario.")] = None,
     preset: Annotated[str | None, Option(help=", ".join(scenarios.PRESETS) + ".")] = None,
-    slots: Annotated[int | None, Option(help="Slots to run. Default 1000.")] = None,
-    cells: Annotated[int | None, Option(help="Independent cells. Default 1.")] = None,
+    slots: Annotated[int | None, Option(help="Slots to run. Default: the preset's.")] = None,
+    cells: Annotated[int | None, Option(help="Cells. Default: the preset's.")] = None,
     seed: Annotated[int | None, Option(help="Seeds the channel and traffic.")] = None,
     noise_dbm: Annotated[float | None, Option(help="Noise on a subcarrier.")] = None,
     power_dbm: Annotated[float | None, Option(help="The power budget.")] = None,
-    only: Annotated[Literal["noma", "oma"] | None, Option(help="Run one scheme, not both.")] = None,
+    users: Annotated[int | None, Option(help="In each cell.")] = None,
+    subcarriers: Annotated[int | None, Option(help="With an MCS table, PRBs.")] = None,
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="Change any key, such as channel.evm=0.03."),
+    ] = None,
+    sweep: Annotated[
+        str | None, Option(metavar="KEY=A,B,..", help="Repeat for each of these values of a key.")
+    ] = None,
+    seeds: Annotated[int, Option(min=1, help="Seeds for each value of a sweep.")] = 3,
+    only: Annotated[
+        Literal["noma", "oma", "classic"] | None, Option(help="Run one scheme.")
+    ] = None,
     realtime: Annotated[
         bool, Option("--realtime", help="Keep to the slot clock, and count misses.")
     ] = False,
@@ -70,7 +80,7 @@ def emulate(
     tls_key: flags.TlsKey = None,
     token_file: flags.TokenFile = None,
 ) -> None:
-    """Emulate base stations that call the service every slot, with NOMA and with OMA."""
+    """Emulate base stations that call the service every slot, and compare NOMA with its rivals."""
     from mcnoma_client.emulator import run as runner
 
     chosen = flags.backend(server, tls, tls_ca, tls_cert, tls_key, token_file)
@@ -78,58 +88,117 @@ def emulate(
         slots=slots,
         cells=cells,
         seed=seed,
-        cell=flags.given(noise_power_dbm=noise_dbm, power_budget_dbm=power_dbm),
+        cell=flags.given(
+            noise_power_dbm=noise_dbm,
+            power_budget_dbm=power_dbm,
+            users=users,
+            subcarriers=subcarriers,
+        ),
         channel=replay and {"model": "replay", "file": str(replay)},
     )
-    scenario = scenarios.load(scenario_file, preset, overrides)
-    check_target("--output", output, (".csv",), Path(scenario.channel.file))
-    check_target("--plot", plot, FIGURE_SUFFIXES)
+    changes = [overrides, *(scenarios.setting(*_split("--set", text)) for text in settings or ())]
     blocked = (-math.inf if db else 0.0) if missing_as_blocked else None
     reading = Reading(key, layout, slots_last, decimal, header, row_labels, blocked)
-    scenario, recording = _with_recording(scenario, reading, db)
-    layers = {"noma": scenario.scheduler.max_users_per_subcarrier, "oma": 1}
-    schemes = [only] if only else list(layers)
-
-    if layers["noma"] > 2 and scenarios.known_residual(scenario, 2) and "noma" in schemes:
-        say("note: with over 2 users a subcarrier, the scheduler is not told of the residual.")
-    kinds = [runner.kind_sent(scenario, layers[name], recording) for name in schemes]
+    swept, listed = _split("--sweep", sweep) if sweep is not None else ("", "")
+    variants = [[scenarios.setting(swept, text)] for text in listed.split(",")] if swept else [[]]
+    setups = [
+        _with_recording(scenarios.load(scenario_file, preset, *changes, *variant), reading, db)
+        for variant in variants
+    ]
+    check_target("--output", output, (".csv",), Path(setups[0].scenario.channel.file))
+    check_target("--plot", plot, FIGURE_SUFFIXES)
+    plans = [(setup, _schemes(setup.scenario, only)) for setup in setups]
+    kinds = {
+        runner.kind_sent(setup.scenario, layers, setup.recording)
+        for setup, schemes in plans
+        for layers in schemes.values()
+    }
+    repeats, outputs = seeds if swept else 1, Outputs(json, output, plot)
+    total = repeats * sum(setup.scenario.slots * len(schemes) for setup, schemes in plans)
 
     with (
         flags.with_server(chosen, *kinds) as backend,
         Client(**backend.client_arguments()) as client,
-        progress("slots", scenario.slots * len(schemes)) as advance,
+        stop_on_interrupt() as stopped,
+        progress("slots", total) as advance,
     ):
         if not client.is_serving() and realtime:
             raise UnavailableError("The server is not ready for slots yet.")
-        runs = {
-            name: runner.emulate(
-                client,
-                scenario,
-                layers[name],
-                replay=recording,
-                realtime=realtime,
-                on_slot=lambda: advance(1),
+
+        def run_all(setup: _Setup, schemes: dict[str, int], repeat: int) -> dict[str, "Run"]:
+            scenario, runs = (
+                dataclasses.replace(setup.scenario, seed=setup.scenario.seed + repeat),
+                {},
             )
-            for name in schemes
-        }
+            for name, layers in schemes.items():
+                runs[name] = runner.emulate(
+                    None if name == "classic" else client,
+                    scenario,
+                    layers,
+                    replay=setup.recording,
+                    realtime=realtime,
+                    on_slot=lambda: advance(1),
+                    stopped=stopped,
+                )
+                warn(name, runs[name])
+                if stopped():
+                    break
+            return runs
 
-    for warning in runs[schemes[0]].warnings:
-        say(f"warning: {warning}")
-    reports = {name: run.report() for name, run in runs.items()}
-    flat = {name: _flattened(report) for name, report in reports.items()}
-    if json:
-        print_json({"scenario": dataclasses.asdict(scenario), **reports})
-    else:
-        _print_comparison(scenario, flat)
-    if output is not None:
-        columns = list(flat[schemes[0]])
-        write_csv(
-            output, ["scheme", *columns], ([name, *row.values()] for name, row in flat.items())
+        if swept:
+            points = _sweep(swept, plans, repeats, run_all, stopped)
+        else:
+            runs = run_all(*plans[0], 0)
+
+    if not swept:
+        show_runs(setups[0].scenario, runs, outputs)
+    elif points:
+        show_sweep(setups[0].scenario, swept, points, outputs)
+    raise Exit(INTERRUPTED if stopped() else 0)
+
+
+def _split(flag: str, text: str) -> _Assignment:
+    key, equals, value = text.partition("=")
+    if not (key.strip() and equals):
+        raise InvalidInputError(
+            f"{flag}: expected KEY=VALUE, such as channel.evm=0.03, got {text!r}."
         )
-    if plot is not None:
-        from mcnoma_client.emulator.figure import draw
+    return _Assignment(key.strip(), value.strip())
 
-        draw(runs, plot)
+
+def _schemes(scenario: scenarios.Scenario, only: str | None) -> dict[str, int]:
+    """The runs to make, each with its most users on a subcarrier."""
+    layers = {"noma": scenario.scheduler.max_users_per_subcarrier, "oma": 1}
+    if scenario.link.mcs_table:
+        layers["classic"] = 1
+    elif only == "classic":
+        raise InvalidInputError("--only classic: needs link.mcs_table, as in --preset nr-macro.")
+    impaired = scenario.channel.residual_interference or scenario.channel.evm
+    if impaired and scenario.scheduler.knows_link and layers["noma"] > 2:
+        say("note: with over 2 users a subcarrier, the scheduler is not told of residual or EVM.")
+    return {only: layers[only]} if only else layers
+
+
+def _sweep(
+    key: str,
+    plans: list[tuple[_Setup, dict[str, int]]],
+    repeats: int,
+    run_all: Callable[[_Setup, dict[str, int], int], dict[str, "Run"]],
+    stopped: Callable[[], bool],
+) -> list["Point"]:
+    """A seed that was interrupted is left out."""
+    from mcnoma_client.emulator.sweep import points
+
+    found = []
+    for setup, schemes in plans:
+        reports = []
+        for repeat in range(repeats):
+            runs = {} if stopped() else run_all(setup, schemes, repeat)
+            if not stopped():
+                reports.append({name: run.report() for name, run in runs.items()})
+        if reports:
+            found += points(operator.attrgetter(key)(setup.scenario), reports)
+    return found
 
 
 def _with_recording(scenario: scenarios.Scenario, reading: Reading, in_db: bool) -> _Setup:
@@ -151,25 +220,3 @@ def _with_recording(scenario: scenarios.Scenario, reading: Reading, in_db: bool)
             f"{scenario.traffic.guaranteed_users}."
         )
     return _Setup(scenario, recording)
-
-
-def _flattened(report: dict[str, Any]) -> dict[str, Any]:
-    scalars = {key: value for key, value in report.items() if not isinstance(value, dict | list)}
-    latency = report["rpc_latency_ms"]
-    return scalars | {f"rpc_latency_{name}_ms": latency.get(name) for name in ("p50", "p99")}
-
-
-def _print_comparison(scenario: scenarios.Scenario, flat: dict[str, dict[str, Any]]) -> None:
-    cell = scenario.cell
-    rows = [
-        (
-            label,
-            *("-" if row[key] is None else format(row[key] * scale, spec) for row in flat.values()),
-        )
-        for label, key, scale, spec in _ROWS
-    ]
-    title = (
-        f"{scenario.slots} slots, {scenario.cells} x {cell.users} users, {cell.subcarriers} "
-        f"subcarriers, {scenario.traffic.model}, {scenario.scheduler.weights} weights"
-    )
-    print_table(title, ("", *(name.upper() for name in flat)), rows)

@@ -1,5 +1,6 @@
 """``mcnoma loadtest``."""
 
+import dataclasses
 import math
 from typing import Annotated, Any, Literal
 
@@ -11,6 +12,7 @@ from mcnoma.kinds import kind_of
 from mcnoma.validate import MAX_BATCH_SLOTS, check_shape
 from mcnoma_client.cli import flags
 from mcnoma_client.cli.display import print_json, print_latencies, print_table, say
+from mcnoma_client.cli.interrupt import INTERRUPTED, stop_on_interrupt
 from mcnoma_client.files.output import FIGURE_SUFFIXES, check_target
 from mcnoma_client.rpc.async_client import AsyncClient
 
@@ -85,14 +87,15 @@ def loadtest(
         steps.append({"slots_per_s": rate, "holds": holds, **tally.report()})
         say(f"{cells} x {rate:.0f} slots/s: {tally.misses / tally.slots:.1%} missed")
 
-    async def run(arguments: dict[str, Any]) -> generate.Measured:
+    async def run(arguments: dict[str, Any], load: generate.Load) -> generate.Measured:
         async with AsyncClient(**arguments, connections=connections, retry=retry) as client:
             if ramp:
                 return await generate.ramp(client, load, on_step)
             return generate.Measured(slots_per_s, await generate.generate(client, load))
 
-    with flags.with_server(chosen, kind) as backend:
-        rate, tally = uvloop.run(run(backend.client_arguments()))
+    with flags.with_server(chosen, kind) as backend, stop_on_interrupt() as stopped:
+        stoppable = dataclasses.replace(load, stopped=stopped)
+        rate, tally = uvloop.run(run(backend.client_arguments(), stoppable))
 
     missed = [each.text for each in objectives if each.measured(tally) > each.limit]
     report = {
@@ -117,6 +120,8 @@ def loadtest(
     for text in missed:
         say(f"Missed --slo {text}.")
     wrong = tally.wrong + sum(step["wrong"] for step in steps)
+    if stopped():
+        raise Exit(INTERRUPTED)
     raise Exit(int(bool(missed or wrong or rate is None or not tally.latencies.count)))
 
 

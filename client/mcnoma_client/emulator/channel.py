@@ -71,14 +71,15 @@ class Walkers:
         self.shadowing_db = kept * self.shadowing_db + math.sqrt(1 - kept**2) * fresh_db
 
 
-def _fading_powers(rng: np.random.Generator, scenario: Scenario) -> Iterator[Floats]:
+def fading_powers(rng: np.random.Generator, scenario: Scenario, links: int) -> Iterator[Floats]:
+    """Each slot's links x subcarriers, of mean 1."""
     cell, channel = scenario.cell, scenario.channel
     while channel.model == "rayleigh":
-        yield rng.standard_exponential((cell.users, cell.subcarriers))
+        yield rng.standard_exponential((links, cell.subcarriers))
     doppler_hz = channel.speed_m_per_s * cell.carrier_hz / _LIGHT_M_PER_S
     tones_hz = cell.subcarrier_bandwidth_hz * np.arange(cell.subcarriers, dtype=float)
     line = TappedDelayLine(
-        rng, channel.model, cell.users, tones_hz, channel.delay_spread_s, doppler_hz * cell.slot_s
+        rng, channel.model, links, tones_hz, channel.delay_spread_s, doppler_hz * cell.slot_s
     )
     while True:
         coefficients = line.step()
@@ -95,7 +96,10 @@ def states(rng: np.random.Generator, scenario: Scenario, replay: Replay | None) 
         distance = relative ** (-1 / max(scenario.channel.path_loss_exponent, 1.0))
         yield from (State(replay.gain(slot), distance) for slot in itertools.count())
     walkers, slot_s = Walkers(rng, scenario), scenario.cell.slot_s
-    fading, stride = _fading_powers(rng, scenario), max(1, round(_MOVE_EVERY_S / slot_s))
+    fading, stride = (
+        fading_powers(rng, scenario, scenario.cell.users),
+        max(1, round(_MOVE_EVERY_S / slot_s)),
+    )
     while True:
         large_scale = walkers.gain()[:, None]
         for power in itertools.islice(fading, stride):

@@ -4,31 +4,37 @@ from pathlib import Path
 
 import numpy as np
 
-from mcnoma_client.emulator.run import Run
+from mcnoma_client.emulator.results import Run
 from mcnoma_client.figures import plots
 
-_STYLES = {"noma": {"color": "C0"}, "oma": {"color": "C1", "linestyle": "--"}}
+STYLES = {
+    "noma": {"color": "C0"},
+    "oma": {"color": "C1", "linestyle": "--"},
+    "classic": {"color": "C2", "linestyle": "-."},
+}
 
 
 def draw(runs: dict[str, Run], path: Path) -> None:
     figure, first = plots.new_figure(11, 6.8), next(iter(runs.values()))
     top, bottom = figure.subfigures(2, 1, squeeze=False).flat
     cell = first.scenario.cell
-    if first.grid:
-        layers = np.stack(first.grid, axis=1)[:2]
-        titles = ("Strongest user on the subcarrier", "Weaker user above it (white: none)")
-        panels = top.subplots(1, len(layers), sharey=True, squeeze=False)[0]
-        for axes, grid, title in zip(panels, layers, titles, strict=False):
-            plots.draw_grid(axes, grid, cell.users, colour_bar=axes is panels[-1])
-            axes.set(title=title, xlabel="subcarrier")
-        panels[0].set(ylabel=f"last {len(first.grid)} slots of cell 0")
+    shape = first.grid[-1].shape  # before the first answer there may be fewer layers
+    slots = [users for users in first.grid if users.shape == shape]
+    layers = np.stack(slots, axis=1)[:2]
+    titles = ("Strongest user on the subcarrier", "Weaker user above it (white: none)")
+    panels = top.subplots(1, len(layers), sharey=True, squeeze=False)[0]
+    for axes, grid, title in zip(panels, layers, titles, strict=False):
+        plots.draw_grid(axes, grid, cell.users, colour_bar=axes is panels[-1])
+        axes.set(title=title, xlabel="subcarrier")
+    panels[0].set(ylabel=f"last {len(slots)} slots of cell 0")
 
     throughput, latency = bottom.subplots(1, 2)
     for name, run in runs.items():
         rate = run.user_throughput() / 1e6
-        label = f"{name.upper()}: {rate.sum() / len(run.stations):.1f} Mbit/s a cell"
-        throughput.ecdf(rate, label=label, **_STYLES[name])
-        plots.draw_tail(latency, run.latencies, name.upper(), **_STYLES[name])
+        label = f"{plots.scheme_name(name)}: {rate.sum() / len(run.stations):.1f} Mbit/s a cell"
+        throughput.ecdf(rate, label=label, **STYLES[name])
+        if run.calls.latencies.count:
+            plots.draw_tail(latency, run.calls.latencies, plots.scheme_name(name), **STYLES[name])
     throughput.set(title="User throughput", xlabel="Mbit/s", ylabel="share of users below")
     throughput.set_xlim(left=0)
     throughput.grid(alpha=0.3)

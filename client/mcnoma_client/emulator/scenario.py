@@ -9,11 +9,14 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from mcnoma import InvalidInputError
+from mcnoma.mcs import STANDARD_NAMES
 from mcnoma.validate import MAX_SUBCARRIERS, MAX_USERS, MAX_USERS_PER_SUBCARRIER, check_shape
 from mcnoma_client.files.text import read_text
 from mcnoma_client.radio import paper_cell as paper
 
 T = TypeVar("T")
+
+SITES = 7
 
 
 def _between(default: T, low: float, high: float = 1e15) -> T:
@@ -35,6 +38,8 @@ class Cell:
     noise_power_dbm: float = _between(paper.NOISE_POWER_DBM, -300, 300)
     inner_radius_m: float = _between(paper.INNER_RADIUS_M, 1)
     outer_radius_m: float = _between(paper.OUTER_RADIUS_M, 1)
+    layout: str = _one_of("apart", "hexagonal")
+    site_distance_m: float = _between(500.0, 1)
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,18 @@ class Channel:
     csi_delay_slots: int = _between(0, 0, 1000)
     residual_interference: float = _between(0.0, 0, 1)
     file: str = ""
+    evm: float = _between(0.0, 0, 0.5)
+    interference_window_slots: float = _between(20.0, 1)
+
+
+@dataclass(frozen=True)
+class Link:
+    mcs_table: str = _one_of("", *STANDARD_NAMES)
+    group_size: int = _between(0, 0, MAX_SUBCARRIERS)
+    data_elements: int = _between(132, 1, 156)
+    harq_transmissions: int = _between(4, 1, 32)
+    harq_delay_slots: int = _between(8, 1, 1000)
+    target_error_rate: float = _between(0.1, 1e-4, 0.9)
 
 
 @dataclass(frozen=True)
@@ -68,6 +85,7 @@ class Scheduler:
     max_users_per_subcarrier: int = _between(2, 1, MAX_USERS_PER_SUBCARRIER)
     time_limit_us: int = _between(0, 0)
     knows_link: bool = True
+    lead_slots: int = _between(0, 0, 100)
 
 
 @dataclass(frozen=True)
@@ -79,12 +97,16 @@ class Scenario:
     channel: Channel = Channel()
     traffic: Traffic = Traffic()
     scheduler: Scheduler = Scheduler()
+    link: Link = Link()
 
 
-def known_residual(scenario: Scenario, layers: int) -> float:
-    """The residual interference that the scheduler is told of. Its model has two users."""
-    told = scenario.scheduler.knows_link and layers == 2
-    return scenario.channel.residual_interference if told else 0.0
+def watts(dbm: float) -> float:
+    return 10 ** (dbm / 10 - 3)
+
+
+def is_told(scenario: Scenario, layers: int) -> bool:
+    """Whether the scheduler is told of the residual and the EVM. Its model has two users."""
+    return scenario.scheduler.knows_link and layers <= 2
 
 
 def _urban(blocks: int, block_hz: float, slot_s: float, carrier_hz: float, dbm: float) -> Scenario:
@@ -111,10 +133,26 @@ def _urban(blocks: int, block_hz: float, slot_s: float, carrier_hz: float, dbm: 
     )
 
 
+def _macro() -> Scenario:
+    """``nr-100mhz`` among six neighbours, with real receivers and a real link."""
+    single = _urban(273, 360e3, 0.5e-3, 3.5e9, 49.0)
+    return dataclasses.replace(
+        single,
+        slots=600,
+        cells=SITES,
+        cell=dataclasses.replace(single.cell, users=14, layout="hexagonal"),
+        channel=dataclasses.replace(
+            single.channel, csi_delay_slots=4, residual_interference=0.001, evm=0.03
+        ),
+        link=Link(mcs_table="nr-256qam"),
+    )
+
+
 PRESETS = {
     "paper": Scenario(),
     "lte-20mhz": _urban(100, 180e3, 1e-3, 2e9, 46.0),
     "nr-100mhz": _urban(273, 360e3, 0.5e-3, 3.5e9, 49.0),
+    "nr-macro": _macro(),
 }
 
 
@@ -174,7 +212,21 @@ def changed(base: Any, table: dict[str, Any], prefix: str = "") -> Any:
     return dataclasses.replace(base, **changes)
 
 
-def load(path: Path | None, preset: str | None, overrides: dict[str, Any]) -> Scenario:
+def setting(key: str, text: str) -> dict[str, Any]:
+    """``section.key`` and its value, as typed on a command line, in a scenario file's form."""
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        try:
+            value = float(text)  # TOML does not take .5
+        except ValueError:
+            value = text
+    for name in reversed(key.strip().split(".")):
+        value = {name: value}
+    return dict(value)
+
+
+def load(path: Path | None, preset: str | None, *overrides: dict[str, Any]) -> Scenario:
     """The preset, then the file, then the command line's ``overrides``."""
     try:
         table = {} if path is None else tomllib.loads(read_text(path))
@@ -192,7 +244,8 @@ def load(path: Path | None, preset: str | None, overrides: dict[str, Any]) -> Sc
         scenario = changed(
             scenario, {"channel": {"file": str(path.parent / scenario.channel.file)}}
         )
-    scenario = changed(scenario, overrides)
+    for table in overrides:
+        scenario = changed(scenario, table)
     _check_together(scenario)
     return scenario
 
@@ -211,3 +264,14 @@ def _check_together(scenario: Scenario) -> None:
         )
     if (traffic.guaranteed_rate > 0) != (traffic.guaranteed_users > 0):
         raise InvalidInputError("traffic.guaranteed_rate: goes with guaranteed_users; set both.")
+    if cell.layout == "hexagonal" and (scenario.cells > SITES or channel.file):
+        raise InvalidInputError(
+            f"cell.layout: 'hexagonal' takes up to {SITES} cells, and no channel to replay."
+        )
+    if scenario.link.mcs_table and scenario.scheduler.max_users_per_subcarrier > 2:
+        raise InvalidInputError("scheduler.max_users_per_subcarrier: an MCS table takes 1 or 2.")
+    if scenario.link.mcs_table and scenario.scheduler.lead_slots >= scenario.link.harq_delay_slots:
+        raise InvalidInputError(
+            f"scheduler.lead_slots: expected less than link.harq_delay_slots "
+            f"({scenario.link.harq_delay_slots}), since a request must know its retransmissions."
+        )

@@ -8,7 +8,7 @@ from mcnoma_client.emulator.scenario import Traffic
 
 
 class Queues:
-    """Keeps offered = delivered + queued + dropped. A full buffer offers what it delivers."""
+    """Offered = delivered + queued + in HARQ + dropped. A full buffer offers what it sends."""
 
     def __init__(
         self, rng: np.random.Generator, traffic: Traffic, users: int, slot_s: float
@@ -17,7 +17,7 @@ class Queues:
         self.finite = traffic.model != "full-buffer"
         self.offered_bits, self.delivered_bits = np.zeros(users), np.zeros(users)
         self.queued_bits, self.dropped_bits = np.zeros(users), np.zeros(users)
-        self.waited_bit_s = 0.0
+        self.harq_bits, self.waited_bit_s = np.zeros(users), 0.0
         guaranteed = np.arange(users) < traffic.guaranteed_users
         rate: Floats = np.where(guaranteed, traffic.guaranteed_rate, 0.0)
         self._guarantee = rate if rate.any() else None
@@ -35,7 +35,7 @@ class Queues:
         self.offered_bits += bits
         self.dropped_bits += bits - admitted
         self.queued_bits += admitted
-        self.waited_bit_s += float(self.queued_bits.sum()) * self._slot_s
+        self.waited_bit_s += float((self.queued_bits + self.harq_bits).sum()) * self._slot_s
 
     def rate_limits(self) -> RateLimits:
         """Guarantees as floors, and the rates that would empty the queues as ceilings."""
@@ -45,14 +45,19 @@ class Queues:
         floor = None if self._guarantee is None else np.minimum(self._guarantee, ceiling)
         return RateLimits(floor, ceiling)
 
-    def serve(self, user_rate: Floats) -> Floats:
-        """Send for one slot at ``user_rate``, and return the rates that carried data."""
-        bits = user_rate * self._slot_s
+    def take(self, room_bits: Floats) -> Floats:
+        """The bits that go on the air in blocks of these sizes. They stay in HARQ until settled."""
+        bits = room_bits
         if self.finite:
             all_but_a_fraction = (bits > 0) & (bits > self.queued_bits - 1)
             bits = np.where(all_but_a_fraction, self.queued_bits, bits)
             self.queued_bits -= bits
         else:
             self.offered_bits += bits
-        self.delivered_bits += bits
-        return bits / self._slot_s
+        self.harq_bits += bits
+        return bits
+
+    def settle(self, delivered: Floats, lost: Floats | float = 0.0) -> None:
+        self.harq_bits -= delivered + lost
+        self.delivered_bits += delivered
+        self.dropped_bits += lost

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
 
 from mcnoma import Method, Options, SolverError
 from mcnoma.arrays import Floats
 from mcnoma_client.figures import plots
+from mcnoma_client.figures.intervals import half_width
 from mcnoma_client.files.output import write_csv
 from mcnoma_client.radio.paper_cell import paper_slot
 from mcnoma_client.rpc.backend import Backend
@@ -89,12 +89,6 @@ class _Sweeps(NamedTuple):
     by_users: list[Estimate]
 
 
-def _half_width(samples: Floats) -> float:
-    if len(samples) < 2:
-        return float("nan")
-    return float(stats.t.ppf(0.975, len(samples) - 1) * stats.sem(samples))
-
-
 def estimates(samples: Floats) -> list[Estimate]:
     """Means and 95% intervals from drops x points x methods of throughputs.
 
@@ -109,8 +103,8 @@ def estimates(samples: Floats) -> list[Estimate]:
             if not (ran := ~np.isnan(values)).any():
                 continue
             share = values[ran].sum() / optimum[ran].sum()
-            share_ci = _half_width(values[ran] - share * optimum[ran]) / optimum[ran].mean()
-            interval = _half_width(np.where(ran, values, share * optimum))
+            share_ci = half_width(values[ran] - share * optimum[ran]) / optimum[ran].mean()
+            interval = half_width(np.where(ran, values, share * optimum))
             mean, name = share * optimum.mean(), method.name.lower()
             rows.append(
                 Estimate(users, power_dbm, name, int(ran.sum()), mean, interval, share, share_ci)

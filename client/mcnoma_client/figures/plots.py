@@ -25,6 +25,10 @@ def save(figure: Figure, path: Path) -> None:
         figure.savefig(file, format=path.suffix[1:].lower())
 
 
+def scheme_name(scheme: str) -> str:
+    return scheme if scheme == "classic" else scheme.upper()
+
+
 def user_colours(users: int) -> ListedColormap:
     if users <= 20:
         return ListedColormap(mpl.colormaps["tab10" if users <= 10 else "tab20"](np.arange(users)))
@@ -94,6 +98,8 @@ def draw_tail(axes: Axes, latencies: Latencies, label: str, **style: Any) -> Non
 def finish_tail(axes: Axes, limit_ms: float, limit_name: str) -> None:
     """Axes, a line at the time allowed, and a legend, for curves from ``draw_tail``."""
     axes.axvline(limit_ms, color="C3", linestyle=":", label=f"{limit_name}, {limit_ms:.3g} ms")
+    if not any(len(line.get_xdata()) for line in axes.lines[:-1]):  # type: ignore[arg-type]
+        axes.set(xlim=(limit_ms / 10, limit_ms * 10), ylim=(1e-3, 1))
     axes.set(xscale="log", yscale="log", xlabel="ms", ylabel="share of slots slower")
     low_ms, high_ms = axes.get_xlim()
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high_ms < 300 * low_ms else (1,)))

@@ -35,6 +35,7 @@ class Load:
     options: Options | None = None
     check_every: int = 100
     link: dict[str, Any] = dataclasses.field(default_factory=dict)  # arguments of Problem
+    stopped: Callable[[], bool] = lambda: False  # ends the run early
 
 
 class Measured(NamedTuple):
@@ -67,6 +68,9 @@ class _Generator:
         self.tally.slots, sent = ticks * load.cells, 0
         try:
             for tick in range(ticks):
+                if tick and load.stopped():
+                    ticks, self.tally.slots = tick, tick * load.cells
+                    break
                 due_s = started_s + tick / load.slots_per_s
                 if (wait_s := due_s - time.monotonic()) > 0:
                     await asyncio.to_thread(time.sleep, wait_s)  # the loop's timers round to 1 ms
@@ -157,6 +161,8 @@ async def ramp(
     held, failed, rate, best = None, None, load.slots_per_s, None
     for _ in range(_RAMP_STEPS):
         tally = await generate(client, dataclasses.replace(load, slots_per_s=rate))
+        if load.stopped():  # this step was not whole
+            break
         holds = tally.misses <= _RAMP_MISS_SHARE * tally.slots
         on_step(rate, tally, holds)
         held, failed, best = (rate, failed, tally) if holds else (held, rate, best)

@@ -13,7 +13,12 @@ _AXES = (
 
 
 def problems_from_sionna(
-    h_freq: Any, *, transmitter: int | None = None, subcarriers_per_block: int = 1, **fields: Any
+    h_freq: Any,
+    *,
+    transmitter: int | None = None,
+    subcarriers_per_block: int = 1,
+    combine_antennas: bool = False,
+    **fields: Any,
 ) -> list[Problem]:
     """One downlink problem for each batch entry, with gains averaged over its OFDM symbols.
 
@@ -24,10 +29,12 @@ def problems_from_sionna(
             others' interference is not added to the noise.
         subcarriers_per_block: Average this many neighbours into one resource block. Noise and
             bandwidth are then per block.
+        combine_antennas: Combine each user's receive antennas by maximum ratio, which adds their
+            power gains. Noise is then that of one antenna.
         **fields: The other arguments of ``Problem``.
 
     Raises:
-        InvalidInputError: The shape is wrong, or either end has several antennas.
+        InvalidInputError: The shape is wrong, or there are antennas that are not combined.
     """
     if hasattr(h_freq, "detach"):
         h_freq = h_freq.detach().cpu().resolve_conj()
@@ -35,10 +42,11 @@ def problems_from_sionna(
     if channel.ndim != 7:
         raise InvalidInputError(f"h_freq: expected 7 axes, {_AXES}, got shape {channel.shape}.")
     batch, users, receive_antennas, transmitters, transmit_antennas, _, subcarriers = channel.shape
-    if receive_antennas != 1 or transmit_antennas != 1:
+    if (receive_antennas != 1 and not combine_antennas) or transmit_antennas != 1:
         raise InvalidInputError(
             f"h_freq: expected one antenna at each end, got {transmit_antennas} transmit and "
-            f"{receive_antennas} receive antennas. Apply your precoder and combiner first."
+            f"{receive_antennas} receive antennas. Apply your precoder first; for the "
+            "receive antennas, apply your combiner or pass combine_antennas=True."
         )
     if transmitter is None and transmitters != 1:
         raise InvalidInputError(
@@ -51,6 +59,6 @@ def problems_from_sionna(
         raise InvalidInputError(
             f"subcarriers_per_block: expected a divisor of {subcarriers} subcarriers, got {width}."
         )
-    gain = np.abs(channel[:, :, 0, chosen, 0].astype(np.complex128)) ** 2
+    gain = (np.abs(channel[:, :, :, chosen, 0].astype(np.complex128)) ** 2).sum(axis=2)
     gain = gain.mean(axis=2).reshape(batch, users, -1, width).mean(axis=3)
     return [Problem(slot, **fields) for slot in gain]

@@ -44,6 +44,7 @@ class LocalServer:
             stderr=subprocess.PIPE,
             env={**inherited, **(environment or {})},
             text=True,
+            start_new_session=True,  # Ctrl-C is for the command, which then stops this
         )
         self.log: list[str] = []
         self._serving: dict[str, Any] = {}

@@ -2,6 +2,7 @@
 
 import csv
 import importlib.metadata
+import json
 import signal
 import subprocess
 import sys
@@ -12,7 +13,7 @@ import numpy as np
 import pytest
 
 from mcnoma_client.figures import paper
-from tests.support.servers import ROOT, free_address, mcnoma
+from tests.support.servers import BIN, ROOT, free_address, mcnoma, running, wait_for
 
 
 def test_the_demo_starts_its_own_server_and_fits_one_screen():
@@ -86,3 +87,67 @@ main()"""
     command = sys.executable, "-c", script, "allocate", ROOT / "client/examples/request.json"
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode in (-signal.SIGINT, 130) and "Traceback" not in done.stderr
+
+
+SMALL_MACRO = "emulate --preset nr-macro --cells 2 --users 3 --subcarriers 8 --slots 30"
+
+
+def test_emulate_sweeps_any_key_over_seeds(run, server):
+    line = f"{SMALL_MACRO} --server {server.address} --set link.mcs_table=nr-64qam"
+    sweep = run(
+        f"{line} --sweep channel.evm=.2,0 --seeds 2 --json --plot a.png --output a.csv"
+    ).json()
+    assert [(each["value"], each["scheme"]) for each in sweep["sweep"]] == [
+        (value, scheme) for value in (0.2, 0) for scheme in ("noma", "oma", "classic")
+    ]
+    alone = [run(f"{line} --set channel.evm=0 --seed {seed} --json").json() for seed in (0, 1)]
+    means = [each["noma"]["geometric_mean_throughput"] for each in alone]
+    assert sweep["sweep"][3]["geometric_mean_throughput"] == pytest.approx(np.mean(means))
+    assert sweep["sweep"][3]["geometric_mean_ci95"] == pytest.approx(
+        12.706 * np.ptp(means) / 2, rel=1e-3
+    )
+    assert (
+        matplotlib.image.imread("a.png").std() > 0.05
+        and len(Path("a.csv").read_text().split()) == 7
+    )
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--set evm", "expected KEY=VALUE"),
+        ("--set channel.evn=0.1", "Did you mean 'channel.evm'"),
+        ("--sweep channel.evm=0.1,3", "channel.evm: expected 0 to 0.5"),
+        ("--set scheduler.knows_link=no", "expected true or false"),
+        ("--set scheduler.lead_slots=8", "less than link.harq_delay_slots"),
+        ("--set link.mcs_table= --only classic", "needs link.mcs_table"),
+        ("--cells 8", "up to 7 cells"),
+    ],
+)
+def test_emulate_refuses_before_any_work(run, flags, message):
+    done = run(f"{SMALL_MACRO} {flags}")
+    assert done.status == 2 and message in done.err and "Starting" not in done.err
+
+
+def test_real_time_that_cannot_be_kept_warns_and_still_draws(run, server):
+    done = run(
+        f"{SMALL_MACRO} --realtime --set cell.slot_s=1e-6 --plot a.png --server {server.address}"
+    )
+    assert done.status == 0 and "warning" in done.err and Path("a.png").exists()
+
+
+@pytest.mark.parametrize("line", ["emulate --slots 100000", "loadtest --duration-s 100"])
+def test_ctrl_c_prints_what_was_measured(server, line):
+    before, pipes = (
+        server.metric("mcnoma_slots_total"),
+        dict.fromkeys(("stdout", "stderr"), subprocess.PIPE),
+    )
+    with running(
+        BIN / "mcnoma", *line.split(), "--json", "--server", server.address, **pipes
+    ) as process:
+        wait_for(lambda: server.metric("mcnoma_slots_total") > before + 20)
+        process.send_signal(signal.SIGINT)
+        out, err = process.communicate(timeout=60)
+    report = json.loads(out)
+    assert process.returncode == 130 and b"measured so far" in err
+    assert 20 <= report.get("noma", report)["slots"] < 10_000

@@ -1,6 +1,9 @@
 """The slot loop against a real server."""
 
+import contextlib
+import time
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,9 +11,9 @@ import pytest
 from mcnoma import Allocation
 from mcnoma_client import Client
 from mcnoma_client.emulator.channel import Replay
-from mcnoma_client.emulator.link import delivered_rate
 from mcnoma_client.emulator.run import emulate
 from mcnoma_client.emulator.scenario import Scenario, changed
+from mcnoma_client.emulator.shannon_link import delivered_rate
 from tests.support.servers import Server
 
 SMALL = changed(Scenario(), {"slots": 150, "cell": {"subcarriers": 16}})
@@ -104,3 +107,44 @@ def test_real_time_rides_out_a_restart_on_the_last_allocation():
             unbroken = emulate(client, scenario, 2).report()["cell_throughput"]
     # Nobody moves, so the last allocation stays right, and only a missed first slot would show.
     assert run.report()["cell_throughput"] == pytest.approx(unbroken, rel=0.03)
+
+
+def test_a_scheduler_that_knows_the_residual_does_better(client):
+    def throughput(layers=2, **scheduler):
+        fair = {"weights": "proportional-fair"} | scheduler
+        found = report(client, layers, channel={"residual_interference": 0.01}, scheduler=fair)
+        return found["geometric_mean_throughput"]
+
+    assert throughput() > 1.05 * throughput(knows_link=False)
+    assert throughput(3) == throughput(3, knows_link=False)
+
+
+def test_a_slow_emulator_is_not_the_services_fault(client):
+    scenario = changed(SMALL, {"slots": 12, "cell": {"slot_s": 0.1}})
+    run = emulate(client, scenario, 2, realtime=True, on_slot=lambda: time.sleep(0.21))
+    assert run.misses == 0 < run.unsent and run.report()["cell_throughput"] > 0
+
+
+@pytest.mark.parametrize("lead_slots", [0, 8])
+def test_asking_ahead_hides_a_round_trip_longer_than_a_slot(client, lead_slots):
+    class Distant:
+        """A real stream, whose answers take 0.12 s to arrive."""
+
+        def __init__(self, stream):
+            self.stream, self.due_s = stream, []
+
+        def send(self, *arguments, **labels):
+            self.due_s.append(time.monotonic() + 0.12)
+            self.stream.send(*arguments, **labels)
+
+        def receive(self):
+            time.sleep(max(self.due_s.pop(0) - time.monotonic(), 0))
+            return self.stream.receive()
+
+    scenario = changed(
+        SMALL, {"slots": 20, "cell": {"slot_s": 0.05}, "scheduler": {"lead_slots": lead_slots}}
+    )
+    with client.allocate_stream() as stream:
+        far = SimpleNamespace(allocate_stream=lambda: contextlib.nullcontext(Distant(stream)))
+        run = emulate(far, scenario, 2, realtime=True)
+    assert run.misses == 0 if lead_slots else run.misses + run.unsent == 20 and run.misses > 15

@@ -27,3 +27,9 @@ def test_each_axis_goes_where_it_belongs(rng):
 def test_it_refuses_to_guess(shape, settings, message):
     with pytest.raises(InvalidInputError, match=message):
         problems_from_sionna(np.ones(shape, complex), **settings, **UNITS)
+
+
+def test_receive_antennas_are_combined_by_maximum_ratio_when_asked():
+    h = np.array([3, 4j]).reshape(1, 1, 2, 1, 1, 1, 1)
+    (problem,) = problems_from_sionna(h, combine_antennas=True, noise_power_w=1, power_budget_w=1)
+    assert problem.gain.tolist() == [[25]]

@@ -8,7 +8,7 @@ from mcnoma.problem import constant
 from mcnoma.result import FEASIBILITY_TOLERANCE
 from mcnoma_service.solvers.core.jit import routine
 from mcnoma_service.solvers.core.slot import Posed, Published, Slot, posed
-from mcnoma_service.solvers.core.stop import NO_LIMIT, ROUNDING_MARGIN, Stop, limit_hit
+from mcnoma_service.solvers.core.stop import NO_LIMIT, ROUNDING_MARGIN, TIME_LIMIT, Stop, limit_hit
 from mcnoma_service.solvers.limits.demand import Demand, demand_of
 from mcnoma_service.solvers.solution import Solution
 
@@ -55,7 +55,10 @@ def solve_limited(search: Search, problem: Problem, layers: int, stop: Stop) -> 
     whole, limits = posed(problem), demand_of(problem)
     found = search(whole._replace(layers=layers), limits, stop)
     if layers < whole.layers:  # the bound, and any proof of infeasibility, must be the posed one's
-        solution, limit = found.solution._replace(floors_impossible=False), stop.inner().limit(0)
+        solution, limit = (
+            found.solution._replace(floors_impossible=False),
+            _out_of_time(found, stop),
+        )
         if limit:
             return _bounded(solution, found.rough_bound, limit)
         proof = search(whole, limits, stop.inner()).solution
@@ -68,11 +71,16 @@ def concluded(search: Search, problem: Problem, found: Outcome, stop: Stop) -> S
     """The solution. One that misses a floor is measured against the problem without floors."""
     if found.shortfall == 0:
         return found.solution
-    if limit := stop.inner().limit(0):
+    if limit := _out_of_time(found, stop):
         return _bounded(found.solution, found.rough_bound, limit)
     no_floors = demand_of(problem)._replace(floor=constant(problem.num_users, 0.0))
     floorless = search(posed(problem), no_floors, stop.inner()).solution
     return _bounded(found.solution, floorless.upper_bound, floorless.limit)
+
+
+def _out_of_time(found: Outcome, stop: Stop) -> int:
+    """``TIME_LIMIT`` if there is no time for a second search, and otherwise ``NO_LIMIT``."""
+    return TIME_LIMIT if found.solution.limit == TIME_LIMIT else stop.inner().limit(0)
 
 
 def _bounded(solution: Solution, bound: float, limit: int) -> Solution:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Floats, Ints
+from mcnoma_service.solvers.core.intrinsics import compiled_clock_s
 from mcnoma_service.solvers.core.jit import kernel, leaf, routine
 from mcnoma_service.solvers.core.link import Impairments
 from mcnoma_service.solvers.core.slot import Posed, normalise, publish
@@ -32,6 +33,7 @@ from mcnoma_service.solvers.solution import Solution
 _LEAST_ROUNDS, _ROUND_WORK, _MOST_ROUNDS = 12, 600, 40
 _TRIAL_WORK, _MOST_TRIALS = 6000, 400
 _NARROW, _FAIR_GAP = 128, 0.005  # a slot this narrow gets a second try past this gap
+_HANDOVER_S = 15e-6  # to return to Python
 _POOR_GAP = 0.02  # past this, the bound's prices are far off
 _GAP_FOR_EACH_SUBCARRIER = 1e-5  # within this, the local search is not worth its time
 
@@ -107,7 +109,8 @@ def _refine(model: Model, wide: Merged, plan: Plan, stop: Stop) -> Improved:
     for drained in False, True:
         if is_drained(model, found.plan) == drained and _worth_more(model, found, 0.0, stop):
             found = _descended(model, wide, found, stop)
-    if _worth_more(model, found, _GAP_FOR_EACH_SUBCARRIER * subcarriers, stop):
+    enough = _GAP_FOR_EACH_SUBCARRIER * subcarriers if subcarriers <= _NARROW else _POOR_GAP / 2
+    if _worth_more(model, found, enough, stop):
         trials = min(_TRIAL_WORK // subcarriers, _MOST_TRIALS)
         found = improve(model, wide, found, _part(stop, found.iterations, trials))
     unmet = found.plan.shortfall > 0 and not (found.bound.impossible or model.hopeless)
@@ -125,8 +128,12 @@ def _refine(model: Model, wide: Merged, plan: Plan, stop: Stop) -> Improved:
 @kernel
 def _search(fields: tuple[tuple[Any, ...], ...], rule: tuple[Any, ...]) -> tuple[Any, ...]:
     """Plain tuples cross into numba several times faster than named ones."""
-    slot, limits, stop = normalise(Posed(*fields[0])), Demand(*fields[1]), Stop(*rule)
+    started_s, slot, limits = compiled_clock_s(), normalise(Posed(*fields[0])), Demand(*fields[1])
     model = make_model(slot, limits)
+    # Finishing the step in hand and publishing take about as long as that did.
+    tolerance, deadline_s, max_iterations = rule
+    reserve_s = compiled_clock_s() - started_s + _HANDOVER_S
+    stop = Stop(tolerance, deadline_s - reserve_s, max_iterations)
     plan = first_plan(model, _ideal(model), stop.deadline_s)
     most = rough = rough_bound(model, plan.price)
     price, offered, used, impossible = plan.price, plan.members, 1, model.hopeless

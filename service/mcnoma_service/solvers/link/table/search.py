@@ -159,7 +159,7 @@ def _kick(cell: Cell, trial: Schedule, proof: Proof, turn: int) -> int:
             k, level = pair[0], max(trial.level[pair[0]] - abs(step), 1)
         else:  # anyone, at a level that some likely power would bear
             power = min(cell.cap[i], 3 / len(cell.cap)) * 0.6 ** (
-                draw(turn, 6 + m) % (16 - 2 * kind)
+                draw(turn, 6 + m) % (8 if kind == 4 else 3)
             )
             k, level = anyone, _level_at(cell, anyone, power / cell.noise[anyone, i])
         if k != cell.nobody:
@@ -211,6 +211,9 @@ def find_schedule(cell: Cell, layers: int, stop: Stop) -> Found:
         if found.shortfall == 0 and gap_closed(stop, found.value, proof.bound):
             break
         copy_schedule(trial, best)
+        for k in range(cell.nobody):
+            if cell.grants < cell.nobody and trial.user_rate[k] < 1e-9:
+                set_level(cell, trial, k, 0)  # which frees its grant
         shaken = price * math.exp((1.2 if turn % 12 > 9 else 0.3) * (draw(turn, 8) / 2**29 - 1))
         kicked = _kick(cell, trial, proof, turn)
         _pair_again(cell, trial, shaken, draw(turn, 9), kicked)

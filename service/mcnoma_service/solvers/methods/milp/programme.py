@@ -6,8 +6,9 @@ counted rate r.
 
 from typing import NamedTuple
 
+import highspy
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 
 from mcnoma import SolverError
 from mcnoma_service.solvers.core.intrinsics import clock_s
@@ -18,7 +19,12 @@ from mcnoma_service.solvers.methods.milp.candidates import Candidates
 
 # HiGHS may break a row, or end short of the optimum, by 1e-6. Rows that matter are scaled up.
 _SCALE = 1e3
-_OPTIMAL, _CUT_SHORT, _INFEASIBLE = 0, 1, 2
+_STATUS = highspy.HighsModelStatus
+_LIMITS = {
+    _STATUS.kOptimal: NO_LIMIT,
+    _STATUS.kTimeLimit: TIME_LIMIT,
+    _STATUS.kSolutionLimit: ITERATION_LIMIT,
+}
 
 
 class Optimised(NamedTuple):
@@ -29,7 +35,7 @@ class Optimised(NamedTuple):
     limit: int
 
 
-def _constraints(cell: Cell, candidates: Candidates) -> optimize.LinearConstraint:
+def _add_rows(highs: highspy.Highs, cell: Cell, candidates: Candidates) -> None:
     (users, levels), subcarriers = cell.needs.shape[:2], len(cell.cap)
     count, every = len(candidates.power), np.arange(len(candidates.power))
     one_pair = sparse.coo_array(
@@ -57,38 +63,42 @@ def _constraints(cell: Cell, candidates: Candidates) -> optimize.LinearConstrain
         ),
     )
     blocks, most = zip(*rows, strict=True)
-    return optimize.LinearConstraint(sparse.block_array(blocks), ub=np.concatenate(most))
+    matrix, upper = sparse.block_array(blocks, format="csr"), np.concatenate(most)
+    lower, entries = np.full(len(upper), -np.inf), (matrix.indptr, matrix.indices, matrix.data)
+    highs.addRows(len(upper), lower, upper, matrix.nnz, *entries)
 
 
 def optimise(cell: Cell, candidates: Candidates, known_bound: float, stop: Stop) -> Optimised:
     weight, floor, ceiling = cell.demand
     count, floor = len(candidates.power), floor * (1 - FLOOR_SLACK)
     binaries, scale = count + cell.needs[..., 0].size, _SCALE**2 / (known_bound or 1)
-    none, every = np.zeros(binaries), np.ones(binaries)
-    constraints = _constraints(cell, candidates)
-    settings = {
-        "time_limit": min(max(stop.deadline_s - clock_s(), 1e-3), 1e9),
-        "node_limit": min(stop.max_iterations, 2**31 - 1),
-        "mip_rel_gap": 0.9 * stop.tolerance,
-    }
-    found = optimize.milp(
-        np.r_[none, -scale / _SCALE * weight],
-        integrality=np.r_[every, 0 * weight],
-        bounds=optimize.Bounds(np.r_[none, _SCALE * floor], np.r_[every, _SCALE * ceiling]),
-        constraints=constraints,
-        options=settings,
+    highs, columns = highspy.Highs(), np.arange(binaries + len(weight), dtype=np.int32)
+    highs.setOptionValue("output_flag", False)
+    lower, upper = (
+        np.r_[np.zeros(binaries), _SCALE * floor],
+        np.r_[np.ones(binaries), _SCALE * ceiling],
     )
-    nodes = max(found.mip_node_count or 0, 1)
-    if found.status == _INFEASIBLE:
-        return Optimised(None, np.inf, True, nodes, NO_LIMIT)
-    limit = NO_LIMIT if found.status == _OPTIMAL else stop.limit(nodes)
-    if found.status == _CUT_SHORT:
-        limit = limit or TIME_LIMIT
-    elif found.status != _OPTIMAL and limit != ITERATION_LIMIT:
-        raise SolverError(f"METHOD_MILP: HiGHS failed: {found.message} METHOD_SCA does not use it.")
+    highs.addVars(len(columns), lower, upper)
+    highs.changeColsIntegrality(binaries, columns[:binaries], np.ones(binaries, np.uint8))
+    highs.changeColsCost(len(weight), columns[binaries:], -scale / _SCALE * weight)
+    _add_rows(highs, cell, candidates)
+    highs.setOptionValue("time_limit", max(stop.deadline_s - clock_s(), 1e-3))
+    highs.setOptionValue("mip_max_nodes", min(stop.max_iterations, 2**31 - 1))
+    highs.setOptionValue("mip_rel_gap", 0.9 * stop.tolerance)
+    highs.run()
 
-    bound = np.inf if found.mip_dual_bound is None else -found.mip_dual_bound / scale * (1 + 1e-9)
-    chosen = None if found.x is None else candidates.only(found.x[:count] > 0.5)
+    status, info = highs.getModelStatus(), highs.getInfo()
+    nodes = max(info.mip_node_count, 1)
+    if status == _STATUS.kInfeasible:
+        return Optimised(None, np.inf, True, nodes, NO_LIMIT)
+    if status not in _LIMITS:
+        raise SolverError(
+            f"METHOD_MILP: HiGHS ended with {highs.modelStatusToString(status)}. METHOD_SCA does "
+            "not use it."
+        )
+    limit, bound, chosen = _LIMITS[status], -info.mip_dual_bound / scale * (1 + 1e-9), None
+    if info.primal_solution_status == highspy.kSolutionStatusFeasible:
+        chosen = candidates.only(np.array(highs.getSolution().col_value[:count]) > 0.5)
     if chosen is not None:
         user_rate = np.bincount(chosen.user.ravel(), chosen.rate(cell).ravel(), len(floor))
         if chosen.power.sum() > 1 + 1e-7 or (user_rate < floor * (1 - FLOOR_SLACK)).any():

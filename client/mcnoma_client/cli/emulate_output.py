@@ -1,0 +1,130 @@
+"""What ``mcnoma emulate`` prints and writes."""
+
+import dataclasses
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from mcnoma_client.cli.display import print_json, print_table, say
+from mcnoma_client.emulator.scenario import Scenario
+from mcnoma_client.files.output import write_csv
+
+if TYPE_CHECKING:
+    from mcnoma_client.emulator.results import Run
+    from mcnoma_client.emulator.sweep import Point
+
+# The table's rows: label, key in the report, scale and format.
+_ROWS = (
+    ("cell throughput (Mbit/s)", "cell_throughput", 1e-6, ".2f"),
+    ("geometric mean of users (Mbit/s)", "geometric_mean_throughput", 1e-6, ".3f"),
+    ("5th-percentile user (Mbit/s)", "p5_user_throughput", 1e-6, ".3f"),
+    ("Jain's index", "jain_index", 1, ".3f"),
+    ("block error rate", "block_error_rate", 1, ".1%"),
+    ("share of blocks paired", "paired_share", 1, ".0%"),
+    ("mean delay (ms)", "mean_delay_s", 1e3, ".2f"),
+    ("power used (W)", "mean_power_w", 1, ".3g"),
+    ("dropped (Mbit)", "dropped_bits", 1e-6, ".3g"),
+    ("slots with floors unmet", "floors_unmet", 1, ".0f"),
+    ("missed slots", "misses", 1, ".0f"),
+    ("slots unsent by the emulator", "unsent", 1, ".0f"),
+    ("worst proved gap", "worst_gap", 1, ".1e"),
+    ("RPC latency p50 (ms)", "rpc_latency_p50_ms", 1, ".2f"),
+    ("RPC latency p99 (ms)", "rpc_latency_p99_ms", 1, ".2f"),
+)
+
+
+_MANY = 0.01  # of the slots
+
+
+class Outputs(NamedTuple):
+    json: bool
+    csv: Path | None
+    plot: Path | None
+
+
+def warn(name: str, run: "Run") -> None:
+    for warning in run.calls.warnings:
+        say(f"warning: {warning}")
+    slots = run.slots * len(run.stations)
+    if run.unsent > _MANY * slots:
+        say(
+            f"warning: {name}: the emulator is the limit here, not the service. It was too late to "
+            f"send {run.unsent} of {slots} slots. Use a longer cell.slot_s, or a smaller cell."
+        )
+    if run.misses > 0.5 * slots:
+        say(
+            f"warning: {name}: the service missed {run.misses} of {slots} slots, so its "
+            "throughput says little. Raise scheduler.lead_slots, or set scheduler.time_limit_us."
+        )
+
+
+def show_runs(scenario: Scenario, runs: dict[str, "Run"], outputs: Outputs) -> None:
+    reports = {name: run.report() for name, run in runs.items()}
+    if "classic" in reports:
+        reports["classic"]["worst_gap"] = None  # it proves nothing
+    flat = {name: _flattened(report) for name, report in reports.items()}
+    if outputs.json:
+        print_json({"scenario": dataclasses.asdict(scenario), **reports})
+    else:
+        _print_comparison(scenario, flat)
+    if outputs.csv is not None:
+        header = ["scheme", *next(iter(flat.values()))]
+        write_csv(outputs.csv, header, ([name, *row.values()] for name, row in flat.items()))
+    if outputs.plot is not None:
+        from mcnoma_client.emulator.figure import draw
+
+        draw(runs, outputs.plot)
+
+
+def show_sweep(scenario: Scenario, key: str, points: list["Point"], outputs: Outputs) -> None:
+    def spread(mean: float | None, half: float | None, scale: float, spec: str) -> str:
+        text = "-" if mean is None else format(mean * scale, spec)
+        return text if half is None else f"{text} ± {half * scale:{spec.lstrip('+')}}"
+
+    rival = points[-1].scheme
+    if outputs.json:
+        found = [point._asdict() for point in points]
+        print_json({"scenario": dataclasses.asdict(scenario), "key": key, "sweep": found})
+    else:
+        rows = [
+            (
+                point.value,
+                point.scheme,
+                spread(point.geometric_mean_throughput, point.geometric_mean_ci95, 1e-6, ".2f"),
+                "" if point.scheme == rival else spread(point.gain, point.gain_ci95, 100, "+.1f"),
+            )
+            for point in points
+        ]
+        header = "value", "scheme", "geometric mean (Mbit/s)", f"gain over {rival} (%)"
+        print_table(f"{key}, over {points[0].seeds} seeds, with 95% intervals", header, rows)
+    if outputs.csv is not None:
+        write_csv(outputs.csv, points[0]._fields, points)
+    if outputs.plot is not None:
+        from mcnoma_client.emulator.sweep import draw
+
+        draw(key, points, outputs.plot)
+
+
+def _flattened(report: dict[str, Any]) -> dict[str, Any]:
+    scalars = {key: value for key, value in report.items() if not isinstance(value, dict | list)}
+    latency = report["rpc_latency_ms"]
+    percentiles = {f"rpc_latency_{name}_ms": latency.get(name) for name in ("p50", "p99")}
+    columns = list(scalars.items())
+    after = list(scalars).index("worst_gap") + 1  # so that older columns keep their places
+    return dict(columns[:after]) | percentiles | dict(columns[after:])
+
+
+def _print_comparison(scenario: Scenario, flat: dict[str, dict[str, Any]]) -> None:
+    cell, slots = scenario.cell, " and ".join(dict.fromkeys(str(r["slots"]) for r in flat.values()))
+    rows = [
+        (
+            label,
+            *("-" if row[key] is None else format(row[key] * scale, spec) for row in flat.values()),
+        )
+        for label, key, scale, spec in _ROWS
+        if any(row[key] is not None for row in flat.values())
+    ]
+    title = (
+        f"{slots} slots, {scenario.cells} x {cell.users} users, {cell.subcarriers} "
+        f"subcarriers, {scenario.traffic.model}, {scenario.scheduler.weights} weights"
+    )
+    print_table(title, ("", *(name if name == "classic" else name.upper() for name in flat)), rows)

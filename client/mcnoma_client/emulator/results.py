@@ -1,0 +1,72 @@
+"""What a run measures."""
+
+import collections
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mcnoma.arrays import Floats, Ints
+from mcnoma_client.emulator.nr_link import NrLink
+from mcnoma_client.emulator.scenario import Scenario
+from mcnoma_client.emulator.schedulers import Calls
+from mcnoma_client.emulator.station import Station
+
+_GRID_SLOTS = 60
+_FATES = "offered_bits", "delivered_bits", "queued_bits", "harq_bits", "dropped_bits"
+
+
+@dataclass
+class Run:
+    """Misses and unsent slots are counted for each cell."""
+
+    scenario: Scenario
+    stations: list[Station]
+    slots: int = 0  # that were played
+    misses: int = 0  # the service's fault
+    unsent: int = 0  # the emulator's
+    calls: Calls = field(default_factory=Calls)
+    # The first cell's users in the last slots.
+    grid: collections.deque[Ints] = field(
+        default_factory=lambda: collections.deque(maxlen=_GRID_SLOTS)
+    )
+
+    def user_throughput(self) -> Floats:
+        seconds = self.slots * self.scenario.cell.slot_s
+        return np.concatenate([each.queues.delivered_bits for each in self.stations]) / seconds
+
+    def report(self) -> dict[str, Any]:
+        """Throughputs are in bit/s."""
+        rate, stations = self.user_throughput(), self.stations
+        queues, seconds = [each.queues for each in stations], self.slots * self.scenario.cell.slot_s
+        bits = {name: float(sum(getattr(each, name).sum() for each in queues)) for name in _FATES}
+        waited = sum(each.waited_bit_s for each in queues) if queues[0].finite else None
+        links = [each.link for each in stations if isinstance(each.link, NrLink)]
+        return {
+            "cell_throughput": float(rate.sum()) / len(stations),
+            "p5_user_throughput": float(np.percentile(rate, 5)),
+            "jain_index": _ratio(rate.sum() ** 2, len(rate) * float(rate @ rate)),
+            "mean_delay_s": _ratio(waited, bits["delivered_bits"]),  # Little's law
+            "mean_power_w": sum(each.energy_j for each in stations) / seconds / len(stations),
+            **{name: bits[name] for name in _FATES if name != "harq_bits"},
+            "misses": self.misses,
+            "floors_unmet": self.calls.floors_unmet,
+            "worst_gap": self.calls.worst_gap,
+            "rpc_latency_ms": self.calls.latencies.summary_ms(),
+            "user_throughput": rate.tolist(),
+            "geometric_mean_throughput": float(np.exp(np.log(rate).mean())) if rate.all() else 0.0,
+            "block_error_rate": _ratio(
+                sum(each.first_failures for each in links), sum(each.first_tries for each in links)
+            ),
+            "paired_share": _ratio(
+                sum(each.paired_blocks for each in stations),
+                sum(each.used_blocks for each in stations),
+            ),
+            "harq_bits": bits["harq_bits"],
+            "unsent": self.unsent,
+            "slots": self.slots,
+        }
+
+
+def _ratio(part: float | None, whole: float) -> float | None:
+    return float(part / whole) if part is not None and whole else None

@@ -1,0 +1,56 @@
+"""Outer-loop link adaptation."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcnoma import InvalidInputError
+from mcnoma.arrays import Floats
+from mcnoma.validate import Rule, number, vector, whole_number
+
+_FAILED, _SENT = Rule("failed", 0, 1, "true or false"), Rule("sent", 0, 1, "true or false")
+_MOST_MARGIN_DB = 20.0
+_FIRST_MARGIN_DB = 0.5
+
+
+class OuterLoop:
+    """Steers each user's ``sinr_margin_db`` so that its blocks fail at a target rate.
+
+    A failure raises the margin by a step. A success lowers it by so much less that the two balance
+    at the target. Margins start at 0.5 dB, and stay within ±20 dB.
+
+    Args:
+        num_users: K.
+        target_error_rate: The share of first transmissions that should fail.
+        step_db: The rise after a failure.
+    """
+
+    def __init__(
+        self, num_users: int, *, target_error_rate: float = 0.1, step_db: float = 0.5
+    ) -> None:
+        users = whole_number("num_users", num_users, 1, 2**31)
+        if not 0 < number("target_error_rate", target_error_rate) < 1:
+            raise InvalidInputError(
+                f"target_error_rate: expected a share between 0 and 1, got {target_error_rate}. "
+                "10% is 0.1."
+            )
+        if not 0 < number("step_db", step_db) <= _MOST_MARGIN_DB:
+            raise InvalidInputError(f"step_db: expected above 0 and at most 20 dB, got {step_db}.")
+        self._up_db, self._down_db = step_db, step_db * target_error_rate / (1 - target_error_rate)
+        self._margin_db = np.full(users, _FIRST_MARGIN_DB)
+
+    @property
+    def sinr_margin_db(self) -> Floats:
+        """The margins for the next slot."""
+        return self._margin_db.copy()
+
+    def update(self, failed: ArrayLike, sent: ArrayLike) -> None:
+        """Account for one slot's feedback.
+
+        Args:
+            failed: Whose block was not decoded.
+            sent: Who was sent a new block. Leave retransmissions out.
+        """
+        shape = len(self._margin_db), 0
+        step_db = np.where(vector(_FAILED, failed, "user", shape), self._up_db, -self._down_db)
+        self._margin_db += step_db * vector(_SENT, sent, "user", shape)
+        np.clip(self._margin_db, -_MOST_MARGIN_DB, _MOST_MARGIN_DB, out=self._margin_db)
