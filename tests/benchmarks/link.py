@@ -7,6 +7,7 @@ from mcnoma_service import allocate
 from tests.benchmarks.timing import duration, header, row, unit_s
 from tests.support.slots import coarse_table, on_real_link, urban
 
+LIMITS_US = 100, 250, 500, 1000, 4000
 KINDS = {
     "table": lambda rng, slot: on_real_link(rng, slot, "nr-256qam"),
     "table, buffers": lambda rng, slot: buffered(rng, on_real_link(rng, slot, "nr-256qam")),
@@ -56,6 +57,17 @@ def run():
                 f"{gain:+.1%}", duration(np.median([result.solve_seconds for _, result in timed])),
                 f"{np.median([result.solve_seconds / unit for unit, result in timed]):.0f}",
             )  # fmt: skip
+
+    print()
+    header("table and buffers", *(f"limit {us} µs" for us in LIMITS_US))
+    for shape in (16, 18), (16, 100), (64, 273):
+        problems = [KINDS["table, buffers"](rng, mixed(rng, *shape, turn)) for turn in range(40)]
+        whole, cells = np.array([allocate(problem).weighted_sum_rate for problem in problems]), []
+        for limit_us in LIMITS_US:
+            cut = [allocate(problem, Options(time_limit_us=limit_us)) for problem in problems]
+            share = np.median([result.weighted_sum_rate for result in cut] / whole)
+            cells.append(f"{share:.0%} in {duration(np.median([r.solve_seconds for r in cut]))}")
+        row(f"{shape[0]} × {shape[1]}", *cells)
 
     print()
     header(

@@ -4,13 +4,12 @@ import json
 
 import pytest
 
-from tests.support.servers import ROOT, mcnoma
+from tests.support.servers import BIN, ROOT, output_of
 
 
 def emulated(server, *arguments):
-    done = mcnoma("emulate", *arguments, "--json", "--server", server.address)
-    assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout)
+    flags = "--json", "--server", server.address
+    return json.loads(output_of(BIN / "mcnoma", "emulate", *arguments, *flags))
 
 
 def test_nr_macro(server):
@@ -23,7 +22,7 @@ def test_nr_macro(server):
 
 
 def test_one_cell_in_a_closed_loop(server):
-    sweep = "--sweep", "channel.residual_interference=0.01,0.001"
+    sweep = "--sweep", "channel.residual_interference=0.01,0.001", "--seeds", "6"
     points = emulated(server, ROOT / "client/examples/closed_loop.toml", *sweep)["sweep"]
     gain = {each["value"]: each["gain"] for each in points if each["scheme"] == "noma"}
     assert gain[0.01] >= 0.06 and gain[0.001] >= 0.12

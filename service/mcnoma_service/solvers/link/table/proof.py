@@ -107,6 +107,6 @@ def prove(cell: Cell, layers: int, power_price: float, stop: Stop) -> Proof:
     for k in range(cell.nobody):
         limited += is_limited(cell, k)
     count = _SAMPLE + limited
-    if len(cell.cap) >= 3 * count:
+    if len(cell.cap) >= 3 * count and not limit_hit(stop, 0):
         start = _descend(_sampled(cell, count), layers, start, stop).prices
     return _descend(cell, layers, start, stop)

@@ -33,6 +33,7 @@ from mcnoma_service.solvers.link.table.schedule import (
 
 # Effort is counted in steps, not time, so that the same request gives the same answer.
 _KICK_WORK, _MOST_PATIENCE = 4000, 100
+_PROOF_TIME = 0.4  # the most of a time limit that goes to the bound
 _PROGRESS = 1.5e-3  # a smaller gain does not renew the search's patience
 
 
@@ -40,6 +41,7 @@ class Found(NamedTuple):
     best: Schedule
     proof: Proof
     iterations: int
+    hurried: bool  # the time limit cut the bound's search short
 
 
 class _Search(NamedTuple):
@@ -86,7 +88,7 @@ def _first_allocation(cell: Cell, schedule: Schedule, price: float) -> None:
     for turn in range(subcarriers):
         i = scattered(turn, subcarriers)
         most_power = min(cell.cap[i], 1 / subcarriers)
-        place(cell, schedule, i, best_pair(cell, schedule, i, LEAST_PRICE * price, most_power))
+        place(cell, schedule, i, best_pair(cell, schedule, i, 0.3 * price, most_power))
     if cell.grants < cell.nobody:
         keep_to_grants(cell, schedule, price, -1)
         fit(cell, schedule, price, LEAST_PRICE * price, 0)
@@ -187,9 +189,10 @@ def _start_from_votes(cell: Cell, search: _Search, proof: Proof) -> float:
         trial.level[k], trial.changed[k] = _median_level(proof.votes[k]), 1
     _pair_again(cell, trial, price, 0, -1)
     _sweep(cell, search, price, 0)
-    price = _steered(search, price, 0.5)
-    _pair_again(cell, trial, price, 0, -1)
-    _sweep(cell, search, price, 1)
+    if compiled_clock_s() < search.deadline_s:
+        price = _steered(search, price, 0.5)
+        _pair_again(cell, trial, price, 0, -1)
+        _sweep(cell, search, price, 1)
     _keep_if_best(cell, search, price, 0)
     return price
 
@@ -202,7 +205,10 @@ def find_schedule(cell: Cell, layers: int, stop: Stop) -> Found:
     trial, fitted = empty_schedule(cell, layers), empty_schedule(cell, layers)
     work = new_workspace(cell, layers)
     search = _Search(best, trial, fitted, work, LEAST_PRICE * price, stop.deadline_s)
-    proof = prove(cell, layers, price, stop)
+    now_s = compiled_clock_s()
+    hurried = Stop(0.0, now_s + _PROOF_TIME * (stop.deadline_s - now_s), stop.max_iterations)
+    proof = prove(cell, layers, price, hurried)
+    was_hurried = compiled_clock_s() >= hurried.deadline_s
     if compiled_clock_s() < stop.deadline_s:
         price = _start_from_votes(cell, search, proof)
 
@@ -230,4 +236,4 @@ def find_schedule(cell: Cell, layers: int, stop: Stop) -> Found:
         )
         gained = found.shortfall < before.shortfall or found.value > before.value * (1 + _PROGRESS)
         failures = 0 if gained else failures + 1
-    return Found(best, proof, proof.rounds + turn)
+    return Found(best, proof, proof.rounds + turn, was_hurried)

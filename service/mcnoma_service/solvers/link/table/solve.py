@@ -9,7 +9,7 @@ from mcnoma_service.solvers.core.link import (
     impairments,
 )
 from mcnoma_service.solvers.core.slot import Posed, normalise, posed
-from mcnoma_service.solvers.core.stop import Stop, gap_closed, limit_hit
+from mcnoma_service.solvers.core.stop import NO_LIMIT, TIME_LIMIT, Stop, gap_closed, limit_hit
 from mcnoma_service.solvers.limits.demand import Demand, demand_of
 from mcnoma_service.solvers.link.table.cell import (
     Table,
@@ -39,8 +39,9 @@ def _solve(
     """Plain tuples cross into numba several times faster than named ones."""
     slot, link, stop = normalise(Posed(*fields[0])), Impairments(*fields[1]), Stop(*rule)
     cell = make_cell(slot, link, Demand(*fields[2]), Table(*fields[3]))
-    best, proof, used = find_schedule(cell, min(layers, max(cell.grants, 1)), stop)
-    if best.layers == 2 and score(cell, best).value < proof.unpaired_bound:
+    best, proof, used, hurried = find_schedule(cell, min(layers, max(cell.grants, 1)), stop)
+    in_doubt = best.layers == 2 and score(cell, best).value < proof.unpaired_bound
+    if in_doubt and not limit_hit(stop, 0):
         unpaired = find_schedule(cell, 1, stop).best  # pairing may not pay at all
         best = best if beats(score(cell, best), score(cell, unpaired)) else unpaired
     elif layers < min(slot.layers, cell.grants):  # the bound is that of the problem as posed
@@ -49,7 +50,7 @@ def _solve(
     found = score(cell, best)
     bound = proof.floorless_bound if found.shortfall > 0 else proof.bound
     done = proof.impossible or (found.shortfall == 0 and gap_closed(stop, found.value, bound))
-    limit = 0 if done else limit_hit(stop, used)
+    limit = NO_LIMIT if done else TIME_LIMIT if hurried else limit_hit(stop, used)
     solution = publish_schedule(slot, link, cell, best, bound)
     return (*solution[:6], used, limit, proof.impossible, solution.user_mcs), proof.prices[:]
 
