@@ -34,6 +34,8 @@ def envoy(replicas, folder):
     path.write_text(json.dumps(config))
     # Started directly, since the package's launcher would leave Envoy behind when killed.
     binary = next(BIN.parent.glob("lib/*/site-packages/envoy/_bin/envoy"))
-    with running(binary, "-c", path, "--concurrency", "1", "--disable-hot-restart"):
-        wait_for(lambda: healthy_replicas(admin) == len(replicas))
+    flags = "--concurrency", "1", "--disable-hot-restart", "--log-level", "error"
+    with running(binary, "-c", path, *flags, stderr=None) as process:
+        wait_for(lambda: process.poll() is not None or healthy_replicas(admin) == len(replicas))
+        assert process.poll() is None, "Envoy ended at once: see its standard error"
         yield listen, admin
