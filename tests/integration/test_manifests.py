@@ -1,10 +1,10 @@
 """What can be checked of the Kubernetes and Compose files without a cluster or an engine."""
 
 import subprocess
-import tomllib
 
 import yaml
 
+from mcnoma import __version__
 from tests.support.servers import BIN, ROOT
 
 DEPLOY = ROOT / "service/deploy"
@@ -24,6 +24,5 @@ def test_compose_mounts_files_that_exist_and_the_images_carry_this_version():
     services = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
     mounts = [volume for each in services.values() for volume in each.get("volumes", ())]
     assert mounts and all((DEPLOY / mount.split(":")[0]).exists() for mount in mounts)
-    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
     (image,) = yaml.safe_load((DEPLOY / "kustomization.yaml").read_text())["images"]
-    assert services["mcnoma"]["image"] == f"mcnoma:{version}" and image["newTag"] == version
+    assert services["mcnoma"]["image"] == f"mcnoma:{__version__}" and image["newTag"] == __version__
