@@ -119,8 +119,13 @@ def test_a_nearly_ideal_link_agrees_with_the_ideal_one(rng, make):
     ("setting", "limit"), [("time_limit_us", Limit.TIME), ("max_iterations", Limit.ITERATIONS)]
 )
 def test_a_search_cut_short_is_still_feasible_and_bounded(rng, method, limited, setting, limit):
-    slot = flat(rng, 12, 16, power_dbm=46)
-    problem = (with_buffers(rng, slot, 3) if limited else slot).replace(residual_interference=1e-3)
+    def draw():
+        slot = flat(rng, 12, 16, power_dbm=46).replace(residual_interference=1e-3)
+        return with_buffers(rng, slot, 3) if limited else slot
+
+    # Some slots close in their first iteration, and so have nothing to cut.
+    longer = Options(method, relative_gap_tolerance=1e-9, max_iterations=5)
+    problem = next(p for p in (draw() for _ in range(50)) if allocate(p, longer).iterations > 1)
     options = Options(method, relative_gap_tolerance=0, **{setting: 1})
     cut, whole = verified(problem, allocate(problem, options)), allocate(problem)
     assert cut.limit == limit
