@@ -1,5 +1,7 @@
 """From a problem to a result or a verdict, for callers in process and for the server."""
 
+import time
+
 import numpy as np
 
 from mcnoma import (
@@ -18,7 +20,6 @@ from mcnoma.kinds import kind_of
 from mcnoma.options import DEFAULT_OPTIONS, audit_options, time_limit_s
 from mcnoma.result import FEASIBILITY_TOLERANCE
 from mcnoma.validate import check_slot_label
-from mcnoma_service.solvers.core.intrinsics import clock_s
 from mcnoma_service.solvers.core.stop import UNLIMITED, Stop
 from mcnoma_service.solvers.registry import best_method, check_reach, load
 
@@ -43,7 +44,7 @@ def allocate(
     check_reach(method, problem)
     solve = load(method, kind_of(problem))
 
-    started_s, tolerance = clock_s(), options.relative_gap_tolerance
+    started_s, tolerance = time.perf_counter(), options.relative_gap_tolerance
     deadline_s = started_s + time_limit_s(options, method)
     found = solve(
         problem, options, Stop(tolerance, deadline_s, options.max_iterations or UNLIMITED)
@@ -67,7 +68,7 @@ def allocate(
         termination,
         _LIMITS[found.limit],
         found.iterations,
-        clock_s() - started_s,
+        time.perf_counter() - started_s,
         problem.warnings,
         shortfall,
     )

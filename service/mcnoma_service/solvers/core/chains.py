@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Floats, Ints
+from mcnoma_service.solvers.core.clock import compiled_clock_s
 from mcnoma_service.solvers.core.front import Front, find_front
-from mcnoma_service.solvers.core.intrinsics import capacity, compiled_clock_s
+from mcnoma_service.solvers.core.intrinsics import capacity
 from mcnoma_service.solvers.core.jit import leaf, routine
 from mcnoma_service.solvers.core.slot import Slot
 

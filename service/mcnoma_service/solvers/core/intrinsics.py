@@ -1,13 +1,11 @@
-"""The two things that numba lacks: a logarithm that vectorises, and a clock."""
+"""What numba lacks: a logarithm that vectorises, and indices of a chosen width."""
 
 import math
-import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import types
 from numba.extending import intrinsic
 
 from mcnoma_service.solvers.core.jit import formula
@@ -50,26 +48,3 @@ def capacity(signal: float, noise: float) -> float:
     low = (2 / 3 + q * (2 / 5)) + q2 * (2 / 7 + q * (2 / 9))
     high = (2 / 11 + q * (2 / 13)) + q2 * (2 / 15 + q * (2 / 17)) + q4 * (2 / 19)
     return exponent * _LN_2 + s * (2.0 + q * (low + q4 * high))  # type: ignore[no-any-return]
-
-
-def _clock(typing: Any) -> Any:
-    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        long, integer, double = ir.IntType(64), ir.IntType(32), ir.DoubleType()
-        timespec = cgutils.alloca_once(builder, ir.LiteralStructType([long, long]))
-        signature = ir.FunctionType(integer, [integer, timespec.type])
-        call = cgutils.get_or_insert_function(builder.module, signature, "clock_gettime")
-        builder.call(call, [integer(time.CLOCK_MONOTONIC), timespec])
-        whole, nano = (
-            builder.sitofp(builder.extract_value(builder.load(timespec), i), double) for i in (0, 1)
-        )
-        return builder.fadd(whole, builder.fmul(nano, double(1e-9)))
-
-    return types.float64(), generate
-
-
-compiled_clock_s: Callable[[], float] = intrinsic(_clock)
-
-
-def clock_s() -> float:
-    """The clock that ``compiled_clock_s`` reads, for Python."""
-    return time.clock_gettime(time.CLOCK_MONOTONIC)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from mcnoma.result import Limit
-from mcnoma_service.solvers.core.intrinsics import clock_s, compiled_clock_s
+from mcnoma_service.solvers.core.clock import clock_s, compiled_clock_s
 from mcnoma_service.solvers.core.jit import leaf
 
 NO_LIMIT, TIME_LIMIT, ITERATION_LIMIT = map(int, (Limit.UNSPECIFIED, Limit.TIME, Limit.ITERATIONS))

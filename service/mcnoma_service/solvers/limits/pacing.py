@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Floats
-from mcnoma_service.solvers.core.intrinsics import compiled_clock_s
+from mcnoma_service.solvers.core.clock import compiled_clock_s
 from mcnoma_service.solvers.core.jit import formula, leaf, routine
 from mcnoma_service.solvers.core.link import Impairments, least_shares
 from mcnoma_service.solvers.core.slot import NEGLIGIBLE

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Floats, Ints
-from mcnoma_service.solvers.core.intrinsics import capacity, compiled_clock_s
+from mcnoma_service.solvers.core.clock import compiled_clock_s
+from mcnoma_service.solvers.core.intrinsics import capacity
 from mcnoma_service.solvers.core.jit import routine
 from mcnoma_service.solvers.limits.demand import aim
 from mcnoma_service.solvers.limits.laplacian import newton_step

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Floats, Ints
-from mcnoma_service.solvers.core.intrinsics import compiled_clock_s
+from mcnoma_service.solvers.core.clock import compiled_clock_s
 from mcnoma_service.solvers.core.jit import kernel, leaf, routine
 from mcnoma_service.solvers.core.link import Impairments
 from mcnoma_service.solvers.core.slot import Posed, normalise, publish

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Floats, Ints
-from mcnoma_service.solvers.core.intrinsics import capacity, compiled_clock_s
+from mcnoma_service.solvers.core.clock import compiled_clock_s
+from mcnoma_service.solvers.core.intrinsics import capacity
 from mcnoma_service.solvers.core.jit import formula, leaf, routine
 from mcnoma_service.solvers.core.link import Impairments
 from mcnoma_service.solvers.core.slot import NEGLIGIBLE, Slot

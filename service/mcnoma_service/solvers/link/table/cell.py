@@ -45,6 +45,7 @@ class Cell(NamedTuple):
     needs: Floats  # users x levels x 6
     nobody: int
     grants: int
+    deadline_s: float
 
 
 def table_of(problem: Problem) -> Table:
@@ -73,7 +74,9 @@ def _useful_rows(table: Table) -> Ints:
 
 
 @routine
-def make_cell(slot: Slot, link: Impairments, limits: Demand, table: Table) -> Cell:
+def make_cell(
+    slot: Slot, link: Impairments, limits: Demand, table: Table, deadline_s: float
+) -> Cell:
     (users, subcarriers), mcs = slot.strength.shape, _useful_rows(table)
     rate, threshold = np.zeros(len(mcs)), np.zeros(len(mcs))
     for j in range(1, len(mcs)):
@@ -97,7 +100,10 @@ def make_cell(slot: Slot, link: Impairments, limits: Demand, table: Table) -> Ce
                 sinr, link.residual[k], link.distortion
             )
             needs[k, j, WEAK], needs[k, j, WEAK + 1] = need(sinr, 1.0, link.distortion)
-    return Cell(noise, slot.bandwidth, slot.cap, demand, rate, mcs, needs, users, table.grants)
+    grants = table.grants
+    return Cell(
+        noise, slot.bandwidth, slot.cap, demand, rate, mcs, needs, users, grants, deadline_s
+    )
 
 
 @formula

@@ -16,7 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Floats, Ints
-from mcnoma_service.solvers.core.intrinsics import compiled_clock_s, int64
+from mcnoma_service.solvers.core.clock import compiled_clock_s
+from mcnoma_service.solvers.core.intrinsics import int64
 from mcnoma_service.solvers.core.jit import formula, leaf, routine
 from mcnoma_service.solvers.core.link import PERHAPS_TIED, least_power
 from mcnoma_service.solvers.link.table.cell import ALONE, STRONG, WEAK, Cell

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Floats, Ints
+from mcnoma_service.solvers.core.clock import compiled_clock_s
 from mcnoma_service.solvers.core.intrinsics import int64, unsigned
 from mcnoma_service.solvers.core.jit import formula, leaf, routine
 from mcnoma_service.solvers.core.link import SURELY_TIED, least_power
@@ -16,6 +17,7 @@ from mcnoma_service.solvers.link.table.cell import ALONE, STRONG, WEAK, Cell, po
 # What a nat of shortfall costs the search, where the top weight is 1.
 SHORTFALL_WEIGHT = 1e4
 # A rate this near its ceiling has reached it.
+_MANY_RIVALS = 128  # with more, and time up, only the best one's pairs are tried
 _FULL = 1 - 1e-10
 # A share of the budget that is not worth the search for a use.
 _CRUMB = 1e-3
@@ -121,7 +123,8 @@ def best_pair(cell: Cell, schedule: Schedule, i: int, price: float, most_power: 
 
     rival[0], rival[top] = rival[top], rival[0]  # its pairs come first, and rule out the most
     solo[0], solo[top], value[0], value[top] = solo[top], solo[0], value[top], value[0]
-    for x in range(int64(count) * (schedule.layers - 1)):
+    hurried = count > _MANY_RIVALS and compiled_clock_s() >= cell.deadline_s
+    for x in range((1 if hurried else int64(count)) * (schedule.layers - 1)):
         for y in range(x + 1, int64(count)):
             if solo[x] + solo[y] > best.profit:
                 one, other = int64(rival[x]), int64(rival[y])

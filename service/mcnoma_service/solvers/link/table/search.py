@@ -4,7 +4,8 @@ import math
 from typing import NamedTuple
 
 from mcnoma.arrays import Floats
-from mcnoma_service.solvers.core.intrinsics import compiled_clock_s, int64
+from mcnoma_service.solvers.core.clock import compiled_clock_s
+from mcnoma_service.solvers.core.intrinsics import int64
 from mcnoma_service.solvers.core.jit import formula, leaf, routine
 from mcnoma_service.solvers.core.slot import total
 from mcnoma_service.solvers.core.stop import Stop, gap_closed, limit_hit
@@ -52,7 +53,6 @@ class _Search(NamedTuple):
     fitted: Schedule
     work: Workspace
     least_price: float
-    deadline_s: float
 
 
 @leaf
@@ -116,7 +116,7 @@ def _sweep(cell: Cell, search: _Search, price: float, seed: int) -> None:
     trial = search.trial
     for turn in range(seed, seed + cell.nobody):
         k = scattered(turn, cell.nobody)
-        if trial.changed[k] and compiled_clock_s() < search.deadline_s:
+        if trial.changed[k] and compiled_clock_s() < cell.deadline_s:
             if trial.level[k] > 0 or grants_in_use(trial) < cell.grants:
                 improve_user(cell, trial, k, price, seed, search.work)
             trial.changed[k] = 0
@@ -189,7 +189,7 @@ def _start_from_votes(cell: Cell, search: _Search, proof: Proof) -> float:
         trial.level[k], trial.changed[k] = _median_level(proof.votes[k]), 1
     _pair_again(cell, trial, price, 0, -1)
     _sweep(cell, search, price, 0)
-    if compiled_clock_s() < search.deadline_s:
+    if compiled_clock_s() < cell.deadline_s:
         price = _steered(search, price, 0.5)
         _pair_again(cell, trial, price, 0, -1)
         _sweep(cell, search, price, 1)
@@ -204,7 +204,7 @@ def find_schedule(cell: Cell, layers: int, stop: Stop) -> Found:
     _first_allocation(cell, best, price)
     trial, fitted = empty_schedule(cell, layers), empty_schedule(cell, layers)
     work = new_workspace(cell, layers)
-    search = _Search(best, trial, fitted, work, LEAST_PRICE * price, stop.deadline_s)
+    search = _Search(best, trial, fitted, work, LEAST_PRICE * price)
     now_s = compiled_clock_s()
     hurried = Stop(0.0, now_s + _PROOF_TIME * (stop.deadline_s - now_s), stop.max_iterations)
     proof = prove(cell, layers, price, hurried)

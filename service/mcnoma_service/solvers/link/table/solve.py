@@ -38,7 +38,7 @@ def _solve(
 ) -> tuple[Any, ...]:
     """Plain tuples cross into numba several times faster than named ones."""
     slot, link, stop = normalise(Posed(*fields[0])), Impairments(*fields[1]), Stop(*rule)
-    cell = make_cell(slot, link, Demand(*fields[2]), Table(*fields[3]))
+    cell = make_cell(slot, link, Demand(*fields[2]), Table(*fields[3]), stop.deadline_s)
     best, proof, used, hurried = find_schedule(cell, min(layers, max(cell.grants, 1)), stop)
     in_doubt = best.layers == 2 and score(cell, best).value < proof.unpaired_bound
     if in_doubt and not limit_hit(stop, 0):

@@ -34,7 +34,7 @@ def solve(problem: Problem, options: Options, stop: Stop) -> Solution:
         return online._replace(iterations=1)
 
     cell, unit = (
-        _make_cell(slot, link, limits, table_of(problem)),
+        _make_cell(slot, link, limits, table_of(problem), stop.deadline_s),
         slot.rate_unit * slot.weight_unit,
     )
     candidates, known = all_candidates(cell, slot.layers), online.weighted_sum_rate / (unit or 1)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from mcnoma import SolverError
-from mcnoma_service.solvers.core.intrinsics import clock_s
+from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.stop import ITERATION_LIMIT, NO_LIMIT, TIME_LIMIT, Stop
 from mcnoma_service.solvers.limits.demand import FLOOR_SLACK
 from mcnoma_service.solvers.link.table.cell import Cell
