@@ -40,11 +40,13 @@ bench: .venv/has-dev
 test-integration: .venv/has-dev .venv-sionna/has-sionna build/$(RELEASE)
 	MCNOMA_RELEASE=build/$(RELEASE) $(BIN)/pytest -q tests/integration
 
-# Moves every pin to its newest release.
+# Moves every pin to its newest release. Intel Macs go unpinned where that has no wheel for them.
 constraints:
 	$(PYTHON) -m venv --clear build/pins
 	build/pins/bin/pip install --quiet -e '.[dev]'
-	build/pins/bin/pip freeze --exclude-editable > constraints.txt
+	build/pins/bin/pip freeze --exclude-editable | sed -E \
+		's/^(cryptography|llvmlite|numba|numpy|scs)==.*/&; sys_platform != "darwin" or platform_machine != "x86_64"/' \
+		> constraints.txt
 
 build/$(RELEASE):
 	mkdir -p build

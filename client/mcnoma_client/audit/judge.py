@@ -7,13 +7,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from hdrh.histogram import HdrHistogram
-
 from mcnoma import Allocation, InvalidInputError, Options, Problem, Termination
 from mcnoma.v1 import allocator_pb2 as pb
 from mcnoma.wire import decode, trace
 from mcnoma_client.audit.sources import Entry
 from mcnoma_client.files.requests import from_json, load_json
+from mcnoma_client.loadtest.distribution import Distribution
 from mcnoma_client.rpc.backend import Backend
 
 _CHUNK_SLOTS, _CHUNK_BYTES = 32, 2**20
@@ -121,7 +120,7 @@ class Summary:
     faults: list[Fault] = field(default_factory=list)
     methods: collections.Counter[str] = field(default_factory=collections.Counter)
     _total_loss: float = 0.0
-    _losses: Any = field(default_factory=lambda: HdrHistogram(1, round(2 / _LOSS_STEP), 3))
+    _losses: Distribution = field(default_factory=lambda: Distribution(_LOSS_STEP))
     _worst: list[tuple[bool, float, int, Verdict]] = field(default_factory=list)
 
     def add(self, outcome: Verdict | Fault) -> None:
@@ -137,7 +136,7 @@ class Summary:
         if outcome.feasible:
             self.max_loss = max(self.max_loss, outcome.relative_loss)
             self._total_loss += outcome.relative_loss
-            self._losses.record_value(round(outcome.relative_loss / _LOSS_STEP))
+            self._losses.record(outcome.relative_loss)
         else:
             self.infeasible += 1
             only_floors = outcome.violations.startswith("min_rate")  # always listed last
@@ -154,8 +153,7 @@ class Summary:
         if feasible:
             loss["mean"] = self._total_loss / feasible
             for percent in 50, 90, 99:
-                rounded_up = self._losses.get_value_at_percentile(percent) * _LOSS_STEP
-                loss[f"p{percent}"] = min(rounded_up, self.max_loss)
+                loss[f"p{percent}"] = min(self._losses.percentile(percent), self.max_loss)
             loss["max"] = self.max_loss
         return {
             "slots": self.slots,

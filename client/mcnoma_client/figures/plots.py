@@ -92,7 +92,7 @@ def plot_result(result: Result, rate_unit: str, path: Path) -> None:
 
 
 def draw_tail(axes: Axes, latencies: Latencies, label: str, **style: Any) -> None:
-    axes.plot(*latencies.tail(), drawstyle="steps-pre", label=label, **style)
+    axes.plot(*latencies.tail_ms(), drawstyle="steps-pre", label=label, **style)
 
 
 def finish_tail(axes: Axes, limit_ms: float, limit_name: str) -> None:

@@ -1,46 +1,31 @@
-"""Latency distributions in constant memory."""
+"""Latency distributions."""
 
-from typing import NamedTuple
-
-import numpy as np
-from hdrh.histogram import HdrHistogram
-
-from mcnoma.arrays import Floats
+from mcnoma_client.loadtest.distribution import Distribution, Tail
 
 PERCENTILES = 50, 90, 99, 99.9
-_LONGEST_US = 3600 * 10**6
-
-
-class Tail(NamedTuple):
-    values_ms: Floats  # each one recorded
-    share_at_or_above: Floats
+_MICROSECOND_MS = 1e-3
 
 
 class Latencies:
-    """An HdrHistogram, to a microsecond or three digits."""
+    """To a microsecond or three digits."""
 
     def __init__(self) -> None:
-        self._histogram = HdrHistogram(1, _LONGEST_US, 3)
+        self._ms = Distribution(_MICROSECOND_MS)
 
     @property
     def count(self) -> int:
-        return int(self._histogram.get_total_count())
+        return self._ms.count
 
     def record(self, seconds: float) -> None:
-        self._histogram.record_value(min(max(round(1e6 * seconds), 1), _LONGEST_US))
+        self._ms.record(max(1000 * seconds, _MICROSECOND_MS))
 
     def percentile_ms(self, percent: float) -> float:
-        return float(self._histogram.get_value_at_percentile(percent)) / 1000
+        return self._ms.percentile(percent)
 
     def summary_ms(self) -> dict[str, float]:
         """Empty if nothing was recorded."""
         named = {f"p{percent:g}": percent for percent in PERCENTILES} | {"max": 100}
         return {name: self.percentile_ms(percent) for name, percent in named.items() if self.count}
 
-    def tail(self) -> Tail:
-        steps = [
-            (item.value_iterated_to / 1000, item.count_at_value_iterated_to)
-            for item in self._histogram.get_recorded_iterator()
-        ]
-        values_ms, counts = np.array(steps, dtype=float).reshape(-1, 2).T
-        return Tail(values_ms, counts[::-1].cumsum()[::-1] / max(self.count, 1))
+    def tail_ms(self) -> Tail:
+        return self._ms.tail()

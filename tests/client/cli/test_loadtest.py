@@ -4,12 +4,14 @@ import json
 import threading
 
 import matplotlib.image
+import numpy as np
 import psutil
 import pytest
 
 from mcnoma import OverloadedError
 from mcnoma_client.loadtest import generate
 from mcnoma_client.loadtest.generate import Load
+from mcnoma_client.loadtest.latency import Latencies
 from mcnoma_client.loadtest.tally import Tally, parse_objective
 from mcnoma_service import allocate
 from tests.support.load import load_through_fault
@@ -85,3 +87,12 @@ def test_slots_on_a_real_link(run, server):
     report = run(f"{line} --json --mcs-table nr-64qam --residual-interference 0.01").json()
     assert report["checked"] == report["answered"] > 0 and report["wrong"] == 0
     assert "percent" in run(f"{line} --evm 3").err
+
+
+def test_percentiles_agree_with_numpy_to_three_digits(rng):
+    seconds, latencies = rng.lognormal(-5, 2, 5001), Latencies()
+    for each in seconds:
+        latencies.record(each)
+    for percent in 0.01, 50, 90, 99.9, 100:
+        exact_ms = 1000 * np.percentile(seconds, percent, method="inverted_cdf")
+        assert latencies.percentile_ms(percent) == pytest.approx(exact_ms, rel=1e-3, abs=1e-3)
