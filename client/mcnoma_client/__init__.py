@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from mcnoma_client.radio.transport_block import transport_block_size
     from mcnoma_client.rpc.async_client import AsyncClient
     from mcnoma_client.rpc.async_stream import AsyncSlotStream
+    from mcnoma_client.rpc.channel import Tls
     from mcnoma_client.rpc.client import Client
-    from mcnoma_client.rpc.connection import Tls
     from mcnoma_client.rpc.stream import SlotStream
 
 __all__ = [
@@ -37,7 +37,7 @@ _HOMES = {
     "FairnessTracker": "radio.fairness",
     "OuterLoop": "radio.outer_loop",
     "SlotStream": "rpc.stream",
-    "Tls": "rpc.connection",
+    "Tls": "rpc.channel",
     "effective_sinr": "radio.eesm",
     "problems_from_sionna": "radio.sionna",
     "transport_block_size": "radio.transport_block",

@@ -16,6 +16,15 @@ class Kind(enum.IntEnum):
     TABLE = enum.auto()  # with or without limits
 
 
+_US_A_LINK = {
+    Kind.IDEAL: 0.1,
+    Kind.LIMITS: 1.0,
+    Kind.SHANNON: 0.5,
+    Kind.SHANNON_LIMITS: 25.0,
+    Kind.TABLE: 5.0,
+}
+
+
 def kind_of(problem: Problem) -> Kind:
     if problem.mcs_table is not None:
         return Kind.TABLE
@@ -23,3 +32,8 @@ def kind_of(problem: Problem) -> Kind:
     if problem.residual_interference is not None or problem.evm:
         return Kind.SHANNON_LIMITS if limited else Kind.SHANNON
     return Kind.LIMITS if limited else Kind.IDEAL
+
+
+def typical_solve_s(problem: Problem) -> float:
+    """An online solve's time without a time limit, to within a factor of about ten."""
+    return 1e-6 * _US_A_LINK[kind_of(problem)] * problem.num_users * problem.num_subcarriers

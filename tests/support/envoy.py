@@ -6,7 +6,7 @@ import json
 import yaml
 
 from tests.release.serving import http_get
-from tests.support.servers import BIN, ROOT, free_address, running, wait_for
+from tests.support.servers import BIN, DEPLOY, free_address, running, wait_for
 
 
 def _socket(address):
@@ -21,9 +21,9 @@ def healthy_replicas(admin):
 
 
 @contextlib.contextmanager
-def envoy(replicas, folder):
+def envoy(replicas, folder, *flags):
     """Yields the addresses of the proxy and its admin page. Only addresses are changed."""
-    config = yaml.safe_load((ROOT / "service/deploy/envoy.yaml").read_text())
+    config = yaml.safe_load((DEPLOY / "envoy.yaml").read_text())
     listen, admin = free_address(), free_address()
     config["admin"]["address"] = _socket(admin)
     config["static_resources"]["listeners"][0]["address"] = _socket(listen)
@@ -34,7 +34,7 @@ def envoy(replicas, folder):
     path.write_text(json.dumps(config))
     # Started directly, since the package's launcher would leave Envoy behind when killed.
     binary = next(BIN.parent.glob("lib/*/site-packages/envoy/_bin/envoy"))
-    flags = "--concurrency", "1", "--disable-hot-restart", "--log-level", "error"
+    flags += "--concurrency", "1", "--disable-hot-restart", "--log-level", "error"
     with running(binary, "-c", path, *flags, stderr=None) as process:
         wait_for(lambda: process.poll() is not None or healthy_replicas(admin) == len(replicas))
         assert process.poll() is None, "Envoy ended at once: see its standard error"

@@ -2,6 +2,8 @@
 
 import contextlib
 import json
+import queue
+import random
 import socket
 import subprocess
 import sys
@@ -13,11 +15,12 @@ import psutil
 from prometheus_client.parser import text_string_to_metric_families
 
 from mcnoma.v1.allocator_pb2_grpc import AllocatorServiceStub
-from mcnoma.wire.transport import MESSAGE_OPTIONS
+from mcnoma.wire.transport import MESSAGE_OPTIONS, SERVICE
 from mcnoma_client.rpc.local_server import LocalServer
 from tests.release.serving import http_get
 
 ROOT = Path(__file__).parents[2]
+DEPLOY = ROOT / "service/deploy"
 BIN = Path(sys.executable).parent
 
 
@@ -41,13 +44,26 @@ class Server(LocalServer):
     def children(self):
         return psutil.Process(self.process.pid).children(recursive=True)
 
+    def cpu_s(self):
+        return sum(psutil.Process(self.process.pid).cpu_times()[:2])
+
+    def wait_until_idle(self):
+        wait_for(
+            lambda: (
+                self.metric("grpc_server_started_total") == self.metric("grpc_server_handled_total")
+                and not self.metric("mcnoma_in_flight")
+            )
+        )
+
     def resident_mb(self, peak=False):
         status = Path(f"/proc/{self.process.pid}/status").read_text()
         return int(status.split("VmHWM:" if peak else "VmRSS:")[1].split()[0]) / 1024
 
     @contextlib.contextmanager
     def channel(self):
-        with grpc.insecure_channel(self.address, MESSAGE_OPTIONS) as channel:
+        """A connection of its own."""
+        options = *MESSAGE_OPTIONS, ("grpc.use_local_subchannel_pool", 1)
+        with grpc.insecure_channel(self.address, options) as channel:
             yield channel
 
     @contextlib.contextmanager
@@ -57,10 +73,24 @@ class Server(LocalServer):
             yield AllocatorServiceStub(channel)
 
 
+def start_call(channel, request, metadata=None, rpc="Allocate"):
+    """A future for the answer to ``request``'s bytes. A stream stays open until it is ended."""
+    if rpc != "AllocateStream":
+        return channel.unary_unary(f"/{SERVICE}/{rpc}").future(request, metadata=metadata)
+    outbox = queue.SimpleQueue()
+    outbox.put(request)
+    call = channel.stream_stream(f"/{SERVICE}/{rpc}")(iter(outbox.get, None), metadata=metadata)
+    if not call.add_callback(lambda: outbox.put(None)):
+        outbox.put(None)
+    return call
+
+
 def free_address():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return f"127.0.0.1:{probe.getsockname()[1]}"
+    """Its port is below those that the system hands out, so no connection takes it meanwhile."""
+    while True:
+        with socket.socket() as probe, contextlib.suppress(OSError):
+            probe.bind(("127.0.0.1", random.SystemRandom().randrange(15_000, 32_000)))
+            return f"127.0.0.1:{probe.getsockname()[1]}"
 
 
 def wait_for(condition, timeout_s=60):

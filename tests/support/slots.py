@@ -1,5 +1,7 @@
 """Seeded problems of the kinds that tests and benchmarks use."""
 
+import functools
+
 import numpy as np
 
 from mcnoma import Allocation, McsTable, Problem, check
@@ -98,6 +100,13 @@ def small(rng, users, subcarriers, layers=2):
         weights=rng.uniform(0.7, 1.3, users) / np.log2(2 + mean),
         max_users_per_subcarrier=layers,
     )
+
+
+@functools.cache
+def endless():
+    """An online solve that takes minutes, unless it is cut."""
+    slot = flat(np.random.default_rng(0), 1024, 96, ripple=0.01, power_dbm=46)
+    return slot.replace(evm=0.03, max_rate=np.full(1024, 0.5), min_rate=np.full(1024, 0.1))
 
 
 def slow_for_polyblock():

@@ -15,6 +15,10 @@ constexpr std::chrono::milliseconds kRetryPause(50);
 Client::Client(const std::string& address, std::chrono::milliseconds timeout) : timeout_(timeout) {
   grpc::ChannelArguments arguments;
   arguments.SetMaxReceiveMessageSize(kMaxMessageBytes);
+  // gRPC would obey https_proxy even for loopback.
+  for (const char* loopback : {"localhost:", "127.", "[::1]:"}) {
+    if (address.rfind(loopback, 0) == 0) arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
+  }
   stub_ = v1::AllocatorService::NewStub(
       grpc::CreateCustomChannel(address, grpc::InsecureChannelCredentials(), arguments));
 }

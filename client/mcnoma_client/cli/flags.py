@@ -14,7 +14,7 @@ from mcnoma.mcs import STANDARD_NAMES
 from mcnoma_client.cli.display import say
 from mcnoma_client.files.text import read_text
 from mcnoma_client.rpc.backend import Backend
-from mcnoma_client.rpc.connection import Tls
+from mcnoma_client.rpc.channel import Tls
 from mcnoma_client.rpc.local_server import LocalServer
 
 

@@ -1,10 +1,12 @@
 """``mcnoma serve``."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
+from mcnoma import McnomaError
 from mcnoma.wire.transport import DEFAULT_ADDRESS
 from mcnoma_client.cli.flags import read_token
 
@@ -30,6 +32,9 @@ def serve(
     max_in_flight: Annotated[
         int, _setting("max_in_flight", "Work that each lane of a worker admits.", min=1)
     ] = 64,
+    max_time_limit_us: Annotated[
+        int, _setting("max_time_limit_us", "Cap on any slot's solver time; 0 for none.", min=0)
+    ] = 0,
     record: Annotated[
         Path | None, _setting("record", "Write traces to this folder.", metavar="DIR")
     ] = None,
@@ -51,6 +56,8 @@ def serve(
     ] = None,
 ) -> None:
     """Serve until SIGTERM."""
+    if os.name != "posix":
+        raise McnomaError("The server needs Linux or macOS. Use --server to reach one elsewhere.")
     from mcnoma_service.server import main
     from mcnoma_service.server.settings import Settings
 
@@ -61,6 +68,7 @@ def serve(
             workers=workers,
             offline_workers=offline_workers,
             max_in_flight=max_in_flight,
+            max_time_limit_us=max_time_limit_us,
             record=record,
             record_file_bytes=record_file_bytes,
             record_keep_files=record_keep_files,

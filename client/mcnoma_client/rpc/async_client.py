@@ -2,23 +2,22 @@
 
 import asyncio
 from collections.abc import Iterable, Sequence
-from typing import Any, Self
+from typing import Self
 
 import grpc
-from grpc_health.v1 import health_pb2_grpc
 
 from mcnoma import Allocation, AuditResult, McnomaError, Options, Problem, Result
 from mcnoma.options import audit_options
 from mcnoma.wire import decode, encode
 from mcnoma.wire.transport import DEFAULT_ADDRESS
-from mcnoma_client.rpc.async_stream import AsyncSlotStream
+from mcnoma_client.rpc.async_stream import AsyncSlotStream, explain_if_closed
+from mcnoma_client.rpc.channel import Tls
 from mcnoma_client.rpc.connection import (
     HEALTH_REQUEST,
-    SERVING,
     Attempts,
     Pool,
-    Tls,
     batch_request,
+    says_serving,
 )
 
 
@@ -59,8 +58,8 @@ class AsyncClient:
         timeout_s: float | None = None,
     ) -> list[Result | McnomaError]:
         """Schedule up to 1024 slots in one call. A slot that fails has its error in its place."""
-        request = batch_request(problems, options)
-        attempts = self._pool.attempts(timeout_s, options)
+        request = batch_request(slots := list(problems), options)
+        attempts = self._pool.attempts(timeout_s, options, slots)
         return decode.batch_response(await self._call("AllocateBatch", request, attempts))
 
     def allocate_stream(self) -> AsyncSlotStream:
@@ -83,17 +82,12 @@ class AsyncClient:
 
     async def is_serving(self, *, timeout_s: float | None = None) -> bool:
         """Whether a server that can be reached is ready for slots."""
-        attempts = self._pool.attempts(timeout_s, None)
-        while True:
-            try:
-                stub: Any = health_pb2_grpc.HealthStub(attempts.connection.channel)
-                reply = await stub.Check(HEALTH_REQUEST, timeout=attempts.left_s())
-                return bool(reply.status == SERVING)
-            except grpc.aio.AioRpcError as error:
-                await asyncio.sleep(attempts.pause_after(error.code(), error.details()))
+        reply = await self._call("Check", HEALTH_REQUEST, self._pool.attempts(timeout_s, None))
+        return says_serving(reply)
 
     async def close(self) -> None:
         """Close the connections, which cancels calls in flight."""
+        self._pool.closed = True
         for connection in self._pool.connections:
             await connection.channel.close()
 
@@ -113,3 +107,6 @@ class AsyncClient:
                 return response
             except grpc.aio.AioRpcError as error:
                 await asyncio.sleep(attempts.pause_after(error.code(), error.details()))
+            except (asyncio.CancelledError, grpc.aio.UsageError):
+                explain_if_closed(self._pool)
+                raise

@@ -9,13 +9,20 @@ import grpc
 from grpc import StatusCode
 
 from mcnoma import Options, Problem, Result
-from mcnoma_client.rpc.connection import Attempts, stream_result
+from mcnoma_client.rpc.connection import Attempts, Pool, stream_result
 from mcnoma_client.rpc.stream_base import CLOSE_TIMEOUT_S, GLANCE_S, Feed, StreamBase
 
 
 async def _drain(outbox: asyncio.Queue[bytes | None]) -> AsyncIterator[bytes]:
     while (request := await outbox.get()) is not None:
         yield request
+
+
+def explain_if_closed(pool: Pool) -> None:
+    """gRPC ends the calls of a closed channel as if the task that awaits them were cancelled."""
+    task = asyncio.current_task()
+    if task is not None and not task.cancelling():
+        pool.check_open()
 
 
 class AsyncSlotStream(StreamBase):
@@ -78,6 +85,9 @@ class AsyncSlotStream(StreamBase):
                     return outcome
             except TimeoutError:
                 raise attempts.expired() from None
+            except asyncio.CancelledError:
+                explain_if_closed(self._pool)
+                raise
             except grpc.aio.AioRpcError as error:
                 # gRPC reports a write to a dead connection as an internal error of its own.
                 if error.details() != "Internal error from Core":

@@ -4,9 +4,9 @@ import functools
 from dataclasses import dataclass, field
 from typing import Any
 
-from mcnoma import Allocation, AuditResult, Options, Problem, Result
+from mcnoma import Allocation, AuditResult, McnomaError, Options, Problem, Result, UnavailableError
+from mcnoma_client.rpc.channel import Tls
 from mcnoma_client.rpc.client import Client
-from mcnoma_client.rpc.connection import Tls
 
 
 @dataclass(frozen=True)
@@ -39,4 +39,12 @@ class Backend:
 
 @functools.cache
 def _client(backend: Backend) -> Client:
-    return Client(**backend.client_arguments())
+    """A wrong address shows within seconds here, where an offline call would retry for a minute."""
+    client = Client(**backend.client_arguments())
+    try:
+        client.is_serving()
+    except McnomaError as error:
+        if isinstance(error, UnavailableError):  # else a proxy may just not pass health checks on
+            client.close()
+            raise
+    return client

@@ -2,22 +2,21 @@
 
 import time
 from collections.abc import Iterable, Sequence
-from typing import Any, Self
+from typing import Self
 
 import grpc
-from grpc_health.v1 import health_pb2_grpc
 
 from mcnoma import Allocation, AuditResult, McnomaError, Options, Problem, Result
 from mcnoma.options import audit_options
 from mcnoma.wire import decode, encode
 from mcnoma.wire.transport import DEFAULT_ADDRESS
+from mcnoma_client.rpc.channel import Tls
 from mcnoma_client.rpc.connection import (
     HEALTH_REQUEST,
-    SERVING,
     Attempts,
     Pool,
-    Tls,
     batch_request,
+    says_serving,
 )
 from mcnoma_client.rpc.stream import SlotStream
 
@@ -28,7 +27,7 @@ class Client:
     Args:
         address: ``HOST:PORT``, or several to spread calls over.
         timeout_s: Each call's deadline, retries included, unless the call gives its own.
-            None means 5 s, and more for an offline method or an explicit time limit.
+            None means 5 s, and more for a batch, an offline method or an explicit time limit.
         connections: Connections to each address. One connection reaches one worker.
         retry: Whether to try again, within the deadline, when a connection is lost.
         tls: Use TLS.
@@ -71,8 +70,8 @@ class Client:
         timeout_s: float | None = None,
     ) -> list[Result | McnomaError]:
         """Schedule up to 1024 slots in one call. A slot that fails has its error in its place."""
-        request = batch_request(problems, options)
-        attempts = self._pool.attempts(timeout_s, options)
+        request = batch_request(slots := list(problems), options)
+        attempts = self._pool.attempts(timeout_s, options, slots)
         return decode.batch_response(self._call("AllocateBatch", request, attempts))
 
     def allocate_stream(self) -> SlotStream:
@@ -95,16 +94,12 @@ class Client:
 
     def is_serving(self, *, timeout_s: float | None = None) -> bool:
         """Whether a server that can be reached is ready for slots."""
-        attempts = self._pool.attempts(timeout_s, None)
-        while True:
-            try:
-                stub: Any = health_pb2_grpc.HealthStub(attempts.connection.channel)
-                return bool(stub.Check(HEALTH_REQUEST, timeout=attempts.left_s()).status == SERVING)
-            except grpc.RpcError as error:
-                time.sleep(attempts.pause_after(error.code(), error.details()))
+        reply = self._call("Check", HEALTH_REQUEST, self._pool.attempts(timeout_s, None))
+        return says_serving(reply)
 
     def close(self) -> None:
         """Close the connections, which cancels calls in flight."""
+        self._pool.closed = True
         for connection in self._pool.connections:
             connection.channel.close()
 
@@ -122,3 +117,6 @@ class Client:
                 return response
             except grpc.RpcError as error:
                 time.sleep(attempts.pause_after(error.code(), error.details()))
+            except ValueError:
+                self._pool.check_open()
+                raise

@@ -1,91 +1,32 @@
-"""Connections, deadlines and the retry policy, shared by the blocking and asyncio clients."""
+"""The pool of connections, deadlines and the retry policy, which both clients share."""
 
 import itertools
 import math
 import random
 import time
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Sequence
 from types import ModuleType
-from typing import Any
 
-import grpc
 from grpc import StatusCode
 from grpc_health.v1 import health_pb2
 
 from mcnoma import DeadlineError, InvalidInputError, McnomaError, Method, Options, Problem, Result
 from mcnoma.errors import error_for
-from mcnoma.options import ONLINE_METHODS, time_limit_s
+from mcnoma.kinds import typical_solve_s
+from mcnoma.options import DEFAULT_OPTIONS, ONLINE_METHODS, time_limit_s
 from mcnoma.validate import MAX_MESSAGE_BYTES, whole_number
 from mcnoma.wire import decode, encode
-from mcnoma.wire.transport import KEEPALIVE_MS, MESSAGE_OPTIONS, SERVICE, authorization, read_pem
+from mcnoma.wire.transport import SERVICE, authorization
+from mcnoma_client.rpc.channel import Connection, Tls
 
-HEALTH_REQUEST = health_pb2.HealthCheckRequest(service=SERVICE)
-SERVING = health_pb2.HealthCheckResponse.SERVING
+HEALTH_REQUEST = health_pb2.HealthCheckRequest(service=SERVICE).SerializeToString()
 
 DEFAULT_TIMEOUT_S = 5.0
 # A server may have to start a process for an offline method, and compile the method once.
 _OFFLINE_START_S = 60.0
+_SLOW_SOLVE_FACTOR = 100  # over a typical solve: a hard slot on a slow and busy server
 _LONGEST_TIMEOUT_S = 1e7
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.005, 0.2
-
-_CHANNEL_OPTIONS = (
-    *MESSAGE_OPTIONS,
-    ("grpc.use_local_subchannel_pool", 1),  # or channels to one address would share a connection
-    ("grpc.enable_retries", 0),
-    ("grpc.initial_reconnect_backoff_ms", 100),
-    ("grpc.max_reconnect_backoff_ms", 500),
-    ("grpc.keepalive_time_ms", KEEPALIVE_MS),
-    ("grpc.http2.max_pings_without_data", 0),
-)
-
-
-@dataclass(frozen=True)
-class Tls:
-    """Paths of PEM files.
-
-    Attributes:
-        ca: Who may vouch for the server. None trusts gRPC's bundled roots.
-        cert: This client's certificate, for mutual TLS.
-        key: That certificate's private key.
-    """
-
-    ca: str | Path | None = None
-    cert: str | Path | None = None
-    key: str | Path | None = None
-
-
-def _credentials(tls: Tls) -> grpc.ChannelCredentials:
-    if (tls.cert is None) != (tls.key is None):
-        raise InvalidInputError("tls.cert, tls.key: mutual TLS needs both.")
-    files = ("tls.ca", tls.ca), ("tls.key", tls.key), ("tls.cert", tls.cert)
-    return grpc.ssl_channel_credentials(
-        *(None if path is None else read_pem(name, path) for name, path in files)
-    )
-
-
-class Connection:
-    """A channel of ``grpc`` or ``grpc.aio``, with the RPCs on raw bytes."""
-
-    def __init__(self, api: ModuleType, address: str, tls: Tls | None) -> None:
-        if (
-            not isinstance(address, str)
-            or address.startswith(("http://", "https://"))
-            or not address
-        ):
-            raise InvalidInputError(f"address: expected HOST:PORT, got {address!r}.")
-        self.address = address
-        self.channel = (
-            api.insecure_channel(address, _CHANNEL_OPTIONS)
-            if tls is None
-            else api.secure_channel(address, _credentials(tls), _CHANNEL_OPTIONS)
-        )
-        self.unary: dict[str, Any] = {
-            name: self.channel.unary_unary(f"/{SERVICE}/{name}", _registered_method=True)
-            for name in ("Allocate", "AllocateBatch", "Audit")
-        }
-        self.stream: Any = self.channel.stream_stream(f"/{SERVICE}/AllocateStream")
 
 
 class Pool:
@@ -106,49 +47,52 @@ class Pool:
             raise InvalidInputError("address: expected at least one HOST:PORT, got none.")
         self.metadata = None if token is None else (("authorization", authorization(token)),)
         self.retry, self._timeout_s = retry, timeout_s
-        self.connections = [
-            Connection(api, each, tls)
-            for _ in range(whole_number("connections", connections, 1, 1024))
-            for each in addresses
-        ]
+        every = addresses * whole_number("connections", connections, 1, 1024)
+        self.connections = [Connection(api, each, tls, len(every) == 1) for each in every]
         self.turns = itertools.count(random.randrange(len(self.connections)))
+        self.closed = False
 
-    def attempts(self, timeout_s: float | None, options: Options | None) -> "Attempts":
+    def attempts(
+        self, timeout_s: float | None, options: Options | None, batch: Sequence[Problem] = ()
+    ) -> "Attempts":
         """Start the clock on a call."""
+        if self.closed:
+            raise InvalidInputError("client: it has been closed. Make a new one.")
         if timeout_s is None:
             timeout_s = self._timeout_s
         if timeout_s is None:
-            timeout_s = DEFAULT_TIMEOUT_S
-            if options is not None:
-                method = options.method or Method.SCA
-                offline = method not in ONLINE_METHODS
-                if offline or options.time_limit_us:
-                    timeout_s += time_limit_s(options, method) + offline * _OFFLINE_START_S
-                    return Attempts(self, timeout_s, DEFAULT_TIMEOUT_S)
-        return Attempts(self, timeout_s, timeout_s)
+            timeout_s = _default_timeout_s(options or DEFAULT_OPTIONS, batch)
+        return Attempts(self, timeout_s)
+
+    def check_open(self) -> None:
+        """For a call that has failed: gRPC has several ways to say that its channel was closed."""
+        if self.closed:
+            raise error_for(
+                StatusCode.CANCELLED, "The client was closed during the call."
+            ) from None
+
+
+def _default_timeout_s(options: Options, batch: Sequence[Problem]) -> float:
+    method = options.method or Method.SCA
+    limit_s = time_limit_s(options, method)
+    if method not in ONLINE_METHODS:
+        return DEFAULT_TIMEOUT_S + _OFFLINE_START_S + max(len(batch), 1) * limit_s
+    batch_s = sum(min(limit_s, _SLOW_SOLVE_FACTOR * typical_solve_s(slot)) for slot in batch)
+    return DEFAULT_TIMEOUT_S + batch_s + (limit_s if options.time_limit_us else 0.0)
 
 
 class Attempts:
     """One call's tries. Every call is safe to repeat, since the server keeps no state."""
 
-    __slots__ = (
-        "_failures",
-        "_last_try_s",
-        "_pool",
-        "_timeout_s",
-        "_turn",
-        "connection",
-        "deadline_s",
-    )
+    __slots__ = "_failures", "_pool", "_timeout_s", "_turn", "connection", "deadline_s"
 
-    def __init__(self, pool: Pool, timeout_s: float, retry_for_s: float) -> None:
+    def __init__(self, pool: Pool, timeout_s: float) -> None:
         if not timeout_s <= _LONGEST_TIMEOUT_S:
             if math.isnan(timeout_s):
                 raise InvalidInputError("timeout_s: expected seconds, got nan.")
             timeout_s = _LONGEST_TIMEOUT_S
-        now_s = time.monotonic()
         self._pool, self._timeout_s, self._failures = pool, timeout_s, 0
-        self.deadline_s, self._last_try_s = now_s + timeout_s, now_s + retry_for_s
+        self.deadline_s = time.monotonic() + timeout_s
         self._turn = next(pool.turns)
         self.connection = pool.connections[self._turn % len(pool.connections)]
 
@@ -164,9 +108,10 @@ class Attempts:
         A lost connection is retried until the deadline. A refusal for overload is only offered
         once to each other connection: to keep trying would add to the overload.
         """
+        self._pool.check_open()
         if code == StatusCode.DEADLINE_EXCEEDED:
             raise self.expired() from None
-        address, details = self.connection.address, details or code.name
+        failed, details = self.connection, details or code.name
         self._failures += 1
         connections = self._pool.connections
         self.connection = connections[(self._turn + self._failures) % len(connections)]
@@ -179,16 +124,23 @@ class Attempts:
             longest_s = min(_FIRST_PAUSE_S * 2 ** min(rounds - 1, 10), _LONGEST_PAUSE_S)
             pause_s = random.uniform(0.5, 1) * longest_s if rounds else 0.0
             # A try with no time left would hide the cause behind an expired deadline.
-            if time.monotonic() + pause_s + min(self._timeout_s / 4, 0.1) < self._last_try_s:
+            if time.monotonic() + pause_s + min(self._timeout_s / 4, 0.1) < self.deadline_s:
                 return pause_s
         if code == StatusCode.CANCELLED:
             details = "the call was cancelled, as by a server that is stopping or far overloaded"
         if lost:
-            raise error_for(StatusCode.UNAVAILABLE, f"No service at {address}: {details}") from None
+            cause = failed.likely_cause(details)
+            details = f"{cause} ({details})" if cause else details
+            code, details = StatusCode.UNAVAILABLE, f"No service at {failed.address}: {details}"
         raise error_for(code, details) from None
 
 
-def batch_request(problems: Iterable[Problem], options: Options | None) -> bytes:
+def says_serving(health_reply: bytes) -> bool:
+    reply = health_pb2.HealthCheckResponse.FromString(health_reply)
+    return reply.status == reply.SERVING
+
+
+def batch_request(problems: Sequence[Problem], options: Options | None) -> bytes:
     """An encoded batch, whose slots are numbered from 0."""
     requests = [encode.request(problem, options, "", slot) for slot, problem in enumerate(problems)]
     decode.check_batch_size(len(requests))

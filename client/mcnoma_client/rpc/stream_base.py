@@ -61,6 +61,7 @@ class StreamBase(abc.ABC):
         """An empty one."""
 
     def _open(self) -> None:
+        self._pool.check_open()
         self._outbox, requests = self._new_feed()
         for pending in self._pending:
             self._outbox.put_nowait(pending.request)

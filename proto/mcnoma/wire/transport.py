@@ -1,6 +1,8 @@
 """What both ends of a connection must agree on."""
 
 import ipaddress
+import re
+import ssl
 from pathlib import Path
 from typing import NamedTuple
 
@@ -34,9 +36,9 @@ def join_address(host: str, port: int) -> str:
 
 def is_loopback(host: str) -> bool:
     try:
-        return ipaddress.ip_address(host).is_loopback
+        return ipaddress.ip_address(host.lower().removeprefix("::ffff:")).is_loopback
     except ValueError:
-        return host == "localhost"
+        return host.lower().removesuffix(".") == "localhost"
 
 
 def authorization(token: str) -> str:
@@ -46,11 +48,30 @@ def authorization(token: str) -> str:
     return f"Bearer {token}"
 
 
-def read_pem(name: str, path: str | Path) -> bytes:
+def read_certificates(name: str, path: str | Path) -> bytes:
+    content = _read_pem(name, path, "CERTIFICATE")
+    try:
+        ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(path)
+    except ssl.SSLError:
+        raise InvalidInputError(f"{name}: a certificate in {path} is damaged.") from None
+    return content
+
+
+def read_key(name: str, path: str | Path) -> bytes:
+    return _read_pem(name, path, "PRIVATE KEY")
+
+
+def _read_pem(name: str, path: str | Path, wanted: str) -> bytes:
     try:
         content = Path(path).read_bytes()
     except OSError as error:
         raise InvalidInputError(f"{name}: cannot read {path}: {error.strerror}.") from None
-    if b"-----BEGIN" not in content:
+    kinds = [kind.decode() for kind in re.findall(rb"-----BEGIN ([A-Z0-9 ]+)-----", content)]
+    if not kinds:
         raise InvalidInputError(f"{name}: {path} is not a PEM file.")
+    if not any(kind.endswith(wanted) for kind in kinds):
+        raise InvalidInputError(
+            f"{name}: expected a {wanted.lower()}, but {path} holds: {kinds[-1].lower()}. Are "
+            "the files mixed up?"
+        )
     return content

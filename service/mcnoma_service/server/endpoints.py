@@ -1,22 +1,15 @@
-"""Ports and certificates, checked before anything slow starts."""
+"""Ports, taken before anything slow starts."""
 
+import contextlib
 import errno
 import socket
-import ssl
-from typing import NamedTuple
+from collections.abc import Iterator
 
-import grpc
 import prometheus_client
 from prometheus_client import CollectorRegistry
 
-from mcnoma import InvalidInputError, McnomaError
-from mcnoma.wire.transport import join_address, read_pem, split_address
-from mcnoma_service.server.settings import Settings
-
-
-class Reservation(NamedTuple):
-    holder: socket.socket
-    address: str  # with the real port, if 0 was asked for
+from mcnoma import McnomaError
+from mcnoma.wire.transport import join_address, split_address
 
 
 def _cannot_listen(flag: str, address: str, error: OSError) -> McnomaError:
@@ -25,26 +18,30 @@ def _cannot_listen(flag: str, address: str, error: OSError) -> McnomaError:
     return McnomaError(f"Cannot listen on {address}: {cause}. Choose another with {flag}.")
 
 
-def reserve(address: str) -> Reservation:
-    """Hold a port that nobody else uses, without listening on it.
+@contextlib.contextmanager
+def reserved(address: str, shared: bool) -> Iterator[str]:
+    """Keep other servers off a port. Yields the address, with the real port if 0 was asked for.
 
-    Only sockets with SO_REUSEPORT can then join it, which is how workers share it.
+    Workers that share a port listen only once they are warm, and until then Linux would let
+    another server's workers join it. So the same UDP port is held as a lock, and never read.
     """
     host, port = split_address("--listen", address)
-    try:
-        found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
-        family, kind, _, _, where = min(found, key=lambda entry: entry[0] != socket.AF_INET)
-        holder = socket.socket(family, kind)
-    except OSError as error:
-        raise _cannot_listen("--listen", address, error) from None
-    try:
-        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        holder.bind(where)  # fails beside any listener, even one that offers to share
-        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)
-    except OSError as error:
-        holder.close()
-        raise _cannot_listen("--listen", address, error) from None
-    return Reservation(holder, join_address(host, holder.getsockname()[1]))
+    with contextlib.ExitStack() as held:
+        try:
+            found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
+            family, *_, where = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+            holder = held.enter_context(socket.socket(family))
+            holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            holder.bind(where)  # fails beside any listener, even one that offers to share
+            holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)
+            if port:
+                held.enter_context(socket.socket(family, socket.SOCK_DGRAM)).bind(where)
+        except OSError as error:
+            raise _cannot_listen("--listen", address, error) from None
+        address = join_address(host, holder.getsockname()[1])
+        if not shared:
+            holder.close()
+        yield address
 
 
 def serve_metrics(address: str | None, registry: CollectorRegistry) -> str | None:
@@ -57,20 +54,3 @@ def serve_metrics(address: str | None, registry: CollectorRegistry) -> str | Non
     except OSError as error:
         raise _cannot_listen("--metrics-listen", address, error) from None
     return join_address(host, exporter.server_port)
-
-
-def credentials(settings: Settings) -> grpc.ServerCredentials | None:
-    cert, key, client_ca = settings.tls_cert, settings.tls_key, settings.tls_client_ca
-    if cert is None and key is None and client_ca is None:
-        return None
-    if cert is None or key is None:
-        raise InvalidInputError("--tls-cert, --tls-key: TLS needs both.")
-    pair = read_pem("--tls-key", key), read_pem("--tls-cert", cert)
-    roots = None if client_ca is None else read_pem("--tls-client-ca", client_ca)
-    try:  # gRPC would only say that it failed to bind
-        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(cert, key, password="")
-    except ssl.SSLError:
-        raise InvalidInputError(
-            f"--tls-cert, --tls-key: {key} is not the unencrypted key of {cert}."
-        ) from None
-    return grpc.ssl_server_credentials([pair], roots, require_client_auth=roots is not None)

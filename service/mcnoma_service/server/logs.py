@@ -3,6 +3,7 @@
 import datetime
 import json
 import logging
+import os
 
 _LOGGER = logging.getLogger("mcnoma")
 
@@ -23,6 +24,8 @@ class _JsonLines(logging.Formatter):
 
 
 def configure() -> None:
+    """Call this before gRPC starts. Its core would write plain text, as for a failed handshake."""
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     handler = logging.StreamHandler()
     handler.setFormatter(_JsonLines())
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)

@@ -10,7 +10,7 @@ from prometheus_client import REGISTRY
 
 from mcnoma import InvalidInputError
 from mcnoma.wire.transport import authorization, is_loopback, split_address
-from mcnoma_service.server import endpoints, logs
+from mcnoma_service.server import endpoints, logs, tls
 from mcnoma_service.server.settings import Settings
 from mcnoma_service.server.supervisor import Supervisor
 from mcnoma_service.server.worker import stop_signal, work
@@ -24,7 +24,13 @@ def serve(settings: Settings) -> None:
 
 
 def _check(settings: Settings) -> None:
-    encrypted = endpoints.credentials(settings) is not None
+    encrypted = tls.credentials(settings) is not None
+    for flag, path in (
+        ("--tls-cert", settings.tls_cert),
+        ("--tls-client-ca", settings.tls_client_ca),
+    ):
+        if path is not None:
+            tls.warn_if_out_of_date(flag, path)
     if settings.token is not None:
         authorization(settings.token)
     if settings.record is not None:
@@ -54,14 +60,11 @@ def warn_if_exposed(listen: str, encrypted: bool, authenticated: bool) -> None:
 async def _serve(settings: Settings) -> None:
     stop = stop_signal()
     with contextlib.ExitStack() as stack:
-        holder, address = endpoints.reserve(settings.listen)
-        stack.enter_context(holder)
+        address = stack.enter_context(endpoints.reserved(settings.listen, settings.workers > 1))
         settings, supervisor = dataclasses.replace(settings, listen=address), None
         if settings.workers > 1:
             folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="mcnoma-metrics-"))
             supervisor = Supervisor(settings, folder)
-        else:
-            holder.close()
         registry = REGISTRY if supervisor is None else supervisor.registry
         where = {
             "listen": address,

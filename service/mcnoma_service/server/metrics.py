@@ -7,7 +7,7 @@ import prometheus_client
 from grpc import StatusCode
 from prometheus_client import Counter, Gauge, Histogram
 
-from mcnoma import Method, Termination
+from mcnoma import McnomaError, Method, Termination
 from mcnoma.wire.transport import SERVICE
 
 prometheus_client.disable_created_metrics()  # type: ignore[no-untyped-call]
@@ -39,6 +39,13 @@ _ERRORS = Counter("mcnoma_errors", "Slots and calls that got no answer.", ["reas
 
 QUEUE = Histogram("mcnoma_queue_seconds", "Wait for a lane.", ["lane"], buckets=_SECONDS)
 IN_FLIGHT = Gauge("mcnoma_in_flight", "Work in a lane.", ["lane"], multiprocess_mode="livesum")
+LOOP_LAG = Histogram(
+    "mcnoma_event_loop_lag_seconds", "How late the event loop runs a timer.", buckets=_SECONDS
+)
+LOOP_BUSY = Gauge(
+    "mcnoma_event_loop_busy_ratio", "Share of the last second that the event loop was at work.",
+    multiprocess_mode="livemax",
+)  # fmt: skip
 TRACE_RECORDS = Counter("mcnoma_trace_records", "Records written or dropped.", ["outcome"])
 
 _REASONS = {
@@ -53,12 +60,19 @@ _REASONS = {
 }
 # Made up front: rate() cannot see the first step of a series that starts above zero.
 _ERRORS_BY_CODE = {code: _ERRORS.labels(reason) for code, reason in _REASONS.items()}
+_TOO_LARGE = _ERRORS.labels("too_large")
 for _termination in Termination:
     _SLOTS.labels("sca", _termination.name.lower())
 
 
-def count_error(code: StatusCode) -> None:
-    _ERRORS_BY_CODE[code].inc()
+class TooLargeError(McnomaError):
+    """It has the code of an overload, as in gRPC itself, but is counted apart."""
+
+    code = StatusCode.RESOURCE_EXHAUSTED
+
+
+def count_error(error: McnomaError, count: int = 1) -> None:
+    (_TOO_LARGE if isinstance(error, TooLargeError) else _ERRORS_BY_CODE[error.code]).inc(count)
 
 
 class Account(NamedTuple):
@@ -84,7 +98,8 @@ class _SlotSeries(NamedTuple):
 class RpcMetrics:
     """One RPC's series, with their labels bound once."""
 
-    def __init__(self, name: str, grpc_type: str) -> None:
+    def __init__(self, name: str) -> None:
+        grpc_type = "bidi_stream" if name == "AllocateStream" else "unary"
         labels = grpc_type, SERVICE, name
         self._name = name
         self.started = _STARTED.labels(*labels)

@@ -18,24 +18,31 @@ from mcnoma import (
     SolverError,
     UnavailableError,
 )
+from mcnoma.errors import error_for
 from mcnoma.validate import MAX_BATCH_SLOTS, MAX_MESSAGE_BYTES
 from mcnoma.wire import decode, encode
 from mcnoma.wire.transport import authorization
 from mcnoma_service.server import logs
-from mcnoma_service.server.admission import Gate, check_deadline
+from mcnoma_service.server.admission import Flow, Gate, Place
 from mcnoma_service.server.dispatch import Dispatcher, label_of
-from mcnoma_service.server.metrics import RpcMetrics, count_error
+from mcnoma_service.server.fairness import Call, Context, caller_of, header
+from mcnoma_service.server.lanes import LoopTurns
+from mcnoma_service.server.metrics import RpcMetrics, TooLargeError, count_error
 from mcnoma_service.server.recorder import Recorder
 from mcnoma_service.server.settings import Settings
 
-Context = grpc.aio.ServicerContext[bytes, bytes]
-Body = Callable[[Any, Context, RpcMetrics, float], Awaitable[bytes | None]]
+Body = Callable[[Any, Context, RpcMetrics, Call], Awaitable[bytes | None]]
 
 _MOST_STREAMS = 4096
 _BATCH_TURN_S = 500e-6  # a batch gives way to other calls this often
-_BATCH_TIME_LIMIT_S = 60.0
+_BATCH_TIME_LIMIT_S = 60.0  # unless its deadline allows more
+_BATCH_MARGIN_S = 15.0
 _BATCH_ANSWER_BYTES = MAX_MESSAGE_BYTES - MAX_BATCH_SLOTS * 2048  # leaves room for the errors
 _DEADLINE_ROUNDING_S = 0.005
+_CANCELLATION_WAIT_S = 0.005
+
+_OUT_OF_TIME = "The batch ran out of time before this slot. Send it in another batch."
+_OUT_OF_ROOM = "The batch's answers would pass 32 MiB. Send this slot in another batch."
 
 
 def _public(error: Exception) -> McnomaError:
@@ -45,7 +52,7 @@ def _public(error: Exception) -> McnomaError:
         error = SolverError("The server failed on this request; its log has the details.")
     elif isinstance(error, SolverError):
         logs.warning("solver failed", cause=str(error))
-    count_error(error.code)
+    count_error(error)
     return error
 
 
@@ -58,18 +65,19 @@ class Servicer:
         self._authorization = authorization(settings.token).encode() if settings.token else None
         self._streams = Gate("stream", _MOST_STREAMS)
         self._batches = Gate("batch", settings.max_in_flight)
+        self._turns = LoopTurns()
         self._reading: set[asyncio.Task[Any]] = set()  # the streams that wait for a request
         self._soon = asyncio.get_running_loop().call_soon
 
     def handlers(self) -> "dict[str, grpc.RpcMethodHandler[Any, Any]]":
         unary, stream = grpc.unary_unary_rpc_method_handler, grpc.stream_stream_rpc_method_handler
         return {
-            name: make(self._guarded(body, RpcMetrics(name, kind)))
-            for name, body, make, kind in (
-                ("Allocate", self._allocate, unary, "unary"),
-                ("AllocateStream", self._allocate_stream, stream, "bidi_stream"),
-                ("AllocateBatch", self._allocate_batch, unary, "unary"),
-                ("Audit", self._audit, unary, "unary"),
+            name: make(self._guarded(body, RpcMetrics(name)))
+            for name, body, make in (
+                ("Allocate", self._allocate, unary),
+                ("AllocateStream", self._allocate_stream, stream),
+                ("AllocateBatch", self._allocate_batch, unary),
+                ("Audit", self._audit, unary),
             )
         }
 
@@ -84,72 +92,85 @@ class Servicer:
 
         async def handle(request: Any, context: Context) -> bytes | None:
             started_s, left_s, code = time.monotonic(), context.time_remaining(), StatusCode.OK
-            deadline_s = math.inf if left_s is None else started_s + left_s
+            call = Call(caller_of(context), math.inf if left_s is None else started_s + left_s)
             rpc.started.inc()
             self.calls_in_flight += 1
             try:
-                self._admit(context, deadline_s)
-                return await body(request, context, rpc, deadline_s)
+                self._admit(context)
+                call.check_deadline()
+                return await body(request, context, rpc, call)
             except asyncio.CancelledError:
-                late = time.monotonic() >= deadline_s - _DEADLINE_ROUNDING_S
+                late = time.monotonic() >= call.deadline_s - _DEADLINE_ROUNDING_S
                 code = StatusCode.DEADLINE_EXCEEDED if late else StatusCode.CANCELLED
-                count_error(code)
+                count_error(error_for(code, ""))
                 raise
             except Exception as error:
                 public = _public(error)
-                code = public.code
-                context.set_code(code)
-                context.set_details(str(public))
-                return b""
+                code, details = public.code, str(public)
             finally:
                 self.calls_in_flight -= 1
                 self._soon(rpc.handled, code, time.monotonic() - started_s)
+            # This sends the status in the headers, where a proxy can see it in time to retry.
+            try:
+                await context.abort(code, details)
+            except grpc.aio.InternalError:
+                raise asyncio.CancelledError from None  # the caller has gone
 
         return handle
 
-    def _admit(self, context: Context, deadline_s: float) -> None:
+    def _admit(self, context: Context) -> None:
         if self._authorization is not None:
-            headers = context.invocation_metadata() or ()
-            sent = next((str(value) for key, value in headers if key == "authorization"), "")
+            sent = header(context, "authorization")
             if not hmac.compare_digest(sent.encode(errors="replace"), self._authorization):
                 raise AccessError("authorization: expected 'Bearer' and this server's token.")
         if not self.accepting:
             raise UnavailableError("The server is starting or shutting down. Retry.")
-        check_deadline(deadline_s)
 
-    async def _allocate(
-        self, request: bytes, context: Context, rpc: RpcMetrics, deadline_s: float
-    ) -> bytes:
-        response, account = await self.dispatcher.allocate(request, deadline_s)
+    async def _begin(self, request: bytes, call: Call) -> float:
+        """Wait for a turn on the event loop. Returns when the message arrived."""
+        arrived_s = time.monotonic()
+        if len(request) > MAX_MESSAGE_BYTES:
+            raise TooLargeError(
+                f"request: expected at most 32 MiB, got {len(request) / 2**20:.1f}. Split the "
+                "batch, or send fewer subcarriers."
+            )
+        await self._turns.take(call)
+        call.check_deadline()
+        return arrived_s
+
+    async def _answer(self, request: bytes, rpc: RpcMetrics, call: Call, arrived_s: float) -> bytes:
+        response, account = await self.dispatcher.allocate(request, call, arrived_s)
         self._soon(rpc.answered, account)  # once the answer is on its way
         if self._recorder is not None:
             self._recorder.add(request, response)
         return response
 
     async def _outcome(
-        self, request: bytes, context: Context, rpc: RpcMetrics, deadline_s: float
+        self, request: bytes, rpc: RpcMetrics, call: Call, arrived_s: float
     ) -> bytes:
         try:
-            return encode.answered(await self._allocate(request, context, rpc, deadline_s))
+            return encode.answered(await self._answer(request, rpc, call, arrived_s))
         except Exception as error:
-            return encode.failed(_public(error), *label_of(request))
+            return _failed(error, request)
+
+    async def _allocate(self, request: bytes, _: Context, rpc: RpcMetrics, call: Call) -> bytes:
+        return await self._answer(request, rpc, call, await self._begin(request, call))
 
     async def _allocate_stream(
-        self, _: object, context: Context, rpc: RpcMetrics, deadline_s: float
+        self, _: object, context: Context, rpc: RpcMetrics, call: Call
     ) -> None:
         # Reading only after the last answer is written lets HTTP/2 push back on the caller.
-        self._streams.enter(0)
-        try:
+        with self._streams.holding(Place(Flow(call.caller))):
             while (request := await self._read(context)) is not None:
-                outcome = await self._outcome(request, context, rpc, deadline_s)
+                outcome = await self._outcome(request, rpc, call, await self._begin(request, call))
                 try:
                     await context.write(outcome)
                 except (grpc.aio.InternalError, grpc.aio.UsageError, asyncio.InvalidStateError):
                     raise asyncio.CancelledError from None  # the caller has gone
                 rpc.received.inc()
                 rpc.sent.inc()
-        finally:
-            self._streams.leave(0)
+        # A broken stream reads as a finished one. The cancellation that tells them apart follows.
+        await asyncio.sleep(_CANCELLATION_WAIT_S)
 
     async def _read(self, context: Context) -> bytes | None:
         """The stream's next request, or None at its end."""
@@ -168,37 +189,44 @@ class Servicer:
             self._reading.discard(task)
         raise UnavailableError("The server is shutting down. Resend what was not answered.")
 
-    async def _allocate_batch(
-        self, batch: bytes, context: Context, rpc: RpcMetrics, deadline_s: float
-    ) -> bytes:
-        self._batches.enter(len(batch))
-        try:
-            outcomes, room_bytes, turn_s = [], _BATCH_ANSWER_BYTES, time.monotonic()
-            last_start_s = turn_s + _BATCH_TIME_LIMIT_S
+    async def _allocate_batch(self, batch: bytes, _: Context, rpc: RpcMetrics, call: Call) -> bytes:
+        cut: McnomaError | None = None  # why the slots from here on are left out
+
+        def give_up() -> bool:
+            nonlocal cut
+            cut = self._batches.refusal()
+            return True
+
+        with self._batches.holding(Place(Flow(call.caller), len(batch), give_up)):
+            turn_s = await self._begin(batch, call)
+            outcomes, room_bytes = [], _BATCH_ANSWER_BYTES
+            last_start_s = _last_start_s(turn_s, call.deadline_s)
             for request in decode.batch_request(batch):
-                if room_bytes > 0 and turn_s < last_start_s:
-                    outcome = await self._outcome(request, context, rpc, deadline_s)
-                    room_bytes -= len(outcome)
-                if room_bytes <= 0 or turn_s >= last_start_s:
-                    outcome = _left_out(request, too_big=room_bytes <= 0)
-                outcomes.append(outcome)
-                if time.monotonic() - turn_s > _BATCH_TURN_S:
+                if (now_s := time.monotonic()) - turn_s > _BATCH_TURN_S:
                     await asyncio.sleep(0)
-                    turn_s = time.monotonic()
+                    await self._turns.take(call)
+                    turn_s = now_s = time.monotonic()
+                if now_s >= last_start_s:
+                    cut = cut or DeadlineError(_OUT_OF_TIME)
+                if cut is None:
+                    outcome = await self._outcome(request, rpc, call, now_s)
+                    if (room_bytes := room_bytes - len(outcome)) > 0:
+                        outcomes.append(outcome)
+                        continue
+                    cut = OverloadedError(_OUT_OF_ROOM)
+                outcomes.append(_failed(cut, request))
             return encode.batch(outcomes)
-        finally:
-            self._batches.leave(len(batch))
 
-    async def _audit(
-        self, request: bytes, context: Context, rpc: RpcMetrics, deadline_s: float
-    ) -> bytes:
-        return await self.dispatcher.audit(request, deadline_s)
+    async def _audit(self, request: bytes, _: Context, rpc: RpcMetrics, call: Call) -> bytes:
+        await self._begin(request, call)
+        return await self.dispatcher.audit(request, call)
 
 
-def _left_out(request: bytes, too_big: bool) -> bytes:
-    error = (
-        OverloadedError("The batch's answers would pass 32 MiB. Send this slot in another batch.")
-        if too_big
-        else DeadlineError("The batch ran for 60 s before this slot. Send it in another batch.")
-    )
+def _last_start_s(started_s: float, deadline_s: float) -> float:
+    """When a long batch stops, so that what it has done is not lost."""
+    usual_s = started_s + _BATCH_TIME_LIMIT_S
+    return usual_s if deadline_s == math.inf else max(usual_s, deadline_s - _BATCH_MARGIN_S)
+
+
+def _failed(error: Exception, request: bytes) -> bytes:
     return encode.failed(_public(error), *label_of(request))

@@ -11,6 +11,7 @@ class Settings:
     workers: int
     offline_workers: int
     max_in_flight: int
+    max_time_limit_us: int
     record: Path | None
     record_file_bytes: int
     record_keep_files: int

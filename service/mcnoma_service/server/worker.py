@@ -11,12 +11,14 @@ from collections.abc import Callable
 import grpc
 import uvloop
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
-from grpc_reflection.v1alpha import reflection
 
 from mcnoma import McnomaError
-from mcnoma.wire.transport import KEEPALIVE_MS, MESSAGE_OPTIONS, SERVICE
-from mcnoma_service.server import endpoints, kernels, logs
+from mcnoma.validate import MAX_MESSAGE_BYTES
+from mcnoma.wire.transport import KEEPALIVE_MS, SERVICE
+from mcnoma_service.server import kernels, logs, reflection, tls
 from mcnoma_service.server.child import Parent
+from mcnoma_service.server.intake import make_server
+from mcnoma_service.server.pulse import watch_event_loop
 from mcnoma_service.server.recorder import Recorder
 from mcnoma_service.server.servicer import Servicer
 from mcnoma_service.server.settings import Settings
@@ -25,7 +27,8 @@ GRACE_S = 25.0  # for calls in flight; under the 30 s that Kubernetes allows by 
 _FLUSH_S = 2.0
 
 _OPTIONS = (
-    *MESSAGE_OPTIONS,
+    # Above our own limit, because what gRPC refuses is never seen, and so never counted.
+    ("grpc.max_receive_message_length", 2 * MAX_MESSAGE_BYTES),
     ("grpc.keepalive_time_ms", 3 * KEEPALIVE_MS),
     ("grpc.keepalive_permit_without_calls", 1),
     ("grpc.http2.min_ping_interval_without_data_ms", KEEPALIVE_MS // 20),
@@ -54,15 +57,15 @@ async def _warm_up(stop: asyncio.Event) -> None:
 def _bind(
     settings: Settings, servicer: Servicer, checks: health.aio.HealthServicer
 ) -> grpc.aio.Server:
-    server = grpc.aio.server(options=(*_OPTIONS, ("grpc.so_reuseport", int(settings.workers > 1))))
-    # Registered methods each have their own queue in gRPC, so health never waits behind slots.
+    server = make_server(
+        (*_OPTIONS, ("grpc.so_reuseport", int(settings.workers > 1))), settings.max_in_flight
+    )
+    # Registered methods each have their own queue, so health never waits behind slots.
     server.add_registered_method_handlers(SERVICE, servicer.handlers())
     health_pb2_grpc.add_HealthServicer_to_server(checks, server)
-    reflection.enable_server_reflection(
-        (SERVICE, health.SERVICE_NAME, reflection.SERVICE_NAME), server
-    )
+    reflection.offer(server, (SERVICE, health.SERVICE_NAME))
     try:
-        if (credentials := endpoints.credentials(settings)) is None:
+        if (credentials := tls.credentials(settings)) is None:
             server.add_insecure_port(settings.listen)
         else:
             server.add_secure_port(settings.listen, credentials)
@@ -87,9 +90,11 @@ async def work(settings: Settings, stop: asyncio.Event, on_serving: Callable[[],
     servicer.accepting = True
     for name in "", SERVICE:
         await checks.set(name, health_pb2.HealthCheckResponse.SERVING)
+    watching = asyncio.create_task(watch_event_loop())
     on_serving()
 
     await stop.wait()
+    watching.cancel()
     logs.info("stopping", calls_in_flight=servicer.calls_in_flight)
     await checks.enter_graceful_shutdown()
     servicer.drain()

@@ -4,20 +4,25 @@ import asyncio
 import contextlib
 import functools
 import inspect
+import signal
+import socket
 import subprocess
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
+import grpc
 import pytest
 
 import mcnoma_client
-from mcnoma import DeadlineError, InvalidInputError, Options, UnavailableError
+from mcnoma import DeadlineError, InvalidInputError, McnomaError, Options, UnavailableError
 from mcnoma_client import AsyncClient, AsyncSlotStream, Client, SlotStream
+from mcnoma_client.rpc.connection import DEFAULT_TIMEOUT_S, Pool
 from mcnoma_service import allocate
 from tests.support.oracles import verified
 from tests.support.servers import Server, free_address, wait_for
-from tests.support.slots import cell, slow_for_polyblock
+from tests.support.slots import cell, endless, slow_for_polyblock
 
 
 class Blocking:
@@ -124,12 +129,12 @@ def test_calls_are_spread_over_addresses_and_pass_over_a_dead_one(server, connec
         assert all(client.allocate(cell(rng, 2, 2), slot=n).slot == n for n in range(12))
 
 
-@pytest.mark.parametrize("signal", ["terminate", "kill"])
-def test_a_stream_outlives_a_restart(connect, rng, signal):
+@pytest.mark.parametrize("stop", ["terminate", "kill"])
+def test_a_stream_outlives_a_restart(connect, rng, stop):
     with Server() as first, ThreadPoolExecutor(1) as thread:
         stream = connect(first.address, timeout_s=60).allocate_stream()
         stream.allocate(cell(rng, 2, 2))
-        getattr(first.process, signal)()
+        getattr(first.process, stop)()
         first.process.wait()
         second = thread.submit(Server, "--listen", first.address)
         try:
@@ -139,6 +144,106 @@ def test_a_stream_outlives_a_restart(connect, rng, signal):
             stream.close()
         finally:
             second.result().close()
+
+
+def test_calls_move_off_a_hung_server_and_come_back(server, rng):
+    problem = cell(rng, 2, 2)
+
+    def all_are_answered():
+        with contextlib.suppress(DeadlineError):
+            return all(client.allocate(problem, timeout_s=0.5) for _ in range(4))
+
+    with Server() as hung, Client([server.address, hung.address]) as client:
+        wait_for(all_are_answered)
+        hung.process.send_signal(signal.SIGSTOP)
+        try:
+            assert not all_are_answered()
+            wait_for(all_are_answered, timeout_s=15)  # gRPC's defaults take a minute
+        finally:
+            hung.process.send_signal(signal.SIGCONT)
+        time.sleep(0.5)
+        before = hung.metric("mcnoma_slots_total")
+        wait_for(lambda: all_are_answered() and hung.metric("mcnoma_slots_total") > before)
+
+
+def test_retries_last_until_a_default_deadline(rng):
+    address, options = free_address(), Options(time_limit_us=60 * 10**6)
+    with Client(address) as client, ThreadPoolExecutor(1) as thread:
+        call = thread.submit(client.allocate, cell(rng, 2, 2), options)
+        time.sleep(DEFAULT_TIMEOUT_S)
+        with Server("--listen", address):
+            assert call.result().weighted_sum_rate > 0
+
+
+def test_a_batchs_default_timeout_grows_with_its_work(rng):
+    light, heavy = cell(rng, 6, 64), cell(rng, 64, 273).replace(mcs_table="nr-256qam")
+
+    def timeout_s(options, *batch):
+        return pool.attempts(None, options, batch).left_s()
+
+    pool = Pool(grpc, free_address(), None, 1, True, None, None)
+    assert timeout_s(None, *[light] * 200) < 6
+    assert timeout_s(None, *[heavy] * 200) == pytest.approx(5 + 200 * 2, abs=1)
+    assert timeout_s(Options(time_limit_us=10**5), *[heavy] * 200) == pytest.approx(25, abs=1)
+    assert timeout_s(Options("monotonic"), *[light] * 3) == pytest.approx(5 + 60 + 30, abs=1)
+
+
+@pytest.mark.parametrize("streamed", [False, True])
+@pytest.mark.parametrize("kind", [Client, AsyncClient])
+def test_closing_during_a_call_cancels_it(server, kind, streamed):
+    async def run(call, *arguments):
+        return await (
+            call(*arguments) if kind is AsyncClient else asyncio.to_thread(call, *arguments)
+        )
+
+    async def close_midway():
+        client = kind(server.address)
+        caller = client.allocate_stream() if streamed else client
+        call = asyncio.create_task(run(caller.allocate, endless(), Options(time_limit_us=10**8)))
+        await asyncio.to_thread(wait_for, lambda: server.metric("mcnoma_in_flight", lane="large"))
+        await run(client.close)
+        with pytest.raises(McnomaError, match="closed during the call") as ended:
+            await call
+        assert ended.value.code == grpc.StatusCode.CANCELLED
+        with pytest.raises(InvalidInputError, match="has been closed"):
+            await run(caller.allocate, endless())
+        await run(caller.close)
+
+    asyncio.run(close_midway())
+    server.wait_until_idle()
+
+
+@pytest.mark.parametrize("form", ["127.0.0.1", "LOCALHOST", "dns:///localhost", "ipv4:127.0.0.1"])
+def test_loopback_bypasses_proxies(server, monkeypatch, form):
+    for name in "https_proxy", "http_proxy", "grpc_proxy":
+        monkeypatch.setenv(name, f"http://{free_address()}")
+    for name in "no_proxy", "no_grpc_proxy":
+        monkeypatch.delenv(name, raising=False)
+    with Client(server.address.replace("127.0.0.1", form)) as client:
+        assert client.is_serving()
+
+
+def test_other_hosts_still_go_through_the_proxy(monkeypatch):
+    with socket.create_server(("127.0.0.1", 0)) as proxy, ThreadPoolExecutor(1) as thread:
+        monkeypatch.setenv("grpc_proxy", f"http://127.0.0.1:{proxy.getsockname()[1]}")
+        proxy.settimeout(20)
+        with Client("scheduler.invalid:50051") as client:
+            thread.submit(client.is_serving)
+            with proxy.accept()[0] as tunnel:
+                assert tunnel.recv(100).startswith(b"CONNECT scheduler.invalid:50051")
+
+
+def test_the_client_and_the_solver_need_nothing_that_only_unix_has():
+    code = """if True:
+        import asyncio, subprocess, sys, time, os, signal, numba, grpc
+        sys.modules.update(dict.fromkeys(("uvloop", "fcntl", "resource", "termios", "pwd")))
+        del time.clock_gettime, time.CLOCK_MONOTONIC, os.setpriority, signal.SIGKILL
+        import mcnoma, mcnoma_client.cli.app, mcnoma_service
+        from mcnoma_client import *
+        problem = mcnoma.Problem([[3]], noise_power_w=1, power_budget_w=1)
+        print(mcnoma_service.allocate(problem).user_rate)
+    """
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[2.]\n"
 
 
 def test_threads_may_share_a_client(client, rng):

@@ -2,24 +2,27 @@
 
 import datetime
 import ipaddress
+import json
 
 import pytest
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
-from mcnoma import AccessError, UnavailableError
+from mcnoma import AccessError, InvalidInputError, UnavailableError
 from mcnoma_client import Client, Tls
 from mcnoma_service.server.main import warn_if_exposed
 from tests.support.servers import Server, mcnoma
 from tests.support.slots import cell
 
 TOKEN = "correct-horse-battery"
+SERVER_FILES = "--tls-cert", "server.pem", "--tls-key", "server.key"
 
 
-def issue(folder, name, issuer=None):
+def issue(folder, name, issuer=None, days_ago=0):
     """Write NAME.pem and NAME.key. With no issuer it is an authority."""
     key, now = ec.generate_private_key(ec.SECP256R1()), datetime.datetime.now(datetime.UTC)
+    now -= datetime.timedelta(days_ago)
     subject, day = x509.Name.from_rfc4514_string(f"CN={name}"), datetime.timedelta(days=1)
     signer, signing_key = issuer or (subject, key)
     loopback = x509.SubjectAlternativeName([x509.IPAddress(ipaddress.ip_address("127.0.0.1"))])
@@ -47,24 +50,27 @@ def keys(tmp_path, monkeypatch):
     issue(tmp_path, "client", authority)
     issue(tmp_path, "stranger", issue(tmp_path, "other-ca"))
     monkeypatch.chdir(tmp_path)
-    return "--tls-cert", "server.pem", "--tls-key", "server.key"
+    (tmp_path / "torn.pem").write_bytes((tmp_path / "ca.pem").read_bytes()[:200])
+    return SERVER_FILES
 
 
 def assert_only_first_connects(server, problem, good, *bad):
-    for tls in bad:
+    for tls, cause in bad:
         with (
             Client(server.address, tls=tls, retry=False) as client,
-            pytest.raises(UnavailableError),
+            pytest.raises(UnavailableError, match=cause),
         ):
             client.allocate(problem)
     with Client(server.address, tls=good) as client:
         assert client.allocate(problem).weighted_sum_rate > 0
+    assert all(json.loads(line)["event"] for line in server.log)
 
 
 def test_tls(keys, rng):
     with Server(*keys) as server:
+        untrusted = [(tls, "certificate is not trusted") for tls in (Tls(), Tls("other-ca.pem"))]
         assert_only_first_connects(
-            server, cell(rng, 2, 2), Tls("ca.pem"), None, Tls(), Tls("other-ca.pem")
+            server, cell(rng, 2, 2), Tls("ca.pem"), (None, "may need TLS"), *untrusted
         )
         assert mcnoma("health", "--server", server.address, "--tls-ca", "ca.pem").returncode == 0
 
@@ -72,7 +78,30 @@ def test_tls(keys, rng):
 def test_mutual_tls(keys, rng):
     good, stranger = (Tls("ca.pem", f"{n}.pem", f"{n}.key") for n in ("client", "stranger"))
     with Server(*keys, "--tls-client-ca", "ca.pem") as server:
-        assert_only_first_connects(server, cell(rng, 2, 2), good, Tls("ca.pem"), stranger)
+        assert_only_first_connects(
+            server,
+            cell(rng, 2, 2),
+            good,
+            (Tls("ca.pem"), "need a client certificate"),
+            (stranger, "may not trust this client"),
+        )
+
+
+def test_tls_towards_a_plain_server_is_named(keys, server, rng):
+    assert_only_first_connects(server, cell(rng, 2, 2), None, (Tls("ca.pem"), "not( to)? use TLS"))
+
+
+def test_a_client_names_files_that_are_mixed_up(keys):
+    with pytest.raises(InvalidInputError, match=r"tls\.key: expected a private key.*certificate"):
+        Client(tls=Tls("ca.pem", "client.pem", "client.pem"))
+
+
+def test_certificates_that_are_out_of_date_are_warned_of(keys, tmp_path):
+    issue(tmp_path, "server", issue(tmp_path, "ca", days_ago=-5), days_ago=5)
+    with Server(*keys, "--tls-client-ca", "ca.pem") as server:
+        (expired,) = server.events("certificate has expired")
+        (early,) = server.events("certificate is not yet valid")
+    assert (expired["flag"], early["flag"]) == ("--tls-cert", "--tls-client-ca")
 
 
 @pytest.mark.parametrize("source", ["file", "environment"])
@@ -114,6 +143,13 @@ def test_every_allocator_rpc_needs_the_token(tmp_path, rng, client, source):
         (("--tls-cert", "server.pem"), {}, "TLS needs both"),
         (("--tls-cert", "server.pem", "--tls-key", "client.key"), {}, "not the unencrypted key"),
         (("--tls-cert", "absent.pem", "--tls-key", "server.key"), {}, "--tls-cert: cannot read"),
+        (
+            ("--tls-cert", "server.key", "--tls-key", "server.pem"),
+            {},
+            "--tls-cert: expected a cert",
+        ),
+        ((*SERVER_FILES, "--tls-client-ca", "ca.key"), {}, "--tls-client-ca: expected a cert"),
+        ((*SERVER_FILES, "--tls-client-ca", "torn.pem"), {}, "torn.pem is damaged"),
         (("--token-file", "absent"), {}, "--token-file: cannot read"),
         ((), {"MCNOMA_TOKEN": ""}, "token: expected one non-empty line"),
     ],

@@ -9,6 +9,7 @@ import grpc
 import psutil
 import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
+from grpc_reflection.v1alpha import reflection_pb2
 from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
     ProtoReflectionDescriptorDatabase,
 )
@@ -32,6 +33,21 @@ def test_health_and_reflection(server):
         (service,) = schema.FindFileContainingSymbol("mcnoma.v1.AllocatorService").service
     names = [method.name for method in service.method]
     assert names == ["Allocate", "AllocateStream", "AllocateBatch", "Audit"]
+
+
+@pytest.mark.parametrize("version", ["v1", "v1alpha"])
+def test_reflection_has_both_versions_and_describes_all_that_it_lists(server, version):
+    def ask(**question):
+        request = reflection_pb2.ServerReflectionRequest(**question).SerializeToString()
+        (reply,) = channel.stream_stream(f"/{own}/ServerReflectionInfo")(iter([request]))
+        return reflection_pb2.ServerReflectionResponse.FromString(reply)
+
+    own = f"grpc.reflection.{version}.ServerReflection"
+    with server.channel() as channel:
+        names = [each.name for each in ask(list_services="").list_services_response.service]
+        assert {own, "mcnoma.v1.AllocatorService"} < set(names)
+        for name in names:
+            assert ask(file_containing_symbol=name).HasField("file_descriptor_response")
 
 
 def test_while_it_compiles_it_is_not_serving_and_can_be_stopped(tmp_path, rng):
@@ -111,6 +127,14 @@ def test_a_port_that_offers_to_share_is_busy_too():
         address = f"127.0.0.1:{other.getsockname()[1]}"
         done = mcnoma("serve", "--workers", 2, "--listen", address, "--metrics-listen", "off")
     assert done.returncode == 1 and "already in use" in done.stderr
+
+
+def test_two_servers_started_together_never_share_a_port():
+    command = "serve", "--workers", 2, "--listen", free_address(), "--metrics-listen", "off"
+    with running(BIN / "mcnoma", *command) as one, running(BIN / "mcnoma", *command) as other:
+        (status,) = wait_for(lambda: {one.poll(), other.poll()} - {None})
+        with Client(command[4], timeout_s=60) as client:
+            assert status == 1 and client.is_serving()
 
 
 def test_settings_come_from_the_environment_too():

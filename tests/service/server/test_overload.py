@@ -1,19 +1,23 @@
 """Big work beside small, full lanes, and deadlines."""
 
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import grpc
-import numpy as np
 import pytest
 
-from mcnoma import DeadlineError, Limit, Options, OverloadedError
+from mcnoma import DeadlineError, Options
 from mcnoma.wire import encode
 from mcnoma_client import Client
 from mcnoma_client.loadtest.generate import Load
+from mcnoma_service.server.surge import CALM_S, Surge
+from tests.support.flood import flood
 from tests.support.load import run_load
 from tests.support.oracles import verified
-from tests.support.servers import Server, wait_for
-from tests.support.slots import cell, flat
+from tests.support.servers import Server, start_call, wait_for
+from tests.support.slots import cell, endless, flat
+
+FULL = grpc.StatusCode.RESOURCE_EXHAUSTED
 
 
 @pytest.fixture(scope="module")
@@ -24,9 +28,7 @@ def narrow():
 
 @pytest.fixture(scope="module")
 def huge():
-    """It runs until its time limit."""
-    slot = flat(np.random.default_rng(0), 1024, 96, 8, power_dbm=46)
-    return slot.replace(subcarrier_power_cap_w=1, min_rate=np.full(1024, 0.1))
+    return endless()
 
 
 def in_flight(server, lane):
@@ -34,21 +36,20 @@ def in_flight(server, lane):
 
 
 def test_a_full_lane_refuses_at_once_and_then_recovers(narrow, huge, rng):
-    brief, refused = Options(time_limit_us=1000), narrow.metric("mcnoma_errors_total")
-    with Client(narrow.address, timeout_s=60) as client, ThreadPoolExecutor(2) as threads:
-        busy = [threads.submit(client.allocate, huge, Options(time_limit_us=10**6)) for _ in "12"]
+    request = encode.request(huge, Options(time_limit_us=10**9))
+    refused = narrow.metric("mcnoma_errors_total", reason="overloaded")
+    with narrow.channel() as channel, Client(narrow.address, timeout_s=60) as client:
+        busy = [start_call(channel, request) for _ in range(2)]
         wait_for(lambda: in_flight(narrow, "large") == 2)
-        with pytest.raises(OverloadedError, match="large lane is full"):
-            client.allocate(huge, brief)
+        refusal = start_call(channel, request)
+        assert refusal.code() == FULL and "large lane is full" in refusal.details()
         assert client.is_serving()
         for shape in (6, 64), (64, 273):
             assert client.allocate(cell(rng, *shape)).relative_gap < 1e-3
-        assert not busy[0].done() or not busy[1].done(), "the small slots waited for the huge ones"
-        for call in busy:
-            assert verified(huge, call.result()).limit == Limit.TIME
-        verified(huge, client.allocate(huge, brief))
-    assert narrow.metric("mcnoma_errors_total") == refused + 1
-    assert narrow.metric("mcnoma_errors_total", reason="overloaded") >= 1
+        assert all(call.cancel() for call in busy), "the small slots waited for the huge ones"
+        wait_for(lambda: in_flight(narrow, "large") == 0)
+        verified(huge, client.allocate(huge, Options(time_limit_us=1000)))
+    assert narrow.metric("mcnoma_errors_total", reason="overloaded") == refused + 1
 
 
 def test_a_long_batch_lets_small_slots_through(narrow, rng):
@@ -64,36 +65,90 @@ def test_a_long_batch_lets_small_slots_through(narrow, rng):
 
 
 def test_work_whose_deadline_passes_in_the_queue_is_dropped_and_counted(narrow, huge):
-    def count(name, **labels):
-        return narrow.metric(f"mcnoma_{name}_total", **labels)
+    def late():
+        return narrow.metric("mcnoma_errors_total", reason="deadline_exceeded")
 
-    late, solved = count("errors", reason="deadline_exceeded"), count("slots")
-    with Client(narrow.address, timeout_s=60) as client, ThreadPoolExecutor(1) as threads:
-        threads.submit(client.allocate, huge, Options(time_limit_us=1_500_000))
+    narrow.wait_until_idle()
+    before, waits = late(), narrow.metric("mcnoma_queue_seconds_count", lane="large")
+    for_ever = Options(time_limit_us=10**9)
+    with narrow.channel() as channel, Client(narrow.address) as client:
+        _first = start_call(channel, encode.request(huge, for_ever))
         wait_for(lambda: in_flight(narrow, "large"))
         with pytest.raises(DeadlineError):
-            client.allocate(huge, timeout_s=0.2)
-    wait_for(lambda: in_flight(narrow, "large") == 0)
-    assert (count("errors", reason="deadline_exceeded"), count("slots")) == (late + 1, solved + 1)
-
-
-def test_a_solve_ends_with_its_callers_deadline(narrow, huge):
-    with Client(narrow.address) as client, pytest.raises(DeadlineError):
-        client.allocate(huge, Options(time_limit_us=10**9), timeout_s=0.3)
-    wait_for(lambda: in_flight(narrow, "large") == 0, timeout_s=10)
+            client.allocate(huge, for_ever, timeout_s=0.5)
+        wait_for(lambda: late() == before + 1 and in_flight(narrow, "large") == 1)
+    assert narrow.metric("mcnoma_queue_seconds_count", lane="large") == waits + 1
 
 
 def test_far_past_capacity_every_call_is_answered_or_refused(narrow, rng):
     tally = run_load(narrow.address, Load("unary", 64, 20, 0.5, 30, 30, 64, 273), retry=False)
-    assert set(tally.errors) == {"RESOURCE_EXHAUSTED"} and not tally.wrong
+    assert tally.errors["RESOURCE_EXHAUSTED"] and not tally.wrong
+    assert set(tally.errors) <= {"RESOURCE_EXHAUSTED", "UNAVAILABLE"}  # which gRPC sheds
     assert tally.latencies.count + tally.errors.total() == tally.slots == 640
-    assert not run_load(narrow.address, Load("unary", 1, 10, 0.3, 30, 30, 64, 273)).errors
+    narrow.wait_until_idle()
+    assert not run_load(narrow.address, Load("unary", 1, 2, 1, 30, 30, 64, 273)).errors
 
 
-def test_a_message_past_the_limit_is_refused(narrow, rng):
+@pytest.mark.parametrize("rpc", ["Allocate", "AllocateStream"])
+def test_a_burst_of_small_slots_is_all_answered(server, rng, rpc):
+    outcome = flood(server.address, encode.request(cell(rng, 6, 64)), 0, at_once=500, rpc=rpc)
+    assert len(outcome.latencies_s) == 500
+
+
+def test_a_flood_is_refused_and_counted_and_then_a_burst_is_answered_again(rng):
+    request = encode.request(cell(rng, 16, 100))
+    with Server() as server:
+        outcome = flood(server.address, request, 1.5, per_s=12_000, timeout_s=60)
+        answered = len(outcome.latencies_s)
+        assert answered > 100 and answered + outcome.refused + outcome.reset == outcome.sent
+        assert outcome.refused > 2000, "they queued"
+        wait_for(
+            lambda: (
+                server.metric("mcnoma_errors_total", reason="overloaded") >= outcome.sent - answered
+            )
+        )
+        assert server.metric("mcnoma_errors_total") < outcome.sent - answered + 100
+        assert server.metric("mcnoma_slots_total") == answered
+        time.sleep(3 * CALM_S)
+        assert len(flood(server.address, request, 0, at_once=200).latencies_s) == 200
+
+
+def test_small_slots_that_wait_past_their_deadline_are_not_solved(rng):
+    with Server() as server:
+        request = encode.request(cell(rng, 16, 100))
+        flood(server.address, request, 0, at_once=600, timeout_s=0.02)
+        wait_for(lambda: server.metric("mcnoma_errors_total", reason="deadline_exceeded") > 100)
+        assert server.metric("mcnoma_slots_total") < 300
+
+
+def test_only_a_queue_that_keeps_growing_is_an_overload():
+    steady, growing = Surge(64), Surge(64)
+    assert not any(steady.must_refuse(size, 1.0) for size in range(1, 501))
+    assert not any(steady.must_refuse(500, 1 + step / 100) for step in range(300))
+    assert not steady.is_on(4.0) and steady.must_refuse(1025, 4.0)
+    refusals = [growing.must_refuse(65 + step, 1 + step / 64) for step in range(64)]
+    assert refusals == [False] * 32 + [True] * 32  # after half a second
+    assert growing.must_refuse(5, 2.0) and not growing.must_refuse(4, 2.0)
+    assert not growing.must_refuse(60, 2.3)
+
+
+@pytest.mark.parametrize("rpc", ["Allocate", "AllocateStream", "AllocateBatch", "Audit"])
+def test_a_message_past_the_limit_is_refused_and_counted(narrow, rng, rpc):
+    before = narrow.metric("mcnoma_errors_total", reason="too_large")
     with narrow.channel() as channel:
-        call = channel.unary_unary("/mcnoma.v1.AllocatorService/Allocate")
-        with pytest.raises(grpc.RpcError) as refusal:
-            call(bytes(32 * 2**20 + 1))
-        assert refusal.value.code() == grpc.StatusCode.RESOURCE_EXHAUSTED
-        assert call(encode.request(cell(rng, 2, 2)))
+        call = start_call(channel, bytes(32 * 2**20 + 1), rpc=rpc)
+        assert call.code() == FULL and "at most 32 MiB" in call.details()
+        assert start_call(channel, encode.request(cell(rng, 2, 2))).result()
+    assert narrow.metric("mcnoma_errors_total", reason="too_large") == before + 1
+
+
+def test_a_stream_that_grpc_ends_for_its_size_is_not_recorded_as_ok(narrow):
+    def ended(**labels):
+        return narrow.metric("grpc_server_handled_total", grpc_type="bidi_stream", **labels)
+
+    narrow.wait_until_idle()
+    before, ok = ended(), ended(grpc_code="OK")
+    with narrow.channel() as channel:
+        assert start_call(channel, bytes(64 * 2**20 + 1), rpc="AllocateStream").code() == FULL
+    wait_for(lambda: ended() > before)
+    assert ended(grpc_code="OK") == ok

@@ -1,0 +1,191 @@
+"""The queues for calls that gRPC has received and no handler has begun.
+
+grpcio hands Python one call at a time and hides the rest, where they can be neither timed, shared
+out nor counted. And a handler's refusal costs nearly half an answer, so at three times capacity it
+would do nothing else. Here calls are taken from gRPC as they come, and refused unread.
+
+Even that costs a quarter of an answer. So under overload only two calls are taken for each one
+that is answered, and gRPC's own queue, which is kept short, sheds the others at no cost to Python.
+
+This file reaches into grpcio's internals, as no other does.
+"""
+
+import asyncio
+import collections
+import contextlib
+import json
+import socket
+import time
+from collections.abc import Callable, Coroutine, Sequence
+from typing import Any, NamedTuple
+from unittest.mock import patch
+
+import grpc
+from grpc._cython import cygrpc  # type: ignore[attr-defined]
+
+from mcnoma import DeadlineError, McnomaError, OverloadedError
+from mcnoma.wire.transport import SERVICE
+from mcnoma_service.server import metrics
+from mcnoma_service.server.fairness import Context, FairQueue, caller_of
+from mcnoma_service.server.surge import CALM_S, Surge
+
+# How many calls can arrive at one instant, by method.
+_RECEIVERS, _OTHER_RECEIVERS = {"Allocate": 1024, "AllocateStream": 1024}, 128
+_TAKEN_FOR_AN_ANSWER = 2
+_MOST_WAITING = 2048  # for a method other than Allocate
+_GRPC_QUEUE = (
+    ("grpc.server.max_pending_requests", 8),
+    ("grpc.server.max_pending_requests_hard_limit", 8),
+)
+
+_FULL = OverloadedError(
+    "The server gets more calls than it can answer in time. Send fewer, stream or batch them, or "
+    "give the server more workers."
+)
+_LATE = DeadlineError("The deadline passed while the call waited, so it was dropped.")
+
+
+class _Arrival(NamedTuple):
+    state: object  # gRPC's own
+    context: Context
+    at_s: float
+
+
+class _Intake:
+    """One method's queue. Without a ``surge``, it refuses only what is late."""
+
+    def __init__(self, server: Any, method: bytes, surge: Surge | None) -> None:
+        service, _, name = method.decode().strip("/").partition("/")
+        self._server, self._method, self._surge = server, method, surge
+        self._loop = asyncio.get_running_loop()
+        self._queue: FairQueue[_Arrival] = FairQueue()
+        self._wanted: asyncio.Future[object] = self._loop.create_future()
+        self._resting: collections.deque[asyncio.Future[None]] = collections.deque()
+        self._watching = False
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._rpc = metrics.RpcMetrics(name) if service == SERVICE else None
+        self._queue_seconds = metrics.QUEUE.labels("intake")
+        for _ in range(_RECEIVERS.get(name, _OTHER_RECEIVERS)):
+            self._start(self._receive())
+
+    def next_call(self) -> asyncio.Future[object]:
+        self._wanted, now_s = self._loop.create_future(), time.monotonic()
+        self._wake(_TAKEN_FOR_AN_ANSWER)
+        # While the queue grows, its oldest calls are the ones that will be refused or late.
+        newest_first = self._surge is not None and self._surge.is_on(now_s)
+        while self._queue.size and not self._wanted.done():
+            arrival = self._queue.take(newest_first)
+            if arrival.context.time_remaining() == 0:
+                self._refuse(arrival, _LATE)
+            else:
+                self._queue_seconds.observe(now_s - arrival.at_s)
+                self._wanted.set_result(arrival.state)
+        return self._wanted
+
+    async def _receive(self) -> None:
+        while self._server.is_running():
+            with contextlib.suppress(cygrpc._RequestCallError):  # as when the server stops
+                self._arrive(await self._server._request_registered_call(self._method))
+            if self._is_overloaded():
+                await self._rest()
+        self._queue = FairQueue()  # gRPC cancels the calls that are let go
+
+    def _arrive(self, state: object) -> None:
+        self._server.calls_seen += 1
+        if not self._wanted.done():
+            self._wanted.set_result(state)
+            return
+        context, now_s = cygrpc._ServicerContext(state, None, None, self._loop), time.monotonic()
+        self._queue.put(caller_of(context), _Arrival(state, context, now_s))
+        while self._surge is not None and self._surge.must_refuse(self._queue.size, now_s):
+            self._refuse(self._queue.shed(), _FULL)
+
+    def _is_overloaded(self) -> bool:
+        if self._surge is None:
+            return self._queue.size > _MOST_WAITING
+        return self._surge.is_overload(time.monotonic())
+
+    async def _rest(self) -> None:
+        if not self._watching:
+            self._watching = True
+            self._start(self._wake_when_calm())
+        self._resting.append(self._loop.create_future())
+        await self._resting[-1]
+
+    def _wake(self, count: int) -> None:
+        for _ in range(min(count, len(self._resting))):
+            if not (resting := self._resting.popleft()).done():
+                resting.set_result(None)
+
+    async def _wake_when_calm(self) -> None:
+        while self._is_overloaded():
+            await asyncio.sleep(CALM_S)
+            self._server.count_shed()
+        self._watching = False
+        self._wake(len(self._resting))
+
+    def _refuse(self, arrival: _Arrival, error: McnomaError) -> None:
+        if self._rpc is not None:
+            self._rpc.started.inc()
+            self._rpc.handled(error.code, time.monotonic() - arrival.at_s)
+            metrics.count_error(error)
+        self._start(_abort(arrival.context, error))
+
+    def _start(self, work: Coroutine[None, None, None]) -> None:
+        task = self._loop.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+
+
+async def _abort(context: Context, error: McnomaError) -> None:
+    try:
+        await context.abort(error.code, str(error))
+    except grpc.aio.BaseError as ended:
+        ended.__traceback__ = None  # a cycle, which would keep the call's message in memory
+
+
+class _Server(cygrpc.AioServer):  # type: ignore[misc]
+    """grpcio's server, which takes its calls from the intakes."""
+
+    usual_queue_size: int
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._intakes: dict[bytes, _Intake] = {}
+        self.calls_seen = -1  # or counted as shed; an unknown method's is counted in advance
+
+    def _make_request_call_future(self, method: bytes | None) -> asyncio.Future[object]:
+        if method is None:  # for any method that the server does not have
+            self.calls_seen += 1
+            return super()._make_request_call_future(method)  # type: ignore[no-any-return]
+        if method not in self._intakes:
+            surge = Surge(self.usual_queue_size) if method.endswith(b"/Allocate") else None
+            self._intakes[method] = _Intake(self, method, surge)
+        return self._intakes[method].next_call()
+
+    def count_shed(self) -> None:
+        """What gRPC has begun and never handed over. The few in its queue are included."""
+        for server in json.loads(cygrpc.channelz_get_servers(0)).get("server", ()):
+            if (shed := int(server["data"].get("callsStarted", 0)) - self.calls_seen) > 0:
+                metrics.count_error(_FULL, shed)
+                self.calls_seen += shed
+
+
+def _answer_every_ring(bell: socket.socket, on_events: Callable[[], None]) -> None:
+    """grpcio writes a byte for each event, but reads one a round. Under load the socket would fill,
+    and let only one event a round through."""
+    with contextlib.suppress(BlockingIOError):
+        bell.recv(4096)
+    on_events()
+
+
+def make_server(options: Sequence[tuple[str, Any]], usual_queue_size: int) -> grpc.aio.Server:
+    """Call this before anything else in the process uses ``grpc.aio``."""
+    loop = asyncio.get_running_loop()
+
+    def add_reader(bell: socket.socket, on_events: Callable[[], None]) -> None:
+        type(loop).add_reader(loop, bell, _answer_every_ring, bell, on_events)
+
+    _Server.usual_queue_size = usual_queue_size
+    with patch.object(cygrpc, "AioServer", _Server), patch.object(loop, "add_reader", add_reader):
+        return grpc.aio.server(options=(*options, *_GRPC_QUEUE))
