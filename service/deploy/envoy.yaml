@@ -3,6 +3,14 @@ admin:
   address:
     socket_address: {address: 127.0.0.1, port_value: 9901}
 
+layered_runtime:
+  layers:
+    - name: mcnoma
+      static_layer:
+        # A call that misses its deadline is reset, and slots' deadlines are short. By default Envoy
+        # takes a few hundred such calls for an attack, and closes the connection with all its cells.
+        overload.premature_reset_total_stream_count: 1000000000
+
 static_resources:
   listeners:
     - name: allocator
@@ -16,21 +24,28 @@ static_resources:
                 stat_prefix: allocator
                 codec_type: HTTP2
                 stream_idle_timeout: 0s  # a quiet cell keeps its stream
+                http2_protocol_options:
+                  max_concurrent_streams: 65536  # each cell's stream counts, and so does each call
                 route_config:
                   virtual_hosts:
                     - name: allocator
                       domains: ["*"]
+                      request_body_buffer_limit: 34603008  # 33 MiB, so that any request can be resent
+                      request_headers_to_add:  # lets a replica be fair between callers' connections
+                        - header: {key: forwarded, value: 'for="%DOWNSTREAM_REMOTE_ADDRESS%"'}
+                          append_action: OVERWRITE_IF_EXISTS_OR_ADD
                       routes:
                         - match: {prefix: /, grpc: {}}
                           route:
                             cluster: mcnoma
                             timeout: 0s  # the caller's deadline is the only one
-                            # Every call is safe to repeat. Overload is not retried.
+                            # Every call is safe to repeat. A refusal for overload is not retried.
                             retry_policy:
-                              retry_on: connect-failure,refused-stream,reset,unavailable
+                              retry_on: connect-failure,refused-stream,reset,unavailable,cancelled
                               num_retries: 2
                               retry_back_off: {base_interval: 0.001s}
-                              host_selection_retry_max_attempts: 5
+                              # A stopping replica is the least busy, so most draws pick it again.
+                              host_selection_retry_max_attempts: 100
                               retry_host_predicate:
                                 - name: envoy.retry_host_predicates.previous_hosts
                                   typed_config:

@@ -4,7 +4,7 @@ kind: Kustomization
 resources: [kubernetes/mcnoma.yaml, kubernetes/envoy.yaml]
 configMapGenerator:
   - name: mcnoma-envoy
-    files: [envoy.yaml]
+    files: [envoy.yaml, drain-envoy.sh]
 images:
   - name: mcnoma
     newName: mcnoma  # where you pushed the image

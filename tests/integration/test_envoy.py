@@ -1,15 +1,29 @@
 """Two replicas behind the real Envoy."""
 
+import asyncio
+import threading
 import time
+from pathlib import Path
 
+import grpc
 import pytest
+import yaml
 
-from mcnoma_client import Client
+from mcnoma import DeadlineError, Options
+from mcnoma.wire import encode
+from mcnoma_client import AsyncClient, Client
+from mcnoma_client.loadtest.generate import Load
+from tests.release.serving import http_get
 from tests.support.envoy import envoy, healthy_replicas
-from tests.support.load import load_through_fault
+from tests.support.flood import flood
+from tests.support.load import load_through_fault, run_load
 from tests.support.oracles import verified
-from tests.support.servers import Server, wait_for
-from tests.support.slots import cell
+from tests.support.servers import DEPLOY, Server, output_of, start_call, wait_for
+from tests.support.slots import cell, endless, slow_for_polyblock
+
+
+def statistic(admin, name):
+    return int(http_get(f"http://{admin}/stats?filter=^{name}$").split()[1])
 
 
 @pytest.fixture
@@ -38,6 +52,67 @@ def test_losing_a_replica_under_load_loses_no_slot(deployment, mode, signal):
     tally = load_through_fault(proxy, mode, stop_the_busier)
     assert not tally.errors and not tally.wrong and tally.checked == tally.slots
     wait_for(lambda: healthy_replicas(admin) == 1)
+
+
+@pytest.mark.parametrize("shape", [(6, 64), (64, 4096)])  # the second is over 1 MiB
+def test_envoy_alone_hides_a_sigterm(deployment, shape):
+    proxy, _, (first, _) = deployment
+    load = Load("unary", 8, 100 if shape == (6, 64) else 3, 2, 30, 30, *shape)
+    with first.channel() as channel:  # this keeps it draining, and so refusing, for a while
+        _long = start_call(channel, encode.request(endless(), Options(time_limit_us=3 * 10**6)))
+        timer = threading.Timer(0.7, first.process.terminate)
+        timer.start()
+        tally = run_load(proxy, load, retry=False)
+    assert not tally.errors and tally.latencies.count == tally.slots
+
+
+def test_envoy_retries_a_replica_that_refuses_and_one_that_stops(deployment, rng):
+    proxy, admin, (first, _) = deployment
+    threading.Timer(0.5, first.process.terminate).start()
+    outcome = flood(proxy, encode.request(cell(rng, 6, 64)), 1.5, at_once=16)
+    assert len(outcome.latencies_s) == outcome.sent > 400
+    assert statistic(admin, "cluster.mcnoma.upstream_rq_retry_success") > 0
+
+
+def test_missed_deadlines_leave_the_connection_open(deployment, rng):
+    proxy, admin, _ = deployment
+    slow = Options("polyblock", time_limit_us=10**9)
+    with Client(proxy, retry=False) as client, client.allocate_stream() as stream:
+        stream.allocate(cell(rng, 2, 2))
+        for _ in range(600):
+            with pytest.raises(DeadlineError):
+                client.allocate(slow_for_polyblock(), slow, timeout_s=0.005)
+        assert stream.allocate(cell(rng, 2, 2)).weighted_sum_rate > 0
+    assert statistic(admin, "http.allocator.downstream_cx_total") == 1
+    assert statistic(admin, "http.allocator.downstream_rq_too_many_premature_resets") == 0
+
+
+def test_one_connection_carries_thousands_of_streams_and_calls_beside_them(deployment, rng):
+    async def run():
+        async with AsyncClient(deployment[0], retry=False, timeout_s=60) as client:
+            streams = [client.allocate_stream() for _ in range(2500)]
+            answers = await asyncio.gather(*(stream.allocate(problem) for stream in streams))
+            return [*answers, await client.allocate(problem)]
+
+    problem = cell(rng, 2, 2)
+    assert len(asyncio.run(run())) == 2501
+
+
+def test_the_drain_hook_waits_for_a_call_in_flight(tmp_path):
+    pod = yaml.safe_load((DEPLOY / "kubernetes/envoy.yaml").read_text().split("---")[0])
+    (container,) = pod["spec"]["template"]["spec"]["containers"]
+    shell, script = container["lifecycle"]["preStop"]["exec"]["command"]
+    flags = container["command"][container["command"].index("--drain-strategy") :]
+    with (
+        Server() as replica,
+        envoy([replica], tmp_path, *flags) as (proxy, admin),
+        grpc.insecure_channel(proxy) as channel,
+    ):
+        call = start_call(channel, encode.request(endless(), Options(time_limit_us=4 * 10**6)))
+        wait_for(lambda: replica.metric("mcnoma_in_flight", lane="large"))
+        output_of(shell, DEPLOY / Path(script).name, admin.split(":")[1], 0, timeout=20)
+        assert call.done() and call.result()
+        assert statistic(admin, "http.allocator.downstream_cx_drain_close") == 1
 
 
 def test_an_idle_stream_survives_keepalive_pings(deployment, rng):

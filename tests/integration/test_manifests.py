@@ -5,9 +5,7 @@ import subprocess
 import yaml
 
 from mcnoma import __version__
-from tests.support.servers import BIN, ROOT
-
-DEPLOY = ROOT / "service/deploy"
+from tests.support.servers import BIN, DEPLOY
 
 
 def test_kubernetes_files_match_the_api_schema():

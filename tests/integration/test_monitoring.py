@@ -4,7 +4,9 @@ import contextlib
 import json
 import math
 import shutil
+import signal
 import subprocess
+import time
 import urllib.parse
 from concurrent.futures import ThreadPoolExecutor
 
@@ -13,24 +15,29 @@ import pytest
 import yaml
 
 from mcnoma import DeadlineError, InvalidInputError, Options, SolverError
+from mcnoma.wire import encode
 from mcnoma_client import Client
 from tests.release.serving import http_get
-from tests.support.servers import ROOT, Server, free_address, running, wait_for
+from tests.support.flood import flood
+from tests.support.servers import DEPLOY, Server, free_address, running, wait_for
 from tests.support.slots import cell, flat, slow_for_polyblock
 
-DEPLOY = ROOT / "service/deploy"
 RULES = yaml.safe_load((DEPLOY / "prometheus/alerts.yml").read_text())
+BY_OVERLOAD = {"McnomaEventLoopBusy", "McnomaEventLoopLag"}
 
 
 @contextlib.contextmanager
-def prometheus(server, folder):
+def prometheus(folder, *servers):
     """Yields a query function. The rules are as shipped, but fire without their wait."""
     rules = [{**rule, "for": "0s"} for group in RULES["groups"] for rule in group["rules"]]
     (folder / "alerts.yml").write_text(json.dumps({"groups": [{"name": "all", "rules": rules}]}))
     config = yaml.safe_load((DEPLOY / "prometheus/prometheus.yml").read_text())
     config["global"] = {"scrape_interval": "500ms", "evaluation_interval": "500ms"}
+    config["scrape_configs"][0]["job_name"] = "kubernetes-pods"  # which no rule may rely on
     del config["scrape_configs"][0]["dns_sd_configs"]
-    config["scrape_configs"][0]["static_configs"] = [{"targets": [server.metrics_address]}]
+    config["scrape_configs"][0]["static_configs"] = [
+        {"targets": [server.metrics_address for server in servers]}
+    ]
     (folder / "prometheus.yml").write_text(json.dumps(config))
     address = free_address()
 
@@ -51,7 +58,7 @@ def prometheus(server, folder):
 @pytest.fixture
 def watched(tmp_path):
     flags = "--workers", "2", "--record", str(tmp_path / "traces"), "--record-file-bytes", "1"
-    with Server(*flags) as server, prometheus(server, tmp_path) as query:
+    with Server(*flags) as server, prometheus(tmp_path, server) as query:
         yield server, query
 
 
@@ -96,7 +103,10 @@ def test_no_alert_fires_in_good_health_and_every_one_can(watched, rng, tmp_path)
                 and query("count_over_time(mcnoma_decode_seconds_count[1m]) > 8")
             )
         )
-        assert firing(query) <= {"McnomaSlowSlots"}  # which a busy test machine may earn
+        assert firing(query) <= {
+            "McnomaSlowSlots",
+            "McnomaEventLoopLag",
+        }  # which a busy test machine may earn
 
         workers = server.children()
         doomed = thread.submit(client.allocate, slow_for_polyblock(), Options("polyblock"))
@@ -113,8 +123,37 @@ def test_no_alert_fires_in_good_health_and_every_one_can(watched, rng, tmp_path)
                 client.allocate(hopeless, Options("polyblock"))
             with pytest.raises(DeadlineError):
                 client.allocate(slow_for_polyblock(), Options("polyblock"), timeout_s=0.1)
-            return firing(query) == every - {"McnomaDown"}
+            return firing(query) - BY_OVERLOAD == every - {"McnomaDown"} - BY_OVERLOAD
 
         wait_for(misbehave, timeout_s=120)
     server.close()
     wait_for(lambda: "McnomaDown" in firing(query))
+
+
+@pytest.mark.parametrize("rpc", ["Allocate", "AllocateStream"])
+def test_an_overload_of_small_slots_fires_alerts(tmp_path, rng, rpc):
+    """Streams are never refused, so only the event loop and the waits can show their overload."""
+    request, expected = encode.request(cell(rng, 6, 64)), {"McnomaEventLoopBusy"}
+    load = {"per_s": 10_000} if rpc == "Allocate" else {"at_once": 500, "rpc": rpc}
+    expected.add("McnomaSheddingLoad" if rpc == "Allocate" else "McnomaSlowSlots")
+    with Server() as server, prometheus(tmp_path, server) as query:
+        assert "McnomaEventLoopBusy" not in firing(query)
+        wait_for(
+            lambda: flood(server.address, request, 5, **load) and expected <= firing(query), 120
+        )
+
+
+def test_a_starved_worker_and_one_lost_replica_of_two_fire_alerts(tmp_path):
+    def stall():
+        for number in signal.SIGSTOP, signal.SIGCONT:
+            first.process.send_signal(number)
+            time.sleep(0.1)
+        return "McnomaEventLoopLag" in firing(query)
+
+    with Server() as first, Server() as second, prometheus(tmp_path, first, second) as query:
+        wait_for(lambda: len(query("mcnoma_event_loop_busy_ratio")) == 2)
+        wait_for(stall)
+        wait_for(lambda: "McnomaDown" not in firing(query))
+        second.close()
+        (down,) = wait_for(lambda: query('ALERTS{alertname="McnomaDown"}'))
+    assert down["metric"]["instance"] == second.metrics_address

@@ -11,11 +11,18 @@ spec:
     metadata:
       labels: {app: mcnoma-envoy}
     spec:
+      terminationGracePeriodSeconds: 45
       automountServiceAccountToken: false
       containers:
         - name: envoy
           image: envoyproxy/envoy:v1.40.0
-          command: [envoy, --config-path, /etc/envoy/envoy.yaml, --concurrency, "2"]
+          command:
+            [envoy, --config-path, /etc/envoy/envoy.yaml, --concurrency, "2",
+             --drain-strategy, immediate, --drain-time-s, "30"]
+          lifecycle:
+            preStop:  # SIGTERM would end Envoy at once, with every call in it
+              exec:
+                command: [bash, /etc/envoy/drain-envoy.sh]
           ports:
             - {name: grpc, containerPort: 50051}
           resources:

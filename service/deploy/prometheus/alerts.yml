@@ -3,11 +3,30 @@ groups:
   - name: mcnoma
     rules:
       - alert: McnomaDown
-        expr: up{job="mcnoma"} == 0 or absent(up{job="mcnoma"})
+        # A replica is known by what it has exported, whatever its job is called.
+        expr: |
+          (up == 0 and on (job, instance) present_over_time(mcnoma_event_loop_busy_ratio[1d]))
+            or absent(mcnoma_event_loop_busy_ratio)
         for: 1m
         labels: {severity: critical}
         annotations:
           summary: A replica does not answer scrapes, or none can be found.
+
+      - alert: McnomaEventLoopBusy
+        expr: avg_over_time(mcnoma_event_loop_busy_ratio[1m]) > 0.75
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: A worker is near its capacity, so slots wait before they are seen. Add replicas.
+
+      - alert: McnomaEventLoopLag
+        expr: |
+          histogram_quantile(0.99,
+            sum by (le, job, instance) (rate(mcnoma_event_loop_lag_seconds_bucket[5m]))) > 0.01
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: A worker often stalls for over 10 ms. It is overloaded, or short of CPU.
 
       - alert: McnomaSlowSlots
         expr: |
@@ -29,7 +48,7 @@ groups:
 
       - alert: McnomaBadRequests
         expr: |
-          sum(rate(mcnoma_errors_total{reason=~"invalid_argument|unauthenticated"}[5m]))
+          sum(rate(mcnoma_errors_total{reason=~"invalid_argument|too_large|unauthenticated"}[5m]))
             > 0.01 * sum(rate(mcnoma_slots_total[5m]))
         for: 10m
         labels: {severity: warning}
