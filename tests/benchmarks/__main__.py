@@ -5,11 +5,23 @@ import os
 import platform
 import sys
 
-SECTIONS = "quality", "solver", "rpc", "methods", "limits", "link", "start", "emulator", "service"
+SECTIONS = (
+    "quality",
+    "solver",
+    "rpc",
+    "methods",
+    "limits",
+    "link",
+    "start",
+    "emulator",
+    "service",
+    "sharing",
+)
 
-if unknown := set(sys.argv[1:]) - set(SECTIONS):
-    sys.exit(f"Unknown sections {sorted(unknown)}: choose from {SECTIONS}.")
-print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
-for section in sys.argv[1:] or SECTIONS:
-    print(f"\n## {section}\n", flush=True)
-    importlib.import_module(f"tests.benchmarks.{section}").run()
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(SECTIONS):
+        sys.exit(f"Unknown sections {sorted(unknown)}: choose from {SECTIONS}.")
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+    for section in sys.argv[1:] or SECTIONS:
+        print(f"\n## {section}\n", flush=True)
+        importlib.import_module(f"tests.benchmarks.{section}").run()

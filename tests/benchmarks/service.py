@@ -8,7 +8,6 @@ import time
 from pathlib import Path
 
 import numpy as np
-import psutil
 
 from mcnoma import InvalidInputError, Options
 from mcnoma_client import Client
@@ -19,10 +18,6 @@ from tests.support.envoy import envoy
 from tests.support.load import load_through_fault, run_load
 from tests.support.servers import Server
 from tests.support.slots import flat
-
-
-def cpu_s(server):
-    return sum(psutil.Process(server.process.pid).cpu_times()[:2])
 
 
 def peak(server):
@@ -42,11 +37,11 @@ def soak(rng):
             time_each(send, 50)
         warm_mb = server.resident_mb()
         for (name, send), rounds in zip(ways.items(), (1000, 1000, 2000), strict=True):
-            before_s = cpu_s(server)
+            before_s = server.cpu_s()
             time_each(send, rounds)
             row(
                 f"server CPU for a 6 × 64 slot, {name}",
-                duration((cpu_s(server) - before_s) / rounds / 50),
+                duration((server.cpu_s() - before_s) / rounds / 50),
             )
         row("resident over 200,000 slots", f"{warm_mb:.1f} to {server.resident_mb():.1f} MB")
 
@@ -116,7 +111,6 @@ def run():
     rng = np.random.default_rng(0)
     header("measure", "result")
     soak(rng)
-    overload(rng, 6, 64)
     overload(rng, 6, 128, Options("dynamic_programming"))
     overload(rng, 256, 1024)
     kills()
