@@ -15,7 +15,7 @@ from mcnoma.wire import decode
 from mcnoma_client.cli import flags
 from mcnoma_client.cli.display import print_json, print_pairing, print_table, progress, say
 from mcnoma_client.files import output as outputs
-from mcnoma_client.files.channels import Channels, Reading, read_channels
+from mcnoma_client.files.channels.read import Channels, Reading, read_channels
 from mcnoma_client.files.requests import is_json, read_requests, response_json
 
 _ROWS_SHOWN = 16

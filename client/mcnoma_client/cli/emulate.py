@@ -16,7 +16,7 @@ from mcnoma_client.cli.emulate_output import Outputs, show_runs, show_sweep, war
 from mcnoma_client.cli.interrupt import INTERRUPTED, stop_on_interrupt
 from mcnoma_client.emulator import scenario as scenarios
 from mcnoma_client.emulator.channel import Replay
-from mcnoma_client.files.channels import Reading, read_channels
+from mcnoma_client.files.channels.read import Reading, read_channels
 from mcnoma_client.files.output import FIGURE_SUFFIXES, check_target
 from mcnoma_client.rpc.client import Client
 

@@ -10,7 +10,7 @@ import pytest
 import scipy.io
 
 from mcnoma import InvalidInputError
-from mcnoma_client.files.channels import Reading, read_channels
+from mcnoma_client.files.channels.read import Reading, read_channels
 
 MATRIX = [[1.5, 2e-10, 3], [40, 0.5, 6.25]]
 CLEAN = "1.5,2e-10,3\n40,0.5,6.25\n"

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from mcnoma import InvalidInputError
 from mcnoma.validate import MAX_SUBCARRIERS, MAX_USERS, check_shape
-from mcnoma_client.files import arrays, tables
+from mcnoma_client.files.channels import arrays, tables
 
 Layout = Literal["users-by-subcarriers", "subcarriers-by-users"]
 
