@@ -22,8 +22,6 @@ from mcnoma.validate import (
     vector,
 )
 
-PLAUSIBLE_SNR = 1e-4, 1e15  # of the best link at full power
-
 _pack = struct.Struct("d").pack
 
 _LINK = ("user", "subcarrier")
@@ -176,28 +174,3 @@ def read_rate_limits(
         floor if floor is not None and floor.any() else None,
         ceiling if ceiling is not None and ceiling.min() < math.inf else None,
     )
-
-
-def snr_warnings(
-    gain: Floats, largest_gain: float, noise_w: Floats, budget_w: float
-) -> tuple[str, ...]:
-    """Judge the best link's SNR at full power, which is where mixed-up units show."""
-    best = largest_gain / noise_w.item() if noise_w.size == 1 else float((gain / noise_w).max())
-    if (
-        largest_gain == 0
-        or budget_w == 0
-        or PLAUSIBLE_SNR[0] <= best * budget_w <= PLAUSIBLE_SNR[1]
-    ):
-        return ()
-    snr_db = 10 * (math.log10(max(best, 1e-323)) + math.log10(budget_w))
-    if snr_db > 1000:
-        raise InvalidInputError(
-            f"csi.values: expected an SNR of at most 1000 dB, got {snr_db:.0f} dB on the best "
-            "link. Check the units of the gains, the noise power and the power budget."
-        )
-    cause = (
-        "Is csi.values a path loss instead of a gain, or already divided by the noise?"
-        if snr_db > 0
-        else "Is the noise power in the right unit? 1 W is only for gains already divided by it."
-    )
-    return (f"The best link's SNR at full power is {snr_db:.0f} dB, which no radio sees. {cause}",)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from mcnoma import fields, link_fields
 from mcnoma.arrays import Floats
 from mcnoma.mcs import McsTable
+from mcnoma.plausibility import floor_warnings, snr_warnings, thermal_warnings
 from mcnoma.validate import MAX_USERS_PER_SUBCARRIER, vector, whole_number
 
 _DERIVED = "num_users", "num_subcarriers", "warnings"
@@ -137,9 +138,16 @@ class Problem:
                 else vector(fields.BANDWIDTH, subcarrier_bandwidth_hz, "subcarrier", shape),
                 "min_rate": floor,
                 "max_rate": ceiling,
-                "warnings": fields.snr_warnings(power_gain, largest_gain, noise_w, budget_w),
             }
         )
+        cap_w, bandwidth_hz = self.subcarrier_power_cap_w, self.subcarrier_bandwidth_hz
+        stated_cap_w = None if subcarrier_power_cap_w is None else cap_w
+        warnings = snr_warnings(power_gain, largest_gain, noise_w, budget_w, stated_cap_w)
+        if subcarrier_bandwidth_hz is not None:
+            warnings += thermal_warnings(noise_w, bandwidth_hz, cap_w)
+        if floor is not None:
+            warnings += floor_warnings(power_gain, noise_w, budget_w, bandwidth_hz, floor)
+        self.__dict__["warnings"] = warnings
         link = link_fields.read_link(
             shape,
             self.max_users_per_subcarrier,

@@ -181,3 +181,26 @@ def test_replace_takes_either_unit_and_keeps_the_rest():
     assert (other.power_budget_w, other.max_rate, problem.power_budget_w) == (10, None, 1)
     assert (other.gain == 2 * GAIN).all() and other.weights.tolist() == [0.5, 1]
     assert (problem.replace(gain_db=np.zeros((2, 3))).gain == 1).all()
+
+
+@pytest.mark.parametrize(
+    ("fields", "warning"),
+    [
+        ({"noise_power_dbm": -174, "subcarrier_bandwidth_hz": 180e3}, "thermal noise in 180000 Hz"),
+        ({"noise_power_dbm": [-100, -125], "subcarrier_bandwidth_hz": 180e3}, "-121.4 dBm"),
+        ({"noise_power_dbm": -122, "subcarrier_bandwidth_hz": 180e3}, None),
+        ({"noise_power_dbm": -180}, None),
+        ({"gain": np.ones((2, 2)), "noise_power_dbm": 30, "subcarrier_bandwidth_hz": 1e9}, None),
+        ({"subcarrier_bandwidth_hz": [1e3, 1e9], "subcarrier_power_cap_w": [1, 0]}, None),
+        ({"gain": [[1e-10, 1e9]] * 2}, "no radio sees"),
+        ({"gain": [[1e-10, 1e9]] * 2, "subcarrier_power_cap_w": [1, 0]}, None),
+        ({"gain": [[1e-30, 1e-10]] * 2, "subcarrier_power_cap_w": [1, 0]}, "no radio sees"),
+        ({"min_rate": [0, 1e6]}, "user 1 cannot get 1e+06 bit/s, or more than 17.9"),
+        ({"min_rate": [0, 17]}, None),
+        ({"min_rate": [0, 1e6], "subcarrier_bandwidth_hz": 1e3}, None),
+    ],
+)
+def test_warnings_about_units(fields, warning):
+    usual = {"gain": np.full((2, 2), 1e-10), "noise_power_dbm": -100, "power_budget_w": 1}
+    found = Problem(**usual | fields).warnings
+    assert [warning in each for each in found] == [True] if warning else not found
