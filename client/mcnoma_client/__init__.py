@@ -5,6 +5,7 @@ import sys
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from mcnoma_client.files.channels.read import read_channels
     from mcnoma_client.radio.eesm import effective_sinr
     from mcnoma_client.radio.fairness import FairnessTracker
     from mcnoma_client.radio.outer_loop import OuterLoop
@@ -26,6 +27,7 @@ __all__ = [
     "Tls",
     "effective_sinr",
     "problems_from_sionna",
+    "read_channels",
     "transport_block_size",
 ]
 
@@ -40,6 +42,7 @@ _HOMES = {
     "Tls": "rpc.channel",
     "effective_sinr": "radio.eesm",
     "problems_from_sionna": "radio.sionna",
+    "read_channels": "files.channels.read",
     "transport_block_size": "radio.transport_block",
 }
 

@@ -1,4 +1,4 @@
-"""The downlink MCS tables of 5G NR, and the SINR that each row needs."""
+"""The downlink MCS and CQI tables of 5G NR, and the SINR that each row needs."""
 
 import numpy as np
 
@@ -32,6 +32,26 @@ CODE_RATES: dict[str, dict[int, tuple[float, ...]]] = {
     },
 }
 
+# Tables 5.2.2.1-2 to -4, likewise, from CQI 1.
+_CQI_CODE_RATES: dict[str, dict[int, tuple[float, ...]]] = {
+    "nr-64qam": {
+        2: (78, 120, 193, 308, 449, 602),
+        4: (378, 490, 616),
+        6: (466, 567, 666, 772, 873, 948),
+    },
+    "nr-256qam": {
+        2: (78, 193, 449),
+        4: (378, 490, 616),
+        6: (466, 567, 666, 772, 873),
+        8: (711, 797, 885, 948),
+    },
+    "nr-64qam-low-se": {
+        2: (30, 50, 78, 120, 193, 308, 449, 602),
+        4: (378, 490, 616),
+        6: (466, 567, 666, 772),
+    },
+}
+
 # For the 256QAM table, from NVIDIA's cuMAC (Aerial CUDA-Accelerated RAN, Apache-2.0).
 _REQUIRED_SINR_DB = (
     -4.57, -3.02, -0.6, 1.26, 2.87, 4.89, 5.9, 6.67, 7.72, 8.41, 9.36, 10.56, 11.65, 12.64, 13.23,
@@ -39,17 +59,29 @@ _REQUIRED_SINR_DB = (
 )  # fmt: skip
 
 
+def _efficiencies(rows: dict[int, tuple[float, ...]]) -> Floats:
+    return np.array([order * rate / 1024 for order, rates in rows.items() for rate in rates])
+
+
 def spectral_efficiency(table: str) -> Floats:
     """In bit/s/Hz, by MCS index."""
-    rows = CODE_RATES[table].items()
-    return np.array([order * rate / 1024 for order, rates in rows for rate in rates])
+    return _efficiencies(CODE_RATES[table])
 
 
 def required_sinr_db(table: str) -> Floats:
     """The 256QAM table's thresholds. Others keep its gap to Shannon at the same efficiency."""
-    known, wanted = spectral_efficiency("nr-256qam"), spectral_efficiency(table)
-    gap_db = np.interp(wanted, known, _REQUIRED_SINR_DB - _shannon_db(known))
-    return np.round(_shannon_db(wanted) + gap_db, 10)
+    return _threshold_db(spectral_efficiency(table))
+
+
+def cqi_sinr_db(table: str) -> Floats:
+    """The least SINR that CQI 1 to 15 stand for, by those same thresholds."""
+    return _threshold_db(_efficiencies(_CQI_CODE_RATES[table]))
+
+
+def _threshold_db(efficiency: Floats) -> Floats:
+    known = spectral_efficiency("nr-256qam")
+    gap_db = np.interp(efficiency, known, _REQUIRED_SINR_DB - _shannon_db(known))
+    return np.round(_shannon_db(efficiency) + gap_db, 10)
 
 
 def _shannon_db(efficiency: Floats) -> Floats:

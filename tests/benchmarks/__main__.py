@@ -16,6 +16,7 @@ SECTIONS = (
     "emulator",
     "service",
     "sharing",
+    "files",
 )
 
 if __name__ == "__main__":

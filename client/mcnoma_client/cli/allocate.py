@@ -1,7 +1,6 @@
 """``mcnoma allocate``."""
 
 import dataclasses
-import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,15 +10,15 @@ from typer import Argument, Option
 from mcnoma import InvalidInputError, McsTable, Options, Problem, Result
 from mcnoma.mcs import STANDARD_NAMES
 from mcnoma.v1 import allocator_pb2 as pb
+from mcnoma.validate import check_shape
 from mcnoma.wire import decode
-from mcnoma_client.cli import flags
+from mcnoma_client.cli import flags, units
 from mcnoma_client.cli.display import print_json, print_pairing, print_table, progress, say
 from mcnoma_client.files import output as outputs
-from mcnoma_client.files.channels.read import Channels, Reading, read_channels
+from mcnoma_client.files.channels.reading import Reading
 from mcnoma_client.files.requests import is_json, read_requests, response_json
 
 _ROWS_SHOWN = 16
-_PAIRED_UNITS = ("noise_power_w", "noise_power_dbm"), ("power_budget_w", "power_budget_dbm")
 
 
 def _field(help_text: str, metavar: str | None = None) -> Any:
@@ -27,14 +26,18 @@ def _field(help_text: str, metavar: str | None = None) -> Any:
 
 
 def allocate(
-    file: Annotated[
-        Path, Argument(help="Channels (.npy, .npz, .mat, a text table) or request JSON.")
-    ],
+    file: Annotated[Path, Argument(help="Channels (an array, a table or a log) or request JSON.")],
     noise_dbm: Annotated[
         str | None, _field("Noise on a subcarrier: one value, or one a user.", "X,..")
     ] = None,
     noise_w: Annotated[
         str | None, _field("The same in watts; 1 if gains are over noise.", "X,..")
+    ] = None,
+    noise_dbm_per_hz: Annotated[
+        float | None, _field("Or its density. Needs --subcarrier-bandwidth-hz.")
+    ] = None,
+    noise_figure_db: Annotated[
+        float | None, _field("Added to that density, which is -174 by default.")
     ] = None,
     power_dbm: Annotated[float | None, _field("The power budget.")] = None,
     power_w: Annotated[float | None, _field("The same in watts.")] = None,
@@ -46,10 +49,8 @@ def allocate(
     subcarrier_bandwidth_hz: Annotated[
         str | None, _field("Likewise. Default 1 Hz.", "X,..")
     ] = None,
-    min_rate: Annotated[str | None, _field("Floors in bit/s, one a user.", "X,..")] = None,
-    max_rate: Annotated[
-        str | None, _field("Ceilings in bit/s, one a user; inf for none.", "X,..")
-    ] = None,
+    min_rate: Annotated[str | None, _field("Floors in bit/s: one, or one a user.", "X,..")] = None,
+    max_rate: Annotated[str | None, _field("Ceilings, likewise; inf for none.", "X,..")] = None,
     residual_interference: flags.Residual = None,
     evm: flags.Evm = None,
     mcs_table: flags.McsTableName = None,
@@ -65,9 +66,13 @@ def allocate(
         int | None, Option(help="Seeds random pairing.", rich_help_panel="Solver")
     ] = None,
     db: flags.Db = False,
+    values: flags.Values = None,
+    sinr_at_dbm: flags.SinrAt = None,
     key: flags.Key = None,
+    axes: flags.Axes = None,
     layout: flags.Layout = None,
     slots_last: flags.SlotsLast = False,
+    columns: flags.Columns = None,
     decimal: flags.Decimal = None,
     header: flags.Header = None,
     row_labels: flags.RowLabels = None,
@@ -109,25 +114,35 @@ def allocate(
         seed=seed,
     )
     options = Options(**settings)
-    blocked = (-math.inf if db else 0.0) if missing_as_blocked else None
-    reading = Reading(key, layout, slots_last, decimal, header, row_labels, blocked)
+    reading = Reading(
+        db, values, sinr_at_dbm, key, axes, layout, slots_last, columns, decimal, header,
+        row_labels, missing_as_blocked,
+    )  # fmt: skip
+    density, labels = units.Density(noise_dbm_per_hz, noise_figure_db), list[str]()
     slots: Iterator[decode.Request]
     if is_json(file):
-        if db or reading != Reading():
+        if reading != Reading():
             raise InvalidInputError(
                 f"{file}: a request states its own csi.kind and shape; drop --db and the like."
             )
         requests, many = read_requests(file)
-        count, slots = len(requests), (_from_request(each, fields, settings) for each in requests)
+        count, slots = (
+            len(requests),
+            (_from_request(each, fields, density, settings) for each in requests),
+        )
         say(f"Read {file}: {count} request{'s' * (count > 1)}.")
     else:
-        channels = read_channels(file, reading)
-        say(f"Read {file}: {channels.description}{', in dB' * db}.")
-        _require_units(fields)
-        many, count, slots = (
-            channels.many,
-            len(channels.values),
-            _from_channels(channels, db, fields, options),
+        channels = flags.read_and_say(file, reading)
+        count, users, subcarriers = channels.gain.shape
+        fields = fields if sinr_at_dbm is None else units.over_noise(fields)
+        fields = units.for_shape(fields, density, (users, subcarriers))
+        units.require(fields)
+        if channels.user_labels != tuple(map(str, range(users))):
+            labels = list(channels.user_labels)
+        many = channels.has_slots
+        slots = (
+            decode.Request(Problem(gain, **fields), options, "", slot)
+            for slot, gain in enumerate(channels.gain)
         )
 
     results: list[Result] = []
@@ -146,37 +161,29 @@ def allocate(
     elif len(results) > 1:
         _print_slots(results, unit)
     else:
-        _print_slot(results[0], unit)
+        _print_slot(results[0], unit, labels)
     if output is not None:
-        outputs.write_results(output, results, many)
+        outputs.write_results(output, results, many, labels)
     if plot is not None:
         from mcnoma_client.figures.plots import plot_result
 
         plot_result(results[0], unit, plot)
 
 
-def _require_units(fields: dict[str, Any]) -> None:
-    names = "--noise-dbm or --noise-w (1 for gains over noise)", "--power-dbm or --power-w"
-    for pair, name in zip(_PAIRED_UNITS, names, strict=True):
-        if sum(unit in fields for unit in pair) != 1:
-            raise InvalidInputError(f"Give exactly one of {name}.")
-
-
-def _from_channels(
-    channels: Channels, in_db: bool, fields: dict[str, Any], options: Options
-) -> Iterator[decode.Request]:
-    for slot, values in enumerate(channels.values):
-        problem = Problem(gain_db=values, **fields) if in_db else Problem(values, **fields)
-        yield decode.Request(problem, options, "", slot)
-
-
 def _from_request(
-    request: pb.AllocateRequest, fields: dict[str, Any], settings: dict[str, Any]
+    request: pb.AllocateRequest,
+    fields: dict[str, Any],
+    density: units.Density,
+    settings: dict[str, Any],
 ) -> decode.Request:
     """A request, with the flags that were given in place of its own fields."""
     message: Any = request.problem
+    shape = message.csi.num_users, message.csi.num_subcarriers
+    if message.HasField("csi"):  # else decoding says that it is missing
+        check_shape(*shape)
+    fields = units.for_shape(fields, density, shape, message.subcarrier_bandwidth_hz)
     for name in fields:
-        for replaced in next((pair for pair in _PAIRED_UNITS if name in pair), (name,)):
+        for replaced in next((pair for pair in units.PAIRED_UNITS if name in pair), (name,)):
             message.ClearField(replaced)
     if "mcs_table" in fields:
         number = 1 + STANDARD_NAMES.index(McsTable(fields["mcs_table"]).standard)
@@ -194,11 +201,15 @@ def _ending(result: Result) -> str:
     return result.termination.name.lower().replace("_", " ") + limit
 
 
-def _print_slot(result: Result, unit: str) -> None:
+def _print_slot(result: Result, unit: str, labels: list[str]) -> None:
     print_pairing(result, 8)
-    allocation, shown = result.allocation, range(min(len(result.user_rate), _ROWS_SHOWN))
+    allocation, users = result.allocation, len(result.user_rate)
+    shown = list(range(users))
+    if users > _ROWS_SHOWN:
+        shown = sorted(shown, key=lambda k: -result.user_rate[k])[:_ROWS_SHOWN]
     columns: dict[str, list[Any]] = {
-        "user": list(shown),
+        "user": shown,
+        **({"label": [labels[k] for k in shown]} if labels else {}),
         "subcarriers": [(allocation.users == k).sum() for k in shown],
         "power (W)": [f"{allocation.power_w[allocation.users == k].sum():.4g}" for k in shown],
     }
@@ -209,7 +220,7 @@ def _print_slot(result: Result, unit: str) -> None:
     columns[f"rate ({unit})"] = [f"{result.user_rate[k]:.5g}" for k in shown]
     if result.rate_shortfall is not None:
         columns["shortfall"] = [f"{result.rate_shortfall[k]:.5g}" for k in shown]
-    title = f"Users ({len(shown)} of {len(result.user_rate)})"
+    title = f"Users ({len(shown)} of {users}{', those with the most rate' * (users > len(shown))})"
     print_table(title, list(columns), zip(*columns.values(), strict=True))
     summary = [
         (f"weighted sum rate ({unit})", f"{result.weighted_sum_rate:.7g}"),

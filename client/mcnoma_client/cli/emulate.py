@@ -1,7 +1,6 @@
 """``mcnoma emulate``."""
 
 import dataclasses
-import math
 import operator
 from collections.abc import Callable
 from pathlib import Path
@@ -16,7 +15,7 @@ from mcnoma_client.cli.emulate_output import Outputs, show_runs, show_sweep, war
 from mcnoma_client.cli.interrupt import INTERRUPTED, stop_on_interrupt
 from mcnoma_client.emulator import scenario as scenarios
 from mcnoma_client.emulator.channel import Replay
-from mcnoma_client.files.channels.read import Reading, read_channels
+from mcnoma_client.files.channels.reading import Reading
 from mcnoma_client.files.output import FIGURE_SUFFIXES, check_target
 from mcnoma_client.rpc.client import Client
 
@@ -28,6 +27,9 @@ if TYPE_CHECKING:
 class _Assignment(NamedTuple):
     key: str
     value: str
+
+
+_ONE_WATT_DBM = 30.0
 
 
 class _Setup(NamedTuple):
@@ -63,9 +65,13 @@ def emulate(
         Path | None, Option(help="Replay this channel file.", rich_help_panel="Channel file")
     ] = None,
     db: flags.Db = False,
+    values: flags.Values = None,
+    sinr_at_dbm: flags.SinrAt = None,
     key: flags.Key = None,
+    axes: flags.Axes = None,
     layout: flags.Layout = None,
     slots_last: flags.SlotsLast = False,
+    columns: flags.Columns = None,
     decimal: flags.Decimal = None,
     header: flags.Header = None,
     row_labels: flags.RowLabels = None,
@@ -84,6 +90,10 @@ def emulate(
     from mcnoma_client.emulator import run as runner
 
     chosen = flags.backend(server, tls, tls_ca, tls_cert, tls_key, token_file)
+    if sinr_at_dbm is not None:
+        if noise_dbm is not None:
+            raise InvalidInputError("--sinr-at-dbm: an SINR holds the noise, so drop --noise-dbm.")
+        noise_dbm = _ONE_WATT_DBM
     overrides = flags.given(
         slots=slots,
         cells=cells,
@@ -97,12 +107,14 @@ def emulate(
         channel=replay and {"model": "replay", "file": str(replay)},
     )
     changes = [overrides, *(scenarios.setting(*_split("--set", text)) for text in settings or ())]
-    blocked = (-math.inf if db else 0.0) if missing_as_blocked else None
-    reading = Reading(key, layout, slots_last, decimal, header, row_labels, blocked)
+    reading = Reading(
+        db, values, sinr_at_dbm, key, axes, layout, slots_last, columns, decimal, header,
+        row_labels, missing_as_blocked,
+    )  # fmt: skip
     swept, listed = _split("--sweep", sweep) if sweep is not None else ("", "")
     variants = [[scenarios.setting(swept, text)] for text in listed.split(",")] if swept else [[]]
     setups = [
-        _with_recording(scenarios.load(scenario_file, preset, *changes, *variant), reading, db)
+        _with_recording(scenarios.load(scenario_file, preset, *changes, *variant), reading)
         for variant in variants
     ]
     check_target("--output", output, (".csv",), Path(setups[0].scenario.channel.file))
@@ -201,18 +213,17 @@ def _sweep(
     return found
 
 
-def _with_recording(scenario: scenarios.Scenario, reading: Reading, in_db: bool) -> _Setup:
+def _with_recording(scenario: scenarios.Scenario, reading: Reading) -> _Setup:
     """The channel file to replay, if any, and the scenario with its users and subcarriers."""
     recording = None
     if scenario.channel.file:
-        channels = read_channels(Path(scenario.channel.file), reading)
-        say(f"Read {scenario.channel.file}: {channels.description}{', in dB' * in_db}.")
-        _, users, subcarriers = channels.values.shape
+        gain = flags.read_and_say(Path(scenario.channel.file), reading).gain
+        _, users, subcarriers = gain.shape
         scenario = scenarios.changed(
             scenario, {"cell": {"users": users, "subcarriers": subcarriers}}
         )
-        recording = Replay(channels.values, in_db)
-    elif in_db or reading != Reading():
+        recording = Replay(gain)
+    elif reading != Reading():
         raise InvalidInputError("--db and the other channel file flags need --replay.")
     if scenario.traffic.guaranteed_users > scenario.cell.users:
         raise InvalidInputError(

@@ -4,7 +4,7 @@ import contextlib
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, get_args
 
 from typer import Option
 
@@ -12,6 +12,8 @@ from mcnoma import InvalidInputError, Method
 from mcnoma.kinds import KINDS_VARIABLE, Kind
 from mcnoma.mcs import STANDARD_NAMES
 from mcnoma_client.cli.display import say
+from mcnoma_client.files.channels import reading
+from mcnoma_client.files.channels.read import Channels, read
 from mcnoma_client.files.text import read_text
 from mcnoma_client.rpc.backend import Backend
 from mcnoma_client.rpc.channel import Tls
@@ -65,18 +67,40 @@ ALL_CORES = (
     len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 )
 
-Db = Annotated[bool, _in("Channel file", "The values are power gains in dB.", "--db")]
-Key = Annotated[str | None, _in("Channel file", "The array to take from a .npz or .mat file.")]
+Db = Annotated[bool, _in("Channel file", "The values are in dB.", "--db")]
+Values = Annotated[
+    reading.Values | None,
+    _in("Channel file", ", ".join(get_args(reading.Values)) + ". Default: gain.", metavar="KIND"),
+]
+SinrAt = Annotated[
+    float | None,
+    _in(
+        "Channel file", "The values are SINRs or CQIs at this power on a subcarrier.", metavar="DBM"
+    ),
+]
+Key = Annotated[
+    str | None,
+    _in("Channel file", "The array or sheet to take, such as channel/H.", metavar="NAME"),
+]
+Axes = Annotated[
+    str | None, _in("Channel file", "An array's axes, such as user,rx,tx=0,sc.", metavar="AXES")
+]
+Columns = Annotated[
+    str | None,
+    _in("Channel file", "Name a table's user=, subcarrier=, slot= and value=.", metavar="ROLES"),
+]
 Layout = Annotated[
-    Literal["users-by-subcarriers", "subcarriers-by-users"] | None,
-    _in("Channel file", "users-by-subcarriers or subcarriers-by-users.", metavar="LAYOUT"),
+    reading.Layout | None,
+    _in("Channel file", "users-by-subcarriers or subcarriers-by-users", metavar="LAYOUT"),
 ]
 SlotsLast = Annotated[bool, _in("Channel file", "Slots are the last axis.", "--slots-last")]
-Decimal = Annotated[Literal["point", "comma"] | None, _in("Channel file", "The decimal mark.")]
+Decimal = Annotated[
+    reading.Decimal | None, _in("Channel file", "The decimal mark: point or comma.", metavar="MARK")
+]
 Header = Annotated[bool | None, _in("Channel file", "Is the first row of numbers a header?")]
 RowLabels = Annotated[bool | None, _in("Channel file", "Is the first column labels?")]
 MissingAsBlocked = Annotated[
-    bool, _in("Channel file", "Empty cells and NaN are blocked links.", "--missing-as-blocked")
+    bool, _in("Channel file", "Gaps and missing rows are blocked links.", "--missing-as-blocked")
 ]
 
 
@@ -124,6 +148,14 @@ def with_server(chosen: Backend, *kinds: Kind) -> Iterator[Backend]:
         on_compile=lambda: say("Compiling the solver. That takes under a minute, once."),
     ) as server:
         yield Backend((server.address,))
+
+
+def read_and_say(path: Path, how: reading.Reading) -> Channels:
+    channels = read(path, how)
+    say(f"Read {path}: {channels.description}.")
+    for warning in channels.warnings:
+        say(f"warning: {warning}")
+    return channels
 
 
 def numbers(flag: str, text: str | None) -> list[float] | None:

@@ -3,14 +3,11 @@
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mcnoma import InvalidInputError
 from mcnoma.arrays import Floats
-from mcnoma.fields import read_gain
 from mcnoma_client.emulator.fading import TappedDelayLine
 from mcnoma_client.emulator.scenario import Scenario
 from mcnoma_client.radio.paper_cell import path_gain, ring_distances_m
@@ -27,18 +24,10 @@ class State(NamedTuple):
 class Replay(NamedTuple):
     """The slots of a channel file, played in a loop."""
 
-    values: NDArray[Any]
-    in_db: bool
+    values: Floats  # slots x users x subcarriers
 
     def gain(self, slot: int) -> Floats:
-        values = self.values[slot % len(self.values)]
-        try:
-            gain, gain_db = (None, values) if self.in_db else (values, None)
-            return read_gain(gain, gain_db, None).linear
-        except InvalidInputError as error:
-            raise InvalidInputError(
-                f"channel.file, slot {slot % len(self.values)}: {error}"
-            ) from None
+        return self.values[slot % len(self.values)]  # type: ignore[no-any-return]
 
 
 class Walkers:

@@ -65,14 +65,20 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]
         writer.writerows(map(csv_row, rows))
 
 
-def write_results(path: Path, results: Sequence[Result], many: bool) -> None:
+def write_results(
+    path: Path, results: Sequence[Result], many: bool, user_labels: Sequence[str]
+) -> None:
     """One row a scheduled user as CSV, or the results' arrays as ``.npz`` or ``.mat``."""
     has_mcs = any(result.allocation.user_mcs is not None for result in results)
     if path.suffix.lower() == ".csv":
         header = ["cell_id", "slot", "subcarrier", "layer", "user", "power_w", "sinr"]
         header += ["mcs"] * has_mcs
-        rows = (row[: len(header)] for result in results for row in _places(result))
-        write_csv(path, header, rows)
+        rows = (
+            (*row[: len(header)], *user_labels[row[4] : row[4] + 1])
+            for result in results
+            for row in _places(result)
+        )
+        write_csv(path, header + ["label"] * bool(user_labels), rows)
         return
     if len({(r.allocation.users.shape, r.user_rate.shape) for r in results}) > 1:
         raise InvalidInputError("--output: slots of different shapes can only be written as .csv.")
@@ -103,7 +109,7 @@ def _user_mcs(result: Result) -> Ints:
     return np.full(len(result.user_rate), -1, np.int32) if user_mcs is None else user_mcs
 
 
-def _places(result: Result) -> Iterator[tuple[object, ...]]:
+def _places(result: Result) -> Iterator[tuple[Any, ...]]:
     allocation, user_mcs = result.allocation, _user_mcs(result)
     assert allocation.sinr is not None
     for i, m in np.argwhere(allocation.users.T >= 0):

@@ -65,6 +65,9 @@ def test_a_request_file_with_flags_over_it_and_its_text_kept_as_text(run):
         (f"absent.csv {UNITS}", "absent.csv: cannot be read"),
         ("pair.csv --power-w 1", "--noise-dbm or --noise-w"),
         (f"pair.csv {UNITS} --power-dbm 1", "--power-dbm or --power-w"),
+        ("pair.csv --power-w 1 --noise-figure-db 7", "need --subcarrier-bandwidth-hz"),
+        (f"pair.csv {UNITS} --noise-dbm-per-hz -174", "go with neither"),
+        ("pair.csv --power-w 1 --noise-dbm -90 --sinr-at-dbm 0", "drop the noise flags"),
         (f"pair.csv {UNITS} --weights 1;2", "--weights: expected numbers"),
         (f"pair.csv {UNITS} --weights 1,2,3", "weights: expected 2 values"),
         (f"pair.csv {UNITS} --method best", "options.method"),
@@ -115,3 +118,69 @@ def test_a_table_flag_replaces_a_requests_table(run):
     )
     done = run(*line, "--mcs-table", "256qam")
     assert done.status == 2 and "mcs_table.standard: expected one of" in done.err
+
+
+def test_labels_come_back_as_text(run):
+    Path("h.csv").write_text("rnti,rb0\n007,10\n=1+1,1\n")
+    done = run(f"allocate h.csv {UNITS} --output out.csv")
+    assert "007" in done.out and "=1+1" in done.out and "'rnti'" in done.err
+    rows = csv.DictReader(Path("out.csv").read_text().splitlines())
+    assert [(row["user"], row["label"]) for row in rows] == [("0", "007"), ("1", "'=1+1")]
+
+
+def test_the_users_with_the_most_rate_are_shown(run):
+    np.save("h.npy", np.pad([[100.0, 0], [0, 900]], ((18, 0), (0, 0))))
+    table = run("allocate h.npy --noise-w 1 --power-w 2").out.split("the most rate)")[1]
+    assert [line.split()[0] for line in table.splitlines()[3:5]] == ["19", "18"]
+
+
+@pytest.mark.parametrize("bandwidths_hz", ["1e6", "1e6,1e5"])
+def test_noise_from_its_density_and_one_limit_for_all(run, bandwidths_hz):
+    Path("h.csv").write_text("1e-10,0\n0,1e-10\n")
+    request = request_with({"gain": 1e-10 * np.eye(2), "weights": None})
+    Path("h.json").write_text(json_format.MessageToJson(request))
+    hz = np.resize([float(each) for each in bandwidths_hz.split(",")], 2)
+    expected = hz * np.log2(1 + 1e-10 * 0.1 / (1e-20 * hz))  # -170 dBm/Hz is 1e-20 W/Hz
+    line = (
+        f"--power-w 1 --subcarrier-power-cap-w 0.1 --subcarrier-bandwidth-hz {bandwidths_hz} --json"
+    )
+    for name, noise in (
+        ("h.csv", "--noise-dbm-per-hz -177 --noise-figure-db 7"),
+        ("h.json", "--noise-figure-db 4"),
+    ):
+        assert run(f"allocate {name} {line} {noise}").json()["user_rate"] == pytest.approx(expected)
+        limited = run(f"allocate {name} {line} {noise} --min-rate 10 --max-rate 500").json()
+        assert limited["user_rate"] == pytest.approx([500, 500])
+
+
+def test_sinrs_at_a_stated_power_need_no_noise(run):
+    Path("h.csv").write_text("ue,sinr\n1,15\n")
+    answer = run("allocate h.csv --sinr-at-dbm 20 --power-dbm 20 --json").json()
+    assert answer["user_rate"] == pytest.approx([4])
+    emulated = run("emulate --replay h.csv --sinr-at-dbm 20 --power-dbm 20 --slots 5 --json").json()
+    assert emulated["scenario"]["cell"]["noise_power_dbm"] == 30
+
+
+@pytest.mark.parametrize(
+    ("line", "value"),
+    [
+        ("rnti.csv --db", 29.93779),
+        ("distance.csv --db", 29.93779),
+        ("frequency.csv --layout subcarriers-by-users", 29.93779),
+        ("long.csv --db", 29.93779),
+        ("nested.mat --key channel/G", 29.93779),
+        ("pasted.txt", 29.93779),
+        ("tones.csv --db --header", 29.93779),
+        ("octave.mat", 29.93779),
+        ("octave_two.txt --key G", 29.93779),
+        ("re_im.csv", 56.44581),
+        ("workspace.mat --key H", 56.44581),
+        ("antennas4.npy", 56.44581),
+        ("octave_complex.txt", 56.44581),
+    ],
+)
+def test_reference_files(outside_data, run, line, value):
+    name, _, flags = line.partition(" ")
+    units = "--noise-w 1 --power-w 4" if value < 30 else "--noise-dbm -114 --power-dbm 30"
+    answer = run(f"allocate {flags} {units} --json", outside_data / "files" / name).json()
+    assert answer["weighted_sum_rate"] == pytest.approx(value, abs=1e-4)

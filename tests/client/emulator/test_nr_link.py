@@ -26,7 +26,7 @@ LONE = changed(
 
 def replayed(snrs, **table):
     scenario = changed(LONE, {"slots": len(snrs)} | table)
-    return emulate(None, scenario, 1, replay=Replay(np.reshape(snrs, (-1, 1, 1)), False)).report()
+    return emulate(None, scenario, 1, replay=Replay(np.reshape(snrs, (-1, 1, 1)))).report()
 
 
 def test_harq_combines_transmissions_and_gives_up_at_the_last():

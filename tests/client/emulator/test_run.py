@@ -39,7 +39,7 @@ def test_delivered_rates_worked_by_hand():
 def test_a_replayed_link_worked_by_hand(client):
     cell = {"users": 1, "subcarriers": 1, "noise_power_dbm": 30, "power_budget_dbm": 30}
     scenario = changed(SMALL, {"cell": cell | {"subcarrier_bandwidth_hz": 1000}})
-    run = emulate(client, scenario, 2, replay=Replay(np.array([[[3.0]], [[15.0]]]), in_db=False))
+    run = emulate(client, scenario, 2, replay=Replay(np.array([[[3.0]], [[15.0]]])))
     assert run.report()["cell_throughput"] == pytest.approx(1000 * (2 + 4) / 2)
     assert run.report()["mean_power_w"] == pytest.approx(1)
 

@@ -4,13 +4,12 @@ import io
 import pickle
 import zipfile
 
-import h5py
 import numpy as np
 import pytest
 import scipy.io
 
 from mcnoma import InvalidInputError
-from mcnoma_client.files.channels.read import Reading, read_channels
+from tests.support.channel_files import matlab_73, saved
 
 MATRIX = [[1.5, 2e-10, 3], [40, 0.5, 6.25]]
 CLEAN = "1.5,2e-10,3\n40,0.5,6.25\n"
@@ -32,39 +31,18 @@ TABLES = {
     "pandas, no index": f"0,1,2\n{CLEAN}".encode(),
     "pandas, no header": b"0,1.5,2e-10,3.0\n1,40.0,0.5,6.25\n",
     "R": b'"V1" "V2" "V3"\n"1" 1.5 2e-10 3\n"2" 40 0.5 6.25\n',
+    "a comment of as many words": f"# users by subcarriers\n{CLEAN}".encode(),
+    "a title of as many words": f"Gains of users\n{CLEAN}".replace(",", " ").encode(),
+    "a header of numbers below a title": b"G =\nuser 0 1 2\na 1.5 2e-10 3\nb 40 0.5 6.25",
+    "a header that starts with #": b"#,0,1,2\n7,1.5,2e-10,3\n9,40,0.5,6.25",
     "comments and empty rows": b"# made by savetxt\n1.5,2e-10,3,\n\n,,,\n40,0.5,6.25,\n\n",
 }
-
-
-@pytest.fixture
-def read(tmp_path):
-    def from_bytes(content, name="GAINS.CSV", **flags):
-        (tmp_path / name).write_bytes(content)
-        return read_channels(tmp_path / name, Reading(**flags))
-
-    return from_bytes
-
-
-def saved(save, *arguments, **settings):
-    save(file := io.BytesIO(), *arguments, **settings)
-    return file.getvalue()
-
-
-def matlab_73(**variables):
-    """HDF5 behind MATLAB's header, with each array's axes reversed as MATLAB has them."""
-    with h5py.File(file := io.BytesIO(), "w", userblock_size=512) as hdf5:
-        for name, values in variables.items():
-            stored = np.ascontiguousarray(np.transpose(values))
-            if stored.dtype.kind == "c":
-                stored = stored.view([("real", float), ("imag", float)])
-            hdf5.create_dataset(name, data=stored).attrs["MATLAB_class"] = np.bytes_("double")
-    return b"MATLAB 7.3 MAT-file".ljust(512) + file.getvalue()[512:]
 
 
 @pytest.mark.parametrize("name", TABLES)
 def test_every_table_reads_as_the_clean_one(read, name):
     channels = read(TABLES[name])
-    assert channels.values.tolist() == [MATRIX] and not channels.many
+    assert channels.gain.tolist() == [MATRIX] and not channels.has_slots
     assert channels.description.startswith("2 users x 3 subcarriers, real")
 
 
@@ -78,13 +56,13 @@ def test_every_table_reads_as_the_clean_one(read, name):
     ],
 )
 def test_complex_numbers(read, text):
-    assert read(text.encode()).values.tolist() == [[[1 + 2j, -0.03j], [4, 0.5 - 1j]]]
+    assert read(text.encode()).gain.tolist() == [[[5, 0.03**2], [16, 1.25]]]
 
 
 @pytest.mark.parametrize("space", " \u00a0\u202f")
 def test_spaces_between_thousands(read, space):
     content = f"1{space}500,5;2,25\n4,5;1{space}250\n".encode()
-    assert read(content).values.tolist() == [[[1500.5, 2.25], [4.5, 1250]]]
+    assert read(content).gain.tolist() == [[[1500.5, 2.25], [4.5, 1250]]]
 
 
 @pytest.mark.parametrize("shape", [(3, 3), (2, 5), (4, 3, 3)], ids=str)
@@ -99,7 +77,8 @@ def test_binary_formats_keep_their_axes_and_pick_the_only_matrix(read, rng, shap
         "v73.MAT": matlab_73(H=h, **others),
     }.items():
         channels = read(content, name)
-        assert (channels.values == h).all() and channels.many == (len(shape) == 3), name
+        assert np.allclose(channels.gain, h if factor == 1 else abs(h) ** 2, 1e-14, 0), name
+        assert channels.has_slots == (len(shape) == 3), name
         assert name == "h.NPY" or "'H'" in channels.description
 
 
@@ -109,11 +88,12 @@ def test_binary_formats_keep_their_axes_and_pick_the_only_matrix(read, rng, shap
         (
             b"1.5,2\n3.5,\n",
             "line 2, column 2.*--missing-as-b",
-            {"missing": 0},
+            {"missing_as_blocked": True},
             [[1.5, 2], [3.5, 0]],
         ),
         (b"0,1,2\n5,7,9\n", "line 1.*--no-header", {"header": True}, [[5, 7, 9]]),
         (b"1,7\n2,5\n", "column 1.*--no-row-labels", {"row_labels": False}, [[1, 7], [2, 5]]),
+        (b"3,05\n7,5\n", "'3,05'.*--decimal", {"decimal": "comma"}, [[3.05], [7.5]]),
         (b"1,234\t5,678\n", "line 1.*--decimal", {"decimal": "comma"}, [[1.234, 5.678]]),
         (
             b"ue1,ue2\n1.5,2.5\n3.5,4.5\n",
@@ -129,17 +109,26 @@ def test_binary_formats_keep_their_axes_and_pick_the_only_matrix(read, rng, shap
         ),
         (saved(np.savez, a=np.eye(2), b=MATRIX), "'a'.*'b'.*--key", {"key": "b"}, MATRIX),
     ],
-    ids=["gap", "header", "labels", "thousands", "named columns", "tall", "two matrices"],
+    ids=[
+        "gap",
+        "header",
+        "labels",
+        "one column",
+        "thousands",
+        "named columns",
+        "tall",
+        "two matrices",
+    ],
 )
 def test_an_ambiguity_names_the_flag_that_settles_it(read, content, message, flags, expected):
     with pytest.raises(InvalidInputError, match=message):
         read(content)
-    assert read(content, **flags).values.tolist() == [expected]
+    assert read(content, **flags).gain.tolist() == [expected]
 
 
 def test_slots_can_be_the_last_axis(read, rng):
     h = rng.random((2, 3, 4))
-    assert (read(matlab_73(H=h), "h.mat", slots_last=True).values[3] == h[:, :, 3]).all()
+    assert (read(matlab_73(H=h), "h.mat", slots_last=True).gain[3] == h[:, :, 3]).all()
 
 
 class Trap:

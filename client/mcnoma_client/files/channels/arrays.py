@@ -1,38 +1,39 @@
-"""NumPy and MATLAB files. Shapes are read and checked before any data, and nothing is unpickled."""
+"""Choosing among a file's named arrays. Shapes are checked before any array is loaded."""
 
 import contextlib
 import math
-import zipfile
+import re
 from collections.abc import Callable, Iterator, Mapping
-from pathlib import Path
-from typing import IO, Any
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
-from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from mcnoma import InvalidInputError
+from mcnoma_client.files.channels import names
+from mcnoma_client.files.channels.reading import Numbers, Report, check_size, listed
 
-Loaded = tuple[NDArray[Any], list[str]]
-Shape = tuple[int, ...]
-
-MOST_VALUES = 2**26
-_MATLAB_NUMBERS = {"double", "single"} | {f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64)}
+MATLAB_NUMBERS = {"double", "single"} | {f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64)}
+MOST_ARRAYS, DEEPEST = 20_000, 16
 
 
-def loader(start: bytes) -> Callable[[Path, str | None], Loaded] | None:
-    """The loader for a file that begins with ``start``, or None if it may be text."""
-    if start.startswith(npy.MAGIC_PREFIX):
-        return _load_npy
-    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return _load_npz
-    if start.startswith((b"MATLAB 7.3", b"\x89HDF")):
-        return _load_hdf5
-    return _load_mat if start.startswith(b"MATLAB 5") else None
+class Stored(NamedTuple):
+    shape: tuple[int, ...] | None  # None if it may hold a matrix, but cannot be read
+    load: Callable[[], NDArray[Any]]
+
+
+def unreadable(why: str) -> Stored:
+    def refuse() -> NoReturn:
+        raise InvalidInputError(why)
+
+    return Stored(None, refuse)
+
+
+SPARSE = unreadable("holds a sparse or diagonal matrix. Save full() of it.")
 
 
 @contextlib.contextmanager
-def _damage_as_bad_input(kind: str) -> Iterator[None]:
+def damage_as_bad_input(kind: str) -> Iterator[None]:
     try:
         yield
     except InvalidInputError:
@@ -41,97 +42,75 @@ def _damage_as_bad_input(kind: str) -> Iterator[None]:
         raise InvalidInputError(f"is a damaged or cut-short {kind} file ({error}).") from None
 
 
-def _choose(shapes: Mapping[str, Shape], key: str | None) -> str:
-    """The named numeric array, or else the only matrix. Checks its size."""
-    listing = ", ".join(f"{name!r} {shape}" for name, shape in list(shapes.items())[:20]) or "none"
+def choose(
+    arrays: Mapping[str, Stored], key: str | None, report: Report, vectors_count: bool = False
+) -> Numbers:
+    """Load the array that ``key`` names, or else the only matrix."""
+    arrays = {**arrays, **_stacks(arrays)}
     if key is None:
-        matrices = [name for name, shape in shapes.items() if sum(n > 1 for n in shape) >= 2]
-        matrices = matrices or [name for name, shape in shapes.items() if math.prod(shape) > 1]
-        matrices = matrices or list(shapes)
-        if not matrices:
+        keys = [_only_matrix(arrays, vectors_count)]
+    else:  # a/b, or as MATLAB writes it; or a real and an imaginary part
+        given = [key] if key in arrays else key.split("+", 1)
+        keys = [k if k in arrays else re.sub(r"[/.{}()]+", "/", k).strip("/") for k in given]
+        if not all(each in arrays for each in keys):
             raise InvalidInputError(
-                "holds no array of numbers. Pickled objects, structs and cells are never loaded; "
-                "save a spreadsheet as CSV."
+                f"has no numeric array {key!r} for --key. It has: {_listing(arrays) or 'none'}."
             )
-        if len(matrices) > 1:
-            raise InvalidInputError(f"holds several arrays: {listing}. Choose one with --key NAME.")
-        key = matrices[0]
-    elif key not in shapes:
-        raise InvalidInputError(f"has no numeric array {key!r} for --key. It has: {listing}.")
-    shape = shapes[key]
-    if len(shape) not in (2, 3) or 0 in shape:
+    for each in keys:
+        check_size(arrays[each].shape or ())
+    values, *imaginary = (arrays[each].load() for each in keys)
+    if imaginary:
+        if values.shape != imaginary[0].shape or "c" in values.dtype.kind + imaginary[0].dtype.kind:
+            raise InvalidInputError(f"--key {key}: expected two real arrays of one shape.")
+        values = values + 1j * imaginary[0]
+    if keys[0]:
+        report.notes.append(f"array {'+'.join(keys)!r}")
+    return Numbers(values, name="" if imaginary else keys[0].rpartition("/")[2])
+
+
+def _listing(arrays: Mapping[str, Stored]) -> str:
+    return listed((f"{name!r} {each.shape or ''}".strip() for name, each in arrays.items()), 20)
+
+
+def _long_axes(stored: Stored) -> int:
+    return 2 if stored.shape is None else sum(length > 1 for length in stored.shape)
+
+
+def _only_matrix(arrays: Mapping[str, Stored], vectors_count: bool) -> str:
+    arrays = {name: each for name, each in arrays.items() if 0 not in (each.shape or ())}
+    if not arrays:
+        raise InvalidInputError("holds no array of numbers. Pickled objects are never loaded.")
+    least = min(max(map(_long_axes, arrays.values())), 1 if vectors_count else 2)
+    matrices = {name: each for name, each in arrays.items() if _long_axes(each) >= least}
+    first, *others = matrices
+    if others:
+        parts = sorted((names.part(name) or (2, ""), name) for name in matrices)
+        paired = [found for (found, _), _ in parts] == [0, 1]
+        both = f", or both as --key {parts[0][1]}+{parts[1][1]}" if paired else ""
         raise InvalidInputError(
-            f"expected users x subcarriers, or slots x users x subcarriers, got shape {shape}. "
-            "One user is shape (1, N)."
+            f"holds several arrays: {_listing(matrices)}. Choose one with --key NAME{both}."
         )
-    if math.prod(shape) > MOST_VALUES:
+    if len(arrays) > 1 and len(first) > 1 and names.is_label(first.rpartition("/")[2]):
         raise InvalidInputError(
-            f"expected at most {MOST_VALUES} values, got shape {shape}. Split it."
+            f"its only matrix, {first!r}, is not named like a channel. It has: "
+            f"{_listing(arrays)}. Choose one with --key NAME."
         )
-    return key
+    return first
 
 
-def _npy_shape(file: IO[bytes]) -> Shape | None:
-    """The shape of an array of numbers; None for any other."""
-    old = npy.read_magic(file) == (1, 0)
-    shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
-    return tuple(shape) if dtype.kind in "fiuc" else None
+def _stacks(arrays: Mapping[str, Stored]) -> dict[str, Stored]:
+    """Like vectors in a cell or struct array, such as ``ue/1/h``, as the rows of ``ue/:/h``."""
+    groups: dict[str, list[str]] = {}
+    for name in arrays:
+        groups.setdefault(re.sub(r"(?<=/)\d+(?=/|$)", ":", name, count=1), []).append(name)
 
+    def stack(rows: list[Stored]) -> Stored:
+        shape = len(rows), math.prod(rows[0].shape or ())
+        return Stored(shape, lambda: np.array([row.load().ravel() for row in rows]))
 
-def _load_npy(path: Path, key: str | None) -> Loaded:
-    with _damage_as_bad_input(".npy"), path.open("rb") as file:
-        shape = _npy_shape(file)
-        _choose({} if shape is None else {"": shape}, None)
-        return np.load(path, mmap_mode="r", allow_pickle=False), []
-
-
-def _load_npz(path: Path, key: str | None) -> Loaded:
-    with _damage_as_bad_input(".npz"), zipfile.ZipFile(path) as archive:
-        shapes = {}
-        for member in archive.namelist():
-            if member.endswith(".npy"):
-                with archive.open(member) as file:
-                    if (shape := _npy_shape(file)) is not None:
-                        shapes[member.removesuffix(".npy")] = shape
-        key = _choose(shapes, key)
-        with archive.open(f"{key}.npy") as file:
-            return npy.read_array(file, allow_pickle=False), [f"array {key!r}"]
-
-
-def _load_mat(path: Path, key: str | None) -> Loaded:
-    from scipy import io
-
-    with _damage_as_bad_input("MATLAB"), path.open("rb") as file:
-        listed = io.whosmat(file)
-        key = _choose({name: shape for name, shape, kind in listed if kind in _MATLAB_NUMBERS}, key)
-        file.seek(0)
-        return io.loadmat(file, variable_names=[key])[key], [f"variable {key!r}"]
-
-
-def _load_hdf5(path: Path, key: str | None) -> Loaded:
-    import h5py
-
-    with path.open("rb") as raw:
-        order = -1 if raw.read(6) == b"MATLAB" else 1  # MATLAB stores the axes in reverse
-    with _damage_as_bad_input("MATLAB v7.3"), h5py.File(path, "r") as file:
-        shapes = {
-            name: file[name].shape[::order]
-            for name in file
-            if isinstance(file.get(name, getlink=True), h5py.HardLink)
-            and isinstance(file[name], h5py.Dataset)
-            and _holds_numbers(file[name])
-        }
-        key = _choose(shapes, key)
-        values = file[key][()]
-    if values.dtype.names:
-        values = values["real"] + 1j * values["imag"]
-    return values.T if order < 0 else values, [f"variable {key!r}"]
-
-
-def _holds_numbers(dataset: Any) -> bool:
-    kind = dataset.attrs.get("MATLAB_class", "double")
-    return bool(
-        (kind.decode() if isinstance(kind, bytes) else kind) in _MATLAB_NUMBERS
-        and (dataset.dtype.kind in "fiuc" or dataset.dtype.names == ("real", "imag"))
-        and not (dataset.external or dataset.is_virtual)  # these would read other files
-    )
+    stacks = {}
+    for name, members in groups.items():
+        rows = [arrays[member] for member in sorted(members, key=names.natural)]
+        if len(rows) > 1 and len({row.shape for row in rows}) == 1 and _long_axes(rows[0]) == 1:
+            stacks[name] = stack(rows)
+    return stacks

@@ -1,98 +1,160 @@
-"""One reader for every channel file, shared by ``allocate`` and the emulator's replay."""
+"""One reader for every channel file, shared by ``allocate``, the emulator's replay and Python."""
 
-from dataclasses import dataclass
+import os
+import typing
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
-
-import numpy as np
-from numpy.typing import NDArray
 
 from mcnoma import InvalidInputError
-from mcnoma.validate import MAX_SUBCARRIERS, MAX_USERS, check_shape
-from mcnoma_client.files.channels import arrays, tables
+from mcnoma.arrays import Floats
+from mcnoma.validate import check_shape
+from mcnoma_client.files.channels import numpy_files, octave, pasted, sheets
+from mcnoma_client.files.channels.axes import arrange
+from mcnoma_client.files.channels.delimited import split_rows
+from mcnoma_client.files.channels.reading import Decimal, Layout, Numbers, Reading, Report, Values
+from mcnoma_client.files.channels.tables import read_table
+from mcnoma_client.files.channels.values import check_name, joined_pairs, power_gains
+from mcnoma_client.files.text import read_text
 
-Layout = Literal["users-by-subcarriers", "subcarriers-by-users"]
-
-_BINARY_SUFFIXES = {".npy", ".npz", ".mat"}
-# With this many times more rows than columns, a file is more likely transposed than not.
-_SUSPICIOUS_RATIO, _SUSPICIOUS_ROWS = 4, 32
-
-
-@dataclass(frozen=True)
-class Reading:
-    """What settles an ambiguous file. Each field is also a flag."""
-
-    key: str | None = None
-    layout: Layout | None = None
-    slots_last: bool = False
-    decimal: Literal["point", "comma"] | None = None
-    header: bool | None = None
-    row_labels: bool | None = None
-    missing: float | None = None  # stands in for empty cells
+_MOST_TEXT_MIB = 256
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
+_HOW_TO_SAVE = {
+    ".npy": "numpy.save",
+    ".npz": "numpy.savez",
+    ".mat": "save -v7 or -v7.3",
+    ".xls": "Excel as .xlsx",
+}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Channels:
-    values: NDArray[Any]  # slots x users x subcarriers, real or complex
-    many: bool  # the file has a slot axis
+    """What a file holds.
+
+    Attributes:
+        gain: Linear power gains, slots x users x subcarriers, so ``gain[0]`` suits a ``Problem``.
+        user_labels: The users' names in the file, as text. Empty if it has none.
+        has_slots: Whether the file has a slot axis.
+        description: What was read, and what was left out as labels.
+        warnings: Doubts about the reading, each with the argument that settles it.
+    """
+
+    gain: Floats = field(repr=False)
+    user_labels: tuple[str, ...]
+    has_slots: bool
     description: str
+    warnings: tuple[str, ...]
 
 
-def read_channels(path: Path, reading: Reading) -> Channels:
+def read_channels(
+    path: str | os.PathLike[str],
+    *,
+    db: bool = False,
+    values: Values | None = None,
+    sinr_at_dbm: float | None = None,
+    key: str | None = None,
+    axes: str | Sequence[str] | None = None,
+    layout: Layout | None = None,
+    slots_last: bool = False,
+    columns: str | Mapping[str, str] | None = None,
+    decimal: Decimal | None = None,
+    header: bool | None = None,
+    row_labels: bool | None = None,
+    missing_as_blocked: bool = False,
+) -> Channels:
+    """Read a channel file as ``mcnoma allocate`` does. Each argument is the flag of that name.
+
+    Args:
+        path: NumPy, MATLAB, Octave, HDF5, Excel or Parquet, or a text table or log.
+        db: The values are in dB.
+        values: What they measure. Default: power gains, or coefficients if they are complex.
+        sinr_at_dbm: They are SINRs or CQIs, at this transmit power on one subcarrier. The gains
+            are then over the noise, so give a ``Problem`` a noise of 1 W.
+        key: The array or sheet, such as ``"channel/H"``.
+        axes: An array's axes, such as ``"user,rx,tx=0,subcarrier"``.
+        layout: Whether a matrix's rows are users or subcarriers.
+        slots_last: Slots are the last of three axes.
+        columns: A table's columns, such as ``{"user": "rnti", "value": "sinr"}``.
+        decimal: The decimal mark.
+        header: Whether the first row of numbers names the columns.
+        row_labels: Whether the first column names the rows.
+        missing_as_blocked: Empty cells, NaN and a log's missing rows are blocked links.
+
+    Raises:
+        InvalidInputError: The file is damaged or ambiguous. The message says what settles it.
+
+    Warns:
+        UserWarning: For each of the result's ``warnings``.
+    """
+    reading = Reading(
+        db, values, sinr_at_dbm, key, axes, layout, slots_last, columns, decimal, header,
+        row_labels, missing_as_blocked,
+    )  # fmt: skip
+    for name, choices in ("values", Values), ("layout", Layout), ("decimal", Decimal):
+        if (given := getattr(reading, name)) not in (None, *(legal := typing.get_args(choices))):
+            raise InvalidInputError(f"{name}: expected one of {', '.join(legal)}, got {given!r}.")
+    channels = read(Path(path), reading)
+    for warning in channels.warnings:
+        warnings.warn(f"{path}: {warning}", stacklevel=2)
+    return channels
+
+
+def read(path: Path, reading: Reading) -> Channels:
     try:
-        return _read(path, reading)
+        return _read(path, reading, Report())
     except OSError as error:
         raise InvalidInputError(f"{path}: cannot be read: {error.strerror or error}.") from None
     except InvalidInputError as error:
         raise InvalidInputError(f"{path}: {error}") from None
 
 
-def _read(path: Path, reading: Reading) -> Channels:
-    with path.open("rb") as file:
-        start = file.read(128)
-    if (load := arrays.loader(start)) is not None:
-        values, notes, rows = *load(path, reading.key), None
-    elif path.suffix.lower() in _BINARY_SUFFIXES:
-        raise InvalidInputError(
-            f"is not a {path.suffix.lower()} file that can be read. Save it with numpy.save, or "
-            "with MATLAB's save -v7 or -v7.3."
-        )
-    else:
-        values, notes, rows = tables.read_table(
-            path, reading.decimal, reading.header, reading.row_labels, reading.missing
-        )
-    if reading.missing is not None:
-        values = np.where(np.isnan(values), reading.missing, values)
-
-    many = values.ndim == 3
-    values = np.moveaxis(values, 2, 0) if many and reading.slots_last else values
-    values = values if many else values[None]
-    if reading.layout == "subcarriers-by-users":
-        values = values.swapaxes(1, 2)
-    elif reading.layout is None:
-        _check_orientation(values.shape, many and not reading.slots_last, rows)
-    slots, users, subcarriers = values.shape
+def _read(path: Path, reading: Reading, report: Report) -> Channels:
+    numbers = _numbers(path, reading, report)
+    if reading.values == "re-im" and "re-im" not in (reading.axes or ()):
+        numbers = joined_pairs(numbers)
+    values, many, labels = arrange(numbers, reading, report)
+    slots, users, _, subcarriers = values.shape
     check_shape(users, subcarriers)
+    is_complex = values.dtype.kind == "c"
+    check_name(numbers.name, is_complex, reading, report)
+    gain = power_gains(values, reading, report)
+
     counts = [(slots, "slot")] * many + [(users, "user"), (subcarriers, "subcarrier")]
     size = " x ".join(f"{count} {noun}{'s' * (count > 1)}" for count, noun in counts)
-    kind = "complex" if values.dtype.kind == "c" else "real"
-    return Channels(values, many, ", ".join([size, kind, *notes]))
+    kind = "complex" if is_complex else reading.values or "real"
+    description = ", ".join([size, kind + " in dB" * reading.db, *report.notes])
+    return Channels(gain, tuple(labels), many, description, tuple(report.warnings))
 
 
-def _check_orientation(shape: tuple[int, ...], slots_first: bool, rows_are: str | None) -> None:
-    slots, rows, columns = shape
-    hint = " If slots are the last axis, pass --slots-last." if slots_first else ""
-    if rows_are == "users":
-        return
-    if rows_are == "subcarriers":
-        reason = "its labels say that the users are the columns"
-    elif rows > MAX_USERS or (rows >= _SUSPICIOUS_ROWS and rows >= _SUSPICIOUS_RATIO * columns):
-        reason = f"it would be {rows} users on {columns} subcarriers"
-    elif slots_first and columns > MAX_SUBCARRIERS:
-        reason = f"it would be {slots} slots of {columns} subcarriers"
-    else:
-        return
-    raise InvalidInputError(
-        f"looks transposed: {reason}. Pass --layout subcarriers-by-users if it is, or --layout "
-        f"users-by-subcarriers if it is not.{hint}"
-    )
+def _numbers(path: Path, reading: Reading, report: Report) -> Numbers:
+    """A file is known by its first bytes, whatever its name."""
+    with path.open("rb") as file:
+        start = file.read(128)
+    if start.startswith(b"\x93NUMPY"):
+        return numpy_files.read_npy(path, reading, report)
+    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        reader = sheets.read_xlsx if sheets.is_workbook(path) else numpy_files.read_npz
+        return reader(path, reading, report)
+    if start.startswith(b"PAR1"):
+        return sheets.read_parquet(path, reading, report)
+    if start.startswith((b"MATLAB 7", b"\x89HDF")):
+        from mcnoma_client.files.channels.hdf5 import read_hdf5
+
+        return read_hdf5(path, reading, report)
+    if start.startswith(b"MATLAB 5"):
+        from mcnoma_client.files.channels.matlab import read_mat
+
+        return read_mat(path, reading, report)
+    suffix = path.suffix.lower()
+    if suffix in _HOW_TO_SAVE and (b"\0" in start or suffix.startswith(".np")):
+        raise InvalidInputError(
+            f"is not a {suffix} file that can be read. Save it with {_HOW_TO_SAVE[suffix]}."
+        )
+    text = read_text(path, _MOST_TEXT_MIB)
+    text = text if text.isascii() and "\x1a" not in text else text.translate(_INVISIBLE)
+    if octave.is_octave(text):
+        return octave.read_octave(text, reading, report)
+    if pasted.is_pasted(text):
+        return pasted.read_pasted(text, reading, report)
+    return read_table(split_rows(text, reading.decimal), reading, report)

@@ -1,0 +1,261 @@
+"""What each column of a table is: the channel, a key such as the user, or a label."""
+
+import collections
+import fnmatch
+import itertools
+import math
+import re
+import shlex
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from mcnoma import InvalidInputError
+from mcnoma_client.files.channels import names
+from mcnoma_client.files.channels.cells import LIST, is_integer, is_word, list_in_cell
+from mcnoma_client.files.channels.layout import Table, all_integers, counts, stands_out_as_numbering
+from mcnoma_client.files.channels.reading import Reading, Report, listed
+
+AXES = "slot", "user", "subcarrier"
+_MOST_LOG_COLUMNS = 8  # in which to look for keys that have no known name
+
+
+class Columns(NamedTuple):
+    channel: list[int]
+    imaginary: list[int]  # the parts that go with those, if they are real parts
+    keys: dict[str, list[int]]  # by axis
+    labels: list[int]  # all the others
+    stated: frozenset[str]  # the roles that --columns gave
+
+
+def flag(**roles: str) -> str:
+    return "--columns " + shlex.quote(",".join(f"{role}={name}" for role, name in roles.items()))
+
+
+def classify(table: Table, reading: Reading, report: Report) -> Columns:
+    stated = _stated(table, reading.columns)
+    channel, roles = stated.pop("value", None), frozenset(stated)
+    taken = {*(channel or ()), *itertools.chain(*stated.values())}
+    first = table.columns[0]
+    if reading.row_labels is False and first not in taken:
+        taken.add(first)
+    keys = _named_keys(table, [i for i in table.columns if i not in taken]) | stated
+    if channel is None:
+        keyed = {*itertools.chain(*stated.values())} | ({first} if reading.row_labels else set())
+        free = [i for i in table.columns if i not in keyed]
+        channel = _numbered_run(table, free, report) or _unnumbered(
+            table, free, keys, roles, reading
+        )
+        if reading.row_labels is False and first not in (*channel, *keyed):
+            channel = [first, *channel]
+    keys = {axis: found for axis, found in keys.items() if not set(found) & set(channel)}
+    labels = [i for i in table.columns if i not in channel]
+    real, imaginary = _pairs(table, channel) or (channel, [])
+    return Columns(real, imaginary, keys, labels, roles)
+
+
+def _stated(table: Table, given: str | Mapping[str, str] | None) -> dict[str, list[int]]:
+    if isinstance(given, str):
+        given = {r.strip(): n for r, _, n in (each.partition("=") for each in given.split(","))}
+    stated = {}
+    for role, wanted in (given or {}).items():
+        if role not in (*AXES, "value") or not str(wanted).strip():
+            raise InvalidInputError(
+                "--columns: expected user=, subcarrier=, slot= or value= and a column, as in "
+                f"user=rnti,value=sinr; got {role!r}."
+            )
+        whole = _matching(table, str(wanted).strip())
+        parts = [whole] if whole else [_matching(table, p.strip()) for p in str(wanted).split("+")]
+        if not all(parts):
+            raise InvalidInputError(
+                f"--columns: no column is {wanted!r}. There are: "
+                f"{listed(map(table.title, table.columns), 20)}."
+            )
+        stated[role] = list(itertools.chain(*parts))
+    if len(every := list(itertools.chain(*stated.values()))) > len(set(every)):
+        raise InvalidInputError("--columns: a column has two roles.")
+    return stated
+
+
+def _matching(table: Table, wanted: str) -> list[int]:
+    """By name, by a name with * in it, or by numbers from 1."""
+    titles = {i: table.title(i).lower() for i in table.columns}
+    if exact := [i for i, title in titles.items() if title == wanted.lower()]:
+        return exact
+    if span := re.fullmatch(r"(\d+)(?:-(\d+))?", wanted):
+        start, end = int(span[1]) - 1, int(span[2] or span[1])
+        return list(range(start, end)) if start in titles and end - 1 in titles else []
+    pattern = wanted.lower().replace("[", "[[]")
+    return [i for i, title in titles.items() if fnmatch.fnmatchcase(title, pattern)]
+
+
+def _named_keys(table: Table, free: list[int]) -> dict[str, list[int]]:
+    """The most trusted column for each axis. A slot is all its counters, or else its time."""
+    found: dict[str, list[int]] = collections.defaultdict(list)
+    roles = {i: role for i in free if table.names and (role := names.role(table.names[i]))}
+    for i in sorted(roles, key=roles.__getitem__):
+        found[roles[i][0]].append(i)
+    keys = {axis: found[axis][:1] for axis in ("user", "subcarrier")}
+    keys["slot"] = found["counter"] or found["time"][:1]
+    return {axis: columns for axis, columns in keys.items() if columns}
+
+
+def _pairs(table: Table, columns: list[int]) -> tuple[list[int], list[int]] | None:
+    """The real and the imaginary parts, if that is what all ``columns`` are named as."""
+    parts = {names.part(table.title(i)): i for i in columns}
+    stems = [part[1] for part in parts if part and part[0] == 0]
+    if 2 * len(stems) != len(columns) or not all((1, stem) in parts for stem in stems):
+        return None
+    return [parts[0, stem] for stem in stems], [parts[1, stem] for stem in stems]
+
+
+def _glob(name: str) -> str:
+    """What matches a name's run, with its last number left open."""
+    return re.sub(rf"-?{names.NUMBER.pattern}(?=\D*$)", "*", name)
+
+
+def _numbered_run(table: Table, free: list[int], report: Report) -> list[int]:
+    """The columns whose names have one pattern, such as rb0, rb1 and rb2."""
+    runs = collections.defaultdict(list)
+    for i in free if table.names else ():
+        name = table.names[i]
+        if (pattern := names.pattern(name)) is not None and not _holds_text(table, i):
+            runs[pattern].append(i)
+
+    def promise(run: list[int]) -> int:
+        name = table.names[run[0]]
+        if names.is_label(name) or (len(run) == 1 and not names.numbers_axis(name)):
+            return 0
+        return 1 + (len(run) > 1) + bool(len(run) > 1 and names.quantity(name) != "power" and (
+            names.numbers_axis(name) or names.quantity(name) or names.part(name)
+        ))  # fmt: skip
+
+    best = max(map(promise, runs.values()), default=0)
+    likely = [run for run in runs.values() if promise(run) == best > 0]
+    chosen = sorted(itertools.chain(*likely))
+    if len(likely) > 1 and not _pairs(table, chosen):
+        choices = [_glob(table.names[run[0]]) for run in likely]
+        raise InvalidInputError(
+            f"has several runs of columns: {listed(choices)}. Choose the channel's, as in "
+            f"{flag(value=choices[0])}, or join runs with +."
+        )
+    if likely:
+        _check_one_axis(table, likely[0])
+        run = [table.names[i] for i in likely[0]]
+        if run != sorted(run, key=names.natural) and not any("-" in name for name in run):
+            report.warnings.append(
+                f"The columns {listed(run, 4)} are out of order. The answer numbers them from 0 "
+                "as they stand."
+            )
+        strangers = (i for i in free if i not in chosen and not _holds_text(table, i))
+        titles = [table.names[i] for i in strangers if table.names[i]]
+        if unknown := [repr(name) for name in titles if not names.is_label(name)]:
+            report.warnings.append(
+                f"Left out {listed(unknown)}: not named like {table.names[chosen[0]]!r}. To choose "
+                f"other columns, pass them as in {flag(value=f'{free[0] + 1}-{free[-1] + 1}')}."
+            )
+    return chosen
+
+
+def _check_one_axis(table: Table, run: list[int]) -> None:
+    """Names such as rx0_sc0 ... rx1_sc9 number two things, and only one is the subcarrier."""
+    numbers = [tuple(names.NUMBER.findall(table.names[i])) for i in run]
+    if sum(1 < len(set(axis)) < len(run) for axis in zip(*numbers, strict=False)) > 1:
+        raise InvalidInputError(
+            f"the columns {table.names[run[0]]!r} to {table.names[run[-1]]!r} number two things, "
+            f"such as antennas and subcarriers. Choose one run, as in "
+            f"{flag(value=_glob(table.names[run[0]]))}."
+        )
+
+
+def _holds_text(table: Table, index: int) -> bool:
+    cells = table.column(index)[:50]
+    return any(cells) and all(is_word(cell) for cell in cells if cell)
+
+
+def _unnumbered(
+    table: Table,
+    free: list[int],
+    keys: dict[str, list[int]],
+    stated: frozenset[str],
+    reading: Reading,
+) -> list[int]:
+    """The channel's columns where no names are numbered: all that are not plainly labels."""
+    for i in free:
+        if LIST.match(cell := table.column(i)[0]):
+            raise list_in_cell(f"line {table.body[0].line}, column {i + 1}", cell)
+    lettered = "a,b,c" in ",".join(table.names).lower()  # so h and x are only letters
+    spacers = {i for i in free if table.names and not any([table.names[i], *table.column(i)])}
+    labels = (
+        spacers
+        | {i for i in free if _holds_text(table, i)}
+        | {
+            i
+            for i in free
+            if table.names
+            and names.is_label(name := table.names[i])
+            and not (lettered and not name[1:])
+        }
+    )
+    is_log = len(keys) > 1 or bool(stated)
+    if not (is_log or reading.layout or reading.row_labels is not None):
+        _check_not_a_log(table)
+    if reading.row_labels is None and not is_log and _is_numbering(table, free):
+        labels.add(free[0])
+    channel = [i for i in free if i not in labels]
+    kinds = {i: names.quantity(table.title(i)) for i in channel}
+    paired = [i for i in channel if names.part(table.title(i))]
+    if not lettered and len(paired) == 2 and _pairs(table, paired):
+        return paired
+    measures = [i for i in channel if kinds[i] not in (None, "power")]
+    if is_log and table.names and len(measures) == 1:
+        return measures
+    several = len(channel) > 1 and table.names and (is_log or len(set(kinds.values())) > 1)
+    if not channel or (several and not (lettered and not is_log)):
+        choices = list(map(table.title, measures or channel))
+        among = listed(choices) or "none is named like it"
+        raise InvalidInputError(
+            f"cannot tell which column holds the channel: {among}. Name it, as in "
+            f"{flag(value=(*choices, 'NAME')[0])}, or several by number, as in value=2-5."
+        )
+    return channel
+
+
+def _is_numbering(table: Table, free: list[int]) -> bool:
+    """Whether the first column, which has no telling name, numbers the rows."""
+    if len(free) < 2 or _holds_text(table, free[0]):
+        return False
+    if table.names and (not table.names[free[0]] or names.is_label(table.names[free[0]])):
+        return not table.names[free[0]]
+    column, others = table.column(free[0]), [table.column(i) for i in free[1:]]
+    if len(column) > 1 and counts(column) and not all_integers(others):
+        return True
+    if (len(column) > 1 and counts(column)) or stands_out_as_numbering(column, others):
+        raise InvalidInputError(
+            f"column {free[0] + 1} runs {listed(column, 3)}, so it may be row labels or a "
+            "subcarrier's gains. Pass --row-labels or --no-row-labels."
+        )
+    return False
+
+
+def _check_not_a_log(table: Table) -> None:
+    """Two or three columns that run through their combinations are keys, whatever their names."""
+    rows = len(table.body)
+    if not 3 <= len(table.columns) <= _MOST_LOG_COLUMNS or rows < 4:
+        return
+    cells = {i: table.column(i) for i in table.columns}
+    discrete = [
+        i for i, column in cells.items() if all(is_integer(c) or is_word(c) for c in column)
+    ]
+    repeating = [i for i in discrete if 1 < len(set(cells[i])) <= (rows + 1) // 2]
+    for keys in (*itertools.combinations(repeating, 2), *itertools.combinations(repeating, 3)):
+        unique = len(set(zip(*(cells[i] for i in keys), strict=True))) == rows
+        others = [i for i in table.columns if i not in keys]
+        nearly_all = rows >= 0.8 * math.prod(len(set(cells[i])) for i in keys)
+        counted = any(counts(sorted(set(cells[i]), key=names.natural)) for i in keys)
+        if others and unique and nearly_all and (counted or rows >= 12 or len(others) == 1):
+            roles = dict(zip(AXES[-len(keys) :], map(table.title, keys), strict=True))
+            raise InvalidInputError(
+                f"looks like a log, with the keys in columns {listed(roles.values())}. Say which "
+                f"is which, as in {flag(**roles, value=table.title(others[-1]))}. If it is a "
+                "matrix, pass --layout."
+            )

@@ -1,0 +1,301 @@
+"""Where a table's data begins, below its titles and comments, and what its columns are called."""
+
+import collections
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mcnoma import InvalidInputError
+from mcnoma.validate import MAX_SUBCARRIERS
+from mcnoma_client.files.channels import names
+from mcnoma_client.files.channels.cells import (
+    LIST,
+    Row,
+    is_gap,
+    is_integer,
+    is_word,
+    parse_number,
+    split_at_spaces,
+)
+from mcnoma_client.files.channels.delimited import Source
+from mcnoma_client.files.channels.reading import Reading, Report, listed
+
+_HEAD_ROWS = 2 * MAX_SUBCARRIERS + 256  # any matrix, even double-spaced; a log may go on
+_MOST_HEAD_CELLS = 2**22
+_PROSE = names.word_set(
+    "= - are at by each for from is of per the to with rows columns users ues subcarriers rbs prbs "
+    "gains values"
+)
+
+
+class Table(NamedTuple):
+    """Columns are numbered as in the file. ``body`` has no empty rows, and ``rest`` is unread."""
+
+    names: list[str]  # empty without a header
+    columns: range  # without the empty ones at either side
+    body: list[Row]
+    empty_lines: list[int]  # rows of separators alone, which may be users without an estimate
+    rest: Iterator[Row]
+    separator: str
+
+    def column(self, index: int) -> list[str]:
+        return [row.cells[index] if index < len(row.cells) else "" for row in self.body]
+
+    def title(self, index: int) -> str:
+        """As ``--columns`` takes it."""
+        return (self.names[index] if self.names else "") or str(index + 1)
+
+
+def find_table(source: Source, reading: Reading, report: Report) -> Table:
+    head = list(_head(source.rows))
+    comments, rows = [r for r in head if r.is_comment], [r for r in head if not r.is_comment]
+    used = [i for row in rows for i, cell in enumerate(row.cells) if cell]
+    left, right = min(used, default=0), max(used, default=0) + 1
+    filled = [
+        Row(row.line, (row.cells + [""] * right * (not source.separator))[left:right])
+        for row in rows
+        if any(row.cells)
+    ]
+    above, body = _split(filled, reading.header, report)
+    width = len(body[0].cells)
+    header = _header(above, comments, body, source.separator)
+    named = [] if header is None else [""] * (width - len(header.cells)) + header.cells
+
+    notes = {"below a header": bool(header), "below a title": len(above) > (header in above)}
+    notes["after an empty column"] = left > 0
+    report.notes.extend(note for note, applies in notes.items() if applies)
+    _warn_of_commented_data(comments, width, report)
+    if body[0].cells == ["0"] and body[1:] and not header and reading.header is None:
+        report.warnings.append(
+            f"The 0 on line {body[0].line} was read as a value. If it names the column, as pandas "
+            "does, pass --header."
+        )
+    top = above[-1].line if header in above else body[0].line if above else 0
+    return Table(
+        [""] * left + named if named else [],
+        range(left, left + max(width, len(named))),
+        [Row(row.line, [""] * left + row.cells) for row in body],
+        [row.line for row in rows if not any(row.cells) and row.line > top],
+        (row for row in source.rows if not row.is_comment and any(row.cells)),
+        source.separator,
+    )
+
+
+def _head(rows: Iterator[Row]) -> Iterator[Row]:
+    cells = 0
+    for row in itertools.islice(rows, _HEAD_ROWS):
+        yield row
+        if (cells := cells + len(row.cells)) > _MOST_HEAD_CELLS:
+            return
+
+
+def _filled(row: Row) -> int:
+    return sum(map(bool, row.cells))
+
+
+def _is_data(row: Row) -> bool:
+    """Whether half the cells after the first, which may be a label, are numbers or gaps."""
+    cells = row.cells[1:] or row.cells
+    words = sum(map(is_word, cells))
+    if any(parse_number(cell) is not None for cell in row.cells):
+        return 2 * words <= len(cells)
+    return any(cells) and not words  # gaps that are spelt out, and not a row of units
+
+
+def _is_caption(row: Row, following: Row) -> bool:
+    """A title that happens to hold a number: it has words, and not the shape of the table."""
+    words = [cell for cell in row.cells if is_word(cell)]
+    alike = len(row.cells) == len(following.cells) and all(
+        is_word(below)
+        for cell, below in zip(row.cells, following.cells, strict=True)
+        if is_word(cell)
+    )
+    labelled_alike = parse_number(following.cells[0]) is None and words == row.cells[:1]
+    return bool(words) and _filled(row) != _filled(following) and not (alike or labelled_alike)
+
+
+def _split(rows: list[Row], header: bool | None, report: Report) -> tuple[list[Row], list[Row]]:
+    """The rows above the data, and the data."""
+    named = (
+        i + 1 for i, row in enumerate(rows[:-1]) if _is_telling(row.cells) and not _is_data(row)
+    )
+    first = next((i for i, row in enumerate(rows) if _is_data(row)), len(rows))
+    if (below_names := next(named, len(rows))) < first:  # even if most of its cells are text
+        first = next((i for i in range(below_names, first) if _has_number(rows[i])), first)
+    if first == len(rows):
+        first = next((i for i, row in enumerate(rows) if _has_number(row)), first)
+    if first == len(rows):
+        raise InvalidInputError("holds no rows of numbers.")
+    above, body = rows[:first], rows[first:]
+    while len(body) > 1 and _is_caption(body[0], body[1]):
+        above.append(body.pop(0))
+    while above and _is_user_without_values(above, body[0], header, report):
+        body.insert(0, above.pop())
+    wide_enough = bool(above) and _filled(above[-1]) >= max(len(body[0].cells) - 1, 1)
+    if _has_numeric_header(body, header, wide_enough and _names_above(above[-1])):
+        above.append(body.pop(0))
+    return above, body
+
+
+def _names_above(row: Row) -> bool:
+    return (_filled(row) > 1 or not row.cells[0]) and not _is_title(row)
+
+
+def _has_number(row: Row) -> bool:
+    return any(parse_number(cell) is not None or LIST.match(cell) for cell in row.cells)
+
+
+def _is_user_without_values(
+    above: list[Row], first: Row, header: bool | None, report: Report
+) -> bool:
+    """Whether the last row above the data has labels where the data has, and nothing else."""
+    row = above[-1]
+    if len(row.cells) != len(first.cells) or not all(
+        is_gap(cell) or is_word(below) for cell, below in zip(row.cells, first.cells, strict=True)
+    ):
+        return False
+    labelled_alike = _labelled_alike(row.cells[0], first.cells[0])
+    if header is False or labelled_alike or any(_filled(other) > _filled(row) for other in above):
+        return True
+    report.warnings.append(
+        f"line {row.line}, {row.cells[0]!r:.40}, was taken for a title. If it is a user without an "
+        "estimate, pass --no-header and --missing-as-blocked."
+    )
+    return False
+
+
+def _is_telling(cells: Sequence[str]) -> bool:
+    """Whether these can hardly be anything but the names of columns."""
+    patterns = collections.Counter(filter(None, map(names.pattern, filter(is_word, cells))))
+    roles = {found[0] for found in map(names.role, cells) if found}
+    return max(patterns.values(), default=0) > 1 or len(roles) > 1
+
+
+def _header(above: list[Row], comments: list[Row], body: list[Row], separator: str) -> Row | None:
+    """R leaves out the name of its first column, and some writers a row's last empty cells."""
+    width, firsts = len(body[0].cells), [row.cells[0] for row in body]
+    above = [row for row in above if separator != " " or not _is_title(row)]
+    if telling := [r for r in above if len(r.cells) >= width - 1 and _is_telling(r.cells)]:
+        return telling[-1]
+    plain = None
+    if above and _filled(last := above[-1]) >= max(width - 1, 1):
+        short = len(last.cells) == width - 1 and (counts(firsts) or is_word(firsts[0]))
+        plain = last if short or len(last.cells) == width else None
+    if plain is not None and any(map(names.role, plain.cells)):
+        return plain
+    return _commented_header(comments, body[0], separator) or plain
+
+
+def _commented_header(comments: list[Row], first: Row, separator: str) -> Row | None:
+    """Words with spaces between them must be of the kind that names columns."""
+    width = len(first.cells)
+    for row in reversed([row for row in comments if row.line < first.line]):
+        own = row.cells[:width] if not any(row.cells[width:]) else row.cells
+        named = any(map(is_word, own[1:])) or (counts(own[1:]) and parse_number(own[0]) is None)
+        sentence = _is_prose(" ".join(filter(is_word, own)).split()) and not _is_telling(own)
+        if separator != " " and len(own) == width > 1 and named and not sentence:
+            return Row(row.line, own)
+        for cells in own, split_at_spaces(" ".join(row.cells).replace(",", " ")):
+            words = [cell for cell in cells if is_word(cell)]
+            known = all(names.is_label(w) or names.quantity(w) or names.pattern(w) for w in words)
+            labelled = known and any(map(names.is_label, words)) and len(cells) == width
+            numbered = all(map(names.pattern, cells)) and len(cells) == width - 1  # after a "#"
+            fits = labelled or (_is_telling(cells) and (numbered or len(cells) == width))
+            if fits and width > 1 and not _is_prose(cells):
+                return Row(row.line, cells)
+    return None
+
+
+def _is_title(row: Row) -> bool:
+    words = list(filter(is_word, row.cells))
+    names_columns = any(map(names.pattern, words)) or names.role(row.cells[0])
+    return bool(words) and _is_prose(row.cells) and not names_columns
+
+
+def _is_prose(cells: Sequence[str]) -> bool:
+    """Whether these words are a sentence, which by chance may be as many as the columns."""
+    bare = [cell for cell in cells if cell.isdecimal()]
+    stray_numbers = bare and not (counts(bare) and is_word(cells[0]))
+    return bool(stray_numbers or _PROSE.intersection(map(str.lower, cells)))
+
+
+def _warn_of_commented_data(comments: list[Row], width: int, report: Report) -> None:
+    alike = (row for row in comments if len(row.cells) >= width > 1)
+    if lines := [str(row.line) for row in alike if not any(map(is_word, row.cells[1:]))]:
+        report.warnings.append(
+            f"Left out as comments, though they look like data: line {listed(lines)}. To keep a "
+            "label that starts with # or %, put it in quotes."
+        )
+
+
+def counts(cells: list[str]) -> bool:
+    """Whether the cells are 0, 1, 2... or 1, 2, 3..., written as integers."""
+    return any(cells == [str(start + i) for i in range(len(cells))] for start in (0, 1))
+
+
+def all_integers(rows: Sequence[Sequence[str]]) -> bool:
+    return all(is_integer(cell) for cells in rows for cell in cells)
+
+
+def _steps_evenly(cells: Sequence[str]) -> bool:
+    """As tone numbers, frequencies and ids do. Tones skip 0, and over many of them the pilots."""
+    values = [parse_number(cell) for cell in cells]
+    whole = all_integers([cells])
+    if len(cells) < (3 if whole else 4) or not all(isinstance(v, float) for v in values):
+        return False
+    with np.errstate(invalid="ignore"):
+        steps = np.diff(np.array(values))
+        even = np.isclose(steps, steps[0], rtol=1e-4, atol=0).all()
+    about_zero = whole and values[0] == -values[-1] != 0  # type: ignore[operator]
+    return bool((steps > 0).all() and (even or about_zero or (whole and len(cells) >= 8)))
+
+
+def stands_out_as_numbering(cells: Sequence[str], others: Sequence[Sequence[str]]) -> bool:
+    """Whether a row or column may number the ``others``, though it does not count from 0 or 1."""
+    if not _steps_evenly(cells) or any(map(_steps_evenly, others)):
+        return False
+    return len(cells) > 3 or not any(all_integers([other]) for other in others)
+
+
+def _has_numeric_header(body: list[Row], header: bool | None, named_already: bool) -> bool:
+    if len(body) < 2 or named_already:
+        return False
+    if header is not None:
+        return header
+    cells, below = body[0].cells, [row.cells for row in body[1:]]
+    if any(
+        is_word(cell)
+        and names.is_label(cell)
+        and names.pattern(cell) is None
+        and not is_word(under)
+        for cell, under in zip(cells, below[0], strict=False)
+    ):
+        return True
+    corner, heads = cells[0], cells[1:]
+    if parse_number(corner) is None and (names.role(corner) or corner.lower() in ("id", "index")):
+        return True
+    if parse_number(corner) is None and counts(heads) and not _labelled_alike(corner, below[0][0]):
+        return True
+    if not corner and (counts([row[0] for row in below]) or is_word(below[0][0])):
+        return True
+    if (
+        len(cells) > 1
+        and counts(cells)
+        and not (all_integers(below) and len(cells) == len(below[0]))
+    ):
+        return True
+    skipped = int(parse_number(corner) is None)
+    if (len(cells) > 1 and counts(cells[skipped:])) or stands_out_as_numbering(
+        cells[skipped:], [row[skipped:] for row in below]
+    ):
+        raise InvalidInputError(
+            f"line {body[0].line} runs {listed(cells[skipped:], 3)}, so it may be a header or a "
+            "user's gains. Pass --header or --no-header."
+        )
+    return False
+
+
+def _labelled_alike(label: str, other: str) -> bool:
+    return bool(names.pattern(label)) and names.pattern(label) == names.pattern(other)

@@ -1,0 +1,158 @@
+"""A log's rows, in any order, sorted into slots x users x subcarriers."""
+
+import itertools
+import math
+from array import array
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcnoma import InvalidInputError
+from mcnoma_client.files.channels import names
+from mcnoma_client.files.channels.cells import Row, is_gap, is_integer, parse_number
+from mcnoma_client.files.channels.columns import AXES, Columns
+from mcnoma_client.files.channels.layout import Table
+from mcnoma_client.files.channels.reading import MOST_VALUES, Numbers, Reading, Report
+
+_CELL_WORDS = {"cell", "cellid", "pci", "sector", "enb", "gnb"}
+
+
+def _order(cell: str) -> tuple[Any, ...]:
+    """Numbers by value, and then text."""
+    if cell.isdecimal() and is_integer(cell):
+        return 0, int(cell)
+    number = parse_number(cell)
+    return (0, number) if isinstance(number, float) else (1, names.natural(cell), cell)
+
+
+class _Axis:
+    """The keys of one axis, and which of them each row has."""
+
+    def __init__(self, name: str, columns: list[int]) -> None:
+        self.name, self._columns = name, columns
+        self._numbers: dict[tuple[str, ...], int] = {}
+        self._by_row = array("i")
+        self.labels: list[str] = []
+
+    def add(self, row: Row) -> None:
+        key = tuple([row.cells[i] for i in self._columns])
+        if (number := self._numbers.get(key)) is None:
+            if any(map(is_gap, key)):
+                raise InvalidInputError(f"line {row.line}: its {self.name} is missing.")
+            number = self._numbers[key] = len(self._numbers)
+        self._by_row.append(number)
+
+    def places(self) -> NDArray[np.int64]:
+        """Each row's place along the axis, once ``labels`` are sorted."""
+        keys = sorted(self._numbers, key=lambda key: tuple(map(_order, key)))
+        self.labels = ["/".join(key) for key in keys]
+        return np.argsort([self._numbers[key] for key in keys]).take(np.asarray(self._by_row))
+
+
+def pivot(
+    table: Table,
+    columns: Columns,
+    keys: dict[str, list[int]],
+    across: str | None,
+    values_of: Callable[[Row], list[Any]],
+    reading: Reading,
+    report: Report,
+) -> Numbers:
+    """``across`` is the axis that a row's several values lie along."""
+    if len(columns.channel) > 1 and across is None:
+        across = "subcarrier"
+    if across in keys:
+        raise InvalidInputError(
+            "--columns: with a user and a subcarrier, expected one value a row."
+        )
+    axes = [_Axis(name, keys[name]) for name in AXES if name in keys]
+    lines, real, imaginary = array("q"), array("d"), array("d")
+    for row in itertools.chain(table.body, table.rest):
+        for value in values_of(row):
+            real.append(value.real)
+            imaginary.append(value.imag)
+        for axis in axes:
+            axis.add(row)
+        lines.append(row.line)
+    places = [axis.places() for axis in axes]
+    shape, width = [len(axis.labels) for axis in axes], len(columns.channel)
+    if math.prod(shape) * width > MOST_VALUES:
+        sizes = " x ".join(f"{len(axis.labels)} {axis.name}s" for axis in axes)
+        raise InvalidInputError(
+            f"{len(lines)} rows would make {sizes}, which is over {MOST_VALUES} values. If each "
+            "row has a time of its own, name a column that counts slots with --columns slot=NAME."
+        )
+    flat = np.ravel_multi_index(places, shape)
+    _check_links(axes, flat, lines, reading.missing_as_blocked, report)
+
+    found = (
+        np.asarray(real) + 1j * np.asarray(imaginary)
+        if any(imaginary) or columns.imaginary
+        else np.asarray(real)
+    )
+    values = np.full((math.prod(shape), width), np.nan, found.dtype)
+    values[flat] = found.reshape(-1, width)
+    sizes_by_axis = {axis.name: len(axis.labels) for axis in axes}
+    sizes_by_axis.setdefault(across or "", width)
+    held = [*sizes_by_axis, *(name for name in AXES if name not in sizes_by_axis)]
+    values = values.reshape([sizes_by_axis.get(name, 1) for name in held])
+    values = values.transpose([held.index(name) for name in (*AXES, "") if name in held])
+    values = values.reshape(values.shape[0 if len(values) > 1 else 1 : 3])
+
+    _describe(table, columns, keys, axes, report)
+    heads = [table.title(i) for i in columns.channel]
+    users = next((a.labels for a in axes if a.name == "user"), heads if across == "user" else [])
+    return Numbers(values, is_log=True, row_labels=users, name=heads[0])
+
+
+def _check_links(
+    axes: list[_Axis], flat: NDArray[Any], lines: "array[int]", may_miss: bool, report: Report
+) -> None:
+    shape = [len(axis.labels) for axis in axes]
+
+    def link(place: int) -> str:
+        indices = zip(axes, np.unravel_index(place, shape), strict=True)
+        return " ".join(f"{axis.name} {axis.labels[i]:.40}" for axis, i in indices)
+
+    rows_for = np.bincount(flat, minlength=math.prod(shape))
+    if len(repeated := np.flatnonzero(rows_for > 1)):
+        first, second = (lines[i] for i in np.flatnonzero(flat == repeated[0])[:2])
+        raise InvalidInputError(
+            f"{link(repeated[0])} is on lines {first} and {second}; {len(repeated)} links repeat "
+            "in all. Name the column that tells them apart, as in --columns slot=NAME, "
+            "subcarrier=NAME or user=cell+rnti, or else delete the repeats."
+        )
+    if len(missing := np.flatnonzero(rows_for == 0)):
+        some = "; ".join(map(link, missing[:3])) + f" and {len(missing) - 3} more" * (
+            len(missing) > 3
+        )
+        if not may_miss:
+            raise InvalidInputError(
+                f"no row for {some}. To treat those as blocked links, pass --missing-as-blocked."
+            )
+        report.notes.append(f"blocked for want of a row: {some}")
+
+
+def _describe(
+    table: Table, columns: Columns, keys: dict[str, list[int]], axes: list[_Axis], report: Report
+) -> None:
+    roles = [f"{a.name} {'+'.join(map(table.title, keys[a.name]))!r}" for a in axes]
+    ends = dict.fromkeys(repr(table.title(columns.channel[i])) for i in (0, -1))
+    report.notes.append(f"a log of {' to '.join(ends)} by {' and '.join(roles)}")
+    for axis in axes:
+        if axis.name == "subcarrier" and all(map(is_integer, axis.labels)):
+            numbers = [int(label.replace("−", "-")) for label in axis.labels]
+            steps = np.diff(np.array(numbers, float))
+            if len(set(steps)) > 1:
+                report.warnings.append(
+                    f"No row at all has a subcarrier between {numbers[(at := steps.argmax())]} and "
+                    f"{numbers[at + 1]}. The answer numbers those that are there from 0."
+                )
+    for i in columns.labels:
+        if _CELL_WORDS.intersection(names.words(table.title(i))) and len(set(table.column(i))) > 1:
+            report.warnings.append(
+                f"{table.title(i)!r} names several cells, but all their users are scheduled as one "
+                "cell's. Keep one cell's rows."
+            )

@@ -1,0 +1,88 @@
+"""What the name of a column or an array says about it."""
+
+import re
+
+NUMBER = re.compile(r"\d+(?:\.\d+)?")
+
+
+def word_set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+# Each role's words, from the one that is trusted most.
+_ROLES = {
+    "user": "user ue usr terminal station sta imsi supi rnti crnti u",
+    "subcarrier": "subcarrier sc prb rb rbg resourceblock subband sb tone freq frequency",
+    "counter": "frame sfn subframe tti slot snapshot packet",
+    "time": "time timestamp datetime t",
+}
+_RANKS = {word: (role, i) for role, words in _ROLES.items() for i, word in enumerate(words.split())}
+_FILLERS = word_set("id idx index no nr num number name label c s ms us ns sec hz khz mhz ghz")
+_LABELS = word_set(
+    "id idx index label name unnamed level cell cellid pci sector site bs enb gnb carrier band "
+    "dist distance range pos position loc location coords coordinates lat latitude lon lng "
+    "longitude height x y z speed velocity angle azimuth phase weight weights priority noise "
+    "qci buffer mcs mean average avg total sum min max std median note notes comment type date"
+)
+_QUANTITIES = {
+    "cqi": word_set("cqi"),
+    "amplitude": word_set("amp ampl amplitude amplitudes mag magnitude abs"),
+    "path-loss": word_set("pathloss loss pl attenuation"),
+    "sinr": word_set("sinr snr cinr"),
+    "gain": word_set("gain gains pathgain g h csi channel value val"),
+    "power": word_set("rsrp rssi rsrq power"),  # in a log, usually beside a better measure
+}
+_PARTS = dict.fromkeys(("re", "real", "i"), 0) | dict.fromkeys(("im", "imag", "imaginary", "q"), 1)
+
+
+def words(name: str) -> list[str]:
+    """``sinrDb_rb12`` is sinr, db, rb. Numbers are left out."""
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"dB", " db", name))
+    return re.findall(r"[^\W\d_]+", name.lower())
+
+
+def pattern(name: str) -> str | None:
+    """What the names of a numbered run of columns share. None if ``name`` has no number."""
+    return " ".join(words(name)) if NUMBER.search(name) else None
+
+
+def role(name: str) -> tuple[str, int] | None:
+    """What a column of this name would number, and its rank among that role's names."""
+    if NUMBER.search(name):
+        return None
+    stem = "".join(word for word in words(name) if word not in _FILLERS)
+    forms = stem, stem.removesuffix("s"), re.sub(r"(id|idx|index)$", "", stem)
+    return next((_RANKS[form] for form in forms if form in _RANKS), None)
+
+
+def numbers_axis(name: str) -> str | None:
+    """``ue3`` numbers a user, and ``sinr_rb3`` a subcarrier."""
+    roles = {found[0] for word in words(name) if (found := role(word))} & {"user", "subcarrier"}
+    return roles.pop() if len(roles) == 1 and NUMBER.search(name) else None
+
+
+def quantity(name: str) -> str | None:
+    found = set(words(name))
+    return next((kind for kind, known in _QUANTITIES.items() if found & known), None)
+
+
+def is_label(name: str) -> bool:
+    """An id, a distance, a position or the like."""
+    return role(name) is not None or (
+        bool(_LABELS.intersection(words(name))) and quantity(name) in (None, "power")
+    )
+
+
+def part(name: str) -> tuple[int, str] | None:
+    """0 for a real part and 1 for an imaginary one, with the rest of the name."""
+    found = words(name)
+    for word in found:
+        if word in _PARTS:
+            return _PARTS[word], " ".join([*(w for w in found if w != word), *NUMBER.findall(name)])
+    return None
+
+
+def natural(text: str) -> tuple[tuple[str, float], ...]:
+    """A sort key that puts ``ue2`` before ``ue10``."""
+    pieces = re.findall(rf"(\D*)({NUMBER.pattern})?", text)
+    return tuple((letters, float(digits or -1)) for letters, digits in pieces)

@@ -1,0 +1,83 @@
+"""Excel and Parquet files, as rows of cells."""
+
+import contextlib
+import itertools
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from mcnoma import InvalidInputError
+from mcnoma_client.files.channels.arrays import damage_as_bad_input
+from mcnoma_client.files.channels.cells import Row
+from mcnoma_client.files.channels.delimited import Source
+from mcnoma_client.files.channels.reading import Numbers, Reading, Report, check_size, listed
+from mcnoma_client.files.channels.tables import read_table
+
+_MOST_UNPACKED_BYTES = 2**28
+
+
+def _check_unpacked(size_bytes: int) -> None:
+    if size_bytes > _MOST_UNPACKED_BYTES:
+        raise InvalidInputError(
+            f"expected at most 256 MiB once unpacked, got {size_bytes / 2**20:.0f}. Split it."
+        )
+
+
+def _cells(values: Iterable[object]) -> list[str]:
+    return ["" if value is None else str(value).strip() for value in values]
+
+
+def is_workbook(path: Path) -> bool:
+    with contextlib.suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        return "xl/workbook.xml" in archive.namelist()
+    return path.suffix.lower() == ".xlsx"
+
+
+def _sheet_rows(sheet: Any) -> Iterator[Row]:
+    """From its first filled row to its last."""
+    sheet.reset_dimensions()  # what a file states of them is often wrong
+    last = None
+    for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        if any(cells := _cells(values)):
+            yield from (Row(empty, [""]) for empty in range((last or line) + 1, line))
+            yield Row(last := line, cells, cells[0].startswith(("# ", "% ")) and not any(cells[1:]))
+
+
+def read_xlsx(path: Path, reading: Reading, report: Report) -> Numbers:
+    import openpyxl
+
+    with damage_as_bad_input(".xlsx"), path.open("rb") as file, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # about styles that it leaves out
+        _check_unpacked(sum(each.file_size for each in zipfile.ZipFile(file).infolist()))
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+        filled = [sheet.title for sheet in book.worksheets if any(_sheet_rows(sheet))]
+        if not filled:
+            raise InvalidInputError("holds no rows of numbers.")
+        name = filled[0] if reading.key is None and len(filled) == 1 else reading.key
+        if name not in filled:
+            raise InvalidInputError(
+                f"has the sheets {listed(map(repr, filled), 20)}. Choose one with --key NAME."
+            )
+        report.notes.append(f"sheet {name!r}")
+        return read_table(Source(_sheet_rows(book[name]), ""), reading, report)
+
+
+def read_parquet(path: Path, reading: Reading, report: Report) -> Numbers:
+    try:
+        from pyarrow import parquet
+    except ImportError:
+        raise InvalidInputError("is a Parquet file: install the extra, mcnoma[parquet].") from None
+
+    with damage_as_bad_input("Parquet"), parquet.ParquetFile(path) as file:
+        groups = [file.metadata.row_group(i) for i in range(file.num_row_groups)]
+        values = sum(g.column(i).num_values for g in groups for i in range(g.num_columns))
+        check_size((values,))
+        _check_unpacked(sum(group.total_byte_size for group in groups))
+        batches = (batch.columns for batch in file.iter_batches(1024))
+        records = (row for b in batches for row in zip(*(c.to_pylist() for c in b), strict=True))
+        lines = enumerate(itertools.chain([file.schema_arrow.names], records), 1)
+        rows = (Row(line, _cells(record)) for line, record in lines)
+        return read_table(Source(rows, ""), replace(reading, header=True), report)
