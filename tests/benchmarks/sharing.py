@@ -8,7 +8,7 @@ import time
 import grpc
 import numpy as np
 
-from mcnoma import DeadlineError, Options
+from mcnoma import DeadlineError, Options, UnavailableError
 from mcnoma.wire import encode
 from mcnoma_client import Client
 from mcnoma_client.radio.paper_cell import paper_slot
@@ -129,7 +129,7 @@ def hung(server, rng):
         while time.perf_counter() < started_s + 30:
             try:
                 client.allocate(slot, timeout_s=0.2)
-            except DeadlineError:
+            except (DeadlineError, UnavailableError):
                 last_miss_s = time.perf_counter()
         other.process.send_signal(signal.SIGCONT)
     row("from SIGSTOP of one of two replicas to the last miss", duration(last_miss_s - started_s))

@@ -98,6 +98,15 @@ def test_one_connection_carries_thousands_of_streams_and_calls_beside_them(deplo
     assert len(asyncio.run(run())) == 2501
 
 
+def test_a_replica_with_3000_busy_streams_passes_its_health_checks(deployment, rng):
+    _, admin, (first, _) = deployment
+    before = statistic(admin, "cluster.mcnoma.health_check.failure")
+    request = encode.request(cell(rng, 16, 100))
+    outcome = flood(first.address, request, 8, at_once=3000, rpc="AllocateStream", timeout_s=60)
+    assert len(outcome.latencies_s) == outcome.sent > 3000
+    assert statistic(admin, "cluster.mcnoma.health_check.failure") == before
+
+
 def test_the_drain_hook_waits_for_a_call_in_flight(tmp_path):
     pod = yaml.safe_load((DEPLOY / "kubernetes/envoy.yaml").read_text().split("---")[0])
     (container,) = pod["spec"]["template"]["spec"]["containers"]

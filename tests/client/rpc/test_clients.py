@@ -150,14 +150,14 @@ def test_calls_move_off_a_hung_server_and_come_back(server, rng):
     problem = cell(rng, 2, 2)
 
     def all_are_answered():
-        with contextlib.suppress(DeadlineError):
+        with contextlib.suppress(DeadlineError, UnavailableError):
             return all(client.allocate(problem, timeout_s=0.5) for _ in range(4))
 
     with Server() as hung, Client([server.address, hung.address]) as client:
         wait_for(all_are_answered)
         hung.process.send_signal(signal.SIGSTOP)
         try:
-            assert not all_are_answered()
+            wait_for(lambda: not all_are_answered())
             wait_for(all_are_answered, timeout_s=15)  # gRPC's defaults take a minute
         finally:
             hung.process.send_signal(signal.SIGCONT)

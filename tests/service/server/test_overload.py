@@ -1,5 +1,6 @@
 """Big work beside small, full lanes, and deadlines."""
 
+import json
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -111,6 +112,15 @@ def test_a_flood_is_refused_and_counted_and_then_a_burst_is_answered_again(rng):
         assert server.metric("mcnoma_slots_total") == answered
         time.sleep(3 * CALM_S)
         assert len(flood(server.address, request, 0, at_once=200).latencies_s) == 200
+
+
+def test_sigterm_in_a_flood_is_a_clean_stop(rng):
+    with Server() as server, ThreadPoolExecutor(1) as thread:
+        thread.submit(flood, server.address, encode.request(cell(rng, 16, 100)), 5, per_s=12_000)
+        wait_for(lambda: server.metric("mcnoma_errors_total", reason="overloaded"))
+        server.process.terminate()
+        assert server.process.wait(40) == 0
+    assert {json.loads(line)["level"] for line in server.log} == {"info"}
 
 
 def test_small_slots_that_wait_past_their_deadline_are_not_solved(rng):
