@@ -7,7 +7,7 @@ would do nothing else. Here calls are taken from gRPC as they come, and refused 
 Even that costs a quarter of an answer. So under overload only two calls are taken for each one
 that is answered, and gRPC's own queue, which is kept short, sheds the others at no cost to Python.
 
-This file reaches into grpcio's internals, as no other does.
+This file reaches into grpcio's internals, as no other does, so pyproject.toml caps its version.
 """
 
 import asyncio
@@ -17,6 +17,7 @@ import json
 import socket
 import time
 from collections.abc import Callable, Coroutine, Sequence
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
@@ -51,54 +52,79 @@ class _Arrival(NamedTuple):
     at_s: float
 
 
-class _Intake:
-    """One method's queue. Without a ``surge``, it refuses only what is late."""
+class Admission(NamedTuple):
+    """How ``Allocate`` calls are let in."""
 
-    def __init__(self, server: Any, method: bytes, surge: Surge | None) -> None:
-        service, _, name = method.decode().strip("/").partition("/")
-        self._server, self._method, self._surge = server, method, surge
+    usual_queue_size: int
+    has_room: Callable[[], bool]  # whether those already let in are being answered
+
+
+class _Intake:
+    """One method's queue, from which one call begins in each round of the event loop.
+
+    Without an ``admission`` it refuses only what is late.
+    """
+
+    def __init__(self, server: Any, method: str, handler: Any, admission: Admission | None) -> None:
+        service, _, name = method.strip("/").partition("/")
+        self._server, self._method = server, method
+        self._resolver = SimpleNamespace(resolve_handler=lambda _: handler)
+        self._surge = Surge(admission.usual_queue_size) if admission else None
+        self._has_room = admission.has_room if admission else lambda: True
         self._loop = asyncio.get_running_loop()
         self._queue: FairQueue[_Arrival] = FairQueue()
-        self._wanted: asyncio.Future[object] = self._loop.create_future()
+        self._round_is_taken = self._watching = False
         self._resting: collections.deque[asyncio.Future[None]] = collections.deque()
-        self._watching = False
         self._tasks: set[asyncio.Task[None]] = set()
         self._rpc = metrics.RpcMetrics(name) if service == SERVICE else None
         self._queue_seconds = metrics.QUEUE.labels("intake")
         for _ in range(_RECEIVERS.get(name, _OTHER_RECEIVERS)):
             self._start(self._receive())
 
-    def next_call(self) -> asyncio.Future[object]:
-        self._wanted, now_s = self._loop.create_future(), time.monotonic()
-        self._wake(_TAKEN_FOR_AN_ANSWER)
-        # While the queue grows, its oldest calls are the ones that will be refused or late.
-        newest_first = self._surge is not None and self._surge.is_on(now_s)
-        while self._queue.size and not self._wanted.done():
-            arrival = self._queue.take(newest_first)
-            if arrival.context.time_remaining() == 0:
-                self._refuse(arrival, _LATE)
-            else:
-                self._queue_seconds.observe(now_s - arrival.at_s)
-                self._wanted.set_result(arrival.state)
-        return self._wanted
-
     async def _receive(self) -> None:
         while self._server.is_running():
             with contextlib.suppress(cygrpc._RequestCallError):  # as when the server stops
-                self._arrive(await self._server._request_registered_call(self._method))
+                self._arrive(await self._server._request_registered_call(self._method.encode()))
             if self._is_overloaded():
                 await self._rest()
-        self._queue = FairQueue()  # gRPC cancels the calls that are let go
 
     def _arrive(self, state: object) -> None:
         self._server.calls_seen += 1
-        if not self._wanted.done():
-            self._wanted.set_result(state)
-            return
+        if not self._round_is_taken:
+            self._round_is_taken = True
+            self._loop.call_soon(self._next_round)
+            if self._has_room():
+                self._begin(state)
+                return
         context, now_s = cygrpc._ServicerContext(state, None, None, self._loop), time.monotonic()
         self._queue.put(caller_of(context), _Arrival(state, context, now_s))
         while self._surge is not None and self._surge.must_refuse(self._queue.size, now_s):
             self._refuse(self._queue.shed(), _FULL)
+
+    def _next_round(self) -> None:
+        if not self._server.is_running():
+            self._queue = FairQueue()  # gRPC cancels the calls that are let go
+        self._round_is_taken = bool(self._queue.size)
+        if not self._round_is_taken:
+            return
+        self._loop.call_soon(self._next_round)
+        now_s = time.monotonic()
+        # While the queue grows, its oldest calls are the ones that will be refused or late.
+        newest_first = self._surge is not None and self._surge.is_on(now_s)
+        while self._queue.size and self._has_room():
+            arrival = self._queue.take(newest_first)
+            if arrival.context.time_remaining() != 0:
+                self._queue_seconds.observe(now_s - arrival.at_s)
+                self._begin(arrival.state)
+                return
+            self._refuse(arrival, _LATE)
+            self._wake(1)
+
+    def _begin(self, state: object) -> None:
+        """As grpcio's own loop would, with no interceptors and no limit of its own."""
+        handling = cygrpc._handle_rpc(self._method, self._resolver, (), state, self._loop, False)
+        self._start(cygrpc._schedule_rpc_coro(handling, state, self._loop, self._method))
+        self._wake(_TAKEN_FOR_AN_ANSWER)
 
     def _is_overloaded(self) -> bool:
         if self._surge is None:
@@ -145,23 +171,28 @@ async def _abort(context: Context, error: McnomaError) -> None:
 
 
 class _Server(cygrpc.AioServer):  # type: ignore[misc]
-    """grpcio's server, which takes its calls from the intakes."""
+    """grpcio's server, whose own loop is left only the calls to methods that it does not have."""
 
-    usual_queue_size: int
+    admission: Admission
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._intakes: dict[bytes, _Intake] = {}
+        self._handlers: dict[str, Any] = {}
+        self._intakes: list[_Intake] = []
         self.calls_seen = -1  # or counted as shed; an unknown method's is counted in advance
 
-    def _make_request_call_future(self, method: bytes | None) -> asyncio.Future[object]:
-        if method is None:  # for any method that the server does not have
+    def add_registered_method_handlers(self, handlers: dict[str, Any]) -> None:
+        super().add_registered_method_handlers(handlers)
+        self._handlers |= handlers
+
+    def _make_request_call_future(self, method: bytes | None) -> Any:
+        if method is None:
             self.calls_seen += 1
-            return super()._make_request_call_future(method)  # type: ignore[no-any-return]
-        if method not in self._intakes:
-            surge = Surge(self.usual_queue_size) if method.endswith(b"/Allocate") else None
-            self._intakes[method] = _Intake(self, method, surge)
-        return self._intakes[method].next_call()
+            return super()._make_request_call_future(method)
+        name = method.decode()
+        admission = self.admission if name == f"/{SERVICE}/Allocate" else None
+        self._intakes.append(_Intake(self, name, self._handlers[name], admission))
+        return asyncio.get_running_loop().create_future()  # which never ends
 
     def count_shed(self) -> None:
         """What gRPC has begun and never handed over. The few in its queue are included."""
@@ -179,13 +210,13 @@ def _answer_every_ring(bell: socket.socket, on_events: Callable[[], None]) -> No
     on_events()
 
 
-def make_server(options: Sequence[tuple[str, Any]], usual_queue_size: int) -> grpc.aio.Server:
+def make_server(options: Sequence[tuple[str, Any]], admission: Admission) -> grpc.aio.Server:
     """Call this before anything else in the process uses ``grpc.aio``."""
     loop = asyncio.get_running_loop()
 
     def add_reader(bell: socket.socket, on_events: Callable[[], None]) -> None:
         type(loop).add_reader(loop, bell, _answer_every_ring, bell, on_events)
 
-    _Server.usual_queue_size = usual_queue_size
+    _Server.admission = admission
     with patch.object(cygrpc, "AioServer", _Server), patch.object(loop, "add_reader", add_reader):
         return grpc.aio.server(options=(*options, *_GRPC_QUEUE))

@@ -34,6 +34,7 @@ from mcnoma_service.server.settings import Settings
 Body = Callable[[Any, Context, RpcMetrics, Call], Awaitable[bytes | None]]
 
 _MOST_STREAMS = 4096
+_MOST_CALLS_WAITING = 2  # for a turn on the event loop
 _BATCH_TURN_S = 500e-6  # a batch gives way to other calls this often
 _BATCH_TIME_LIMIT_S = 60.0  # unless its deadline allows more
 _BATCH_MARGIN_S = 15.0
@@ -65,7 +66,7 @@ class Servicer:
         self._authorization = authorization(settings.token).encode() if settings.token else None
         self._streams = Gate("stream", _MOST_STREAMS)
         self._batches = Gate("batch", settings.max_in_flight)
-        self._turns = LoopTurns()
+        self._turns, self._calls_waiting = LoopTurns(), 0
         self._reading: set[asyncio.Task[Any]] = set()  # the streams that wait for a request
         self._soon = asyncio.get_running_loop().call_soon
 
@@ -80,6 +81,10 @@ class Servicer:
                 ("Audit", self._audit, unary),
             )
         }
+
+    def has_room(self) -> bool:
+        """Whether to begin another ``Allocate``, or leave it in the intake, which is bounded."""
+        return self._calls_waiting < _MOST_CALLS_WAITING
 
     def drain(self) -> None:
         """Refuse new calls, and end each stream once its current slot is answered."""
@@ -154,7 +159,12 @@ class Servicer:
             return _failed(error, request)
 
     async def _allocate(self, request: bytes, _: Context, rpc: RpcMetrics, call: Call) -> bytes:
-        return await self._answer(request, rpc, call, await self._begin(request, call))
+        self._calls_waiting += 1
+        try:
+            arrived_s = await self._begin(request, call)
+        finally:
+            self._calls_waiting -= 1
+        return await self._answer(request, rpc, call, arrived_s)
 
     async def _allocate_stream(
         self, _: object, context: Context, rpc: RpcMetrics, call: Call

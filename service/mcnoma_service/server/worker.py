@@ -17,7 +17,7 @@ from mcnoma.validate import MAX_MESSAGE_BYTES
 from mcnoma.wire.transport import KEEPALIVE_MS, SERVICE
 from mcnoma_service.server import kernels, logs, reflection, tls
 from mcnoma_service.server.child import Parent
-from mcnoma_service.server.intake import make_server
+from mcnoma_service.server.intake import Admission, make_server
 from mcnoma_service.server.pulse import watch_event_loop
 from mcnoma_service.server.recorder import Recorder
 from mcnoma_service.server.servicer import Servicer
@@ -58,7 +58,8 @@ def _bind(
     settings: Settings, servicer: Servicer, checks: health.aio.HealthServicer
 ) -> grpc.aio.Server:
     server = make_server(
-        (*_OPTIONS, ("grpc.so_reuseport", int(settings.workers > 1))), settings.max_in_flight
+        (*_OPTIONS, ("grpc.so_reuseport", int(settings.workers > 1))),
+        Admission(settings.max_in_flight, servicer.has_room),
     )
     # Registered methods each have their own queue, so health never waits behind slots.
     server.add_registered_method_handlers(SERVICE, servicer.handlers())

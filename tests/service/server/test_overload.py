@@ -114,6 +114,16 @@ def test_a_flood_is_refused_and_counted_and_then_a_burst_is_answered_again(rng):
         assert len(flood(server.address, request, 0, at_once=200).latencies_s) == 200
 
 
+def test_a_flood_beside_busy_streams_is_refused_too(rng):
+    request = encode.request(cell(rng, 16, 100))
+    with Server() as server, ThreadPoolExecutor(1) as thread:
+        streams = {"at_once": 64, "connections": 64, "rpc": "AllocateStream"}
+        busy = thread.submit(flood, server.address, request, 4, **streams)
+        wait_for(lambda: server.metric("mcnoma_in_flight", lane="stream") == 64)
+        outcome = flood(server.address, request, 2.5, per_s=400, connections=1, timeout_s=60)
+        assert outcome.refused > 0 and not busy.result().refused
+
+
 def test_sigterm_in_a_flood_is_a_clean_stop(rng):
     with Server() as server, ThreadPoolExecutor(1) as thread:
         thread.submit(flood, server.address, encode.request(cell(rng, 16, 100)), 5, per_s=12_000)
