@@ -4,8 +4,8 @@ grpcio hands Python one call at a time and hides the rest, where they can be nei
 out nor counted. And a handler's refusal costs nearly half an answer, so at three times capacity it
 would do nothing else. Here calls are taken from gRPC as they come, and refused unread.
 
-Even that costs a quarter of an answer. So under overload only two calls are taken for each one
-that is answered, and gRPC's own queue, which is kept short, sheds the others at no cost to Python.
+Even that costs a quarter of an answer. So under overload only four calls are taken for each
+three that are answered, and gRPC's own queue, which is kept short, sheds the others.
 
 This file reaches into grpcio's internals, as no other does, so pyproject.toml caps its version.
 """
@@ -13,6 +13,7 @@ This file reaches into grpcio's internals, as no other does, so pyproject.toml c
 import asyncio
 import collections
 import contextlib
+import itertools
 import json
 import socket
 import time
@@ -32,11 +33,11 @@ from mcnoma_service.server.surge import CALM_S, Surge
 
 # How many calls can arrive at one instant, by method.
 _RECEIVERS, _OTHER_RECEIVERS = {"Allocate": 1024, "AllocateStream": 1024}, 128
-_TAKEN_FOR_AN_ANSWER = 2
+_TAKEN_FOR_EACH_ANSWER = 1, 1, 2  # in turn, under overload
 _MOST_WAITING = 2048  # for a method other than Allocate
 _GRPC_QUEUE = (
-    ("grpc.server.max_pending_requests", 8),
-    ("grpc.server.max_pending_requests_hard_limit", 8),
+    ("grpc.server.max_pending_requests", 4),
+    ("grpc.server.max_pending_requests_hard_limit", 4),
 )
 
 _FULL = OverloadedError(
@@ -75,6 +76,7 @@ class _Intake:
         self._queue: FairQueue[_Arrival] = FairQueue()
         self._round_is_taken = self._watching = False
         self._resting: collections.deque[asyncio.Future[None]] = collections.deque()
+        self._to_take = itertools.cycle(_TAKEN_FOR_EACH_ANSWER)
         self._tasks: set[asyncio.Task[None]] = set()
         self._rpc = metrics.RpcMetrics(name) if service == SERVICE else None
         self._queue_seconds = metrics.QUEUE.labels("intake")
@@ -124,7 +126,7 @@ class _Intake:
         """As grpcio's own loop would, with no interceptors and no limit of its own."""
         handling = cygrpc._handle_rpc(self._method, self._resolver, (), state, self._loop, False)
         self._start(cygrpc._schedule_rpc_coro(handling, state, self._loop, self._method))
-        self._wake(_TAKEN_FOR_AN_ANSWER)
+        self._wake(next(self._to_take))
 
     def _is_overloaded(self) -> bool:
         if self._surge is None:
