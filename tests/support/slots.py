@@ -104,7 +104,7 @@ def small(rng, users, subcarriers, layers=2):
 
 @functools.cache
 def endless():
-    """An online solve that takes minutes, unless it is cut."""
+    """An online solve that goes on far longer than any test waits."""
     slot = flat(np.random.default_rng(0), 1024, 96, ripple=0.01, power_dbm=46)
     return slot.replace(evm=0.03, max_rate=np.full(1024, 0.5), min_rate=np.full(1024, 0.1))
 

@@ -54,9 +54,9 @@ class FairQueue(Generic[T]):
         self._queues.move_to_end(caller)
         return self._pop(caller, newest)
 
-    def shed(self) -> T:
-        """The oldest item of the caller that has the most."""
-        return self._pop(max(self._queues, key=lambda caller: len(self._queues[caller])), False)
+    def shed(self, load: collections.Counter[str]) -> T:
+        """The oldest item of the waiting caller with the most ``load``."""
+        return self._pop(max(self._queues, key=load.__getitem__), newest=False)
 
     def remove(self, caller: str, item: T) -> None:
         if item in self._queues.get(caller, ()):

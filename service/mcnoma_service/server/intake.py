@@ -74,6 +74,7 @@ class _Intake:
         self._has_room = admission.has_room if admission else lambda: True
         self._loop = asyncio.get_running_loop()
         self._queue: FairQueue[_Arrival] = FairQueue()
+        self._lately: collections.Counter[str] = collections.Counter()  # calls queued, by caller
         self._round_is_taken = self._watching = False
         self._resting: collections.deque[asyncio.Future[None]] = collections.deque()
         self._to_take = itertools.cycle(_TAKEN_FOR_EACH_ANSWER)
@@ -99,15 +100,18 @@ class _Intake:
                 self._begin(state)
                 return
         context, now_s = cygrpc._ServicerContext(state, None, None, self._loop), time.monotonic()
-        self._queue.put(caller_of(context), _Arrival(state, context, now_s))
+        self._queue.put(caller := caller_of(context), _Arrival(state, context, now_s))
+        self._lately[caller] += 1
         while self._surge is not None and self._surge.must_refuse(self._queue.size, now_s):
-            self._refuse(self._queue.shed(), _FULL)
+            self._refuse(self._queue.shed(self._lately), _FULL)
 
     def _next_round(self) -> None:
         if not self._server.is_running():
             self._queue = FairQueue()  # gRPC cancels the calls that are let go
         self._round_is_taken = bool(self._queue.size)
         if not self._round_is_taken:
+            if self._lately and not self._watching:
+                self._lately.clear()
             return
         self._loop.call_soon(self._next_round)
         now_s = time.monotonic()
@@ -149,6 +153,7 @@ class _Intake:
         while self._is_overloaded():
             await asyncio.sleep(CALM_S)
             self._server.count_shed()
+            self._lately = +collections.Counter({c: n // 2 for c, n in self._lately.items()})
         self._watching = False
         self._wake(len(self._resting))
 

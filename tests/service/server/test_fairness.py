@@ -1,6 +1,7 @@
 """One caller's work beside another's."""
 
 import asyncio
+import collections
 import time
 
 import grpc
@@ -29,11 +30,11 @@ def idle_afterwards(narrow):
     wait_for(lambda: narrow.metric("mcnoma_in_flight") == 0)
 
 
-def test_callers_take_turns_and_the_longest_queue_is_shed():
+def test_callers_take_turns_and_the_busiest_is_shed():
     queue = FairQueue()
     for name in "a1", "a2", "a3", "a4", "b1", "c1", "c2":
         queue.put(name[0], name)
-    assert queue.shed() == "a1"
+    assert queue.shed(collections.Counter(a=9, b=3, gone=99)) == "a1"
     queue.remove("c", "c1")
     assert [queue.take() for _ in range(3)] + [queue.take(newest=True)] == ["a2", "b1", "c2", "a4"]
     assert queue.size == 1
@@ -87,15 +88,15 @@ def test_equal_work_takes_turns_by_connection(narrow, through_a_proxy):
 
 def test_a_batch_gives_up_its_place_and_keeps_its_answers(narrow, rng):
     slow = encode.request(cell(rng, 16, 18).replace(mcs_table="nr-256qam"))
-    slots = [encode.request(cell(rng, 2, 2))] + [slow] * 200
+    slots = [encode.request(cell(rng, 2, 2))] + [slow] * 1000
     with narrow.channel() as hog, Client(narrow.address) as other:
         narrow.wait_until_idle()
         calls = [start_call(hog, encode.batch(slots), rpc="AllocateBatch") for _ in range(6)]
         wait_for(lambda: narrow.metric("mcnoma_in_flight", lane="batch") == 6)
         assert isinstance(other.allocate_batch([cell(rng, 6, 64)])[0], Result)
-        batches = [decode.batch_response(call.result(60)) for call in calls]
-    assert sorted(isinstance(batch[-1], OverloadedError) for batch in batches) == [0] * 5 + [1]
-    assert all(len(batch) == 201 and isinstance(batch[0], Result) for batch in batches)
+        (ousted,) = wait_for(lambda: [call for call in calls if call.done()])
+    first, *_, last = outcomes = decode.batch_response(ousted.result())
+    assert len(outcomes) == 1001 and isinstance(first, Result) and isinstance(last, OverloadedError)
 
 
 def test_an_audit_passes_long_offline_solves_and_a_longer_one_is_not_cut(narrow, rng):

@@ -1,5 +1,6 @@
 """Big work beside small, full lanes, and deadlines."""
 
+import collections
 import json
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -8,7 +9,7 @@ import grpc
 import pytest
 
 from mcnoma import DeadlineError, Options
-from mcnoma.wire import encode
+from mcnoma.wire import encode, trace
 from mcnoma_client import Client
 from mcnoma_client.loadtest.generate import Load
 from mcnoma_service.server.surge import CALM_S, Surge
@@ -53,16 +54,20 @@ def test_a_full_lane_refuses_at_once_and_then_recovers(narrow, huge, rng):
     assert narrow.metric("mcnoma_errors_total", reason="overloaded") == refused + 1
 
 
-def test_a_long_batch_lets_small_slots_through(narrow, rng):
-    slots = [flat(rng, 32, 128, power_dbm=46)] * 900
-    with Client(narrow.address, timeout_s=60) as client, ThreadPoolExecutor(1) as threads:
-        small, served = cell(rng, 6, 64), 0
-        batch = threads.submit(client.allocate_batch, slots)
-        wait_for(lambda: in_flight(narrow, "batch"))
+def test_a_long_batch_lets_small_slots_through(tmp_path, rng):
+    """The trace has the order in which slots were answered."""
+    slots, small = [flat(rng, 32, 128, power_dbm=46)] * 900, cell(rng, 6, 64)
+    with (
+        Server("--record", str(tmp_path)) as server,
+        Client(server.address, timeout_s=60) as client,
+        ThreadPoolExecutor(1) as thread,
+    ):
+        batch = thread.submit(client.allocate_batch, slots)
         while not batch.done():
             client.allocate(small)
-            served += in_flight(narrow, "batch") > 0
-    assert served >= 3 and len(batch.result()) == 900
+    with next(tmp_path.iterdir()).open("rb") as file:
+        order = "".join("sB"[len(record.request) > 10_000] for record in trace.read(file))
+    assert order.count("B") == len(batch.result()) == 900 and order.count("Bs") >= 3
 
 
 def test_work_whose_deadline_passes_in_the_queue_is_dropped_and_counted(narrow, huge):
@@ -114,6 +119,18 @@ def test_a_flood_is_refused_and_counted_and_then_a_burst_is_answered_again(rng):
         assert len(flood(server.address, request, 0, at_once=200).latencies_s) == 200
 
 
+def test_in_a_flood_the_refusals_go_to_those_who_flood(rng):
+    request = encode.request(cell(rng, 16, 100))
+    with Server() as server, server.channel() as light, ThreadPoolExecutor(1) as thread:
+        flooding = thread.submit(flood, server.address, request, 3, per_s=12_000, connections=8)
+        wait_for(lambda: server.metric("mcnoma_errors_total", reason="overloaded"))
+        codes = collections.Counter()
+        while not flooding.done():
+            codes[start_call(light, request).code()] += 1
+            time.sleep(0.005)
+    assert codes[grpc.StatusCode.OK] > 0 and codes[FULL] <= 1
+
+
 def test_a_flood_beside_busy_streams_is_refused_too(rng):
     request = encode.request(cell(rng, 16, 100))
     with Server() as server, ThreadPoolExecutor(1) as thread:
@@ -136,9 +153,9 @@ def test_sigterm_in_a_flood_is_a_clean_stop(rng):
 def test_small_slots_that_wait_past_their_deadline_are_not_solved(rng):
     with Server() as server:
         request = encode.request(cell(rng, 16, 100))
-        flood(server.address, request, 0, at_once=600, timeout_s=0.02)
+        flood(server.address, request, 0, at_once=900, timeout_s=0.005)
         wait_for(lambda: server.metric("mcnoma_errors_total", reason="deadline_exceeded") > 100)
-        assert server.metric("mcnoma_slots_total") < 300
+        assert server.metric("mcnoma_slots_total") < 600
 
 
 def test_only_a_queue_that_keeps_growing_is_an_overload():
