@@ -205,6 +205,7 @@ def test_a_doubt_is_a_warning(tmp_path, text, flags, warning):
         ("ue,rb,h\n0,0,1", {"columns": "value=sinr"}, "no column is 'sinr'. There are: ue, rb, h"),
         ("ue,rb,h\n0,0,1", {"columns": "cell=ue"}, "expected user=, subcarrier="),
         ("ue,rb,h\n0,0,1", {"layout": "subcarriers-by-users"}, "is a log.*Drop --layout"),
+        ("G =\n 1e2 *\n1 2", {"columns": "value=2"}, "--columns is for tables"),
         ("1,2", {"values": "power"}, "values: expected one of gain"),
     ],
 )

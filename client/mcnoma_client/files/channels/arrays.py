@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from mcnoma import InvalidInputError
 from mcnoma_client.files.channels import names
-from mcnoma_client.files.channels.reading import Numbers, Report, check_size, listed
+from mcnoma_client.files.channels.reading import Numbers, Reading, Report, check_size, listed
 
 MATLAB_NUMBERS = {"double", "single"} | {f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64)}
 MOST_ARRAYS, DEEPEST = 20_000, 16
@@ -43,9 +43,12 @@ def damage_as_bad_input(kind: str) -> Iterator[None]:
 
 
 def choose(
-    arrays: Mapping[str, Stored], key: str | None, report: Report, vectors_count: bool = False
+    arrays: Mapping[str, Stored], reading: Reading, report: Report, vectors_count: bool = False
 ) -> Numbers:
-    """Load the array that ``key`` names, or else the only matrix."""
+    """Load the array that ``--key`` names, or else the only matrix."""
+    if reading.columns:
+        raise InvalidInputError("holds arrays, and --columns is for tables. Name axes with --axes.")
+    key = reading.key
     arrays = {**arrays, **_stacks(arrays)}
     if key is None:
         keys = [_only_matrix(arrays, vectors_count)]

@@ -87,4 +87,4 @@ def read_hdf5(path: Path, reading: Reading, report: Report) -> Numbers:
             nodes = list(itertools.islice(found, MOST_ARRAYS))
             if not nodes:
                 raise InvalidInputError(f"holds over {MOST_ARRAYS} arrays. Name one with --key.")
-        return choose({name: each for name, each in nodes if each}, reading.key, report)
+        return choose({name: each for name, each in nodes if each}, reading, report)

@@ -134,4 +134,4 @@ def read_mat(path: Path, reading: Reading, report: Report) -> Numbers:
                     "table, or use writetable."
                 )
             report.notes.append(f"strings, tables and objects not read: {workspace.objects}")
-        return choose(arrays, reading.key, report)
+        return choose(arrays, reading, report)

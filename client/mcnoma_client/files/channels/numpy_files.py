@@ -2,6 +2,7 @@
 
 import functools
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -20,10 +21,12 @@ def _shape(file: IO[bytes]) -> tuple[int, ...] | None:
     return tuple(shape) if dtype.kind in "fiuc" else None
 
 
-def read_npy(path: Path, _: Reading, report: Report) -> Numbers:
+def read_npy(path: Path, reading: Reading, report: Report) -> Numbers:
     with damage_as_bad_input(".npy"), path.open("rb") as file:
         stored = Stored(_shape(file), lambda: np.load(path, mmap_mode="r", allow_pickle=False))
-        return choose({} if stored.shape is None else {"": stored}, None, report)
+        return choose(
+            {} if stored.shape is None else {"": stored}, replace(reading, key=None), report
+        )
 
 
 def read_npz(path: Path, reading: Reading, report: Report) -> Numbers:
@@ -38,4 +41,4 @@ def read_npz(path: Path, reading: Reading, report: Report) -> Numbers:
                 with archive.open(member) as file:
                     if (shape := _shape(file)) is not None:
                         arrays[member[:-4]] = Stored(shape, functools.partial(load, member))
-        return choose(arrays, reading.key, report)
+        return choose(arrays, reading, report)

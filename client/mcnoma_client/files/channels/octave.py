@@ -57,4 +57,4 @@ def read_octave(text: str, reading: Reading, report: Report) -> Numbers:
         pieces = iter(_VARIABLE.split(text)[1:])
         variables = zip(pieces, pieces, pieces, strict=True)
         arrays = dict(found for each in variables for found in _variable(*each, variables))
-        return choose(arrays, reading.key, report, vectors_count=True)
+        return choose(arrays, reading, report, vectors_count=True)

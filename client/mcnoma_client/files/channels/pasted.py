@@ -93,7 +93,7 @@ def read_pasted(text: str, reading: Reading, report: Report) -> Numbers:
             values = _array(name, pages)
             arrays[name] = Stored(values.shape, functools.partial(np.asarray, values))
             scaled |= any(page.factor != 1 for page in pages.values())
-    numbers = choose(arrays, reading.key, report, vectors_count=True)
+    numbers = choose(arrays, reading, report, vectors_count=True)
     report.notes.append("pasted from a prompt" + ", times its common factor" * scaled)
     if not reading.db and (zeros := int((numbers.values == 0).sum())):
         report.warnings.append(
