@@ -53,6 +53,7 @@ def _public(error: Exception) -> McnomaError:
         error = SolverError("The server failed on this request; its log has the details.")
     elif isinstance(error, SolverError):
         logs.warning("solver failed", cause=str(error))
+    error.__traceback__ = None  # a cycle, which would keep the request in memory
     count_error(error)
     return error
 
@@ -115,6 +116,7 @@ class Servicer:
             finally:
                 self.calls_in_flight -= 1
                 self._soon(rpc.handled, code, time.monotonic() - started_s)
+            del request  # gRPC keeps this frame, in a cycle with the exception that abort raises
             # This sends the status in the headers, where a proxy can see it in time to retry.
             try:
                 await context.abort(code, details)

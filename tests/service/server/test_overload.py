@@ -179,6 +179,15 @@ def test_a_message_past_the_limit_is_refused_and_counted(narrow, rng, rpc):
     assert narrow.metric("mcnoma_errors_total", reason="too_large") == before + 1
 
 
+def test_refused_requests_are_not_kept_in_memory(narrow, rng):
+    request, resident_mb = encode.request(cell(rng, 256, 4096), Options("polyblock")), []
+    with narrow.channel() as channel:
+        for _ in range(40):
+            assert "METHOD_POLYBLOCK" in start_call(channel, request).details()
+            resident_mb.append(narrow.resident_mb())
+    assert max(resident_mb) < resident_mb[3] + 60  # each is 8 MB, and as much again decoded
+
+
 def test_a_stream_that_grpc_ends_for_its_size_is_not_recorded_as_ok(narrow):
     def ended(**labels):
         return narrow.metric("grpc_server_handled_total", grpc_type="bidi_stream", **labels)
