@@ -4,7 +4,7 @@ import contextlib
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any, get_args
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 from typer import Option
 
@@ -13,11 +13,13 @@ from mcnoma.kinds import KINDS_VARIABLE, Kind
 from mcnoma.mcs import STANDARD_NAMES
 from mcnoma_client.cli.display import say
 from mcnoma_client.files.channels import reading
-from mcnoma_client.files.channels.read import Channels, read
 from mcnoma_client.files.text import read_text
 from mcnoma_client.rpc.backend import Backend
 from mcnoma_client.rpc.channel import Tls
 from mcnoma_client.rpc.local_server import LocalServer
+
+if TYPE_CHECKING:
+    from mcnoma_client.files.channels.read import Channels
 
 
 def _in(panel: str, help_text: str, *names: str, **settings: Any) -> Any:
@@ -150,7 +152,9 @@ def with_server(chosen: Backend, *kinds: Kind) -> Iterator[Backend]:
         yield Backend((server.address,))
 
 
-def read_and_say(path: Path, how: reading.Reading) -> Channels:
+def read_and_say(path: Path, how: reading.Reading) -> "Channels":
+    from mcnoma_client.files.channels.read import read
+
     channels = read(path, how)
     say(f"Read {path}: {channels.description}.")
     for warning in channels.warnings:

@@ -5,7 +5,6 @@ import ssl
 from pathlib import Path
 
 import grpc
-from asn1crypto import pem, x509
 
 from mcnoma import InvalidInputError
 from mcnoma.wire.transport import read_certificates, read_key
@@ -32,6 +31,8 @@ def credentials(settings: Settings) -> grpc.ServerCredentials | None:
 
 
 def warn_if_out_of_date(flag: str, path: Path) -> None:
+    from asn1crypto import pem, x509
+
     now = datetime.datetime.now(datetime.UTC)
     for kind, _, encoded in pem.unarmor(read_certificates(flag, path), multiple=True):
         if kind != "CERTIFICATE":
