@@ -12,7 +12,8 @@ from typing import NamedTuple
 from mcnoma import InvalidInputError
 from mcnoma_client.files.channels import names
 from mcnoma_client.files.channels.cells import LIST, is_integer, is_word, list_in_cell
-from mcnoma_client.files.channels.layout import Table, all_integers, counts, stands_out_as_numbering
+from mcnoma_client.files.channels.layout import Table
+from mcnoma_client.files.channels.numbering import all_integers, counts, stands_out_as_numbering
 from mcnoma_client.files.channels.reading import Reading, Report, listed
 
 AXES = "slot", "user", "subcarrier"

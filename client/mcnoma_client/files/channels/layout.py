@@ -5,8 +5,6 @@ import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from mcnoma import InvalidInputError
 from mcnoma.validate import MAX_SUBCARRIERS
 from mcnoma_client.files.channels import names
@@ -14,12 +12,12 @@ from mcnoma_client.files.channels.cells import (
     LIST,
     Row,
     is_gap,
-    is_integer,
     is_word,
     parse_number,
     split_at_spaces,
 )
 from mcnoma_client.files.channels.delimited import Source
+from mcnoma_client.files.channels.numbering import all_integers, counts, stands_out_as_numbering
 from mcnoma_client.files.channels.reading import Reading, Report, listed
 
 _HEAD_ROWS = 2 * MAX_SUBCARRIERS + 256  # any matrix, even double-spaced; a log may go on
@@ -228,35 +226,6 @@ def _warn_of_commented_data(comments: list[Row], width: int, report: Report) -> 
             f"Left out as comments, though they look like data: line {listed(lines)}. To keep a "
             "label that starts with # or %, put it in quotes."
         )
-
-
-def counts(cells: list[str]) -> bool:
-    """Whether the cells are 0, 1, 2... or 1, 2, 3..., written as integers."""
-    return any(cells == [str(start + i) for i in range(len(cells))] for start in (0, 1))
-
-
-def all_integers(rows: Sequence[Sequence[str]]) -> bool:
-    return all(is_integer(cell) for cells in rows for cell in cells)
-
-
-def _steps_evenly(cells: Sequence[str]) -> bool:
-    """As tone numbers, frequencies and ids do. Tones skip 0, and over many of them the pilots."""
-    values = [parse_number(cell) for cell in cells]
-    whole = all_integers([cells])
-    if len(cells) < (3 if whole else 4) or not all(isinstance(v, float) for v in values):
-        return False
-    with np.errstate(invalid="ignore"):
-        steps = np.diff(np.array(values))
-        even = np.isclose(steps, steps[0], rtol=1e-4, atol=0).all()
-    about_zero = whole and values[0] == -values[-1] != 0  # type: ignore[operator]
-    return bool((steps > 0).all() and (even or about_zero or (whole and len(cells) >= 8)))
-
-
-def stands_out_as_numbering(cells: Sequence[str], others: Sequence[Sequence[str]]) -> bool:
-    """Whether a row or column may number the ``others``, though it does not count from 0 or 1."""
-    if not _steps_evenly(cells) or any(map(_steps_evenly, others)):
-        return False
-    return len(cells) > 3 or not any(all_integers([other]) for other in others)
 
 
 def _has_numeric_header(body: list[Row], header: bool | None, named_already: bool) -> bool:

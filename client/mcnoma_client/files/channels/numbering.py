@@ -1,0 +1,36 @@
+"""Whether a row or column of numbers looks like a numbering, and not like gains."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mcnoma_client.files.channels.cells import is_integer, parse_number
+
+
+def counts(cells: list[str]) -> bool:
+    """Whether the cells are 0, 1, 2... or 1, 2, 3..., written as integers."""
+    return any(cells == [str(start + i) for i in range(len(cells))] for start in (0, 1))
+
+
+def all_integers(rows: Sequence[Sequence[str]]) -> bool:
+    return all(is_integer(cell) for cells in rows for cell in cells)
+
+
+def _steps_evenly(cells: Sequence[str]) -> bool:
+    """As tone numbers, frequencies and ids do. Tones skip 0, and over many of them the pilots."""
+    values = [parse_number(cell) for cell in cells]
+    whole = all_integers([cells])
+    if len(cells) < (3 if whole else 4) or not all(isinstance(v, float) for v in values):
+        return False
+    with np.errstate(invalid="ignore"):
+        steps = np.diff(np.array(values))
+        even = np.isclose(steps, steps[0], rtol=1e-4, atol=0).all()
+    about_zero = whole and values[0] == -values[-1] != 0  # type: ignore[operator]
+    return bool((steps > 0).all() and (even or about_zero or (whole and len(cells) >= 8)))
+
+
+def stands_out_as_numbering(cells: Sequence[str], others: Sequence[Sequence[str]]) -> bool:
+    """Whether a row or column may number the ``others``, though it does not count from 0 or 1."""
+    if not _steps_evenly(cells) or any(map(_steps_evenly, others)):
+        return False
+    return len(cells) > 3 or not any(all_integers([other]) for other in others)
