@@ -29,6 +29,7 @@ def log(header, form):
         (f"# ue rb0 rb1 rb2\n7,{A}\n9,{B}", ("7", "9"), "'ue'"),
         (f"user,dist,0,1,2\n7,40,{A}\n9,70,{B}", ("7", "9"), "'dist'"),
         (f"rnti,3500,3501,3502\n7,{A}\n9,{B}", ("7", "9"), "'rnti'"),
+        (f"ue,X1,X2,X3\n7,{A}\n9,{B}", ("7", "9"), "'ue'"),
         (f"rnti,low,mid,high\n7,{A}\n9,{B}", ("7", "9"), "'rnti'"),
         (f"ue,rb0,rb1,rb2\n-,dB,dB,dB\na,{A}\nb,{B}", ("a", "b"), "a title"),
         (f"n,a,b,c,d,rb0,rb1,rb2\nKöln,x,x,x,x,{A}\nb,y,y,y,y,{B}", ("Köln", "b"), "'d'"),
@@ -94,6 +95,7 @@ def test_named_real_and_imaginary_parts_are_joined(read, text):
         (log("ue,rb,snr,cqi", "{k},{i},{g},3"), "snr, cqi", G),
         (f"ue,snr0,snr1,snr2,cqi0,cqi1\n1,{A},2,3\n2,{B},4,5", "several runs", G),
         ("rx0_sc0,rx0_sc1,rx1_sc0,rx1_sc1\n1,2,3,4", "number two things", [[1, 2]]),
+        ("t,ue,sinr,buf1,buf2\n0,1,5,7,7\n1,1,6,8,8", "sinr, buf", [[5]]),
         ("time,sc0,sc1\n0,1,2\n1,3,4", "no column of users", [[1, 2]]),
     ],
 )

@@ -1,6 +1,7 @@
 """What each column of a table is: the channel, a key such as the user, or a label."""
 
 import collections
+import enum
 import fnmatch
 import itertools
 import math
@@ -71,7 +72,8 @@ def _stated(table: Table, given: str | Mapping[str, str] | None) -> dict[str, li
                 f"--columns: no column is {wanted!r}. There are: "
                 f"{listed(map(table.title, table.columns), 20)}."
             )
-        stated[role] = list(itertools.chain(*parts))
+        found = list(itertools.chain(*parts))
+        stated[role] = sorted(found) if role == "value" else found
     if len(every := list(itertools.chain(*stated.values()))) > len(set(every)):
         raise InvalidInputError("--columns: a column has two roles.")
     return stated
@@ -114,46 +116,64 @@ def _glob(name: str) -> str:
     return re.sub(rf"-?{names.NUMBER.pattern}(?=\D*$)", "*", name)
 
 
+class _Promise(enum.IntEnum):
+    """How likely some columns are to be the channel, by their names."""
+
+    NONE = enum.auto()
+    LABEL_RUN = enum.auto()  # R's X1, X2 and X3
+    UNKNOWN = enum.auto()  # a name that says nothing
+    ONE_NUMBERED = enum.auto()  # rb0 alone
+    RUN = enum.auto()  # V1, V2 and V3, or sinr alone
+    CHANNEL_RUN = enum.auto()  # rb0, rb1 and rb2
+
+
+def _promise(name: str, count: int) -> _Promise:
+    is_measure = names.quantity(name) not in (None, "power")
+    if names.is_label(name) or not name:
+        return _Promise.LABEL_RUN if count > 1 else _Promise.NONE
+    if count == 1 and names.numbers_axis(name):
+        return _Promise.RUN if is_measure else _Promise.ONE_NUMBERED
+    if count == 1:
+        return _Promise.RUN if is_measure and len(name) > 1 else _Promise.UNKNOWN
+    numbered = names.numbers_axis(name) or names.part(name)
+    plain = is_measure or (numbered and names.quantity(name) is None)
+    return _Promise.CHANNEL_RUN if plain else _Promise.RUN
+
+
 def _numbered_run(table: Table, free: list[int], report: Report) -> list[int]:
-    """The columns whose names have one pattern, such as rb0, rb1 and rb2."""
-    runs = collections.defaultdict(list)
+    """The columns whose names have one pattern, such as rb0, rb1 and rb2, if they stand out."""
+    groups: dict[str | int, list[int]] = collections.defaultdict(list)
     for i in free if table.names else ():
-        name = table.names[i]
-        if (pattern := names.pattern(name)) is not None and not _holds_text(table, i):
-            runs[pattern].append(i)
-
-    def promise(run: list[int]) -> int:
-        name = table.names[run[0]]
-        if names.is_label(name) or (len(run) == 1 and not names.numbers_axis(name)):
-            return 0
-        return 1 + (len(run) > 1) + bool(len(run) > 1 and names.quantity(name) != "power" and (
-            names.numbers_axis(name) or names.quantity(name) or names.part(name)
-        ))  # fmt: skip
-
-    best = max(map(promise, runs.values()), default=0)
-    likely = [run for run in runs.values() if promise(run) == best > 0]
+        if not _holds_text(table, i):
+            groups[i if (pattern := names.pattern(table.names[i])) is None else pattern].append(i)
+    promises = [(_promise(table.names[group[0]], len(group)), group) for group in groups.values()]
+    best = max((promise for promise, _ in promises), default=_Promise.NONE)
+    likely = [group for promise, group in promises if promise == best]
     chosen = sorted(itertools.chain(*likely))
+    if best in (_Promise.NONE, _Promise.UNKNOWN) or not any(
+        names.NUMBER.search(table.names[i]) for i in chosen
+    ):
+        return []
+    globs = [_glob(table.names[group[0]]) for group in likely]
     if len(likely) > 1 and not _pairs(table, chosen):
-        choices = [_glob(table.names[run[0]]) for run in likely]
         raise InvalidInputError(
-            f"has several runs of columns: {listed(choices)}. Choose the channel's, as in "
-            f"{flag(value=choices[0])}, or join runs with +."
+            f"has several runs of columns: {listed(globs)}. Choose the channel's, as in "
+            f"{flag(value=globs[0])}, or join runs with +."
         )
-    if likely:
-        _check_one_axis(table, likely[0])
-        run = [table.names[i] for i in likely[0]]
-        if run != sorted(run, key=names.natural) and not any("-" in name for name in run):
-            report.warnings.append(
-                f"The columns {listed(run, 4)} are out of order. The answer numbers them from 0 "
-                "as they stand."
-            )
-        strangers = (i for i in free if i not in chosen and not _holds_text(table, i))
-        titles = [table.names[i] for i in strangers if table.names[i]]
-        if unknown := [repr(name) for name in titles if not names.is_label(name)]:
-            report.warnings.append(
-                f"Left out {listed(unknown)}: not named like {table.names[chosen[0]]!r}. To choose "
-                f"other columns, pass them as in {flag(value=f'{free[0] + 1}-{free[-1] + 1}')}."
-            )
+    _check_one_axis(table, likely[0])
+    run = [table.names[i] for i in likely[0]]
+    if run != sorted(run, key=names.natural) and not any("-" in name for name in run):
+        report.warnings.append(
+            f"The columns {listed(run, 4)} are out of order. The answer numbers them from 0 as "
+            "they stand."
+        )
+    if others := [
+        table.names[g[0]] for promise, g in promises if _Promise.UNKNOWN <= promise < best
+    ]:
+        report.warnings.append(
+            f"Left out {listed(repr(_glob(name)) for name in others)}: not named like {run[0]!r}. "
+            f"If that is channel data too, pass {flag(value='+'.join([*globs, _glob(others[0])]))}."
+        )
     return chosen
 
 
@@ -186,17 +206,9 @@ def _unnumbered(
             raise list_in_cell(f"line {table.body[0].line}, column {i + 1}", cell)
     lettered = "a,b,c" in ",".join(table.names).lower()  # so h and x are only letters
     spacers = {i for i in free if table.names and not any([table.names[i], *table.column(i)])}
-    labels = (
-        spacers
-        | {i for i in free if _holds_text(table, i)}
-        | {
-            i
-            for i in free
-            if table.names
-            and names.is_label(name := table.names[i])
-            and not (lettered and not name[1:])
-        }
-    )
+    named = [i for i in free if table.names and not (lettered and len(table.names[i]) == 1)]
+    labels = {i for i in named if names.is_label(table.names[i])} | spacers
+    labels |= {i for i in free if _holds_text(table, i)}
     is_log = len(keys) > 1 or bool(stated)
     if not (is_log or reading.layout or reading.row_labels is not None):
         _check_not_a_log(table)

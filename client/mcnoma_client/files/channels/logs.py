@@ -120,8 +120,8 @@ def _check_links(
     if len(repeated := np.flatnonzero(rows_for > 1)):
         first, second = (lines[i] for i in np.flatnonzero(flat == repeated[0])[:2])
         raise InvalidInputError(
-            f"{link(repeated[0])} is on lines {first} and {second}; {len(repeated)} links repeat "
-            "in all. Name the column that tells them apart, as in --columns slot=NAME, "
+            f"{link(repeated[0])} is on lines {first} and {second} (repeated links: "
+            f"{len(repeated)}). Name the column that tells them apart, as in --columns slot=NAME, "
             "subcarrier=NAME or user=cell+rnti, or else delete the repeats."
         )
     if len(missing := np.flatnonzero(rows_for == 0)):
