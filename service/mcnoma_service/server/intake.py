@@ -13,6 +13,7 @@ This file reaches into grpcio's internals, as no other does, so pyproject.toml c
 import asyncio
 import collections
 import contextlib
+import functools
 import itertools
 import json
 import socket
@@ -31,8 +32,8 @@ from mcnoma_service.server import metrics
 from mcnoma_service.server.fairness import Context, FairQueue, caller_of
 from mcnoma_service.server.surge import CALM_S, Surge
 
-# How many calls can arrive at one instant, by method.
-_RECEIVERS, _OTHER_RECEIVERS = {"Allocate": 1024, "AllocateStream": 1024}, 128
+# How many calls can arrive at one instant: to a method of ours, and to health or reflection.
+_RECEIVERS, _OTHER_RECEIVERS = 1024, 128
 _TAKEN_FOR_EACH_ANSWER = 1, 1, 2  # in turn, under overload
 _MOST_WAITING = 2048  # for a method other than Allocate
 _GRPC_QUEUE = (
@@ -54,24 +55,22 @@ class _Arrival(NamedTuple):
 
 
 class Admission(NamedTuple):
-    """How ``Allocate`` calls are let in."""
-
     usual_queue_size: int
-    has_room: Callable[[], bool]  # whether those already let in are being answered
+    has_room: Callable[[str], bool]  # by method: whether those already let in are being answered
 
 
 class _Intake:
     """One method's queue, from which one call begins in each round of the event loop.
 
-    Without an ``admission`` it refuses only what is late.
+    Only that of ``Allocate`` refuses calls for overload. The others have bounds further on.
     """
 
-    def __init__(self, server: Any, method: str, handler: Any, admission: Admission | None) -> None:
+    def __init__(self, server: Any, method: str, handler: Any, admission: Admission) -> None:
         service, _, name = method.strip("/").partition("/")
         self._server, self._method = server, method
         self._resolver = SimpleNamespace(resolve_handler=lambda _: handler)
-        self._surge = Surge(admission.usual_queue_size) if admission else None
-        self._has_room = admission.has_room if admission else lambda: True
+        self._surge = Surge(admission.usual_queue_size) if name == "Allocate" else None
+        self._has_room = functools.partial(admission.has_room, name)
         self._loop = asyncio.get_running_loop()
         self._queue: FairQueue[_Arrival] = FairQueue()
         self._lately: collections.Counter[str] = collections.Counter()  # calls queued, by caller
@@ -81,7 +80,7 @@ class _Intake:
         self._tasks: set[asyncio.Task[None]] = set()
         self._rpc = metrics.RpcMetrics(name) if service == SERVICE else None
         self._queue_seconds = metrics.QUEUE.labels("intake")
-        for _ in range(_RECEIVERS.get(name, _OTHER_RECEIVERS)):
+        for _ in range(_RECEIVERS if service == SERVICE else _OTHER_RECEIVERS):
             self._start(self._receive())
 
     async def _receive(self) -> None:
@@ -197,8 +196,7 @@ class _Server(cygrpc.AioServer):  # type: ignore[misc]
             self.calls_seen += 1
             return super()._make_request_call_future(method)
         name = method.decode()
-        admission = self.admission if name == f"/{SERVICE}/Allocate" else None
-        self._intakes.append(_Intake(self, name, self._handlers[name], admission))
+        self._intakes.append(_Intake(self, name, self._handlers[name], self.admission))
         return asyncio.get_running_loop().create_future()  # which never ends
 
     def count_shed(self) -> None:

@@ -101,7 +101,7 @@ class RpcMetrics:
     def __init__(self, name: str) -> None:
         grpc_type = "bidi_stream" if name == "AllocateStream" else "unary"
         labels = grpc_type, SERVICE, name
-        self._name = name
+        self.name = name
         self.started = _STARTED.labels(*labels)
         self._handling = _HANDLING.labels(*labels)
         self._handled = {
@@ -115,7 +115,7 @@ class RpcMetrics:
         self._handling.observe(seconds)
 
     def answered(self, slot: Account) -> None:
-        slots, solve, gap, total = _series(self._name, slot.lane, slot.method, slot.termination)
+        slots, solve, gap, total = _series(self.name, slot.lane, slot.method, slot.termination)
         slots.inc()
         solve.observe(slot.solve_s)
         gap.observe(slot.relative_gap)

@@ -1,6 +1,7 @@
 """The four RPCs, on raw bytes so that even a malformed message gets a clear status."""
 
 import asyncio
+import collections
 import hmac
 import math
 import time
@@ -67,7 +68,7 @@ class Servicer:
         self._authorization = authorization(settings.token).encode() if settings.token else None
         self._streams = Gate("stream", _MOST_STREAMS)
         self._batches = Gate("batch", settings.max_in_flight)
-        self._turns, self._calls_waiting = LoopTurns(), 0
+        self._turns, self._waiting = LoopTurns(), collections.Counter[str]()
         self._reading: set[asyncio.Task[Any]] = set()  # the streams that wait for a request
         self._soon = asyncio.get_running_loop().call_soon
 
@@ -83,9 +84,9 @@ class Servicer:
             )
         }
 
-    def has_room(self) -> bool:
-        """Whether to begin another ``Allocate``, or leave it in the intake, which is bounded."""
-        return self._calls_waiting < _MOST_CALLS_WAITING
+    def has_room(self, rpc_name: str) -> bool:
+        """Whether to begin another call, or leave it in its intake, which is bounded."""
+        return rpc_name == "AllocateStream" or self._waiting[rpc_name] < _MOST_CALLS_WAITING
 
     def drain(self) -> None:
         """Refuse new calls, and end each stream once its current slot is answered."""
@@ -133,7 +134,7 @@ class Servicer:
         if not self.accepting:
             raise UnavailableError("The server is starting or shutting down. Retry.")
 
-    async def _begin(self, request: bytes, call: Call) -> float:
+    async def _begin(self, request: bytes, rpc: RpcMetrics, call: Call) -> float:
         """Wait for a turn on the event loop. Returns when the message arrived."""
         arrived_s = time.monotonic()
         if len(request) > MAX_MESSAGE_BYTES:
@@ -141,7 +142,11 @@ class Servicer:
                 f"request: expected at most 32 MiB, got {len(request) / 2**20:.1f}. Split the "
                 "batch, or send fewer subcarriers."
             )
-        await self._turns.take(call)
+        self._waiting[rpc.name] += 1
+        try:
+            await self._turns.take(call)
+        finally:
+            self._waiting[rpc.name] -= 1
         call.check_deadline()
         return arrived_s
 
@@ -161,12 +166,7 @@ class Servicer:
             return _failed(error, request)
 
     async def _allocate(self, request: bytes, _: Context, rpc: RpcMetrics, call: Call) -> bytes:
-        self._calls_waiting += 1
-        try:
-            arrived_s = await self._begin(request, call)
-        finally:
-            self._calls_waiting -= 1
-        return await self._answer(request, rpc, call, arrived_s)
+        return await self._answer(request, rpc, call, await self._begin(request, rpc, call))
 
     async def _allocate_stream(
         self, _: object, context: Context, rpc: RpcMetrics, call: Call
@@ -174,7 +174,8 @@ class Servicer:
         # Reading only after the last answer is written lets HTTP/2 push back on the caller.
         with self._streams.holding(Place(Flow(call.caller))):
             while (request := await self._read(context)) is not None:
-                outcome = await self._outcome(request, rpc, call, await self._begin(request, call))
+                arrived_s = await self._begin(request, rpc, call)
+                outcome = await self._outcome(request, rpc, call, arrived_s)
                 try:
                     await context.write(outcome)
                 except (grpc.aio.InternalError, grpc.aio.UsageError, asyncio.InvalidStateError):
@@ -209,9 +210,9 @@ class Servicer:
             cut = self._batches.refusal()
             return True
 
+        await self._begin(batch, rpc, call)  # first, so that one that ends in a turn needs no room
         with self._batches.holding(Place(Flow(call.caller), len(batch), give_up)):
-            turn_s = await self._begin(batch, call)
-            outcomes, room_bytes = [], _BATCH_ANSWER_BYTES
+            outcomes, room_bytes, turn_s = [], _BATCH_ANSWER_BYTES, time.monotonic()
             last_start_s = _last_start_s(turn_s, call.deadline_s)
             for request in decode.batch_request(batch):
                 if (now_s := time.monotonic()) - turn_s > _BATCH_TURN_S:
@@ -230,7 +231,7 @@ class Servicer:
             return encode.batch(outcomes)
 
     async def _audit(self, request: bytes, _: Context, rpc: RpcMetrics, call: Call) -> bytes:
-        await self._begin(request, call)
+        await self._begin(request, rpc, call)
         return await self.dispatcher.audit(request, call)
 
 

@@ -95,9 +95,11 @@ def test_far_past_capacity_every_call_is_answered_or_refused(narrow, rng):
     assert not run_load(narrow.address, Load("unary", 1, 2, 1, 30, 30, 64, 273)).errors
 
 
-@pytest.mark.parametrize("rpc", ["Allocate", "AllocateStream"])
+@pytest.mark.parametrize("rpc", ["Allocate", "AllocateStream", "AllocateBatch"])
 def test_a_burst_of_small_slots_is_all_answered(server, rng, rpc):
-    outcome = flood(server.address, encode.request(cell(rng, 6, 64)), 0, at_once=500, rpc=rpc)
+    request = encode.request(cell(rng, 2, 4))
+    request = encode.batch([request]) if rpc == "AllocateBatch" else request
+    outcome = flood(server.address, request, 0, at_once=500, rpc=rpc)
     assert len(outcome.latencies_s) == 500
 
 
