@@ -37,7 +37,7 @@ bench: .venv/has-dev
 	$(BIN)/python -m tests.benchmarks $(SECTIONS)
 
 # Also needs the Debian packages in .ci/packages.txt.
-test-integration: .venv/has-dev .venv-sionna/has-sionna build/$(RELEASE)
+test-integration: .venv/has-dev .venv-sionna/has-sionna build/$(RELEASE)/needs
 	MCNOMA_RELEASE=build/$(RELEASE) $(BIN)/pytest -q tests/integration
 
 # Moves every pin to its newest release. Intel Macs go unpinned where that has no wheel for them.
@@ -52,6 +52,10 @@ build/$(RELEASE):
 	mkdir -p build
 	git archive --prefix=$(RELEASE)/ --output=$@.tar $(RELEASE)
 	tar -xf $@.tar -C build && rm $@.tar
+
+# What the release depends on, and today's code does not.
+build/$(RELEASE)/needs: | build/$(RELEASE) $(BIN)/python
+	$(BIN)/python $(INSTALL) --target $@ hdrhistogram==0.10.8
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit("mcnoma needs Python 3.11+: set PYTHON=..." if sys.version_info < (3, 11) else 0)'

@@ -21,7 +21,7 @@ OPTIMUM = math.log2(9) + 2 * math.log2(5 / 1.8)  # of the program's slot: 0.8 W 
 def as_released():
     """An environment in which Python finds the release. ``make test-integration`` unpacks it."""
     folder = ROOT / os.environ["MCNOMA_RELEASE"]
-    paths = (str(folder / name) for name in ("proto", "service", "client"))
+    paths = (str(folder / name) for name in ("proto", "service", "client", "needs"))
     return os.environ | {"PYTHONPATH": os.pathsep.join(paths)}
 
 
