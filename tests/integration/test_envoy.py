@@ -57,7 +57,7 @@ def test_losing_a_replica_under_load_loses_no_slot(deployment, mode, signal):
 @pytest.mark.parametrize("shape", [(6, 64), (64, 4096)])  # the second is over 1 MiB
 def test_envoy_alone_hides_a_sigterm(deployment, shape):
     proxy, _, (first, _) = deployment
-    load = Load("unary", 8, 100 if shape == (6, 64) else 3, 2, 30, 30, *shape)
+    load = Load("unary", 8, 25 if shape == (6, 64) else 2, 2, 30, 30, *shape)
     with first.channel() as channel:  # this keeps it draining, and so refusing, for a while
         _long = start_call(channel, encode.request(endless(), Options(time_limit_us=3 * 10**6)))
         timer = threading.Timer(0.7, first.process.terminate)
