@@ -24,6 +24,13 @@ class Arranged(NamedTuple):
     users: Sequence[str]
 
 
+def in_order(values: NDArray[Any], axes: Sequence[str], order: Sequence[str]) -> NDArray[Any]:
+    """``values``, with axes named ``axes``, with those of ``order``. New ones have length 1."""
+    held = [*axes, *(name for name in order if name not in axes)]
+    values = values.reshape(values.shape + (1,) * (len(held) - values.ndim))
+    return values.transpose([held.index(name) for name in order])
+
+
 def arrange(numbers: Numbers, reading: Reading, report: Report) -> Arranged:
     values = numbers.values
     if not values.size:
@@ -43,9 +50,7 @@ def arrange(numbers: Numbers, reading: Reading, report: Report) -> Arranged:
         values, axes = _as_usual(numbers, reading, report)
     rows_are_users = numbers.is_log or axes[0] == "user"
     users = numbers.row_labels if rows_are_users else numbers.column_labels
-    held = [*axes, *(name for name in _ORDER if name not in axes)]
-    values = values.reshape(values.shape + (1,) * (len(held) - values.ndim))
-    values = values.transpose([held.index(name) for name in _ORDER])
+    values = in_order(values, axes, _ORDER)
     return Arranged(values, "slot" in axes, users if len(users) == np.size(values, 1) else ())
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from mcnoma import InvalidInputError
 from mcnoma_client.files.channels import names
+from mcnoma_client.files.channels.axes import in_order
 from mcnoma_client.files.channels.cells import Row, is_gap, is_integer, parse_number
 from mcnoma_client.files.channels.columns import AXES, Columns
 from mcnoma_client.files.channels.layout import Table
@@ -95,11 +96,10 @@ def pivot(
     values = np.full((math.prod(shape), width), np.nan, found.dtype)
     values[flat] = found.reshape(-1, width)
     sizes_by_axis = {axis.name: len(axis.labels) for axis in axes}
-    sizes_by_axis.setdefault(across or "", width)
-    held = [*sizes_by_axis, *(name for name in AXES if name not in sizes_by_axis)]
-    values = values.reshape([sizes_by_axis.get(name, 1) for name in held])
-    values = values.transpose([held.index(name) for name in (*AXES, "") if name in held])
-    values = values.reshape(values.shape[0 if len(values) > 1 else 1 : 3])
+    if across is not None:
+        sizes_by_axis[across] = width
+    values = in_order(values.reshape(*sizes_by_axis.values()), list(sizes_by_axis), AXES)
+    values = values if len(values) > 1 else values[0]
 
     _describe(table, columns, keys, axes, report)
     heads = [table.title(i) for i in columns.channel]
