@@ -1,8 +1,9 @@
 # Needs only Python 3.11+ and make. Each target installs what it uses into .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-# The commit whose programs and stored data must keep working.
-RELEASE := b1bc75f
+# The commits whose programs and stored data must keep working: the last, and those before it.
+RELEASE := 4a16798
+RELEASES := $(addprefix build/,b1bc75f $(RELEASE))
 SCHEMA := proto/mcnoma/v1/allocator.proto
 INSTALL := -m pip install --quiet --disable-pip-version-check -c constraints.txt
 protoc = $(BIN)/python -m grpc_tools.protoc -Iproto \
@@ -37,8 +38,8 @@ bench: .venv/has-dev
 	$(BIN)/python -m tests.benchmarks $(SECTIONS)
 
 # Also needs the Debian packages in .ci/packages.txt.
-test-integration: .venv/has-dev .venv-sionna/has-sionna build/$(RELEASE)/needs
-	MCNOMA_RELEASE=build/$(RELEASE) $(BIN)/pytest -q tests/integration
+test-integration: .venv/has-dev .venv-sionna/has-sionna $(RELEASES) build/b1bc75f/needs
+	MCNOMA_RELEASES="$(RELEASES)" $(BIN)/pytest -q tests/integration
 
 # Moves every pin to its newest release. Intel Macs go unpinned where that has no wheel for them.
 constraints:
@@ -48,13 +49,13 @@ constraints:
 		's/^(cryptography|llvmlite|numba|numpy|scs)==.*/&; sys_platform != "darwin" or platform_machine != "x86_64"/' \
 		> constraints.txt
 
-build/$(RELEASE):
+$(RELEASES): build/%:
 	mkdir -p build
-	git archive --prefix=$(RELEASE)/ --output=$@.tar $(RELEASE)
+	git archive --prefix=$*/ --output=$@.tar $*
 	tar -xf $@.tar -C build && rm $@.tar
 
-# What the release depends on, and today's code does not.
-build/$(RELEASE)/needs: | build/$(RELEASE) $(BIN)/python
+# What that release depends on, and today's code does not.
+build/b1bc75f/needs: | build/b1bc75f $(BIN)/python
 	$(BIN)/python $(INSTALL) --target $@ hdrhistogram==0.10.8
 
 $(BIN)/python:

@@ -1,4 +1,4 @@
-"""The released client against today's server, and its pickles in today's code."""
+"""Each released client against today's server, and its pickles in today's code."""
 
 import json
 import math
@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from mcnoma import InvalidInputError, Method, check
-from mcnoma_client import Client, FairnessTracker, Tls, problems_from_sionna
+from mcnoma_client import Client, FairnessTracker, OuterLoop, Tls, problems_from_sionna
 from mcnoma_service import allocate
 from tests.release.serving import COMMAND
 from tests.support.servers import ROOT, output_of
@@ -17,10 +17,10 @@ from tests.support.servers import ROOT, output_of
 OPTIMUM = math.log2(9) + 2 * math.log2(5 / 1.8)  # of the program's slot: 0.8 W and 3.2 W
 
 
-@pytest.fixture(scope="module")
-def as_released():
-    """An environment in which Python finds the release. ``make test-integration`` unpacks it."""
-    folder = ROOT / os.environ["MCNOMA_RELEASE"]
+@pytest.fixture(scope="module", params=os.environ.get("MCNOMA_RELEASES", "").split())
+def as_released(request):
+    """An environment in which Python finds a release. ``make test-integration`` unpacks them."""
+    folder = ROOT / request.param
     paths = (str(folder / name) for name in ("proto", "service", "client", "needs"))
     return os.environ | {"PYTHONPATH": os.pathsep.join(paths)}
 
@@ -29,7 +29,7 @@ def test_a_released_program_works_and_its_pickles_open(server, client, as_releas
     program, path = ROOT / "tests/release/program.py", tmp_path / "kept.pickle"
     output_of(sys.executable, "-P", program, server.address, path, env=as_released)
     kept = pickle.loads(path.read_bytes())
-    assert os.environ["MCNOMA_RELEASE"] in kept["source"]
+    assert kept["source"].startswith(as_released["PYTHONPATH"].split(os.pathsep)[0])
 
     problem = kept["problem"]
     again = [allocate(problem), client.allocate(problem.replace(power_budget_w=4))]
@@ -42,6 +42,13 @@ def test_a_released_program_works_and_its_pickles_open(server, client, as_releas
     fairness, *others = kept["others"]
     assert isinstance(fairness, FairnessTracker) and fairness.weights.tolist() == [1, 1]
     assert others == [Tls("ca.pem"), Client, problems_from_sionna, allocate]
+
+    if "b1bc75f" not in kept["source"]:
+        problem, result, loop = kept["real_link"]
+        for each in result, allocate(problem), client.allocate(problem.replace(weights=[1, 3])):
+            assert check(problem, each.allocation).feasible
+            assert each.weighted_sum_rate == pytest.approx(4)
+        assert isinstance(loop, OuterLoop) and len(loop.sinr_margin_db) == 2
 
 
 def test_the_released_commands_work(server, as_released):

@@ -1,4 +1,4 @@
-"""A user's program, run on the release: ``program.py HOST:PORT PICKLE``.
+"""A user's program, run on each release: ``program.py HOST:PORT PICKLE``.
 
 It makes every kind of call, and pickles one of everything that it sent and got.
 """
@@ -24,4 +24,11 @@ with Client(sys.argv[1]) as client, client.allocate_stream() as stream:
         kept["error"] = error
 kept["report"] = check(problem, kept["results"][0].allocation)
 kept["others"] = FairnessTracker(2), Tls("ca.pem"), Client, problems_from_sionna, allocate
+if hasattr(mcnoma, "McsTable"):
+    from mcnoma_client import OuterLoop
+
+    table = mcnoma.McsTable(spectral_efficiency=[1], required_sinr_db=[0])
+    real = problem.replace(mcs_table=table, evm=0.01, weights=[1, 3], max_scheduled_users=2)
+    with Client(sys.argv[1]) as client:
+        kept["real_link"] = real, client.allocate(real), OuterLoop(2)
 Path(sys.argv[2]).write_bytes(pickle.dumps(kept))
