@@ -1,6 +1,7 @@
 """The kinds of problem. Each has its own engine, which is compiled apart from the others."""
 
 import enum
+from typing import NamedTuple
 
 from mcnoma.problem import Problem
 
@@ -16,12 +17,20 @@ class Kind(enum.IntEnum):
     TABLE = enum.auto()  # with or without limits
 
 
-_US_A_LINK = {
-    Kind.IDEAL: 0.1,
-    Kind.LIMITS: 1.0,
-    Kind.SHANNON: 0.5,
-    Kind.SHANNON_LIMITS: 25.0,
-    Kind.TABLE: 5.0,
+class _Cost(NamedTuple):
+    """Of an online solve, in microseconds."""
+
+    fixed: float
+    a_link: float  # K N of them
+    a_rivalry: float  # K^2 N M of them, since every user may be weighed against every other
+
+
+_COSTS = {
+    Kind.IDEAL: _Cost(20, 0.05, 0.0005),
+    Kind.LIMITS: _Cost(2000, 0.4, 0.005),
+    Kind.SHANNON: _Cost(100, 0.5, 0.005),
+    Kind.SHANNON_LIMITS: _Cost(1500, 25, 0.005),
+    Kind.TABLE: _Cost(1000, 5, 0.005),
 }
 
 
@@ -36,4 +45,6 @@ def kind_of(problem: Problem) -> Kind:
 
 def typical_solve_s(problem: Problem) -> float:
     """An online solve's time without a time limit, to within a factor of about ten."""
-    return 1e-6 * _US_A_LINK[kind_of(problem)] * problem.num_users * problem.num_subcarriers
+    cost, users = _COSTS[kind_of(problem)], problem.num_users
+    a_link = cost.a_link + cost.a_rivalry * users * problem.max_users_per_subcarrier
+    return 1e-6 * (cost.fixed + a_link * users * problem.num_subcarriers)

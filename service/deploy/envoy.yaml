@@ -39,7 +39,7 @@ static_resources:
                           route:
                             cluster: mcnoma
                             timeout: 0s  # the caller's deadline is the only one
-                            # Every call is safe to repeat. A refusal for overload is not retried.
+                            # Every call is safe to repeat. A lane's refusal is not retried.
                             retry_policy:
                               retry_on: connect-failure,refused-stream,reset,unavailable,cancelled
                               num_retries: 2
@@ -65,7 +65,12 @@ static_resources:
         healthy_panic_threshold: {value: 0}  # never send to a replica that is not SERVING
       circuit_breakers:
         thresholds:
-          - {max_requests: 65536, max_pending_requests: 65536, max_retries: 1024}
+          - max_requests: 65536
+            max_pending_requests: 65536
+            # gRPC sheds an overload as "cancelled", and retrying all of that would deepen it.
+            retry_budget:
+              budget_percent: {value: 2}
+              min_retry_concurrency: 64  # enough for the calls on a replica that stops
       health_checks:
         - grpc_health_check: {service_name: mcnoma.v1.AllocatorService}
           interval: 0.5s

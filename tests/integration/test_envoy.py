@@ -74,6 +74,14 @@ def test_envoy_retries_a_replica_that_refuses_and_one_that_stops(deployment, rng
     assert statistic(admin, "cluster.mcnoma.upstream_rq_retry_success") > 0
 
 
+def test_envoy_retries_little_of_an_overload(tmp_path, rng):
+    short = "--max-queued-calls", "128"
+    with Server(*short) as a, Server(*short) as b, envoy([a, b], tmp_path) as (proxy, admin):
+        outcome = flood(proxy, encode.request(cell(rng, 6, 64)), 4, per_s=15_000, timeout_s=60)
+        retries = statistic(admin, "cluster.mcnoma.upstream_rq_retry")
+    assert outcome.refused > 1000 and 0 < retries < 0.1 * outcome.sent
+
+
 def test_missed_deadlines_leave_the_connection_open(deployment, rng):
     proxy, admin, _ = deployment
     slow = Options("polyblock", time_limit_us=10**9)

@@ -30,8 +30,15 @@ def serve(
         _setting("offline_workers", "Each worker's offline solvers; 0 for none.", min=0, max=256),
     ] = 1,
     max_in_flight: Annotated[
-        int, _setting("max_in_flight", "Work that each lane of a worker admits.", min=1)
-    ] = 64,
+        int | None,
+        _setting("max_in_flight", "Most slots in each lane; by default, as many as fit.", min=1),
+    ] = None,
+    max_queued_calls: Annotated[
+        int,
+        _setting(
+            "max_queued_calls", "Calls that may wait in gRPC; it cancels more.", min=1, max=2**30
+        ),
+    ] = 4096,
     max_time_limit_us: Annotated[
         int, _setting("max_time_limit_us", "Cap on any slot's solver time; 0 for none.", min=0)
     ] = 0,
@@ -68,6 +75,7 @@ def serve(
             workers=workers,
             offline_workers=offline_workers,
             max_in_flight=max_in_flight,
+            max_queued_calls=max_queued_calls,
             max_time_limit_us=max_time_limit_us,
             record=record,
             record_file_bytes=record_file_bytes,

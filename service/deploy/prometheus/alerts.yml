@@ -17,7 +17,7 @@ groups:
         for: 2m
         labels: {severity: critical}
         annotations:
-          summary: A worker is near its capacity, so slots wait before they are seen. Add replicas.
+          summary: A worker is near its capacity, so calls wait in gRPC's queue. Add replicas.
 
       - alert: McnomaEventLoopLag
         expr: |

@@ -1,7 +1,7 @@
 """Bounded admission: work is let in, or refused at once."""
 
-import collections
 import contextlib
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from mcnoma.validate import MAX_MESSAGE_BYTES
 from mcnoma_service.server import metrics
 
 _MOST_BYTES = 3 * MAX_MESSAGE_BYTES
+_LEAST_BYTES = 16 * 2**10  # about what gRPC and asyncio keep for a call, however small its message
 
 
 class Flow(NamedTuple):
@@ -28,57 +29,61 @@ class Place:
     size_bytes: int = 0
     give_up: Callable[[], bool] = lambda: False
 
+    @property
+    def memory_bytes(self) -> int:
+        return max(self.size_bytes, _LEAST_BYTES)
+
 
 class Gate:
-    """Holds at most ``capacity`` pieces of work, and a bounded number of their bytes.
+    """Holds a bounded number of bytes, and at most ``capacity`` pieces of work if that is given.
 
     When it is full, a flow that holds more gives up its newest place to one that holds less.
     """
 
-    def __init__(self, name: str, capacity: int) -> None:
-        self._name, self._capacity = name, capacity
-        self._places: dict[Place, None] = {}  # oldest first
-        self._held: collections.Counter[Flow] = collections.Counter()
-        self._bytes = 0
+    def __init__(self, name: str, capacity: int | None) -> None:
+        self._name, self._capacity = name, capacity or math.inf
+        self._places: dict[Flow, dict[Place, None]] = {}  # oldest first
+        self._count = self._bytes = 0
         self._gauge = metrics.IN_FLIGHT.labels(name)
 
-    def refusal(self) -> OverloadedError:
+    def refusal(self, detail: str = "") -> OverloadedError:
         return OverloadedError(
-            f"The server's {self._name} lane is full, with {len(self._places)} in flight. Retry "
+            f"The server's {self._name} lane is full, with {self._count} in flight{detail}. Retry "
             "later or elsewhere, or give the server more workers."
         )
 
     @contextlib.contextmanager
     def holding(self, place: Place) -> Iterator[None]:
-        while len(self._places) >= self._capacity or self._bytes + place.size_bytes > _MOST_BYTES:
+        while self._count >= self._capacity or self._bytes + place.memory_bytes > _MOST_BYTES:
             self._make_room(place.flow)
-        self._places[place] = None
-        self._count(place, +1)
+        self._places.setdefault(place.flow, {})[place] = None
+        self._account(place, +1)
         try:
             yield
         finally:
             self._leave(place)
 
     def _make_room(self, wanting: Flow) -> None:
-        def share(place: Place) -> tuple[int, int]:
-            return self._held[place.flow], place.flow.cost_class
+        def share(flow: Flow) -> tuple[int, int]:
+            return len(self._places[flow]), flow.cost_class
 
-        would_have = self._held[wanting] + 1, wanting.cost_class
-        richer = [place for place in reversed(self._places) if share(place) > would_have]
-        for place in sorted(richer, key=share, reverse=True):
-            if place.give_up():
-                self._leave(place)
-                return
+        would_have = len(self._places.get(wanting, ())) + 1, wanting.cost_class
+        richer = [flow for flow in self._places if share(flow) > would_have]
+        for flow in sorted(richer, key=share, reverse=True):
+            for place in reversed(self._places[flow]):
+                if place.give_up():
+                    self._leave(place)
+                    return
         raise self.refusal()
 
     def _leave(self, place: Place) -> None:
-        if place in self._places:
-            del self._places[place]
-            self._count(place, -1)
+        if place in (held := self._places.get(place.flow, {})):
+            del held[place]
+            if not held:
+                del self._places[place.flow]
+            self._account(place, -1)
 
-    def _count(self, place: Place, step: int) -> None:
-        self._bytes += step * place.size_bytes
-        self._held[place.flow] += step
-        if not self._held[place.flow]:
-            del self._held[place.flow]
-        self._gauge.set(len(self._places))
+    def _account(self, place: Place, step: int) -> None:
+        self._count += step
+        self._bytes += step * place.memory_bytes
+        self._gauge.set(self._count)

@@ -43,7 +43,7 @@ LOOP_LAG = Histogram(
     "mcnoma_event_loop_lag_seconds", "How late the event loop runs a timer.", buckets=_SECONDS
 )
 LOOP_BUSY = Gauge(
-    "mcnoma_event_loop_busy_ratio", "Share of the last second that the event loop was at work.",
+    "mcnoma_event_loop_busy_ratio", "Share of the last second that the event loop had work.",
     multiprocess_mode="livemax",
 )  # fmt: skip
 TRACE_RECORDS = Counter("mcnoma_trace_records", "Records written or dropped.", ["outcome"])
@@ -63,6 +63,7 @@ _ERRORS_BY_CODE = {code: _ERRORS.labels(reason) for code, reason in _REASONS.ite
 _TOO_LARGE = _ERRORS.labels("too_large")
 for _termination in Termination:
     _SLOTS.labels("sca", _termination.name.lower())
+QUEUE.labels("intake")  # a released series, though the wait in gRPC's queue cannot be timed
 
 
 class TooLargeError(McnomaError):

@@ -15,9 +15,8 @@ from mcnoma import AuditResult, Limit, Method, Options, Result, SolverError
 from mcnoma.errors import error_for
 from mcnoma.options import time_limit_s
 from mcnoma_service.server import child, logs
-from mcnoma_service.server.admission import Flow
-from mcnoma_service.server.fairness import Call, Runners, Turn
-from mcnoma_service.server.lanes import Lane
+from mcnoma_service.server.fairness import Call, FairQueue, Turn
+from mcnoma_service.server.lanes import Job, Lane
 
 Outcome = TypeVar("Outcome", Result, AuditResult)
 
@@ -30,10 +29,10 @@ class OfflineLane(Lane):
     """A solve's length cannot be told in advance. So while work waits for a runner, a spare process
     tries it briefly, and what ends in that time never waits for a long solve."""
 
-    def __init__(self, width: int, capacity: int) -> None:
+    def __init__(self, width: int, capacity: int | None) -> None:
         super().__init__("offline", width, capacity)
         self._enabled = width > 0
-        self._spare = Runners(1)
+        self._spare = FairQueue(1)
         self._idle: list[asyncio.Task[Process]] = []  # each is starting, or has started
 
     async def run(
@@ -46,7 +45,7 @@ class OfflineLane(Lane):
                 "options.method: this server runs no offline methods (--offline-workers 0). Use "
                 "METHOD_SCA, or another server.",
             )
-        with self._queued(Flow(call.caller), size_bytes) as turn:
+        with self._queued(Job(call, _TRIAL_S, size_bytes)) as turn:
             if not (turn.done() or self._idle):  # a short wait costs less than a new process
                 await asyncio.wait((turn,), timeout=_TRIAL_S)
             if not turn.done() and (outcome := await self._trial(solve, options, call, turn)):

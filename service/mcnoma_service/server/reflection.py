@@ -1,6 +1,7 @@
 """Server reflection, in both versions. They differ only in name, and grpcio ships the older."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import grpc
 from google.protobuf import descriptor_pb2, descriptor_pool
@@ -22,13 +23,13 @@ def _describe_new_version() -> None:
     descriptor_pool.Default().Add(schema)
 
 
-def offer(server: grpc.aio.Server, services: Iterable[str]) -> None:
+def services(described: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """Each version's handlers, by the name of its service."""
     _describe_new_version()
     own = [f"{package}.ServerReflection" for package in (_NEW, _OLD)]
     handler = grpc.stream_stream_rpc_method_handler(
-        reflection.aio.ReflectionServicer([*services, *own]).ServerReflectionInfo,
+        reflection.aio.ReflectionServicer([*described, *own]).ServerReflectionInfo,
         reflection_pb2.ServerReflectionRequest.FromString,
         reflection_pb2.ServerReflectionResponse.SerializeToString,
     )
-    for name in own:
-        server.add_registered_method_handlers(name, {"ServerReflectionInfo": handler})
+    return {name: {"ServerReflectionInfo": handler} for name in own}

@@ -1,7 +1,6 @@
 """The four RPCs, on raw bytes so that even a malformed message gets a clear status."""
 
 import asyncio
-import collections
 import hmac
 import math
 import time
@@ -26,8 +25,7 @@ from mcnoma.wire.transport import authorization
 from mcnoma_service.server import logs
 from mcnoma_service.server.admission import Flow, Gate, Place
 from mcnoma_service.server.dispatch import Dispatcher, label_of
-from mcnoma_service.server.fairness import Call, Context, caller_of, header
-from mcnoma_service.server.lanes import LoopTurns
+from mcnoma_service.server.fairness import Call, Context, header
 from mcnoma_service.server.metrics import RpcMetrics, TooLargeError, count_error
 from mcnoma_service.server.recorder import Recorder
 from mcnoma_service.server.settings import Settings
@@ -35,8 +33,6 @@ from mcnoma_service.server.settings import Settings
 Body = Callable[[Any, Context, RpcMetrics, Call], Awaitable[bytes | None]]
 
 _MOST_STREAMS = 4096
-_MOST_CALLS_WAITING = 2  # for a turn on the event loop
-_BATCH_TURN_S = 500e-6  # a batch gives way to other calls this often
 _BATCH_TIME_LIMIT_S = 60.0  # unless its deadline allows more
 _BATCH_MARGIN_S = 15.0
 _BATCH_ANSWER_BYTES = MAX_MESSAGE_BYTES - MAX_BATCH_SLOTS * 2048  # leaves room for the errors
@@ -68,7 +64,6 @@ class Servicer:
         self._authorization = authorization(settings.token).encode() if settings.token else None
         self._streams = Gate("stream", _MOST_STREAMS)
         self._batches = Gate("batch", settings.max_in_flight)
-        self._turns, self._waiting = LoopTurns(), collections.Counter[str]()
         self._reading: set[asyncio.Task[Any]] = set()  # the streams that wait for a request
         self._soon = asyncio.get_running_loop().call_soon
 
@@ -84,10 +79,6 @@ class Servicer:
             )
         }
 
-    def has_room(self, rpc_name: str) -> bool:
-        """Whether to begin another call, or leave it in its intake, which is bounded."""
-        return rpc_name == "AllocateStream" or self._waiting[rpc_name] < _MOST_CALLS_WAITING
-
     def drain(self) -> None:
         """Refuse new calls, and end each stream once its current slot is answered."""
         self.accepting = False
@@ -99,7 +90,7 @@ class Servicer:
 
         async def handle(request: Any, context: Context) -> bytes | None:
             started_s, left_s, code = time.monotonic(), context.time_remaining(), StatusCode.OK
-            call = Call(caller_of(context), math.inf if left_s is None else started_s + left_s)
+            call = Call(context, math.inf if left_s is None else started_s + left_s)
             rpc.started.inc()
             self.calls_in_flight += 1
             try:
@@ -134,39 +125,21 @@ class Servicer:
         if not self.accepting:
             raise UnavailableError("The server is starting or shutting down. Retry.")
 
-    async def _begin(self, request: bytes, rpc: RpcMetrics, call: Call) -> float:
-        """Wait for a turn on the event loop. Returns when the message arrived."""
-        arrived_s = time.monotonic()
-        if len(request) > MAX_MESSAGE_BYTES:
-            raise TooLargeError(
-                f"request: expected at most 32 MiB, got {len(request) / 2**20:.1f}. Split the "
-                "batch, or send fewer subcarriers."
-            )
-        self._waiting[rpc.name] += 1
-        try:
-            await self._turns.take(call)
-        finally:
-            self._waiting[rpc.name] -= 1
-        call.check_deadline()
-        return arrived_s
-
-    async def _answer(self, request: bytes, rpc: RpcMetrics, call: Call, arrived_s: float) -> bytes:
-        response, account = await self.dispatcher.allocate(request, call, arrived_s)
+    async def _answer(self, request: bytes, rpc: RpcMetrics, call: Call) -> bytes:
+        response, account = await self.dispatcher.allocate(request, call)
         self._soon(rpc.answered, account)  # once the answer is on its way
         if self._recorder is not None:
             self._recorder.add(request, response)
         return response
 
-    async def _outcome(
-        self, request: bytes, rpc: RpcMetrics, call: Call, arrived_s: float
-    ) -> bytes:
+    async def _outcome(self, request: bytes, rpc: RpcMetrics, call: Call) -> bytes:
         try:
-            return encode.answered(await self._answer(request, rpc, call, arrived_s))
+            return encode.answered(await self._answer(request, rpc, call))
         except Exception as error:
-            return _failed(error, request)
+            return await _failed(error, request)
 
     async def _allocate(self, request: bytes, _: Context, rpc: RpcMetrics, call: Call) -> bytes:
-        return await self._answer(request, rpc, call, await self._begin(request, rpc, call))
+        return await self._answer(_within_limit(request), rpc, call)
 
     async def _allocate_stream(
         self, _: object, context: Context, rpc: RpcMetrics, call: Call
@@ -174,8 +147,7 @@ class Servicer:
         # Reading only after the last answer is written lets HTTP/2 push back on the caller.
         with self._streams.holding(Place(Flow(call.caller))):
             while (request := await self._read(context)) is not None:
-                arrived_s = await self._begin(request, rpc, call)
-                outcome = await self._outcome(request, rpc, call, arrived_s)
+                outcome = await self._outcome(_within_limit(request), rpc, call)
                 try:
                     await context.write(outcome)
                 except (grpc.aio.InternalError, grpc.aio.UsageError, asyncio.InvalidStateError):
@@ -210,29 +182,32 @@ class Servicer:
             cut = self._batches.refusal()
             return True
 
-        await self._begin(batch, rpc, call)  # first, so that one that ends in a turn needs no room
-        with self._batches.holding(Place(Flow(call.caller), len(batch), give_up)):
-            outcomes, room_bytes, turn_s = [], _BATCH_ANSWER_BYTES, time.monotonic()
-            last_start_s = _last_start_s(turn_s, call.deadline_s)
+        with self._batches.holding(Place(Flow(call.caller), len(_within_limit(batch)), give_up)):
+            outcomes, room_bytes = [], _BATCH_ANSWER_BYTES
+            last_start_s = _last_start_s(time.monotonic(), call.deadline_s)
             for request in decode.batch_request(batch):
-                if (now_s := time.monotonic()) - turn_s > _BATCH_TURN_S:
-                    await asyncio.sleep(0)
-                    await self._turns.take(call)
-                    turn_s = now_s = time.monotonic()
-                if now_s >= last_start_s:
+                if time.monotonic() >= last_start_s:
                     cut = cut or DeadlineError(_OUT_OF_TIME)
                 if cut is None:
-                    outcome = await self._outcome(request, rpc, call, now_s)
+                    outcome = await self._outcome(request, rpc, call)
                     if (room_bytes := room_bytes - len(outcome)) > 0:
                         outcomes.append(outcome)
                         continue
                     cut = OverloadedError(_OUT_OF_ROOM)
-                outcomes.append(_failed(cut, request))
+                outcomes.append(await _failed(cut, request))
             return encode.batch(outcomes)
 
     async def _audit(self, request: bytes, _: Context, rpc: RpcMetrics, call: Call) -> bytes:
-        await self._begin(request, rpc, call)
-        return await self.dispatcher.audit(request, call)
+        return await self.dispatcher.audit(_within_limit(request), call)
+
+
+def _within_limit(request: bytes) -> bytes:
+    if len(request) > MAX_MESSAGE_BYTES:
+        raise TooLargeError(
+            f"request: expected at most 32 MiB, got {len(request) / 2**20:.1f}. Split the batch, "
+            "or send fewer subcarriers."
+        )
+    return request
 
 
 def _last_start_s(started_s: float, deadline_s: float) -> float:
@@ -241,5 +216,7 @@ def _last_start_s(started_s: float, deadline_s: float) -> float:
     return usual_s if deadline_s == math.inf else max(usual_s, deadline_s - _BATCH_MARGIN_S)
 
 
-def _failed(error: Exception, request: bytes) -> bytes:
-    return encode.failed(_public(error), *label_of(request))
+async def _failed(error: Exception, request: bytes) -> bytes:
+    outcome = encode.failed(_public(error), *label_of(request))
+    await asyncio.sleep(0)  # it has waited in no lane, and a batch may hold a thousand more
+    return outcome

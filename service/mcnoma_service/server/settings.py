@@ -10,7 +10,8 @@ class Settings:
     metrics_listen: str | None
     workers: int
     offline_workers: int
-    max_in_flight: int
+    max_in_flight: int | None
+    max_queued_calls: int
     max_time_limit_us: int
     record: Path | None
     record_file_bytes: int

@@ -15,10 +15,8 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from mcnoma import McnomaError
 from mcnoma.validate import MAX_MESSAGE_BYTES
 from mcnoma.wire.transport import KEEPALIVE_MS, SERVICE
-from mcnoma_service.server import kernels, logs, reflection, tls
+from mcnoma_service.server import kernels, logs, pulse, reflection, tls
 from mcnoma_service.server.child import Parent
-from mcnoma_service.server.intake import Admission, make_server
-from mcnoma_service.server.pulse import watch_event_loop
 from mcnoma_service.server.recorder import Recorder
 from mcnoma_service.server.servicer import Servicer
 from mcnoma_service.server.settings import Settings
@@ -57,14 +55,20 @@ async def _warm_up(stop: asyncio.Event) -> None:
 def _bind(
     settings: Settings, servicer: Servicer, checks: health.aio.HealthServicer
 ) -> grpc.aio.Server:
-    server = make_server(
-        (*_OPTIONS, ("grpc.so_reuseport", int(settings.workers > 1))),
-        Admission(settings.max_in_flight, servicer.has_room),
+    options = (
+        *_OPTIONS,
+        ("grpc.so_reuseport", int(settings.workers > 1)),
+        ("grpc.server.max_pending_requests", settings.max_queued_calls),
+        ("grpc.server.max_pending_requests_hard_limit", settings.max_queued_calls),
     )
-    # Registered methods each have their own queue, so health never waits behind slots.
-    server.add_registered_method_handlers(SERVICE, servicer.handlers())
+    server = grpc.aio.server(options=options)
     health_pb2_grpc.add_HealthServicer_to_server(checks, server)
-    reflection.offer(server, (SERVICE, health.SERVICE_NAME))
+    services = {SERVICE: servicer.handlers(), **reflection.services((SERVICE, health.SERVICE_NAME))}
+    for name, handlers in services.items():
+        # Registered methods each have their own queue, so health never waits behind slots. An
+        # older grpcio ignores them, and has one queue for all.
+        server.add_registered_method_handlers(name, handlers)
+        server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(name, handlers)])
     try:
         if (credentials := tls.credentials(settings)) is None:
             server.add_insecure_port(settings.listen)
@@ -91,7 +95,9 @@ async def work(settings: Settings, stop: asyncio.Event, on_serving: Callable[[],
     servicer.accepting = True
     for name in "", SERVICE:
         await checks.set(name, health_pb2.HealthCheckResponse.SERVING)
-    watching = asyncio.create_task(watch_event_loop())
+    watching = asyncio.create_task(
+        pulse.watch(lambda: settings.max_queued_calls + servicer.calls_in_flight)
+    )
     on_serving()
 
     await stop.wait()

@@ -1,7 +1,6 @@
 """One caller's work beside another's."""
 
 import asyncio
-import collections
 import time
 
 import grpc
@@ -11,7 +10,7 @@ import pytest
 from mcnoma import Limit, Options, OverloadedError, Result, Termination
 from mcnoma.wire import decode, encode
 from mcnoma_client import Client
-from mcnoma_service.server.fairness import FairQueue, Runners
+from mcnoma_service.server.fairness import FairQueue
 from tests.support.servers import Server, start_call, wait_for
 from tests.support.slots import cell, endless, slow_for_polyblock, with_buffers
 
@@ -30,19 +29,23 @@ def idle_afterwards(narrow):
     wait_for(lambda: narrow.metric("mcnoma_in_flight") == 0)
 
 
-def test_callers_take_turns_and_the_busiest_is_shed():
-    queue = FairQueue()
-    for name in "a1", "a2", "a3", "a4", "b1", "c1", "c2":
-        queue.put(name[0], name)
-    assert queue.shed(collections.Counter(a=9, b=3, gone=99)) == "a1"
-    queue.remove("c", "c1")
-    assert [queue.take() for _ in range(3)] + [queue.take(newest=True)] == ["a2", "b1", "c2", "a4"]
-    assert queue.size == 1
+def test_callers_take_turns_and_a_light_one_expects_a_short_wait():
+    async def play():
+        queue, order = FairQueue(1), []
+        turns = {name: queue.ask(name[0]) for name in ("a0", "a1", "a2", "a3", "a4", "b1", "c1")}
+        assert [queue.turns_to_wait(caller) for caller in "abz"] == [5, 2, 0]
+        while turns:
+            (name,) = (name for name, turn in turns.items() if turn.done())
+            queue.finish(name[0], turns.pop(name))
+            order.append(name)
+        return order
+
+    assert asyncio.run(play()) == ["a0", "a1", "b1", "c1", "a2", "a3", "a4"]
 
 
 def test_a_turn_passes_over_those_who_have_left():
     async def play():
-        runners = Runners(1)
+        runners = FairQueue(1)
         first, cancelled, withdrawn, last = (runners.ask(caller) for caller in "abcd")
         cancelled.cancel()
         runners.finish("c", withdrawn)

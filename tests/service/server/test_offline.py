@@ -2,6 +2,7 @@
 
 import asyncio
 import functools
+from types import SimpleNamespace
 
 import pytest
 from grpc import RpcError, StatusCode
@@ -60,7 +61,8 @@ def test_a_crash_fails_only_its_own_call(server):
 def test_a_late_call_is_not_taken_for_a_dead_process():
     async def call_late():
         solve = functools.partial(allocate, slow_for_polyblock())
-        await OfflineLane(1, 1).run(solve, ENDLESS, 0, Call("", deadline_s=0.0))
+        context = SimpleNamespace(peer=str, invocation_metadata=tuple)
+        await OfflineLane(1, 1).run(solve, ENDLESS, 0, Call(context, deadline_s=0.0))
 
     with pytest.raises(DeadlineError):
         asyncio.run(call_late())
