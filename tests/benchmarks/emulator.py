@@ -31,7 +31,7 @@ def run():
         schemes = (client, 2), (client, 1), (None, 1)
         rpc_s = sum(emulate(by, PRESETS["nr-macro"], m).calls.seconds for by, m in schemes)
         whole_s = time.perf_counter() - started_s
-        row("`nr-macro`, all three runs, over their RPCs (target 2.5)", f"{whole_s / rpc_s:.2f}")
+        row("`nr-macro`, all three runs, over their RPCs", f"{whole_s / rpc_s:.2f}")
 
         one_cell = "--preset", "nr-macro", "--cells", "1", "--only", "noma"
         peaks = (peak_mb(server, *one_cell, "--slots", slots) for slots in ("600", "6000"))

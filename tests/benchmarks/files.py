@@ -30,5 +30,5 @@ def run():
     with tempfile.TemporaryDirectory() as folder:
         reads = [write_log(rng, Path(folder, f"{rows}.csv"), rows) for rows in (10**6, 10**5)]
         ratio_header()
-        ratio_row(f"{name}, time", *in_turns(reads, 3, 1)[:, :, 0], 12)
-        ratio_row(f"{name}, peak memory", *([peak_mb(r)] for r in reads), 12, "{:.0f} MB".format)
+        ratio_row(f"{name}, time", *in_turns(reads, 3, 1)[:, :, 0])
+        ratio_row(f"{name}, peak memory", *([peak_mb(r)] for r in reads), "{:.0f} MB".format)

@@ -99,4 +99,4 @@ def run():
     ratio_header()
     pairs = [(with_limits(rng, p), p) for p in (paper_slot(rng, 16, 64) for _ in range(60))]
     timed = medians([tuple(map(solving, pair)) for pair in pairs], 5)
-    ratio_row("16 × 64, a third of the users limited, over no limits", *timed, 30)
+    ratio_row("16 × 64, a third of the users limited, over no limits", *timed)

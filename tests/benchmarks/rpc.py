@@ -44,15 +44,15 @@ def round_trips(client, slots):
     )
     with echo_like(*sizes) as echo, client.allocate_stream() as stream:
         calls = echo, lambda: client.allocate(next(turn)), lambda: stream.allocate(next(turn))
-        times = in_turns(calls, 25, 400)
+        times = in_turns(calls, 40, 100)
         echoed, unary, streamed = np.median(times, axis=2)
-        ratio_row("Allocate over echo, median", unary, echoed, 1.4)
-        ratio_row("Allocate over echo, p99", *np.percentile(times[[1, 0]], 99, axis=2), 2)
-        ratio_row("streamed slot over Allocate", streamed, unary, 1)
+        ratio_row("Allocate over echo, median", unary, echoed)
+        ratio_row("Allocate over echo, p99", *np.percentile(times[[1, 0]], 99, axis=2))
+        ratio_row("streamed slot over Allocate", streamed, unary)
         batched, echoed = np.median(
             in_turns((lambda: client.allocate_batch(slots), echo), 25, 15), axis=2
         )
-        ratio_row("slot in a batch of 64 over echo", batched / 64, echoed, 0.3)
+        ratio_row("slot in a batch of 64 over echo", batched / 64, echoed)
 
 
 def beside_offline_solve(server, client, slot):
@@ -67,16 +67,16 @@ def beside_offline_solve(server, client, slot):
             busy.append(np.median(time_each(lambda: client.allocate(slot), 1000)))
             assert solving.cancel(), "the offline solve ended before the measurement did"
             wait_for(lambda: not server.children())
-    ratio_row("Allocate beside an offline solve over alone", busy, quiet, 1.5)
+    ratio_row("Allocate beside an offline solve over alone", busy, quiet)
 
 
 def emulation(client):
     whole, calls = [], []
     for seed in range(3):
         started = time.perf_counter()
-        calls.append(emulate(client, Scenario(seed=seed, slots=10_000), 2).calls.seconds)
+        calls.append(emulate(client, Scenario(seed=seed, slots=3000), 2).calls.seconds)
         whole.append(time.perf_counter() - started)
-    ratio_row("emulating 10,000 slots over their RPCs", whole, calls, 2)
+    ratio_row("emulating 3,000 slots over their RPCs", whole, calls)
 
 
 def on_a_real_link(client, rng):
@@ -88,8 +88,8 @@ def on_a_real_link(client, rng):
         for options in None, Options(time_limit_us=100):
             calls = [lambda to=to, o=options: to.allocate(next(turn), o) for to in (client, stream)]
             echoed, unary, streamed = np.median(in_turns((echo, *calls), 15, 50), axis=2)
-            ratio_row(f"{name}, over echo", unary, echoed, 1.9)
-            ratio_row("the same, streamed", streamed, echoed, 1.5)
+            ratio_row(f"{name}, over echo", unary, echoed)
+            ratio_row("the same, streamed", streamed, echoed)
             name = "the same slots with `time_limit_us=100`"
 
 

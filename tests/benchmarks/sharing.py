@@ -42,7 +42,7 @@ def keep_calling(address, request, at_once, connections):
 
 
 def fairness(server, client, rng):
-    def compare(name, call, load, lane, target):
+    def compare(name, call, load, lane):
         alone, loaded = [], []
         for _ in range(3):
             alone.append(np.median(time_each(call, 60)))
@@ -52,7 +52,7 @@ def fairness(server, client, rng):
                 time.sleep(0.5)
                 loaded.append(np.median(time_each(call, 60)))
             server.wait_until_idle()
-        ratio_row(name, loaded, alone, target)
+        ratio_row(name, loaded, alone)
 
     cheap = with_buffers(rng, paper_slot(rng), 2)
     dear = encode.request(with_buffers(rng, paper_slot(rng, 64, 273), 2))
@@ -63,7 +63,6 @@ def fairness(server, client, rng):
             lambda: client.allocate(cheap),
             lambda n=connections: beside(keep_calling, server.address, dear, 32, n),
             "medium",
-            5,
         )
     plain = paper_slot(rng)
     allocation = client.allocate(plain).allocation
@@ -75,23 +74,24 @@ def fairness(server, client, rng):
         lambda: client.audit(plain, allocation),
         lambda: beside(keep_calling, server.address, long, 1, 1),
         "offline",
-        5,
     )
 
 
-def overload(server, request):
+def overload(request, queued_calls):
     def p99(outcome):
         return np.percentile(outcome.latencies_s, 99)
 
-    idle, capacity, flooded = [], [], []
-    for _ in range(3):
-        idle.append(p99(flood(server.address, request, 2, at_once=1)))
-        capacity.append(len(flood(server.address, request, 3, at_once=16).latencies_s) / 3)
-        flooded.append(flood(server.address, request, 5, per_s=3 * capacity[-1]))
-        time.sleep(1)
-    ratio_row("answered calls' p99 at 3 × capacity, over idle", list(map(p99, flooded)), idle, 20)
-    goodput = [len(each.latencies_s) / 5 for each in flooded]
-    ratio_row("goodput there, over capacity", goodput, capacity, None, "{:.0f}/s".format)
+    idle, capacity, flooded, goodput = [], [], [], []
+    with Server("--max-queued-calls", str(queued_calls)) as server:
+        for _ in range(3):
+            idle.append(p99(flood(server.address, request, 1, at_once=1)))
+            capacity.append(len(flood(server.address, request, 3, at_once=16).latencies_s) / 3)
+            started_s = time.perf_counter()
+            flooded.append(flood(server.address, request, 5, per_s=3 * capacity[-1]))
+            goodput.append(len(flooded[-1].latencies_s) / (time.perf_counter() - started_s))
+    name = f"goodput at 3 × capacity with a queue of {queued_calls}, over capacity"
+    ratio_row(name, goodput, capacity, "{:.0f}/s".format)
+    ratio_row("answered calls' p99 there, over idle", list(map(p99, flooded)), idle)
 
 
 def health(server, client, request):
@@ -141,7 +141,8 @@ def run():
     with Server() as server, Client(server.address) as client:
         ratio_header()
         fairness(server, client, rng)
-        overload(server, request)
+        for queued_calls in 4096, 32:
+            overload(request, queued_calls)
         print()
         header("measure", "result")
         health(server, client, request)

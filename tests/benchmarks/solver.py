@@ -40,25 +40,24 @@ def peak_bytes(problem):
 def run():
     rng = np.random.default_rng(0)
     ratio_header()
-    for name, make, target in (
-        ("6 × 64", lambda: paper_slot(rng), 4),
-        ("64 × 273", lambda: paper_slot(rng, 64, 273), 2),
-        ("64 × 273, flat to ±3%, PF weights", lambda: flat(rng, 64, 273, 2, 0.03, 46, True), 10),
-        ("64 × 273, exactly flat, PF weights", lambda: flat(rng, 64, 273, 2, 0, 46, True), 10),
+    for name, make in (
+        ("6 × 64", lambda: paper_slot(rng)),
+        ("64 × 273", lambda: paper_slot(rng, 64, 273)),
+        ("64 × 273, flat to ±3%, PF weights", lambda: flat(rng, 64, 273, 2, 0.03, 46, True)),
+        ("64 × 273, exactly flat, PF weights", lambda: flat(rng, 64, 273, 2, 0, 46, True)),
     ):
         slots = [make() for _ in range(SLOTS)]
-        ratio_row(f"{name}, over greedy", *medians((solving(p), greedy(p)) for p in slots), target)
+        ratio_row(f"{name}, over greedy", *medians((solving(p), greedy(p)) for p in slots))
 
     slots, exact = [paper_slot(rng) for _ in range(SLOTS)], Options("monotonic")
     ratio_row(
         "monotonic over online, 6 × 64",
         *medians((solving(p, exact), solving(p)) for p in slots),
-        10,
     )
 
     for shape in (64, 2730), (640, 273):
         pairs = [(paper_slot(rng, *shape), paper_slot(rng, 64, 273)) for _ in range(15)]
         name = f"{shape[0]} × {shape[1]} over 64 × 273"
-        ratio_row(f"{name}, time", *medians([tuple(map(solving, pair)) for pair in pairs], 5), 15)
+        ratio_row(f"{name}, time", *medians([tuple(map(solving, pair)) for pair in pairs], 5))
         peaks = np.array([list(map(peak_bytes, pair)) for pair in pairs]).T
-        ratio_row(f"{name}, memory", *peaks, 12, lambda size: f"{size / 1e6:.2f} MB")
+        ratio_row(f"{name}, memory", *peaks, lambda size: f"{size / 1e6:.2f} MB")

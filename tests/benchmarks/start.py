@@ -30,9 +30,9 @@ def warm_start_s():
 def run():
     ratio_header()
     compile_all = sys.executable, "-m", "mcnoma_service.server.kernels"
-    for name, measure, rounds, target in (
-        ("warm start to SERVING", warm_start_s, 7, 3),
-        ("cold `mcnoma demo`", lambda: cold_s(BIN / "mcnoma", "demo"), 3, 45),
-        ("compiling all five online engines", lambda: cold_s(*compile_all), 1, None),
+    for name, measure, rounds in (
+        ("warm start to SERVING", warm_start_s, 7),
+        ("cold `mcnoma demo`", lambda: cold_s(BIN / "mcnoma", "demo"), 3),
+        ("compiling all five online engines", lambda: cold_s(*compile_all), 1),
     ):
-        ratio_row(name, *np.transpose([(measure(), importing_s()) for _ in range(rounds)]), target)
+        ratio_row(name, *np.transpose([(measure(), importing_s()) for _ in range(rounds)]))

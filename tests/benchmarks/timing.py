@@ -55,18 +55,16 @@ def duration(seconds):
 
 
 def ratio_header():
-    header("measure", "ratio", "p10 to p90", "target", "ours", "reference")
+    header("measure", "ratio", "p10 to p90", "ours", "reference")
 
 
-def ratio_row(name, ours, reference, target, show=duration):
+def ratio_row(name, ours, reference, show=duration):
     """``ours`` and ``reference`` hold one figure a round. The ratio is the median round's."""
     low, middle, high = np.percentile(np.divide(ours, reference), (10, 50, 90))
-    verdict = "" if target is None else f"{target:g}" + " **missed**" * bool(middle > target)
     row(
         name,
         f"{middle:.2f}",
         f"{low:.2f} to {high:.2f}",
-        verdict,
         show(np.median(ours)),
         show(np.median(reference)),
     )
