@@ -16,6 +16,7 @@ from mcnoma.validate import (
     check_shape,
     check_value,
     check_values,
+    extremes,
     frozen,
     number,
     numbers,
@@ -163,7 +164,7 @@ def read_rate_limits(
 ) -> RateLimits:
     floor = None if min_rate is None else vector(MIN_RATE, min_rate, "user", shape)
     ceiling = None if max_rate is None else vector(MAX_RATE, max_rate, "user", shape)
-    if floor is not None and ceiling is not None and (floor > ceiling).any():
+    if floor is not None and ceiling is not None and np.count_nonzero(floor > ceiling):
         user = int((floor > ceiling).argmax())
         raise InvalidInputError(
             f"min_rate: expected at most max_rate ({ceiling[user]:g} bit/s), got {floor[user]:g} "
@@ -171,6 +172,6 @@ def read_rate_limits(
             "two as the floor. No ceiling is infinity, not 0."
         )
     return RateLimits(
-        floor if floor is not None and floor.any() else None,
-        ceiling if ceiling is not None and ceiling.min() < math.inf else None,
+        floor if floor is not None and np.count_nonzero(floor) else None,
+        ceiling if ceiling is not None and extremes(ceiling)[0] < math.inf else None,
     )

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from mcnoma.errors import InvalidInputError
@@ -40,7 +41,7 @@ def read_link(
     link: dict[str, Any] = {}
     if residual_interference is not None:
         residual = vector(RESIDUAL, residual_interference, "user", shape)
-        if residual.item(residual.argmax()):
+        if np.count_nonzero(residual):
             link["residual_interference"] = residual
     if evm := check_value(EVM, number(EVM.field, evm)):
         link["evm"] = evm

@@ -99,15 +99,20 @@ def _column(rule: Rule, value: ArrayLike | None) -> Floats:
     return column
 
 
-_standard = functools.cache(McsTable)
+_by_name = functools.cache(McsTable)
+
+
+@functools.lru_cache(maxsize=32, typed=True)
+def _standard(value: str | int) -> McsTable:
+    return _by_name(_standard_name(value))
 
 
 def read_table(value: McsTable | str | int | Mapping[str, Any]) -> McsTable:
     """A table, a standard one's name or number, or a mapping of ``McsTable``'s arguments."""
     if isinstance(value, McsTable):
         return value
-    if isinstance(value, str | int):
-        return _standard(_standard_name(value))
+    if isinstance(value, (str, int)):
+        return _standard(value)
     if isinstance(value, Mapping) and value.keys() <= McsTable.__annotations__.keys():
         return read_table(value["standard"]) if [*value] == ["standard"] else McsTable(**value)
     raise InvalidInputError(

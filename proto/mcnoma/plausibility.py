@@ -6,6 +6,7 @@ import numpy as np
 
 from mcnoma.arrays import Floats
 from mcnoma.errors import InvalidInputError
+from mcnoma.validate import extremes
 
 PLAUSIBLE_SNR = 1e-4, 1e15  # of the best link at full power
 THERMAL_NOISE_DBM_PER_HZ = -174.0  # at 290 K
@@ -20,13 +21,13 @@ def snr_warnings(
     """Judge the best link's SNR at full power, which is where mixed-up units show."""
     if largest_gain == 0 or budget_w == 0:
         return ()
-    best = largest_gain / noise_w.item() if noise_w.size == 1 else float((gain / noise_w).max())
+    best = largest_gain / noise_w.item() if noise_w.size == 1 else extremes(gain / noise_w)[1]
     if best * budget_w > 1e100:
         raise InvalidInputError(
             f"csi.values: expected an SNR of at most 1000 dB, got {_db(best, budget_w):.0f} dB on "
             "the best link. Check the units of the gains, the noise power and the power budget."
         )
-    if cap_w is not None and not cap_w.all():
+    if cap_w is not None and np.count_nonzero(cap_w) < len(cap_w):
         if not gain[:, cap_w > 0].any():
             return ()
         best = float((gain / noise_w)[:, cap_w > 0].max())
@@ -48,7 +49,7 @@ def _db(strength: float, power_w: float) -> float:
 def thermal_warnings(noise_w: Floats, bandwidth_hz: Floats, cap_w: Floats) -> tuple[str, ...]:
     """A normalised noise, such as 1 W, is above the thermal noise of any legal bandwidth."""
     least_w_per_hz = _ROUNDING * _THERMAL_W_PER_HZ
-    if noise_w.item(noise_w.argmin()) >= least_w_per_hz * bandwidth_hz.item(bandwidth_hz.argmax()):
+    if extremes(noise_w)[0] >= least_w_per_hz * extremes(bandwidth_hz)[1]:
         return ()
     judged = (cap_w > 0) & (bandwidth_hz != 1)  # 1 Hz is the default, and states no bandwidth
     density = np.where(judged, noise_w.min(axis=0) / bandwidth_hz, np.inf)
@@ -68,7 +69,7 @@ def floor_warnings(
 ) -> tuple[str, ...]:
     """For floors in bit/s on subcarriers that were left at 1 Hz."""
     subcarriers = len(bandwidth_hz)
-    if floor.item(floor.argmax()) <= subcarriers or (bandwidth_hz != 1).any():
+    if extremes(bandwidth_hz) != (1, 1) or extremes(floor)[1] <= subcarriers:
         return ()
     most = subcarriers * np.log2(1 + (gain / noise_w).max(axis=1) * budget_w / subcarriers)
     if floor[k := int((floor - most).argmax())] <= most[k]:

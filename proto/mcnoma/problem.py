@@ -1,6 +1,5 @@
 """One slot's scheduling problem."""
 
-import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,7 +10,7 @@ from mcnoma import fields, link_fields
 from mcnoma.arrays import Floats
 from mcnoma.mcs import McsTable
 from mcnoma.plausibility import floor_warnings, snr_warnings, thermal_warnings
-from mcnoma.validate import MAX_USERS_PER_SUBCARRIER, vector, whole_number
+from mcnoma.validate import MAX_USERS_PER_SUBCARRIER, constant, vector, whole_number
 
 _DERIVED = "num_users", "num_subcarriers", "warnings"
 _IN_DECIBELS = {
@@ -19,14 +18,6 @@ _IN_DECIBELS = {
     "noise_power_w": "noise_power_dbm",
     "power_budget_w": "power_budget_dbm",
 }
-
-
-@functools.lru_cache(maxsize=64)
-def constant(length: int, value: float) -> Floats:
-    """A shared, read-only vector that stands for a field left at its default."""
-    array = np.full(length, value)
-    array.setflags(write=False)
-    return array
 
 
 class Problem:

@@ -1,5 +1,6 @@
 """Checks on shapes and values. A failure names the field, the place and the likely cause."""
 
+import functools
 import math
 import operator
 from typing import Any, NamedTuple
@@ -23,6 +24,7 @@ MAX_CELL_ID_CHARACTERS = 256
 HUGE = 1e100
 TINY = 1e-100
 
+_FEW = 32
 _FLOAT = np.dtype(np.float64)
 
 
@@ -119,11 +121,24 @@ def check_slot_label(cell_id: str, slot: int) -> None:
         whole_number("slot", slot, 0, 2**64 - 1)
 
 
+def extremes(values: Floats) -> tuple[float, float]:
+    """The least and the largest value, or NaN if there is one.
+
+    NumPy's ``min`` and ``max`` take microseconds to start, which a slot would pay for each field.
+    """
+    if values.size > _FEW:
+        return values.item(values.argmin()), values.item(values.argmax())
+    listed = values.tolist() if values.ndim == 1 else values.ravel().tolist()
+    if math.isnan(sum(listed)) and any(map(math.isnan, listed)):
+        return math.nan, math.nan
+    listed.sort()
+    return listed[0], listed[-1]
+
+
 def check_values(rule: Rule, values: Floats, axes: tuple[str, ...]) -> float:
     """Refuse any value outside ``rule``, and return the largest. ``axes`` names the dimensions."""
-    # argmin and argmax stop at a NaN, and cost a fifth of min and max on short arrays.
-    largest = values.item(values.argmax())
-    if rule.low <= values.item(values.argmin()) and largest <= rule.high:
+    least, largest = extremes(values)
+    if rule.low <= least and largest <= rule.high:
         return largest
     bad = np.argwhere(~((values >= rule.low) & (values <= rule.high)))
     value = float(values[tuple(bad[0])])
@@ -151,12 +166,19 @@ def _refusal(rule: Rule, value: float, where: str) -> InvalidInputError:
     )
 
 
+@functools.lru_cache(maxsize=256)
+def constant(length: int, value: float) -> Floats:
+    """A shared, read-only vector, for a field that is left at its default or given one value."""
+    return frozen(np.full(length, value))
+
+
 def vector(rule: Rule, value: ArrayLike, axis: str, shape: tuple[int, int]) -> Floats:
     """One checked value a user, or one a subcarrier."""
     array = numbers(rule.field, value)
     length, other = shape if axis == "user" else shape[::-1]
-    shared = rule.one_for_all and array.size == 1
-    if not shared and (array.size != length or (array.ndim > 1 and length not in array.shape)):
+    if rule.one_for_all and array.size == 1:
+        return constant(length, check_value(rule, float(array.item())))
+    if array.size != length or (array.ndim > 1 and length not in array.shape):
         expected = f"1 or {length}" if rule.one_for_all else f"{length}"
         got = array.size if array.ndim < 2 else f"shape {array.shape}"
         hint = " Is the channel matrix transposed? It must be users x subcarriers."
@@ -166,4 +188,4 @@ def vector(rule: Rule, value: ArrayLike, axis: str, shape: tuple[int, int]) -> F
         )
     values = frozen(array if array.ndim == 1 else array.ravel())
     check_values(rule, values, (axis,))
-    return frozen(values.repeat(length)) if shared else values
+    return values

@@ -53,7 +53,7 @@ def allocate(
     gap = relative_gap(found.weighted_sum_rate, found.upper_bound)
     termination = Termination.OPTIMAL if gap <= tolerance else Termination.FEASIBLE
     shortfall = None if problem.min_rate is None else _shortfall(problem.min_rate, found.user_rate)
-    if shortfall is not None and shortfall.any():
+    if shortfall is not None and np.count_nonzero(shortfall):
         proved = found.floors_impossible
         termination = Termination.INFEASIBLE if proved else Termination.FLOORS_UNMET
     return Result(

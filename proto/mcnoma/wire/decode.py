@@ -1,7 +1,9 @@
 """The schema's messages to Python objects. Sizes are checked before any array is made."""
 
 import enum
+import functools
 import itertools
+import sys
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -11,7 +13,7 @@ from numpy.typing import NDArray
 
 from mcnoma.decoding import check_user_mcs
 from mcnoma.errors import STATUS_BY_NUMBER, InvalidInputError, McnomaError, error_for
-from mcnoma.options import DEFAULT_OPTIONS, DEFAULT_TOLERANCE, Method, Options
+from mcnoma.options import DEFAULT_OPTIONS, Method, Options
 from mcnoma.problem import Problem
 from mcnoma.result import Allocation, AuditResult, Limit, Result, Termination, check_layer_count
 from mcnoma.v1 import allocator_pb2 as pb
@@ -93,18 +95,25 @@ def _channel(csi: Any) -> NDArray[Any]:
     return np.ndarray((users, subcarriers), "<c16" if is_complex else DOUBLE, values)
 
 
+@functools.cache
+def _name(field: Any) -> str:
+    """Interned, or each keyword would be compared with every parameter's name in turn."""
+    return sys.intern(field.name)
+
+
 def _arguments(message: Any) -> dict[str, Any]:
     """The fields that are set. Python's arguments have their names, so most need no code here."""
     return {
-        field.name: to_doubles(value) if type(value) is bytes else value
+        _name(field): to_doubles(value) if type(value) is bytes else value
         for field, value in message.ListFields()
     }
 
 
 def _problem(message: Any) -> Problem:
     arguments = _arguments(message)
-    if "mcs_table" in arguments:
-        arguments["mcs_table"] = _arguments(arguments["mcs_table"])
+    if (table := arguments.get("mcs_table")) is not None:
+        has_columns = table.spectral_efficiency or table.required_sinr_db
+        arguments["mcs_table"] = (not has_columns and table.standard) or _arguments(table)
     if (csi := arguments.pop("csi", None)) is None:
         raise InvalidInputError("problem.csi: missing. A request needs a problem with a channel.")
     arguments["gain_db" if csi.kind == pb.CSI_KIND_POWER_GAIN_DB else "gain"] = _channel(csi)
@@ -116,17 +125,7 @@ def _problem(message: Any) -> Problem:
 def _options(request: Any) -> Options:
     if not request.HasField("options"):
         return DEFAULT_OPTIONS
-    message = request.options
-    has_tolerance = message.HasField("relative_gap_tolerance")
-    return Options(
-        message.method or None,
-        relative_gap_tolerance=(
-            message.relative_gap_tolerance if has_tolerance else DEFAULT_TOLERANCE
-        ),
-        time_limit_us=message.time_limit_us,
-        max_iterations=message.max_iterations,
-        seed=message.seed,
-    )
+    return Options(**_arguments(request.options))
 
 
 def request(encoded: bytes) -> Request:

@@ -3,16 +3,23 @@
 import math
 from typing import Any
 
+from mcnoma.arrays import Floats
 from mcnoma.errors import McnomaError
 from mcnoma.mcs import STANDARD_NAMES, McsTable
 from mcnoma.options import DEFAULT_OPTIONS, Options
-from mcnoma.problem import Problem, constant
+from mcnoma.problem import Problem
 from mcnoma.result import Allocation, AuditResult, Result, as_arrays
 from mcnoma.v1 import allocator_pb2 as pb
-from mcnoma.validate import check_slot_label
+from mcnoma.validate import check_slot_label, constant
 from mcnoma.wire import packed
 from mcnoma.wire.framing import delimited
 from mcnoma.wire.packed import from_doubles
+
+
+def _one_if_alike(values: Floats) -> bytes:
+    """For fields in which one value may stand for all, which is quicker to check."""
+    every = from_doubles(values)
+    return every[:8] if every == every[:8] * len(values) else every
 
 
 def _put_problem(request: Any, problem: Problem, options: Options | None) -> None:
@@ -25,12 +32,17 @@ def _put_problem(request: Any, problem: Problem, options: Options | None) -> Non
     message.weights = from_doubles(problem.weights)
     message.max_users_per_subcarrier = problem.max_users_per_subcarrier
     if problem.subcarrier_power_cap_w is not constant(subcarriers, math.inf):
-        message.subcarrier_power_cap_w = from_doubles(problem.subcarrier_power_cap_w)
+        message.subcarrier_power_cap_w = _one_if_alike(problem.subcarrier_power_cap_w)
     if problem.subcarrier_bandwidth_hz is not constant(subcarriers, 1.0):
-        message.subcarrier_bandwidth_hz = from_doubles(problem.subcarrier_bandwidth_hz)
-    for name in "min_rate", "max_rate", "residual_interference", "sinr_margin_db":
-        if (values := getattr(problem, name)) is not None:
-            setattr(message, name, from_doubles(values))
+        message.subcarrier_bandwidth_hz = _one_if_alike(problem.subcarrier_bandwidth_hz)
+    if problem.min_rate is not None:
+        message.min_rate = from_doubles(problem.min_rate)
+    if problem.max_rate is not None:
+        message.max_rate = from_doubles(problem.max_rate)
+    if problem.residual_interference is not None:
+        message.residual_interference = _one_if_alike(problem.residual_interference)
+    if problem.sinr_margin_db is not None:
+        message.sinr_margin_db = _one_if_alike(problem.sinr_margin_db)
     if problem.evm:
         message.evm = problem.evm
     if problem.mcs_table is not None:

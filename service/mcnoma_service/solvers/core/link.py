@@ -8,7 +8,7 @@ import numpy as np
 from mcnoma import Problem
 from mcnoma.arrays import Floats, Ints
 from mcnoma.link import TIE_TOLERANCE
-from mcnoma.problem import constant
+from mcnoma.validate import constant
 from mcnoma_service.solvers.core.intrinsics import capacity
 from mcnoma_service.solvers.core.jit import formula, routine
 from mcnoma_service.solvers.core.slot import INSIDE, Slot

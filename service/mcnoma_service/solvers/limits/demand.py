@@ -15,7 +15,7 @@ import numpy as np
 
 from mcnoma import Problem
 from mcnoma.arrays import Floats
-from mcnoma.problem import constant
+from mcnoma.validate import constant
 from mcnoma_service.solvers.core.jit import formula, leaf
 from mcnoma_service.solvers.core.slot import NEGLIGIBLE
 

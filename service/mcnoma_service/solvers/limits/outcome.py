@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from mcnoma import Problem
-from mcnoma.problem import constant
 from mcnoma.result import FEASIBILITY_TOLERANCE
+from mcnoma.validate import constant
 from mcnoma_service.solvers.core.jit import routine
 from mcnoma_service.solvers.core.slot import Posed, Published, Slot, posed
 from mcnoma_service.solvers.core.stop import NO_LIMIT, ROUNDING_MARGIN, TIME_LIMIT, Stop, limit_hit

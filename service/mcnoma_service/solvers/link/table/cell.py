@@ -7,7 +7,7 @@ import numpy as np
 
 from mcnoma import Problem
 from mcnoma.arrays import Floats, Ints
-from mcnoma.problem import constant
+from mcnoma.validate import constant
 from mcnoma_service.solvers.core.front import descending
 from mcnoma_service.solvers.core.jit import formula, routine
 from mcnoma_service.solvers.core.link import Impairments, least_power, need
