@@ -1,13 +1,17 @@
 """As a new user meets it: installed outside the checkout, and with the docs followed."""
 
+import contextlib
 import json
 import re
 import shutil
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 
+import psutil
 import pytest
 
-from tests.support.servers import ROOT, Server, mcnoma, output_of
+from tests.support.servers import ROOT, Server, mcnoma, output_of, wait_for
 
 PAGES = {page.name: page.read_text() for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
 
@@ -25,9 +29,20 @@ def from_wheel(tmp_path_factory):
     return installed(folder, *folder.glob("mcnoma-*.whl"))
 
 
-def test_a_first_start_leaves_the_server_small(tmp_path):
-    with Server(environment={"NUMBA_CACHE_DIR": str(tmp_path)}) as server:
-        assert server.events("compiling") and server.resident_mb() < 300
+def test_a_first_start_compiles_two_engines_at_a_time_and_leaves_the_workers_small(tmp_path):
+    def compilers():
+        with contextlib.suppress(psutil.NoSuchProcess):
+            lines = [each.cmdline() for each in psutil.Process().children(recursive=True)]
+            return sum("mcnoma_service.server.kernels" in line for line in lines)
+        return 0
+
+    with ThreadPoolExecutor(1) as thread:
+        cold, counts = {"NUMBA_CACHE_DIR": str(tmp_path)}, set()
+        starting = thread.submit(Server, "--workers", "2", environment=cold)
+        wait_for(lambda: counts.add(compilers()) or time.sleep(0.5) or starting.done(), 900)
+    with starting.result() as server:
+        assert server.events("compiling") and max(counts) == 2
+        assert all(worker.memory_info().rss < 300 * 2**20 for worker in server.children())
 
 
 def test_a_compile_in_process_says_so_once_and_a_warm_start_is_silent(tmp_path):

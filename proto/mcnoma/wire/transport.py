@@ -1,5 +1,6 @@
 """What both ends of a connection must agree on."""
 
+import codecs
 import ipaddress
 import re
 import ssl
@@ -14,6 +15,8 @@ DEFAULT_ADDRESS = "127.0.0.1:50051"
 KEEPALIVE_MS = 20_000
 
 MESSAGE_OPTIONS = (("grpc.max_receive_message_length", MAX_MESSAGE_BYTES),)
+
+_PEM_BLOCK = re.compile(rb"-----BEGIN ([A-Z0-9 ]+)-----.*?(-----END \1-----|\Z)", re.DOTALL)
 
 
 class Address(NamedTuple):
@@ -51,8 +54,8 @@ def authorization(token: str) -> str:
 def read_certificates(name: str, path: str | Path) -> bytes:
     content = _read_pem(name, path, "CERTIFICATE")
     try:
-        ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(path)
-    except ssl.SSLError:
+        ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(cadata=content.decode())
+    except (ssl.SSLError, ValueError):
         raise InvalidInputError(f"{name}: a certificate in {path} is damaged.") from None
     return content
 
@@ -62,11 +65,17 @@ def read_key(name: str, path: str | Path) -> bytes:
 
 
 def _read_pem(name: str, path: str | Path, wanted: str) -> bytes:
+    """The file's blocks alone, without byte-order marks or comments."""
     try:
         content = Path(path).read_bytes()
     except OSError as error:
         raise InvalidInputError(f"{name}: cannot read {path}: {error.strerror}.") from None
-    kinds = [kind.decode() for kind in re.findall(rb"-----BEGIN ([A-Z0-9 ]+)-----", content)]
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        raise InvalidInputError(
+            f"{name}: {path} is in UTF-16, as PowerShell's > writes it. Save it as ASCII or UTF-8."
+        )
+    blocks = list(_PEM_BLOCK.finditer(content))
+    kinds = [block[1].decode() for block in blocks]
     if not kinds:
         raise InvalidInputError(f"{name}: {path} is not a PEM file.")
     if not any(kind.endswith(wanted) for kind in kinds):
@@ -74,4 +83,4 @@ def _read_pem(name: str, path: str | Path, wanted: str) -> bytes:
             f"{name}: expected a {wanted.lower()}, but {path} holds: {kinds[-1].lower()}. Are "
             "the files mixed up?"
         )
-    return content
+    return b"".join(block[0] + b"\n" for block in blocks)

@@ -11,6 +11,7 @@ import os
 import subprocess
 import sys
 import threading
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 from numba.core import event
@@ -22,6 +23,7 @@ from mcnoma_service.solvers.core.search import solve_unnamed
 from mcnoma_service.solvers.registry import REACH, OnCompile, load
 
 _SLOWEST_FIRST = Kind.LIMITS, Kind.SHANNON_LIMITS, Kind.TABLE, Kind.SHANNON, Kind.IDEAL
+_COMPILERS = 2  # at a time: each takes some 400 MB
 
 
 class _NotCachedError(Exception):
@@ -35,11 +37,23 @@ def load_all() -> None:
         cache = solve_unnamed.stats.cache_path  # type: ignore[attr-defined]
         logs.info("compiling", cache=cache, note="this takes a minute or two, once")
         if cache is not None:
-            with ThreadPoolExecutor(os.cpu_count()) as children:
+            with _alone_in(cache), ThreadPoolExecutor(_COMPILERS) as children:
                 list(children.map(_compile_in_child, missing))
         for kind in missing:
             _load(kind)
     gc.freeze()  # numba leaves so many objects that a full collection would cost many slots
+
+
+@contextlib.contextmanager
+def _alone_in(folder: str) -> Iterator[None]:
+    """Workers that start together compile in turn, so that all but the first find it done."""
+    with contextlib.ExitStack() as held:
+        with contextlib.suppress(ImportError, OSError):  # where there are no locks
+            import fcntl
+
+            held.callback(os.close, descriptor := os.open(folder, os.O_RDONLY))
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
 
 
 def _load(kind: Kind) -> None:

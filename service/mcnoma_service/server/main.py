@@ -57,14 +57,23 @@ def warn_if_exposed(listen: str, encrypted: bool, authenticated: bool) -> None:
         )
 
 
+def _metrics_folder() -> "tempfile.TemporaryDirectory[str]":
+    try:
+        return tempfile.TemporaryDirectory(prefix="mcnoma-metrics-")
+    except OSError as error:
+        raise InvalidInputError(
+            "--workers: several workers share their metrics through a temporary folder, and none "
+            f"can be written ({error.strerror}). Set TMPDIR to one, or use --workers 1."
+        ) from None
+
+
 async def _serve(settings: Settings) -> None:
     stop = stop_signal()
     with contextlib.ExitStack() as stack:
         address = stack.enter_context(endpoints.reserved(settings.listen, settings.workers > 1))
         settings, supervisor = dataclasses.replace(settings, listen=address), None
         if settings.workers > 1:
-            folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="mcnoma-metrics-"))
-            supervisor = Supervisor(settings, folder)
+            supervisor = Supervisor(settings, stack.enter_context(_metrics_folder()))
         registry = REGISTRY if supervisor is None else supervisor.registry
         where = {
             "listen": address,

@@ -1,5 +1,6 @@
 """TLS, mutual TLS and the bearer token."""
 
+import codecs
 import datetime
 import ipaddress
 import json
@@ -51,6 +52,7 @@ def keys(tmp_path, monkeypatch):
     issue(tmp_path, "stranger", issue(tmp_path, "other-ca"))
     monkeypatch.chdir(tmp_path)
     (tmp_path / "torn.pem").write_bytes((tmp_path / "ca.pem").read_bytes()[:200])
+    (tmp_path / "wide.pem").write_text((tmp_path / "ca.pem").read_text(), "utf-16")
     return SERVER_FILES
 
 
@@ -85,6 +87,21 @@ def test_mutual_tls(keys, rng):
             (Tls("ca.pem"), "need a client certificate"),
             (stranger, "may not trust this client"),
         )
+
+
+def test_byte_order_marks_comments_and_windows_line_ends_change_nothing(keys, tmp_path, rng):
+    def marked(name):
+        return codecs.BOM_UTF8 + (tmp_path / name).read_bytes().replace(b"\n", b"\r\n")
+
+    for name, content in {
+        "server.pem": marked("server.pem") + marked("ca.pem"),
+        "ca.pem": marked("other-ca.pem") + "# Zürich\n".encode() + marked("ca.pem"),
+        **{name: marked(name) for name in ("server.key", "client.pem", "client.key")},
+    }.items():
+        (tmp_path / name).write_bytes(content)
+    with Server(*keys, "--tls-client-ca", "ca.pem") as server:
+        good = Tls("ca.pem", "client.pem", "client.key")
+        assert_only_first_connects(server, cell(rng, 2, 2), good, (Tls("ca.pem"), "certificate"))
 
 
 def test_tls_towards_a_plain_server_is_named(keys, server, rng):
@@ -150,6 +167,7 @@ def test_every_allocator_rpc_needs_the_token(tmp_path, rng, client, source):
         ),
         ((*SERVER_FILES, "--tls-client-ca", "ca.key"), {}, "--tls-client-ca: expected a cert"),
         ((*SERVER_FILES, "--tls-client-ca", "torn.pem"), {}, "torn.pem is damaged"),
+        ((*SERVER_FILES, "--tls-client-ca", "wide.pem"), {}, "wide.pem is in UTF-16"),
         (("--token-file", "absent"), {}, "--token-file: cannot read"),
         ((), {"MCNOMA_TOKEN": ""}, "token: expected one non-empty line"),
     ],

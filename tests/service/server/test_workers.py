@@ -1,9 +1,13 @@
 """Several workers on one port."""
 
+import subprocess
+import sys
+
 import psutil
 import pytest
 
 from mcnoma_client import Client
+from tests.release.serving import COMMAND
 from tests.support.load import load_through_fault
 from tests.support.servers import Server, is_gone, wait_for
 from tests.support.slots import cell
@@ -46,3 +50,11 @@ def test_none_is_orphaned(signal, status, tmp_path):
         getattr(server.process, signal)()
         assert server.process.wait(20) == status and len(workers) == 2
         wait_for(lambda: all(map(is_gone, workers)), timeout_s=20)
+
+
+def test_without_a_temporary_folder_the_error_says_what_to_do(tmp_path):
+    """Root may write anywhere, so Python is told of a folder that is not there."""
+    code = f"import tempfile; tempfile.tempdir = {str(tmp_path / 'absent')!r}; {COMMAND[-1]}"
+    flags = "--workers", "2", "--listen", "127.0.0.1:0", "--metrics-listen", "off"
+    done = subprocess.run([sys.executable, "-c", code, "serve", *flags], capture_output=True)
+    assert done.returncode == 2 and b"Set TMPDIR" in done.stderr and b"Traceback" not in done.stderr
