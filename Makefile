@@ -6,7 +6,7 @@ RELEASE := 4a16798
 RELEASES := $(addprefix build/,b1bc75f $(RELEASE))
 SCHEMA := proto/mcnoma/v1/allocator.proto
 INSTALL := -m pip install --quiet --disable-pip-version-check -c constraints.txt
-protoc = $(BIN)/python -m grpc_tools.protoc -Iproto \
+protoc = .venv-stubs/bin/python -m grpc_tools.protoc -Iproto \
 	--python_out=$(1) --pyi_out=$(1) --grpc_python_out=$(1) $(SCHEMA)
 
 .PHONY: demo test lint stubs bench test-integration constraints
@@ -18,7 +18,7 @@ test: .venv/has-test
 	$(BIN)/python -m mcnoma_service.server.kernels  # compiles once, for both test processes
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
-lint: .venv/has-dev build/$(RELEASE)
+lint: .venv/has-dev .venv-stubs/has-generator build/$(RELEASE)
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
@@ -30,7 +30,7 @@ lint: .venv/has-dev build/$(RELEASE)
 	$(call protoc,build/stubs)
 	for stub in build/stubs/mcnoma/v1/*; do cmp $$stub proto/$${stub#build/stubs/} || exit 1; done
 
-stubs: .venv/has-dev
+stubs: .venv-stubs/has-generator
 	$(call protoc,proto)
 
 # SECTIONS="solver rpc" runs a part.
@@ -68,6 +68,13 @@ $(BIN)/python:
 
 .venv/has-%: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python $(INSTALL) -e '.[$*]'
+	touch $@
+
+# Stubs refuse a runtime older than their generator, so that is an old one, kept apart.
+.venv-stubs/has-generator:
+	$(PYTHON) -m venv .venv-stubs
+	.venv-stubs/bin/pip install --quiet --disable-pip-version-check \
+		grpcio-tools==1.63.0 grpcio==1.63.0 protobuf==5.29.6
 	touch $@
 
 # Sionna and torch are never dependencies, so they get an environment of their own.

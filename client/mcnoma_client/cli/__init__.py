@@ -9,8 +9,12 @@ def main() -> None:
     # Imports take a moment and leave nothing to clean up, so Ctrl-C may simply end the process.
     handler = signal.signal(signal.SIGINT, signal.SIG_DFL)
     from mcnoma import InvalidInputError, McnomaError
-    from mcnoma_client.cli.app import app
-    from mcnoma_client.cli.display import say
+
+    try:
+        from mcnoma_client.cli.app import app
+        from mcnoma_client.cli.display import say
+    except ModuleNotFoundError as error:
+        sys.exit(f"error: the mcnoma command needs {error.name}. Install again without --no-deps.")
 
     try:
         signal.signal(signal.SIGINT, handler)

@@ -7,8 +7,8 @@ import time
 from collections.abc import Sequence
 from types import ModuleType
 
+from google.protobuf.wrappers_pb2 import Int32Value, StringValue
 from grpc import StatusCode
-from grpc_health.v1 import health_pb2
 
 from mcnoma import DeadlineError, InvalidInputError, McnomaError, Method, Options, Problem, Result
 from mcnoma.errors import error_for
@@ -19,7 +19,9 @@ from mcnoma.wire import decode, encode
 from mcnoma.wire.transport import SERVICE, authorization
 from mcnoma_client.rpc.channel import Connection, Tls
 
-HEALTH_REQUEST = health_pb2.HealthCheckRequest(service=SERVICE).SerializeToString()
+# gRPC's health messages have one field each, like these two, which spares the client a package.
+HEALTH_REQUEST = StringValue(value=SERVICE).SerializeToString()
+_SERVING = 1
 
 DEFAULT_TIMEOUT_S = 5.0
 # A server may have to start a process for an offline method, and compile the method once.
@@ -136,8 +138,7 @@ class Attempts:
 
 
 def says_serving(health_reply: bytes) -> bool:
-    reply = health_pb2.HealthCheckResponse.FromString(health_reply)
-    return reply.status == reply.SERVING
+    return Int32Value.FromString(health_reply).value == _SERVING
 
 
 def batch_request(problems: Sequence[Problem], options: Options | None) -> bytes:

@@ -2,8 +2,7 @@ from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
-from collections.abc import Iterable as _Iterable, Mapping as _Mapping
-from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Mapping, Optional as _Optional, Union as _Union
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
@@ -264,4 +263,4 @@ class AuditResponse(_message.Message):
     weighted_sum_rate: float
     relative_loss: float
     optimum: AllocateResponse
-    def __init__(self, feasible: _Optional[bool] = ..., violations: _Optional[_Iterable[str]] = ..., weighted_sum_rate: _Optional[float] = ..., relative_loss: _Optional[float] = ..., optimum: _Optional[_Union[AllocateResponse, _Mapping]] = ...) -> None: ...
+    def __init__(self, feasible: bool = ..., violations: _Optional[_Iterable[str]] = ..., weighted_sum_rate: _Optional[float] = ..., relative_loss: _Optional[float] = ..., optimum: _Optional[_Union[AllocateResponse, _Mapping]] = ...) -> None: ...

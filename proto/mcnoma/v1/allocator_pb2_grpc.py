@@ -5,8 +5,10 @@ import warnings
 
 from mcnoma.v1 import allocator_pb2 as mcnoma_dot_v1_dot_allocator__pb2
 
-GRPC_GENERATED_VERSION = '1.86.0'
+GRPC_GENERATED_VERSION = '1.63.0'
 GRPC_VERSION = grpc.__version__
+EXPECTED_ERROR_RELEASE = '1.65.0'
+SCHEDULED_RELEASE_DATE = 'June 25, 2024'
 _version_not_supported = False
 
 try:
@@ -16,16 +18,19 @@ except ImportError:
     _version_not_supported = True
 
 if _version_not_supported:
-    raise RuntimeError(
+    warnings.warn(
         f'The grpc package installed is at version {GRPC_VERSION},'
-        + ' but the generated code in mcnoma/v1/allocator_pb2_grpc.py depends on'
+        + f' but the generated code in mcnoma/v1/allocator_pb2_grpc.py depends on'
         + f' grpcio>={GRPC_GENERATED_VERSION}.'
         + f' Please upgrade your grpc module to grpcio>={GRPC_GENERATED_VERSION}'
         + f' or downgrade your generated code using grpcio-tools<={GRPC_VERSION}.'
+        + f' This warning will become an error in {EXPECTED_ERROR_RELEASE},'
+        + f' scheduled for release on {SCHEDULED_RELEASE_DATE}.',
+        RuntimeWarning
     )
 
 
-class AllocatorServiceStub:
+class AllocatorServiceStub(object):
     """Chooses who shares each subcarrier, and at what power, to maximise the weighted sum rate.
 
     The service keeps no state between slots: any replica can answer any call, and every call is
@@ -60,7 +65,7 @@ class AllocatorServiceStub:
                 _registered_method=True)
 
 
-class AllocatorServiceServicer:
+class AllocatorServiceServicer(object):
     """Chooses who shares each subcarrier, and at what power, to maximise the weighted sum rate.
 
     The service keeps no state between slots: any replica can answer any call, and every call is
@@ -123,11 +128,10 @@ def add_AllocatorServiceServicer_to_server(servicer, server):
     generic_handler = grpc.method_handlers_generic_handler(
             'mcnoma.v1.AllocatorService', rpc_method_handlers)
     server.add_generic_rpc_handlers((generic_handler,))
-    server.add_registered_method_handlers('mcnoma.v1.AllocatorService', rpc_method_handlers)
 
 
  # This class is part of an EXPERIMENTAL API.
-class AllocatorService:
+class AllocatorService(object):
     """Chooses who shares each subcarrier, and at what power, to maximise the weighted sum rate.
 
     The service keeps no state between slots: any replica can answer any call, and every call is
