@@ -16,6 +16,7 @@ from mcnoma.mcs import McsTable
 from mcnoma.options import Method, Options
 from mcnoma.problem import Problem
 from mcnoma.result import Allocation, AuditResult, Limit, Result, Termination
+from mcnoma.retransmission import Retransmission
 
 __version__ = "0.1.0"
 
@@ -34,6 +35,7 @@ __all__ = [
     "OverloadedError",
     "Problem",
     "Result",
+    "Retransmission",
     "SolverError",
     "Termination",
     "UnavailableError",

@@ -10,6 +10,7 @@ from mcnoma import link
 from mcnoma.arrays import Bools, Floats, Ints
 from mcnoma.decoding import decode_places
 from mcnoma.problem import Problem
+from mcnoma.resending import Resending
 from mcnoma.result import FEASIBILITY_TOLERANCE, Allocation, as_arrays, restore_slots
 from mcnoma.validate import HUGE
 
@@ -19,7 +20,7 @@ class CheckReport:
     """What an allocation breaks and achieves.
 
     Attributes:
-        feasible: Whether it obeys every constraint, floors included.
+        feasible: Whether it obeys every constraint, floors and retransmissions included.
         violations: One line for each kind of fault.
         user_rate: K rates in bit/s, not cut to the ceilings.
         weighted_sum_rate: The objective, with each rate counted up to its ceiling.
@@ -47,6 +48,7 @@ def check(problem: Problem, allocation: Allocation) -> CheckReport:
 
     With an MCS table, a place below its user's threshold is a violation, and earns nothing. If the
     allocation states no ``user_mcs``, each user is credited the best MCS that all its places reach.
+    A retransmission keeps its own MCS, earns nothing, and has its combining gain in its SINR.
 
     Raises:
         InvalidInputError: The allocation is not layers x subcarriers, or ``user_mcs`` does not
@@ -59,11 +61,13 @@ def check(problem: Problem, allocation: Allocation) -> CheckReport:
     power_w = np.where(legal, stated_w, 0.0)
     served = known & (power_w > 0)
 
-    sinr = _sinr(problem, np.where(served, users, 0), np.where(served, power_w, 0.0))
-    decoded = decode_places(problem, np.where(served, users, -1), sinr, allocation.user_mcs)
+    holders, resending = np.where(served, users, -1), Resending(problem)
+    sinr, uncancelled = _sinr(problem, resending, holders, np.where(served, power_w, 0.0))
+    decoded = decode_places(problem, holders, sinr, allocation.user_mcs)
     rate = problem.subcarrier_bandwidth_hz * decoded.spectral_efficiency
     user_rate = np.zeros(problem.num_users)
     np.add.at(user_rate, users[served], rate[served])
+    user_rate[resending.is_resent] = 0.0
     counted = user_rate if problem.max_rate is None else np.minimum(user_rate, problem.max_rate)
 
     place_faults = {
@@ -71,25 +75,34 @@ def check(problem: Problem, allocation: Allocation) -> CheckReport:
         "power_w is negative or not finite": ~legal,
         "power_w is spent on an empty place": (users == -1) & (power_w > 0),
         "a user holds two places on one subcarrier": _repeats(users, served),
+        "a new user is too weak to cancel the retransmission beside it": uncancelled,
         **decoded.faults,
     }
     violations = (
         *(_describe(fault, where) for fault, where in place_faults.items() if where.any()),
-        *_broken_limits(problem, np.where(served, users, -1), power_w, user_rate),
+        *_broken_limits(
+            problem, holders, power_w, np.where(resending.is_resent, np.inf, user_rate)
+        ),
+        *resending.violations(holders, decoded.user_mcs),
     )
     value = float(problem.weights @ counted)
     return CheckReport(not violations, violations, user_rate, value, sinr, decoded.user_mcs)
 
 
-def _sinr(problem: Problem, users: Ints, power_w: Floats) -> Floats:
+def _sinr(
+    problem: Problem, resending: Resending, users: Ints, power_w: Floats
+) -> tuple[Floats, Bools]:
+    """Each place's SINR, and whether its user would have to cancel what it cannot decode."""
     columns = np.arange(problem.num_subcarriers)
     strength = (problem.gain / problem.noise_power_w)[users, columns] * (power_w > 0)
     place = link.cancellation_order(strength), columns
-    sinr = np.empty_like(power_w)
+    sinr, uncancelled = np.empty_like(power_w), np.empty(power_w.shape, bool)
     residuals = problem.residual_interference
     residual = 0.0 if residuals is None else residuals[users[place]]
-    sinr[place] = link.sinr(strength[place], power_w[place], residual, problem.evm)
-    return sinr
+    combined = (strength * resending.combining_gain[users])[place]
+    sinr[place] = link.sinr(combined, power_w[place], residual, problem.evm)
+    uncancelled[place] = link.cannot_cancel(combined, resending.is_resent[users[place]])
+    return sinr, uncancelled & (power_w > 0)
 
 
 def _repeats(users: Ints, served: Bools) -> Bools:

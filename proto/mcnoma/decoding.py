@@ -33,6 +33,8 @@ def decode_places(problem: Problem, users: Ints, sinr: Floats, stated: Ints | No
         np.minimum.at(worst, users[served], sinr[served])
         carried = table.spectral_efficiency * (needed <= worst[:, None]) * (worst < np.inf)[:, None]
         user_mcs = np.where(carried.any(axis=1), carried.argmax(axis=1), -1).astype(np.int32)
+        for block in problem.retransmissions:
+            user_mcs[block.user] = block.mcs if worst[block.user] < np.inf else -1
 
     mcs = user_mcs[users]
     sent = served & (mcs >= 0)

@@ -30,7 +30,7 @@ _COSTS = {
     Kind.LIMITS: _Cost(2000, 0.4, 0.005),
     Kind.SHANNON: _Cost(100, 0.5, 0.005),
     Kind.SHANNON_LIMITS: _Cost(1500, 25, 0.005),
-    Kind.TABLE: _Cost(1000, 5, 0.005),
+    Kind.TABLE: _Cost(150, 0.6, 0.002),
 }
 
 
@@ -43,8 +43,11 @@ def kind_of(problem: Problem) -> Kind:
     return Kind.LIMITS if limited else Kind.IDEAL
 
 
-def typical_solve_s(problem: Problem) -> float:
+def typical_solve_s(problem: Problem, max_iterations: int = 0) -> float:
     """An online solve's time without a time limit, to within a factor of about ten."""
     cost, users = _COSTS[kind_of(problem)], problem.num_users
     a_link = cost.a_link + cost.a_rivalry * users * problem.max_users_per_subcarrier
-    return 1e-6 * (cost.fixed + a_link * users * problem.num_subcarriers)
+    usual_s = 1e-6 * (cost.fixed + a_link * users * problem.num_subcarriers)
+    if max_iterations and problem.mcs_table is not None:  # only that search grows to use them
+        return usual_s * (1 + min(max_iterations, 1000) / 4)
+    return usual_s

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcnoma.arrays import Floats, Indices
+from mcnoma.arrays import Bools, Floats, Indices
 
 # Users whose gains over noise differ by less than this share are equally strong.
 TIE_TOLERANCE = 1e-12
@@ -35,3 +35,16 @@ def sinr(
     unwanted_w = before_w + residual * after_w + evm**2 * power_w.sum(axis=0)
     sinr: Floats = strength * power_w / (1 + strength * unwanted_w)
     return sinr
+
+
+def cannot_cancel(combined: Floats, resent: Bools) -> Bools:
+    """The new users that come before a retransmission, but hear it worse than its owner does.
+
+    The owner adds up several copies, and a user that cancels it has only this one.
+
+    Args:
+        combined: Layers x subcarriers, in cancellation order, of gain x combining gain over noise.
+        resent: Which of those places hold a retransmission.
+    """
+    later = np.maximum.accumulate((combined * resent)[::-1], axis=0)[::-1]
+    return ~resent & (combined * (1 + TIE_TOLERANCE) < later)

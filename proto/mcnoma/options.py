@@ -48,7 +48,8 @@ class Options:
         method: A ``Method`` or its name. None means SCA to allocate, and an exact one to audit.
         relative_gap_tolerance: Stop once the proved gap is at most this.
         time_limit_us: Solver time. 0 means 2 s for an online method and 10 s for an offline one.
-        max_iterations: Most steps of the method. 0 means no limit.
+        max_iterations: Most steps of the method. 0 means its own choice. With an MCS table that is
+            a few, and a larger number here makes the online search go on.
         seed: Seeds random pairing.
     """
 

@@ -1,6 +1,6 @@
 """One slot's scheduling problem."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from mcnoma import fields, link_fields
 from mcnoma.arrays import Floats
 from mcnoma.mcs import McsTable
 from mcnoma.plausibility import floor_warnings, snr_warnings, thermal_warnings
+from mcnoma.retransmission import Retransmission, read_retransmissions
 from mcnoma.validate import MAX_USERS_PER_SUBCARRIER, constant, vector, whole_number
 
 _DERIVED = "num_users", "num_subcarriers", "warnings"
@@ -52,8 +53,9 @@ class Problem:
             gets one MCS, whose threshold all its places must reach. Default: Shannon rates.
         sinr_margin_db: Added to a user's thresholds: one value or K. Needs a table.
         max_scheduled_users: Most users in the slot. Needs a table.
+        retransmissions: A ``Retransmission`` for each block to send again. Needs a table.
 
-    The last five describe a real link, as ``mcnoma.link`` models it, and take M up to 2.
+    The last six describe a real link, as ``mcnoma.link`` models it, and take M up to 2.
 
     Raises:
         InvalidInputError: A field has the wrong shape or an illegal value.
@@ -77,6 +79,7 @@ class Problem:
     mcs_table: McsTable | None = None
     sinr_margin_db: Floats | None = None
     max_scheduled_users: int | None = None
+    retransmissions: tuple[Retransmission, ...] = ()
 
     def __init__(
         self,
@@ -99,6 +102,7 @@ class Problem:
         mcs_table: McsTable | str | Mapping[str, Any] | None = None,
         sinr_margin_db: ArrayLike | None = None,
         max_scheduled_users: int | None = None,
+        retransmissions: Iterable[Retransmission | Mapping[str, Any]] | None = None,
     ) -> None:
         power_gain, largest_gain = fields.read_gain(gain, gain_db, path_gain)
         users, subcarriers = shape = power_gain.shape
@@ -151,6 +155,10 @@ class Problem:
         if link:
             self.__dict__.update(link)
             self.__dict__["warnings"] += link_fields.evm_warnings(self.evm)
+        if retransmissions is not None:
+            self.__dict__["retransmissions"] = read_retransmissions(
+                retransmissions, self.mcs_table, users, cap_w, self.max_users_per_subcarrier
+            )
 
     def replace(self, **changes: Any) -> "Problem":
         """A new problem, with these arguments in place of this one's."""

@@ -20,8 +20,8 @@ class Termination(enum.IntEnum):
 
     OPTIMAL = 1  # the gap is proved to be within the tolerance
     FEASIBLE = 2
-    INFEASIBLE = 3  # the floors are proved impossible
-    FLOORS_UNMET = 4  # the floors were neither met nor disproved
+    INFEASIBLE = 3  # the floors or retransmissions are proved impossible
+    FLOORS_UNMET = 4  # they were neither met nor disproved
 
 
 class Limit(enum.IntEnum):

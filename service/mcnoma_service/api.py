@@ -1,5 +1,6 @@
 """From a problem to a result or a verdict, for callers in process and for the server."""
 
+import dataclasses
 import time
 
 import numpy as np
@@ -17,13 +18,15 @@ from mcnoma import (
 )
 from mcnoma.arrays import Floats
 from mcnoma.kinds import kind_of
-from mcnoma.options import DEFAULT_OPTIONS, audit_options, time_limit_s
+from mcnoma.options import DEFAULT_OPTIONS, ONLINE_METHODS, audit_options, time_limit_s
 from mcnoma.result import FEASIBILITY_TOLERANCE
 from mcnoma.validate import check_slot_label
 from mcnoma_service.solvers.core.stop import UNLIMITED, Stop
 from mcnoma_service.solvers.registry import best_method, check_reach, load
+from mcnoma_service.solvers.solution import Solution
 
 _LIMITS = tuple(Limit)
+_AUDIT_ITERATIONS = 150
 
 
 def allocate(
@@ -52,7 +55,7 @@ def allocate(
 
     gap = relative_gap(found.weighted_sum_rate, found.upper_bound)
     termination = Termination.OPTIMAL if gap <= tolerance else Termination.FEASIBLE
-    shortfall = None if problem.min_rate is None else _shortfall(problem.min_rate, found.user_rate)
+    shortfall = _shortfall(problem, found)
     if shortfall is not None and np.count_nonzero(shortfall):
         proved = found.floors_impossible
         termination = Termination.INFEASIBLE if proved else Termination.FLOORS_UNMET
@@ -84,16 +87,41 @@ def audit(problem: Problem, allocation: Allocation, options: Options | None = No
         InvalidInputError: The allocation is not layers x subcarriers.
     """
     report = check(problem, allocation)
-    optimum = allocate(problem, audit_options(options, best_method(problem)))
+    asked = audit_options(options, best_method(problem))
+    if iterations := audit_iterations(problem, asked):
+        optimum = allocate(problem, dataclasses.replace(asked, max_iterations=iterations))
+        if optimum.limit == Limit.ITERATIONS:  # which is not the caller's
+            optimum.limit = Limit.UNSPECIFIED
+    else:
+        optimum = allocate(problem, asked)
     loss = relative_gap(report.weighted_sum_rate, optimum.upper_bound)
     if report.feasible:
         loss = max(loss, 0.0)  # the checker's tolerance can carry it just past the bound
     return AuditResult(report.feasible, report.violations, report.weighted_sum_rate, loss, optimum)
 
 
+def audit_iterations(problem: Problem, options: Options) -> int:
+    """With a table, the online search goes on for longer in an audit. Otherwise 0."""
+    is_online = options.method in ONLINE_METHODS and problem.mcs_table is not None
+    return _AUDIT_ITERATIONS if is_online and not options.max_iterations else 0
+
+
 def relative_gap(value: float, bound: float) -> float:
     return (bound - value) / bound if bound > 0 else 0.0
 
 
-def _shortfall(min_rate: Floats, user_rate: Floats) -> Floats:
-    return np.where(user_rate < min_rate * (1 - FEASIBILITY_TOLERANCE), min_rate - user_rate, 0.0)
+def _shortfall(problem: Problem, found: Solution) -> Floats | None:
+    floor, rate = problem.min_rate, found.user_rate
+    if floor is not None:
+        shortfall = np.where(rate < floor * (1 - FEASIBILITY_TOLERANCE), floor - rate, 0.0)
+    elif problem.retransmissions:
+        shortfall = np.zeros(problem.num_users)
+    else:
+        return None
+    for block in problem.retransmissions:
+        assert problem.mcs_table is not None and found.user_mcs is not None
+        shortfall[block.user] = 0.0
+        if found.user_mcs[block.user] < 0:
+            bandwidth_hz = problem.subcarrier_bandwidth_hz[list(block.subcarriers)].sum()
+            shortfall[block.user] = problem.mcs_table.spectral_efficiency[block.mcs] * bandwidth_hz
+    return shortfall

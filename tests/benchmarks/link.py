@@ -5,9 +5,9 @@ import numpy as np
 from mcnoma import Options, Termination
 from mcnoma_service import allocate
 from tests.benchmarks.timing import duration, header, row, unit_s
-from tests.support.slots import coarse_table, on_real_link, urban
+from tests.support.slots import coarse_table, nr_slot, on_real_link, urban
 
-LIMITS_US = 100, 250, 500, 1000, 4000
+CUT_AND_LONG = Options(time_limit_us=1), Options(max_iterations=100)
 KINDS = {
     "table": lambda rng, slot: on_real_link(rng, slot, "nr-256qam"),
     "table, buffers": lambda rng, slot: buffered(rng, on_real_link(rng, slot, "nr-256qam")),
@@ -42,8 +42,43 @@ def against_exact(name, problems, options):
     )
 
 
+def with_a_table(rng):
+    header(
+        "slots", "buffers", "median gap", "time", "units", "share of a long search: mean, worst",
+        "cut at once: share of uncut, worst; time",
+    )  # fmt: skip
+    for name, shape, fields in (
+        ("16 × 18", (16, 18), {}),
+        ("16 × 18, flat", (16, 18), {"selective": False}),
+        ("64 × 18", (64, 18), {}),
+        ("32 × 18, 8 grants", (32, 18), {"max_scheduled_users": 8}),
+        ("16 × 100", (16, 100), {}),
+        ("64 × 273", (64, 273), {}),
+    ):
+        for limit in None, buffered:
+            problems = [nr_slot(rng, *shape, **fields) for _ in range(100 if shape[1] < 99 else 20)]
+            problems = [limit(rng, each) for each in problems] if limit else problems
+            units, uncut = zip(
+                *((unit_s(*shape), allocate(each)) for each in problems), strict=True
+            )
+            cut, long = ([allocate(each, options) for each in problems] for options in CUT_AND_LONG)
+            value = np.array(
+                [[each.weighted_sum_rate for each in run] for run in (cut, uncut, long)]
+            )
+            seconds, (first, share) = [each.solve_seconds for each in uncut], value[:2] / value[1:]
+            row(
+                name, "yes" if limit else "no", f"{np.median([e.relative_gap for e in uncut]):.1%}",
+                duration(np.median(seconds)), f"{np.median(np.divide(seconds, units)):.1f}",
+                f"{share.mean():.1%}, {share.min():.0%}",
+                f"{first.mean():.0%}, {first.min():.0%}; "
+                + duration(np.median([each.solve_seconds for each in cut])),
+            )  # fmt: skip
+
+
 def run():
     rng = np.random.default_rng(0)
+    with_a_table(rng)
+    print()
     header("slots", "rates", "median gap", "worst gap", "gain over OMA", "time", "units")
     for shape in (16, 18), (16, 100), (64, 273):
         for name, make in KINDS.items():
@@ -57,17 +92,6 @@ def run():
                 f"{gain:+.1%}", duration(np.median([result.solve_seconds for _, result in timed])),
                 f"{np.median([result.solve_seconds / unit for unit, result in timed]):.0f}",
             )  # fmt: skip
-
-    print()
-    header("table and buffers", *(f"limit {us} µs" for us in LIMITS_US))
-    for shape in (16, 18), (16, 100), (64, 273):
-        problems = [KINDS["table, buffers"](rng, mixed(rng, *shape, turn)) for turn in range(40)]
-        whole, cells = np.array([allocate(problem).weighted_sum_rate for problem in problems]), []
-        for limit_us in LIMITS_US:
-            cut = [allocate(problem, Options(time_limit_us=limit_us)) for problem in problems]
-            share = np.median([result.weighted_sum_rate for result in cut] / whole)
-            cells.append(f"{share:.0%} in {duration(np.median([r.solve_seconds for r in cut]))}")
-        row(f"{shape[0]} × {shape[1]}", *cells)
 
     print()
     header(

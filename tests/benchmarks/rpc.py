@@ -18,7 +18,7 @@ from mcnoma_client.radio.paper_cell import paper_slot
 from tests.benchmarks.link import buffered
 from tests.benchmarks.timing import in_turns, ratio_header, ratio_row, time_each
 from tests.support.servers import Server, running, wait_for
-from tests.support.slots import slow_for_polyblock, urban
+from tests.support.slots import nr_slot, slow_for_polyblock
 
 
 @contextlib.contextmanager
@@ -80,17 +80,14 @@ def emulation(client):
 
 
 def on_a_real_link(client, rng):
-    link = {"mcs_table": "nr-256qam", "residual_interference": 0.001, "evm": 0.03}
-    slots = [buffered(rng, urban(rng, 16, 18).replace(**link)) for _ in range(50)]
+    slots = [buffered(rng, nr_slot(rng, 16, 18)) for _ in range(50)]
     sizes = len(encode.request(slots[0])), len(encode.response(client.allocate(slots[0])))
     turn, name = itertools.cycle(slots), "16 × 18 with a table, residual, EVM and buffers"
     with echo_like(*sizes) as echo, client.allocate_stream() as stream:
-        for options in None, Options(time_limit_us=100):
-            calls = [lambda to=to, o=options: to.allocate(next(turn), o) for to in (client, stream)]
-            echoed, unary, streamed = np.median(in_turns((echo, *calls), 15, 50), axis=2)
-            ratio_row(f"{name}, over echo", unary, echoed)
-            ratio_row("the same, streamed", streamed, echoed)
-            name = "the same slots with `time_limit_us=100`"
+        calls = [lambda to=to: to.allocate(next(turn)) for to in (client, stream)]
+        echoed, unary, streamed = np.median(in_turns((echo, *calls), 30, 50), axis=2)
+        ratio_row(f"{name}, over echo", unary, echoed)
+        ratio_row("the same, streamed", streamed, echoed)
 
 
 def run():

@@ -75,4 +75,6 @@ def test_the_whole_package_serves_and_passes_its_tests(tmp_path):
         "service/server/test_bursts.py",
     )
     chosen = [ROOT / "tests" / each for each in (*tests, "service/solvers/test_every_method.py")]
-    output_of(folder / "pytest", "-q", *chosen, "-k", "not health_answers and not short_queue", cwd=ROOT)
+    output_of(
+        folder / "pytest", "-q", *chosen, "-k", "not health_answers and not short_queue", cwd=ROOT
+    )

@@ -21,3 +21,25 @@ def with_mild_floors(rng, problem):
     return problem.replace(
         min_rate=greedy_rates(problem.replace(weights=problem.weights * chosen)) * chosen / 2
     )
+
+
+def greedy_table_value(problem):
+    """The same with a table, caps and grants. Each user then takes its one best MCS."""
+    table, users = problem.mcs_table, problem.num_users
+    power_w = np.minimum(
+        problem.power_budget_w / problem.num_subcarriers, problem.subcarrier_power_cap_w
+    )
+    snr = problem.gain / problem.noise_power_w * power_w
+    margin_db = 0 if problem.sinr_margin_db is None else problem.sinr_margin_db[:, None, None]
+    needed = 10 ** ((table.required_sinr_db + margin_db) / 10)
+    decodes = (snr / (1 + problem.evm**2 * snr))[:, :, None] >= needed
+    carried = decodes * table.spectral_efficiency * problem.subcarrier_bandwidth_hz[:, None]
+    ceiling = np.full(users, np.inf) if problem.max_rate is None else problem.max_rate
+    sent, held = np.zeros(users), np.zeros(snr.shape, bool)
+    for i, rate in enumerate(carried.max(axis=2).T):
+        may = (sent > 0) | (np.count_nonzero(sent) < (problem.max_scheduled_users or users))
+        useful = np.minimum(rate, ceiling - sent) * may
+        k = np.argmax(problem.weights * useful)
+        sent[k], held[k, i] = sent[k] + useful[k], useful[k] > 0
+    rate = (carried * held[:, :, None]).sum(axis=1).max(axis=1)
+    return problem.weights @ np.minimum(rate, ceiling)

@@ -25,34 +25,47 @@ def _least_power(users, sinr, noise, residual, distortion):
     return power.sum() if (power > 0).all() else np.inf
 
 
+def _allowed_sets(problem, noise, i):
+    """With subcarrier ``i``'s retransmissions in each, and no others. () is nobody."""
+    gain = {each.user: 10 ** (each.combining_gain_db / 10) for each in problem.retransmissions}
+    due = {each.user for each in problem.retransmissions if i in each.subcarriers}
+    for users in (), *_ordered_sets(problem, noise):
+        over_a_block = len(users) == 2 and users[0] not in gain and users[1] in gain
+        if over_a_block and noise[users[0]] > noise[users[1]] / gain[users[1]] * (1 + 1e-12):
+            continue
+        if set(users) & set(gain) == due:
+            yield users, noise / [gain.get(k, 1) for k in range(len(noise))]
+
+
 def enumerated_table_optimum(problem):
     """Try every MCS for every user, and every set on every subcarrier. None if none is feasible."""
-    (noise, residual, distortion), table, count = (
-        _link(problem),
-        problem.mcs_table,
-        problem.num_users,
-    )
+    noise, residual, distortion = _link(problem)
+    table, count = problem.mcs_table, problem.num_users
     margin_db = 0 if problem.sinr_margin_db is None else problem.sinr_margin_db
     most = count if problem.max_scheduled_users is None else problem.max_scheduled_users
-    floor = 0 if problem.min_rate is None else problem.min_rate
+    resent = {each.user: [each.mcs] for each in problem.retransmissions}
+    is_new = ~np.isin(range(count), list(resent))
+    floor = 0 if problem.min_rate is None else problem.min_rate * is_new
     ceiling = np.inf if problem.max_rate is None else problem.max_rate
-    best = None
-    for mcs in itertools.product(range(len(table.spectral_efficiency)), repeat=count):
+    best, rows = None, range(len(table.spectral_efficiency))
+    for mcs in itertools.product(*(resent.get(k, rows) for k in range(count))):
         sinr = 10 ** ((table.required_sinr_db[list(mcs)] + margin_db) / 10)
         totals = np.zeros((1, count + 1))  # of each combination so far: users' rates, and power
         for i, bandwidth_hz in enumerate(problem.subcarrier_bandwidth_hz):
-            options = [np.zeros(count + 1)]
-            for users in _ordered_sets(problem, noise[:, i]):
-                power = _least_power(users, sinr[list(users)], noise[:, i], residual, distortion)
-                if power <= problem.subcarrier_power_cap_w[i]:
+            options = np.empty((0, count + 1))
+            for users, heard in _allowed_sets(problem, noise[:, i], i):
+                power = len(users) and _least_power(
+                    users, sinr[[*users]], heard, residual, distortion
+                )
+                if power <= min(problem.subcarrier_power_cap_w[i], problem.power_budget_w):
                     rate = table.spectral_efficiency[list(mcs)] * np.isin(range(count), users)
-                    options.append(np.r_[rate * bandwidth_hz, power])
-            totals = (totals[:, None] + np.array(options)).reshape(-1, count + 1)
+                    options = np.vstack([options, np.r_[rate * bandwidth_hz, power]])
+            totals = (totals[:, None] + options).reshape(-1, count + 1)
             totals = totals[totals[:, -1] <= problem.power_budget_w]
         rate = totals[:, :-1]
         rate = rate[(rate >= floor).all(axis=1) & ((rate > 0).sum(axis=1) <= most)]
         if len(rate):
-            best = max(best or 0, (np.minimum(rate, ceiling) @ problem.weights).max())
+            best = max(best or 0, (np.minimum(rate, ceiling) @ (problem.weights * is_new)).max())
     return best
 
 

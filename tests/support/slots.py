@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from mcnoma import Allocation, McsTable, Problem, check
+from mcnoma import Allocation, McsTable, Problem, Retransmission, check
 from mcnoma_client.radio.paper_cell import paper_slot, path_gain, ring_distances_m
 from mcnoma_service import allocate
 
@@ -164,3 +164,46 @@ def with_tight_floors(rng, problem):
     power_w = share * np.minimum(1, problem.subcarrier_power_cap_w / share.sum(axis=0))
     rate = check(problem, Allocation(users, power_w)).user_rate
     return problem.replace(min_rate=rate * rng.uniform(0.9, 0.999, problem.num_users))
+
+
+def tiny_table(rng, layers=2):
+    """Every field at once, each half of the time. Whole decibels make users tie."""
+    users, subcarriers = 3, rng.integers(1, 4)
+    slot = urban(rng, users, subcarriers, (0, 35), selective=rng.random() < 0.7)
+    floor = rng.uniform(0, 4, users) * (rng.random(users) < 0.4)
+    fields = {
+        "gain": 10 ** (np.log10(slot.gain).round()),
+        "subcarrier_power_cap_w": rng.uniform(0, 2, subcarriers),
+        "subcarrier_bandwidth_hz": rng.choice([1, 2], subcarriers),
+        "min_rate": floor,
+        "max_rate": floor + rng.exponential(6, users),
+        "max_scheduled_users": 2,
+    }
+    chosen = {name: value for name, value in fields.items() if rng.random() < 0.5}
+    return on_real_link(rng, slot, coarse_table(8)).replace(
+        **chosen, max_users_per_subcarrier=layers
+    )
+
+
+def nr_slot(rng, users, subcarriers, selective=True, **fields):
+    """The 256QAM table, 0.1% residual, 3% EVM, and margins that differ by user."""
+    link = {"mcs_table": "nr-256qam", "residual_interference": 0.001, "evm": 0.03}
+    slot = urban(rng, users, subcarriers, selective=selective)
+    return slot.replace(**link, sinr_margin_db=rng.uniform(-1, 2, users), **fields)
+
+
+def with_retransmissions(rng, problem, count):
+    """Blocks on random subcarriers, at rows that their users can often reach."""
+    table, room = (
+        problem.mcs_table,
+        (problem.subcarrier_power_cap_w > 0) * problem.max_users_per_subcarrier,
+    )
+    blocks, snr = [], problem.gain / problem.noise_power_w * problem.power_budget_w / len(room)
+    for user in rng.permutation(problem.num_users)[:count]:
+        held = rng.permutation(np.flatnonzero(room))[: rng.integers(1, 2 + len(room) // 4)]
+        if len(held):
+            room[held] -= 1
+            aim_db = 10 * np.log10(snr[user, held].mean()) - rng.uniform(0, 10)
+            mcs = np.abs(table.required_sinr_db - aim_db).argmin()
+            blocks.append(Retransmission(user, mcs, held, rng.choice([0, 3, 10])))
+    return problem.replace(retransmissions=blocks)

@@ -18,6 +18,7 @@ from mcnoma_client.rpc.backend import Backend
 _CHUNK_SLOTS, _CHUNK_BYTES = 32, 2**20
 _LOSS_STEP = 1e-12
 _MOST_FAULTS_LISTED = 10
+_UNMET = "min_rate", "retransmissions has a block that is left out"
 
 
 class Verdict(NamedTuple):
@@ -139,7 +140,7 @@ class Summary:
             self._losses.record(outcome.relative_loss)
         else:
             self.infeasible += 1
-            only_floors = outcome.violations.startswith("min_rate")  # always listed last
+            only_floors = all(each.startswith(_UNMET) for each in outcome.violations.split("; "))
             impossible = outcome.optimum_termination == Termination.INFEASIBLE.name
             self.avoidably_infeasible += not (only_floors and impossible)
         heapq.heappush(

@@ -13,7 +13,22 @@ from mcnoma_client.cli.display import print_json, print_pairing, print_table
 from mcnoma_client.radio.paper_cell import paper_slot
 from mcnoma_client.rpc.client import Client
 
-_REAL_LINK: dict[str, Any] = {"mcs_table": "nr-256qam", "residual_interference": 0.001, "evm": 0.03}
+
+def _real_slot(rng: np.random.Generator) -> Problem:
+    """A 20 MHz NR carrier of a macro cell, with the weights that proportional fairness comes to."""
+    users, groups, group_hz = 16, 18, 3 * 360e3
+    mean_snr = 10 ** (rng.uniform(-3, 30, users) / 10)
+    return Problem(
+        rng.exponential(size=(users, groups)),
+        path_gain=mean_snr,
+        noise_power_w=40 / groups,
+        power_budget_w=40,
+        weights=1 / np.log2(2 + mean_snr),
+        subcarrier_bandwidth_hz=group_hz,
+        mcs_table="nr-256qam",
+        residual_interference=0.001,
+        evm=0.03,
+    )
 
 
 class _Tally:
@@ -60,7 +75,7 @@ def demo(
     tls_key: flags.TlsKey = None,
     token_file: flags.TokenFile = None,
 ) -> None:
-    """Start a server, and schedule a 6-user, 64-subcarrier cell on an ideal and a real link."""
+    """Start a server, and schedule one cell on an ideal link and one on a real link."""
     chosen = flags.backend(server, tls, tls_ca, tls_cert, tls_key, token_file)
     rng, ideal, real = np.random.default_rng(seed), _Tally(), _Tally()
     with (
@@ -69,9 +84,8 @@ def demo(
     ):
         client.is_serving()  # connects, which is no part of a slot's latency
         for slot in range(slots):
-            problem = paper_slot(rng)
-            ideal.send(client, problem, slot)
-            real.send(client, problem.replace(**_REAL_LINK), slot)
+            ideal.send(client, paper_slot(rng), slot)
+            real.send(client, _real_slot(rng), slot)
 
     reports = ideal.report(), real.report()
     if json:
@@ -95,8 +109,8 @@ def _print_comparison(slots: int, reports: tuple[dict[str, Any], ...]) -> None:
 
     ideal, real = map(cells, reports)
     print_table(
-        f"{slots} slots of 6 users x 64 subcarriers at 46 dBm",
-        ("", "ideal link", "real link"),
+        f"{slots} slots of each cell at 46 dBm (users x subcarriers)",
+        ("", "ideal, 6 x 64", "real, 16 x 18"),
         [(name, ideal[name], real[name]) for name in ideal],
     )
-    print("The real link has NR's 256QAM table, 0.1% residual interference and 3% EVM.")
+    print("The real link: mean SNRs of -3 to 30 dB, NR's 256QAM, 0.1% residual and 3% EVM.")

@@ -79,7 +79,10 @@ def _default_timeout_s(options: Options, batch: Sequence[Problem]) -> float:
     limit_s = time_limit_s(options, method)
     if method not in ONLINE_METHODS:
         return DEFAULT_TIMEOUT_S + _OFFLINE_START_S + max(len(batch), 1) * limit_s
-    batch_s = sum(min(limit_s, _SLOW_SOLVE_FACTOR * typical_solve_s(slot)) for slot in batch)
+    batch_s = sum(
+        min(limit_s, _SLOW_SOLVE_FACTOR * typical_solve_s(slot, options.max_iterations))
+        for slot in batch
+    )
     return DEFAULT_TIMEOUT_S + batch_s + (limit_s if options.time_limit_us else 0.0)
 
 

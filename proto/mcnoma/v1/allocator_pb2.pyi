@@ -97,8 +97,20 @@ class McsTable(_message.Message):
     required_sinr_db: _containers.RepeatedScalarFieldContainer[float]
     def __init__(self, standard: _Optional[_Union[StandardMcsTable, str]] = ..., spectral_efficiency: _Optional[_Iterable[float]] = ..., required_sinr_db: _Optional[_Iterable[float]] = ...) -> None: ...
 
+class Retransmission(_message.Message):
+    __slots__ = ("user", "mcs", "subcarriers", "combining_gain_db")
+    USER_FIELD_NUMBER: _ClassVar[int]
+    MCS_FIELD_NUMBER: _ClassVar[int]
+    SUBCARRIERS_FIELD_NUMBER: _ClassVar[int]
+    COMBINING_GAIN_DB_FIELD_NUMBER: _ClassVar[int]
+    user: int
+    mcs: int
+    subcarriers: _containers.RepeatedScalarFieldContainer[int]
+    combining_gain_db: float
+    def __init__(self, user: _Optional[int] = ..., mcs: _Optional[int] = ..., subcarriers: _Optional[_Iterable[int]] = ..., combining_gain_db: _Optional[float] = ...) -> None: ...
+
 class Problem(_message.Message):
-    __slots__ = ("csi", "noise_power_w", "noise_power_dbm", "power_budget_w", "power_budget_dbm", "weights", "max_users_per_subcarrier", "subcarrier_power_cap_w", "subcarrier_bandwidth_hz", "min_rate", "max_rate", "residual_interference", "evm", "mcs_table", "sinr_margin_db", "max_scheduled_users")
+    __slots__ = ("csi", "noise_power_w", "noise_power_dbm", "power_budget_w", "power_budget_dbm", "weights", "max_users_per_subcarrier", "subcarrier_power_cap_w", "subcarrier_bandwidth_hz", "min_rate", "max_rate", "residual_interference", "evm", "mcs_table", "sinr_margin_db", "max_scheduled_users", "retransmissions")
     CSI_FIELD_NUMBER: _ClassVar[int]
     NOISE_POWER_W_FIELD_NUMBER: _ClassVar[int]
     NOISE_POWER_DBM_FIELD_NUMBER: _ClassVar[int]
@@ -115,6 +127,7 @@ class Problem(_message.Message):
     MCS_TABLE_FIELD_NUMBER: _ClassVar[int]
     SINR_MARGIN_DB_FIELD_NUMBER: _ClassVar[int]
     MAX_SCHEDULED_USERS_FIELD_NUMBER: _ClassVar[int]
+    RETRANSMISSIONS_FIELD_NUMBER: _ClassVar[int]
     csi: Csi
     noise_power_w: _containers.RepeatedScalarFieldContainer[float]
     noise_power_dbm: _containers.RepeatedScalarFieldContainer[float]
@@ -131,7 +144,8 @@ class Problem(_message.Message):
     mcs_table: McsTable
     sinr_margin_db: _containers.RepeatedScalarFieldContainer[float]
     max_scheduled_users: int
-    def __init__(self, csi: _Optional[_Union[Csi, _Mapping]] = ..., noise_power_w: _Optional[_Iterable[float]] = ..., noise_power_dbm: _Optional[_Iterable[float]] = ..., power_budget_w: _Optional[float] = ..., power_budget_dbm: _Optional[float] = ..., weights: _Optional[_Iterable[float]] = ..., max_users_per_subcarrier: _Optional[int] = ..., subcarrier_power_cap_w: _Optional[_Iterable[float]] = ..., subcarrier_bandwidth_hz: _Optional[_Iterable[float]] = ..., min_rate: _Optional[_Iterable[float]] = ..., max_rate: _Optional[_Iterable[float]] = ..., residual_interference: _Optional[_Iterable[float]] = ..., evm: _Optional[float] = ..., mcs_table: _Optional[_Union[McsTable, _Mapping]] = ..., sinr_margin_db: _Optional[_Iterable[float]] = ..., max_scheduled_users: _Optional[int] = ...) -> None: ...
+    retransmissions: _containers.RepeatedCompositeFieldContainer[Retransmission]
+    def __init__(self, csi: _Optional[_Union[Csi, _Mapping]] = ..., noise_power_w: _Optional[_Iterable[float]] = ..., noise_power_dbm: _Optional[_Iterable[float]] = ..., power_budget_w: _Optional[float] = ..., power_budget_dbm: _Optional[float] = ..., weights: _Optional[_Iterable[float]] = ..., max_users_per_subcarrier: _Optional[int] = ..., subcarrier_power_cap_w: _Optional[_Iterable[float]] = ..., subcarrier_bandwidth_hz: _Optional[_Iterable[float]] = ..., min_rate: _Optional[_Iterable[float]] = ..., max_rate: _Optional[_Iterable[float]] = ..., residual_interference: _Optional[_Iterable[float]] = ..., evm: _Optional[float] = ..., mcs_table: _Optional[_Union[McsTable, _Mapping]] = ..., sinr_margin_db: _Optional[_Iterable[float]] = ..., max_scheduled_users: _Optional[int] = ..., retransmissions: _Optional[_Iterable[_Union[Retransmission, _Mapping]]] = ...) -> None: ...
 
 class Options(_message.Message):
     __slots__ = ("method", "relative_gap_tolerance", "time_limit_us", "max_iterations", "seed")

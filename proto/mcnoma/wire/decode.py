@@ -16,8 +16,15 @@ from mcnoma.errors import STATUS_BY_NUMBER, InvalidInputError, McnomaError, erro
 from mcnoma.options import DEFAULT_OPTIONS, Method, Options
 from mcnoma.problem import Problem
 from mcnoma.result import Allocation, AuditResult, Limit, Result, Termination, check_layer_count
+from mcnoma.retransmission import Retransmission
 from mcnoma.v1 import allocator_pb2 as pb
-from mcnoma.validate import MAX_AUDITED_LAYERS, MAX_BATCH_SLOTS, check_shape
+from mcnoma.validate import (
+    MAX_AUDITED_LAYERS,
+    MAX_BATCH_SLOTS,
+    MAX_SUBCARRIERS,
+    MAX_USERS,
+    check_shape,
+)
 from mcnoma.wire import packed
 from mcnoma.wire.framing import split
 from mcnoma.wire.packed import DOUBLE, to_doubles, to_sint32s
@@ -25,6 +32,7 @@ from mcnoma.wire.packed import DOUBLE, to_doubles, to_sint32s
 M = TypeVar("M", bound=Message)
 
 _KINDS = (pb.CSI_KIND_POWER_GAIN, pb.CSI_KIND_POWER_GAIN_DB, pb.CSI_KIND_COEFFICIENT)
+_MANY_BYTES, _BLOCK_TAG = 2**20, b"\x8a\x01"  # the tag of Problem.retransmissions
 
 
 class Request(NamedTuple):
@@ -114,6 +122,13 @@ def _problem(message: Any) -> Problem:
     if (table := arguments.get("mcs_table")) is not None:
         has_columns = table.spectral_efficiency or table.required_sinr_db
         arguments["mcs_table"] = (not has_columns and table.standard) or _arguments(table)
+    if (blocks := arguments.get("retransmissions")) is not None:
+        arguments["retransmissions"] = [
+            Retransmission(
+                each.user, each.mcs, each.subcarriers[: MAX_SUBCARRIERS + 1], each.combining_gain_db
+            )
+            for each in blocks[: MAX_USERS + 1]  # one too many is enough to be refused
+        ]
     if (csi := arguments.pop("csi", None)) is None:
         raise InvalidInputError("problem.csi: missing. A request needs a problem with a channel.")
     arguments["gain_db" if csi.kind == pb.CSI_KIND_POWER_GAIN_DB else "gain"] = _channel(csi)
@@ -128,8 +143,19 @@ def _options(request: Any) -> Options:
     return Options(**_arguments(request.options))
 
 
+def _check_block_count(encoded: bytes) -> None:
+    """Before a request is parsed: 32 MiB of empty retransmissions would take half a gigabyte."""
+    if len(encoded) > _MANY_BYTES and encoded.count(_BLOCK_TAG) > _MANY_BYTES // 16:
+        found = (each for part in split(encoded, 1) for each in split(part, 17, len(part) + 1))
+        if next(itertools.islice(found, MAX_USERS, None), None) is not None:
+            raise InvalidInputError(
+                f"retransmissions: expected at most one a user, got over {MAX_USERS}."
+            )
+
+
 def request(encoded: bytes) -> Request:
     try:
+        _check_block_count(encoded)
         message = packed.read(packed.AllocateRequest, encoded)
         return Request(_problem(message.problem), _options(message), message.cell_id, message.slot)
     except DecodeError:
@@ -155,6 +181,7 @@ def check_batch_size(slots: int) -> None:
 
 def audit_request(encoded: bytes) -> AuditRequest:
     try:
+        _check_block_count(encoded)
         found = (layer for part in split(encoded, 2, 64) for layer in split(part, 1, 256))
         count = sum(1 for _ in itertools.islice(found, MAX_AUDITED_LAYERS + 1))
     except DecodeError:

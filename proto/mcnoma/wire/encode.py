@@ -49,6 +49,13 @@ def _put_problem(request: Any, problem: Problem, options: Options | None) -> Non
         _put_table(message.mcs_table, problem.mcs_table)
     if problem.max_scheduled_users is not None:
         message.max_scheduled_users = problem.max_scheduled_users
+    for block in problem.retransmissions:
+        message.retransmissions.add(
+            user=block.user,
+            mcs=block.mcs,
+            subcarriers=block.subcarriers,
+            combining_gain_db=block.combining_gain_db,
+        )
     if options is not None and options is not DEFAULT_OPTIONS:
         request.options.method = options.method or pb.METHOD_UNSPECIFIED
         for name in "relative_gap_tolerance", "time_limit_us", "max_iterations", "seed":

@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 from mcnoma import AuditResult, Limit, Method, Options, Problem, Result
 from mcnoma.kinds import typical_solve_s
-from mcnoma.options import ONLINE_METHODS, time_limit_s
+from mcnoma.options import ONLINE_METHODS, audit_options, time_limit_s
 from mcnoma.v1 import allocator_pb2 as pb
 from mcnoma.validate import MAX_CELL_ID_CHARACTERS, check_slot_label
 from mcnoma.wire import decode, encode
 from mcnoma_service import allocate, audit
+from mcnoma_service.api import audit_iterations
 from mcnoma_service.server.fairness import Call
 from mcnoma_service.server.lanes import Job, LoopLane, T, ThreadLane
 from mcnoma_service.server.metrics import Account
@@ -64,7 +65,9 @@ class Dispatcher:
         method, decoded_s = asked.method or Method.SCA, time.monotonic()
         check_slot_label(cell_id, slot)
         solve = functools.partial(allocate, problem, cell_id=cell_id, slot=slot)
-        name, result = await self._solve(solve, problem, asked, method, len(encoded), call)
+        name, result = await self._solve(
+            solve, problem, asked, asked.max_iterations, len(encoded), call
+        )
 
         solved_s = time.monotonic()
         response = encode.response(result)
@@ -75,9 +78,10 @@ class Dispatcher:
 
     async def audit(self, encoded: bytes, call: Call) -> bytes:
         problem, allocation, asked = await self._read(decode.audit_request, encoded, call)
-        method = asked.method or best_method(problem)
+        asked = audit_options(asked, best_method(problem))
+        iterations = asked.max_iterations or audit_iterations(problem, asked)
         judge = functools.partial(audit, problem, allocation)
-        _, verdict = await self._solve(judge, problem, asked, method, len(encoded), call)
+        _, verdict = await self._solve(judge, problem, asked, iterations, len(encoded), call)
         return encode.audit_response(verdict)
 
     async def _read(self, read: Callable[[bytes], T], encoded: bytes, call: Call) -> T:
@@ -91,23 +95,24 @@ class Dispatcher:
         solve: Callable[[Options], Outcome],
         problem: Problem,
         options: Options,
-        method: Method,
+        iterations: int,
         size_bytes: int,
         call: Call,
     ) -> tuple[str, Outcome]:
         """The name of the lane that ran ``solve``, and what it returned."""
+        method = options.method or Method.SCA
         check_reach(method, problem)  # refused here, it waits in no queue
         limit_s, most_us = time_limit_s(options, method), self._max_time_limit_us
         if capped := 0 < 1e-6 * most_us < limit_s:
             limit_s, options = 1e-6 * most_us, dataclasses.replace(options, time_limit_us=most_us)
         if method in ONLINE_METHODS:
-            typical_s = typical_solve_s(problem)
+            typical_s = typical_solve_s(problem, iterations)
             cost_s = min(typical_s, limit_s + _FIRST_ALLOCATION_SHARE * typical_s)
             lane = self._online_lane(cost_s)
             work = functools.partial(solve, options)
             name, outcome = lane.name, await lane.run(work, Job(call, cost_s, size_bytes))
         else:
-            options, name = dataclasses.replace(options, method=method), self.offline.name
+            name = self.offline.name
             outcome = await self.offline.run(solve, options, size_bytes, call)
         if capped:
             _say_if_cut(outcome.optimum if isinstance(outcome, AuditResult) else outcome, options)

@@ -26,7 +26,7 @@ def test_the_demo_starts_its_own_server_and_fits_one_screen():
 def test_the_demo_as_json(run, server):
     report = run(f"demo --json --slots 50 --server {server.address}").json()
     assert report["feasible"] == 50 and 0.05 < report["gain_over_oma"] < 0.2
-    assert report["real_link"]["feasible"] == 50 and report["real_link"]["gain_over_oma"] >= 0
+    assert report["real_link"]["feasible"] == 50 and report["real_link"]["gain_over_oma"] >= 0.05
 
 
 def test_health(run, server):

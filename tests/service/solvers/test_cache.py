@@ -28,6 +28,7 @@ def test_an_edit_recompiles_only_the_engines_that_depend_on_it(tmp_path, monkeyp
             ("link/table/moves.py", {"table"}),
             ("limits/laplacian.py", {"limits"}),
             ("core/waterfill.py", {"core", "limits"}),
+            ("core/vectors.py", {"table"}),
             ("core/intrinsics.py", set(ENGINES)),
             ("methods/polyblock.py", set()),
         ):

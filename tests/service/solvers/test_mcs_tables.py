@@ -9,7 +9,7 @@ from mcnoma import InvalidInputError, Limit, McsTable, Method, Options, Problem,
 from mcnoma_service import allocate
 from tests.support.link_oracles import enumerated_table_optimum
 from tests.support.oracles import cases, problem_of, verified
-from tests.support.slots import coarse_table, masked, on_real_link, urban
+from tests.support.slots import coarse_table, masked, on_real_link, tiny_table, urban
 
 methods = pytest.mark.parametrize("method", ["sca", "oma", "milp"])
 MET = Termination.OPTIMAL, Termination.FEASIBLE
@@ -61,30 +61,11 @@ def test_at_the_top_mcs_pairing_gains_even_with_equal_weights(client):
     assert result.termination == Termination.OPTIMAL
 
 
-def tiny(rng, layers=2):
-    """Every field at once, each half of the time. Whole decibels make users tie."""
-    users, subcarriers = 3, rng.integers(1, 4)
-    slot = urban(rng, users, subcarriers, (0, 35), selective=rng.random() < 0.7)
-    floor = rng.uniform(0, 4, users) * (rng.random(users) < 0.4)
-    fields = {
-        "gain": 10 ** (np.log10(slot.gain).round()),
-        "subcarrier_power_cap_w": rng.uniform(0, 2, subcarriers),
-        "subcarrier_bandwidth_hz": rng.choice([1, 2], subcarriers),
-        "min_rate": floor,
-        "max_rate": floor + rng.exponential(6, users),
-        "max_scheduled_users": 2,
-    }
-    chosen = {name: value for name, value in fields.items() if rng.random() < 0.5}
-    return on_real_link(rng, slot, coarse_table(8)).replace(
-        **chosen, max_users_per_subcarrier=layers
-    )
-
-
 @pytest.mark.parametrize("layers", [1, 2])
 def test_against_enumeration(rng, layers):
     shares = []
     for _ in range(50):
-        optimum = enumerated_table_optimum(problem := tiny(rng, layers))
+        optimum = enumerated_table_optimum(problem := tiny_table(rng, layers))
         online = verified(problem, allocate(problem))
         exact = verified(problem, allocate(problem, Options("milp")))
         if optimum is None:

@@ -1,9 +1,10 @@
 """A problem in the kernels' units, and the way back to the caller's."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcnoma.arrays import Floats, Ints
 from mcnoma.problem import Problem
@@ -76,7 +77,7 @@ def total(values: Floats) -> float:
 
 
 @leaf
-def assign(target: Floats | Ints, source: Floats | Ints) -> None:
+def assign(target: NDArray[Any], source: NDArray[Any]) -> None:
     """``target[:] = source`` for contiguous arrays: numba's own is slow to compile and to run."""
     flat_target, flat_source = target.flat, source.flat
     for i in range(source.size):

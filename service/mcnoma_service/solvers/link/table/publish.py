@@ -4,23 +4,18 @@ import numpy as np
 
 from mcnoma.arrays import Floats
 from mcnoma_service.solvers.core.jit import leaf, routine
-from mcnoma_service.solvers.core.link import (
-    Impairments,
-    least_shares,
-    published_places,
-)
+from mcnoma_service.solvers.core.link import Impairments, least_shares, published_places
 from mcnoma_service.solvers.core.slot import Slot
 from mcnoma_service.solvers.core.stop import ROUNDING_MARGIN
 from mcnoma_service.solvers.link.table.cell import (
+    RATE,
     SINR,
     THRESHOLD_SLACK,
     Cell,
+    Table,
+    is_resent,
 )
-from mcnoma_service.solvers.link.table.schedule import (
-    Schedule,
-    leave,
-    place_worth,
-)
+from mcnoma_service.solvers.link.table.schedule import Schedule, held_worth, leave
 from mcnoma_service.solvers.solution import Solution
 
 
@@ -29,7 +24,11 @@ def _drop_spare_places(cell: Cell, schedule: Schedule) -> None:
     for i in range(len(cell.cap)):
         for m in 1, 0:
             k = schedule.user[m, i]
-            if k != cell.nobody and place_worth(cell, schedule, k, i) == 0:
+            if (
+                k != cell.nobody
+                and not is_resent(cell, k)
+                and held_worth(cell, schedule, k, i) == 0
+            ):
                 leave(cell, schedule, k, i)
 
 
@@ -41,11 +40,9 @@ def _shares(cell: Cell, link: Impairments, schedule: Schedule) -> Floats:
         b, a = schedule.user[0, i], schedule.user[1, i]
         if b == cell.nobody:
             continue
-        noise = cell.noise[b, i], cell.noise[a, i]
-        sinr_b, sinr_a = (
-            cell.needs[b, schedule.level[b], SINR],
-            cell.needs[a, schedule.level[a], SINR],
-        )
+        noise = cell.noise[i, b], cell.noise[i, a]
+        sinr_b = cell.needs[b, SINR, schedule.level[b]]
+        sinr_a = cell.needs[a, SINR, schedule.level[a]]
         for lift in 1 + 2 * THRESHOLD_SLACK, 1.0:
             strong, weak = least_shares(link, b, noise, (lift * sinr_b, lift * sinr_a))
             if strong + weak <= schedule.power[i] * (1 + 1e-7):
@@ -61,7 +58,7 @@ def _shares(cell: Cell, link: Impairments, schedule: Schedule) -> Floats:
 
 @routine
 def publish_schedule(
-    slot: Slot, link: Impairments, cell: Cell, schedule: Schedule, bound: float
+    slot: Slot, link: Impairments, table: Table, cell: Cell, schedule: Schedule, bound: float
 ) -> Solution:
     _drop_spare_places(cell, schedule)
     places = published_places(slot, link, schedule.user, _shares(cell, link, schedule))
@@ -71,7 +68,10 @@ def publish_schedule(
             k = places.users[m, i]
             if k >= 0:
                 user_mcs[k] = cell.mcs[schedule.level[k]]
-                user_rate[k] += cell.rate[schedule.level[k]] * cell.bandwidth[i]
+                user_rate[k] += cell.needs[k, RATE, schedule.level[k]] * cell.bandwidth[i]
+    for x in range(len(table.resent)):
+        k = table.resent[x, 0]
+        user_mcs[k] = table.resent[x, 1] if user_mcs[k] >= 0 else -1
     value, unit = 0.0, slot.rate_unit * slot.weight_unit
     for k in range(cell.nobody):
         counted = min(user_rate[k], cell.demand.ceiling[k])

@@ -1,239 +1,165 @@
-"""From a first allocation to the best one found: a start from the relaxation, then local search."""
+"""The search: sweeps of moves while the price of power follows the power spent, and then kicks."""
 
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from mcnoma.arrays import Floats
 from mcnoma_service.solvers.core.clock import compiled_clock_s
-from mcnoma_service.solvers.core.intrinsics import int64
 from mcnoma_service.solvers.core.jit import formula, leaf, routine
 from mcnoma_service.solvers.core.slot import total
-from mcnoma_service.solvers.core.stop import Stop, gap_closed, limit_hit
 from mcnoma_service.solvers.core.subcarriers import draw, scattered
-from mcnoma_service.solvers.link.table.cell import ALONE, Cell
-from mcnoma_service.solvers.link.table.moves import (
-    Workspace,
-    grants_in_use,
-    improve_user,
-    keep_to_grants,
-    new_workspace,
-)
-from mcnoma_service.solvers.link.table.proof import LEAST_PRICE, Proof, prove
+from mcnoma_service.solvers.link.table.budget import fit
+from mcnoma_service.solvers.link.table.cell import Cell, wants_rate
+from mcnoma_service.solvers.link.table.effort import SWEEPS
+from mcnoma_service.solvers.link.table.grants import grants_in_use, least_missed
+from mcnoma_service.solvers.link.table.kicks import FIT, SHAKE, SUBCARRIER, Kick, drawn_kick
+from mcnoma_service.solvers.link.table.moves import Workspace, move, new_workspace, silence
+from mcnoma_service.solvers.link.table.pairing import pair_anew
+from mcnoma_service.solvers.link.table.relaxation import Lists, Prices, best_options
 from mcnoma_service.solvers.link.table.schedule import (
     Schedule,
     beats,
-    best_pair,
     copy_schedule,
     empty_schedule,
-    fit,
-    pair_anew,
-    place,
     score,
     set_level,
 )
+from mcnoma_service.solvers.link.table.starts import (
+    first_price,
+    schedule_greedily,
+    set_first_levels,
+)
 
-# Effort is counted in steps, not time, so that the same request gives the same answer.
-_KICK_WORK, _MOST_PATIENCE = 4000, 100
-_PROOF_TIME = 0.4  # the most of a time limit that goes to the bound
-_PROGRESS = 1.5e-3  # a smaller gain does not renew the search's patience
+# Places in ``Search.prices``.
+NOW, LEAST, BEST, GRANT = range(4)
+_LEAST_PRICE = 1e-9  # power is never quite free, so that none is wasted: a share of the first price
+_STEERING = 2.0  # over a sweep, the price changes by this power of the share of the budget spent
+_CHALLENGE = 0.7  # a user without a grant is tried if it gains this share of what the weakest earns
+_WIDE_SHAKE, _SHAKE = 2.0, 0.4  # of ln(price), in a kick
+# Even a sure step is cut once it has weighed so many links against a user, or tried newcomers on
+# a slot with so many links.
+_SURE_WORK, _SURE_CHALLENGE_LINKS = 2**21, 2**11
 
 
-class Found(NamedTuple):
-    best: Schedule
-    proof: Proof
-    iterations: int
-    hurried: bool  # the time limit cut the bound's search short
-
-
-class _Search(NamedTuple):
-    """What stays the same object throughout."""
-
+class Search(NamedTuple):
     best: Schedule  # always within the budget
     trial: Schedule
     fitted: Schedule
     work: Workspace
-    least_price: float
+    by_user: Floats  # working memory
+    prices: Floats  # of power: now, its least and at ``best``; and what the weakest grant earns
+
+
+class Guide(NamedTuple):
+    """What a kick needs to follow the bound."""
+
+    prices: Prices
+    lists: Lists
 
 
 @leaf
-def first_price(cell: Cell) -> float:
-    """About what a watt is worth when the best users share the power equally."""
-    price, equal = 0.0, 1 / len(cell.cap)
-    for i in range(len(cell.cap)):
-        most = 0.0
-        for k in range(cell.nobody):
-            most = max(most, cell.demand.weight[k] * equal / (equal + 2 * cell.noise[k, i]))
-        price += 0.6 * most * cell.bandwidth[i]
-    return max(price, 1e-30)
-
-
-@leaf
-def _level_at(cell: Cell, k: int, snr: float) -> int:
-    """The highest level that user ``k`` could decode alone, or else the lowest."""
-    level = 1
-    while level + 1 < len(cell.rate) and cell.needs[k, level + 1, ALONE] <= snr:
-        level += 1
-    return level
-
-
-@routine
-def _first_allocation(cell: Cell, schedule: Schedule, price: float) -> None:
-    """Equal powers, with each user at the level that its mean channel bears."""
-    subcarriers = len(cell.cap)
-    for k in range(cell.nobody):
-        snr = 0.0
-        for i in range(subcarriers):
-            snr += min(cell.cap[i], 1 / subcarriers) / cell.noise[k, i] / subcarriers
-        schedule.level[k] = _level_at(cell, k, snr)
-    for turn in range(subcarriers):
-        i = scattered(turn, subcarriers)
-        most_power = min(cell.cap[i], 1 / subcarriers)
-        place(cell, schedule, i, best_pair(cell, schedule, i, 0.3 * price, most_power))
-    if cell.grants < cell.nobody:
-        keep_to_grants(cell, schedule, price, -1)
-        fit(cell, schedule, price, LEAST_PRICE * price, 0)
-
-
-@leaf
-def _median_level(votes: Floats) -> int:
-    level, left = 0, total(votes) / 2 - votes[0]
-    while left > 0 and level + 1 < len(votes):
-        level += 1
-        left -= votes[level]
-    return level
-
-
-@routine
-def _pair_again(cell: Cell, schedule: Schedule, price: float, first: int, favourite: int) -> None:
+def _pair_all(cell: Cell, schedule: Schedule, price: float, first: int) -> None:
     for turn in range(first, first + len(cell.cap)):
-        pair_anew(cell, schedule, scattered(turn, len(cell.cap)), price)
-    keep_to_grants(cell, schedule, price, favourite)
+        pair_anew(cell, schedule, scattered(turn, len(cell.cap)), price, 1.0)
+
+
+@routine
+def begin(cell: Cell, layers: int) -> Search:
+    best, trial = empty_schedule(cell, layers), empty_schedule(cell, layers)
+    schedule_greedily(cell, best)
+    price, prices = first_price(cell, score(cell, best).value), np.zeros(GRANT + 1)
+    prices[NOW], prices[LEAST], prices[BEST] = price, _LEAST_PRICE * price, price
+    set_first_levels(cell, trial)
+    _pair_all(cell, trial, price, 0)
+    fitted, by_user = empty_schedule(cell, layers), np.zeros(cell.nobody + 1)
+    return Search(best, trial, fitted, new_workspace(cell), by_user, prices)
 
 
 @leaf
-def _sweep(cell: Cell, search: _Search, price: float, seed: int) -> None:
-    """Improve each user whose places have changed."""
-    trial = search.trial
-    for turn in range(seed, seed + cell.nobody):
-        k = scattered(turn, cell.nobody)
-        if trial.changed[k] and compiled_clock_s() < cell.deadline_s:
-            if trial.level[k] > 0 or grants_in_use(trial) < cell.grants:
-                improve_user(cell, trial, k, price, seed, search.work)
-            trial.changed[k] = 0
+def _keep_to_grants(cell: Cell, search: Search, spared: int) -> None:
+    trial, price = search.trial, search.prices[NOW]
+    while grants_in_use(trial) > cell.grants:
+        k = least_missed(cell, trial, price, spared, search.by_user)
+        search.prices[GRANT] = max(search.by_user[k], 0.0) if k != cell.nobody else 0.0
+        silence(cell, trial, k if k != cell.nobody else spared, price, search.work)
 
 
 @leaf
-def _keep_if_best(cell: Cell, search: _Search, price: float, seed: int) -> None:
-    """Fit a copy of the trial to the budget, unless it could not win even at ``price``."""
-    trial, best = score(cell, search.trial), score(cell, search.best)
-    hopeful = trial.value + max(price * (1 - trial.power), 0.7 * price * (1 - trial.power))
-    if best.shortfall > 0 or hopeful >= best.value:
-        copy_schedule(search.fitted, search.trial)
-        fit(cell, search.fitted, price, search.least_price, seed)
-        if beats(score(cell, search.fitted), best):
-            copy_schedule(search.best, search.fitted)
+def _sweep(cell: Cell, search: Search, turn: int, fixed: tuple[int, int], sure: bool) -> bool:
+    """Move every user but those ``fixed``. Returns whether there is time left.
+
+    With every grant in use, a newcomer joins, and then whoever is missed least must go.
+    """
+    trial, prices, users = search.trial, search.prices, cell.nobody
+    links, few_grants, late = users * len(cell.cap), cell.grants < users, False
+    for step in range(users):
+        k = scattered(5 * turn + step, users)
+        if step % 4 == 0 or links > _SURE_CHALLENGE_LINKS:
+            late = compiled_clock_s() >= cell.deadline_s
+        if late and not (sure and step * links < _SURE_WORK):
+            return False
+        is_newcomer = few_grants and trial.level[k] == 0 and grants_in_use(trial) >= cell.grants
+        too_late = is_newcomer and late and links > _SURE_CHALLENGE_LINKS
+        if wants_rate(cell, k) and k != fixed[0] and k != fixed[1] and not too_late:
+            least_gain = _CHALLENGE * prices[GRANT] * is_newcomer
+            move(cell, trial, k, (prices[NOW], least_gain), turn >= SWEEPS, search.work)
+            if is_newcomer and trial.level[k] > 0:
+                _keep_to_grants(cell, search, cell.nobody)
+        if turn > 0 or 2 * step > users:
+            spent = min(max(total(trial.power), 0.1), 3.0)
+            steered = prices[NOW] * math.exp(_STEERING / max(users, 4) * math.log(spent))
+            prices[NOW] = min(max(steered, prices[LEAST]), 1e12)
+    return compiled_clock_s() < cell.deadline_s
+
+
+@leaf
+def _keep_if_best(cell: Cell, search: Search, turn: int) -> None:
+    fitted, prices = search.fitted, search.prices
+    copy_schedule(fitted, search.trial)
+    drawn = draw(turn, FIT) * (2 if turn <= SWEEPS else 1)
+    fit(cell, fitted, (prices[NOW], prices[LEAST]), drawn, search.by_user)
+    found = score(cell, fitted)
+    if found.power <= 1 + 1e-9 and beats(found, score(cell, search.best)):
+        copy_schedule(search.best, fitted)
+        prices[BEST] = prices[NOW]
 
 
 @formula
-def _steered(search: _Search, price: float, strength: float) -> float:
-    """The price, moved towards the one at which the trial would spend the budget."""
-    spent = min(max(total(search.trial.power), 0.1), 10.0)
-    return max(price * math.exp(strength * math.log(spent)), search.least_price)
-
-
-@leaf
-def _kick(cell: Cell, trial: Schedule, proof: Proof, turn: int) -> int:
-    """Change two users' levels at once, which no single move would. Returns one of them."""
-    i, kind, top = draw(turn, 0) % len(cell.cap), turn % 6, len(cell.rate) - 1
-    step = (1 + draw(turn, 1) % 2 * (draw(turn, 2) % 4)) * (draw(turn, 3) % 2 * 2 - 1)
-    pair, kicked = (int64(trial.user[0, i]), int64(trial.user[1, i])), cell.nobody
-    for m in range(2):
-        k, anyone = pair[m], draw(turn, 4 + m) % cell.nobody
-        if kind == 0:  # any two, by a few levels
-            k, level = anyone, max(trial.level[anyone] + (step if m else draw(turn, 6) % 3 - 1), 1)
-        elif kind == 1:  # a pair: one up and the other down
-            level = max(trial.level[k] + (step if m else -step), 1)
-        elif kind == 2:  # what the relaxation chose here
-            k, level = int64(proof.user[m, i]), int64(proof.level[m, i])
-        elif kind == 3:  # a pair leaves, to come back as it can
-            level = 0
-        elif kind == 5 and m == 0:  # one steps down, to make room for the next
-            k, level = pair[0], max(trial.level[pair[0]] - abs(step), 1)
-        else:  # anyone, at a level that some likely power would bear
-            power = min(cell.cap[i], 3 / len(cell.cap)) * 0.6 ** (
-                draw(turn, 6 + m) % (8 if kind == 4 else 3)
-            )
-            k, level = anyone, _level_at(cell, anyone, power / cell.noise[anyone, i])
+def _kick(cell: Cell, search: Search, guide: Guide, turn: int) -> tuple[int, int]:
+    """Go back to the best schedule, at another price, and kick it. Returns the kicked users."""
+    trial, prices, i = search.trial, search.prices, draw(turn, SUBCARRIER) % len(cell.cap)
+    copy_schedule(trial, search.best)
+    if trial.layers == 2 and turn % 4 == 0 and cell.resent[0, i] == cell.nobody:
+        chosen = best_options(cell, guide.prices, i, guide.lists)
+        price, kick = guide.prices.power, Kick(chosen.strong, chosen.weak)
+    else:
+        shake = (_SHAKE if turn % 3 else _WIDE_SHAKE) * (draw(turn, SHAKE) / 2**29 - 1)
+        price = prices[BEST] * math.exp(shake - 0.25 * abs(shake))  # ``fit`` mends a low one best
+        kick = drawn_kick(cell, trial, i, price, turn)
+    price = prices[NOW] = min(max(price, prices[LEAST]), 1e12)
+    for k, level in kick:
         if k != cell.nobody:
-            kicked = k
-            set_level(cell, trial, k, min(level, top))
-    return kicked
+            silence(cell, trial, k, price, search.work)
+            set_level(cell, trial, k, level)
+    pair_anew(cell, trial, i, price, 1.0)
+    _pair_all(cell, trial, price, turn)
+    _keep_to_grants(cell, search, kick.one[0])
+    return kick.one[0], kick.other[0]
 
 
 @leaf
-def _patience(cell: Cell, best: Schedule) -> int:
-    """How many kicks in a row may fail. Small slots need the most, and there they cost least."""
-    scheduled = 0
-    for rate in best.user_rate:
-        scheduled += rate > 1e-9
-    unmet = score(cell, best).shortfall > 0
-    kicks = max(_KICK_WORK / (len(cell.cap) * (scheduled + 2)) - 2, 0.0)
-    return int(min(kicks * 4 + 4 if unmet else kicks, _MOST_PATIENCE))
+def take_step(cell: Cell, search: Search, guide: Guide, turn: int, sure: bool) -> bool:
+    """A sweep or, after the first few, a kick. Returns whether there is time left.
 
-
-@routine
-def _start_from_votes(cell: Cell, search: _Search, proof: Proof) -> float:
-    """Each user starts at its median level in the relaxation. Returns the price of power."""
-    trial, price = search.trial, proof.prices.power
-    for k in range(cell.nobody):
-        trial.level[k], trial.changed[k] = _median_level(proof.votes[k]), 1
-    _pair_again(cell, trial, price, 0, -1)
-    _sweep(cell, search, price, 0)
-    if compiled_clock_s() < cell.deadline_s:
-        price = _steered(search, price, 0.5)
-        _pair_again(cell, trial, price, 0, -1)
-        _sweep(cell, search, price, 1)
-    _keep_if_best(cell, search, price, 0)
-    return price
-
-
-@routine
-def find_schedule(cell: Cell, layers: int, stop: Stop) -> Found:
-    """An iteration is a round of the bound, or a kick."""
-    price, best = first_price(cell), empty_schedule(cell, layers)
-    _first_allocation(cell, best, price)
-    trial, fitted = empty_schedule(cell, layers), empty_schedule(cell, layers)
-    work = new_workspace(cell, layers)
-    search = _Search(best, trial, fitted, work, LEAST_PRICE * price)
-    now_s = compiled_clock_s()
-    hurried = Stop(0.0, now_s + _PROOF_TIME * (stop.deadline_s - now_s), stop.max_iterations)
-    proof = prove(cell, layers, price, hurried)
-    was_hurried = compiled_clock_s() >= hurried.deadline_s
-    if compiled_clock_s() < stop.deadline_s:
-        price = _start_from_votes(cell, search, proof)
-
-    turn, failures, found = 0, 0, score(cell, best)
-    while failures < _patience(cell, best) and not limit_hit(stop, proof.rounds + turn):
-        if found.shortfall == 0 and gap_closed(stop, found.value, proof.bound):
-            break
-        copy_schedule(trial, best)
-        for k in range(cell.nobody):
-            if cell.grants < cell.nobody and trial.user_rate[k] < 1e-9:
-                set_level(cell, trial, k, 0)  # which frees its grant
-        shaken = price * math.exp((1.2 if turn % 12 > 9 else 0.3) * (draw(turn, 8) / 2**29 - 1))
-        kicked = _kick(cell, trial, proof, turn)
-        _pair_again(cell, trial, shaken, draw(turn, 9), kicked)
-        trial.changed[kicked] = 0
-        _keep_if_best(cell, search, shaken, draw(turn, 10))
-        _sweep(cell, search, shaken, draw(turn, 11))
-        _sweep(cell, search, shaken, draw(turn, 12))
-        _keep_if_best(cell, search, shaken, draw(turn, 13))
-        price, turn, before, found = (
-            _steered(search, price, 0.2),
-            turn + 1,
-            found,
-            score(cell, best),
-        )
-        gained = found.shortfall < before.shortfall or found.value > before.value * (1 + _PROGRESS)
-        failures = 0 if gained else failures + 1
-    return Found(best, proof, proof.rounds + turn, was_hurried)
+    After a kick, the others first adapt to the kicked users, and then all of them move.
+    """
+    free = cell.nobody, cell.nobody
+    fixed = _kick(cell, search, guide, turn - SWEEPS) if turn >= SWEEPS else free
+    while True:
+        in_time = _sweep(cell, search, turn, fixed, sure)
+        _keep_if_best(cell, search, turn)
+        if fixed == free or not (in_time or sure):
+            return in_time
+        fixed = free

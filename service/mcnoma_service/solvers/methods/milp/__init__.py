@@ -10,42 +10,53 @@ from mcnoma import Options, Problem
 from mcnoma_service.solvers.core.entries import normalise
 from mcnoma_service.solvers.core.jit import entry
 from mcnoma_service.solvers.core.link import impairments
-from mcnoma_service.solvers.core.slot import posed
-from mcnoma_service.solvers.core.stop import Stop
+from mcnoma_service.solvers.core.stop import TIME_LIMIT, Stop
 from mcnoma_service.solvers.limits.demand import FLOOR_SLACK, demand_of
-from mcnoma_service.solvers.link.table.cell import Cell, make_cell, table_of
+from mcnoma_service.solvers.link.table.cell import RATE, Cell, make_cell
+from mcnoma_service.solvers.link.table.posing import posed_with_table
 from mcnoma_service.solvers.link.table.publish import publish_schedule
+from mcnoma_service.solvers.link.table.resend import admit
 from mcnoma_service.solvers.link.table.schedule import Schedule, empty_schedule
 from mcnoma_service.solvers.link.table.solve import search_table
 from mcnoma_service.solvers.methods.milp.candidates import Candidates, all_candidates, promising
 from mcnoma_service.solvers.methods.milp.programme import optimise
 from mcnoma_service.solvers.solution import Solution
 
-_make_cell, _empty_schedule = entry(make_cell), entry(empty_schedule)
+_ONLINE_ITERATIONS = 200
+
+_make_cell, _admit, _empty_schedule = entry(make_cell), entry(admit), entry(empty_schedule)
 _publish_schedule = entry(publish_schedule)
 
 
 def solve(problem: Problem, options: Options, stop: Stop) -> Solution:
-    online, prices = search_table(problem, problem.max_users_per_subcarrier, stop.inner())
-    slot, link, limits = normalise(posed(problem)), impairments(problem), demand_of(problem)
-    met = bool((online.user_rate >= limits.floor * (1 - 2 * FLOOR_SLACK)).all())
-    closed = met and stop.closed(online.weighted_sum_rate, online.upper_bound)
-    if online.limit or online.floors_impossible or closed:
-        return online._replace(iterations=1)
-
-    cell, unit = (
-        _make_cell(slot, link, limits, table_of(problem), stop.deadline_s),
-        slot.rate_unit * slot.weight_unit,
+    layers, start = (
+        problem.max_users_per_subcarrier,
+        stop._replace(max_iterations=_ONLINE_ITERATIONS),
     )
-    candidates, known = all_candidates(cell, slot.layers), online.weighted_sum_rate / (unit or 1)
+    online, prices, rest = search_table(problem, layers, start)
+    online = online._replace(iterations=1, limit=TIME_LIMIT * (online.limit == TIME_LIMIT))
+    if online.limit or online.floors_impossible:
+        return online
+
+    (fields, table), link = posed_with_table(problem), impairments(problem)
+    slot = normalise(fields)
+    cell = _make_cell(slot, link, demand_of(problem), table, stop.deadline_s)
+    _admit(cell, table.resent, layers)  # they all fit, or the floors would be impossible
+    floor = cell.demand.floor[:-1] * slot.rate_unit
+    met = bool((online.user_rate >= floor * (1 - 2 * FLOOR_SLACK)).all())
+    if met and stop.closed(online.weighted_sum_rate, online.upper_bound):
+        return online
+
+    unit = slot.rate_unit * slot.weight_unit
+    candidates, known = all_candidates(cell, layers), online.weighted_sum_rate / (unit or 1)
     if met:
-        candidates = promising(cell, candidates, prices, known)
+        candidates = promising(cell, candidates, prices, known - rest)
     if len(candidates.power) == 0:  # nobody can be served
-        return online._replace(upper_bound=0.0, iterations=1, floors_impossible=not met)
+        return online._replace(upper_bound=0.0, floors_impossible=not met)
     found = optimise(cell, candidates, online.upper_bound / (unit or 1), stop)
     best = online._replace(floors_impossible=found.infeasible and not met)
     if found.chosen is not None:
-        exact = _publish_schedule(slot, link, cell, _schedule(cell, found.chosen), 0.0)
+        exact = _publish_schedule(slot, link, table, cell, _schedule(cell, found.chosen), 0.0)
         if not met or exact.weighted_sum_rate > online.weighted_sum_rate:
             best, met = exact, True
     # What was ruled out is worth less than the online answer.
@@ -59,5 +70,7 @@ def _schedule(cell: Cell, chosen: Candidates) -> Schedule:
     schedule, i = _empty_schedule(cell, 2), chosen.subcarrier
     schedule.user[:, i], schedule.power[i] = chosen.user, chosen.power
     schedule.level[chosen.user] = chosen.level
-    np.add.at(schedule.user_rate, chosen.user, cell.rate[chosen.level] * cell.bandwidth[i])
+    rate = cell.needs[chosen.user, RATE, chosen.level] * cell.bandwidth[i]
+    schedule.user_rate[:] = np.bincount(chosen.user.ravel(), rate.ravel(), cell.nobody + 1)
+    schedule.places[:] = np.bincount(chosen.user.ravel(), minlength=cell.nobody + 1)
     return schedule

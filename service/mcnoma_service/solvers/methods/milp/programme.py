@@ -36,7 +36,7 @@ class Optimised(NamedTuple):
 
 
 def _add_rows(highs: highspy.Highs, cell: Cell, candidates: Candidates) -> None:
-    (users, levels), subcarriers = cell.needs.shape[:2], len(cell.cap)
+    users, levels, subcarriers = cell.nobody + 1, len(cell.mcs), len(cell.cap)
     count, every = len(candidates.power), np.arange(len(candidates.power))
     one_pair = sparse.coo_array(
         (np.ones(count), (candidates.subcarrier, every)), (subcarriers, count)
@@ -65,13 +65,16 @@ def _add_rows(highs: highspy.Highs, cell: Cell, candidates: Candidates) -> None:
     blocks, most = zip(*rows, strict=True)
     matrix, upper = sparse.block_array(blocks, format="csr"), np.concatenate(most)
     lower, entries = np.full(len(upper), -np.inf), (matrix.indptr, matrix.indices, matrix.data)
+    lower[:subcarriers][cell.resent[0] != cell.nobody] = 1  # a retransmission must be sent
     highs.addRows(len(upper), lower, upper, matrix.nnz, *entries)
 
 
 def optimise(cell: Cell, candidates: Candidates, known_bound: float, stop: Stop) -> Optimised:
     weight, floor, ceiling = cell.demand
     count, floor = len(candidates.power), floor * (1 - FLOOR_SLACK)
-    binaries, scale = count + cell.needs[..., 0].size, _SCALE**2 / (known_bound or 1)
+    dearest = (weight[candidates.user] * candidates.rate(cell)).max()
+    scale = _SCALE**2 / (max(known_bound, dearest / _SCALE) if dearest else 1)
+    binaries = count + len(weight) * len(cell.mcs)
     highs, columns = highspy.Highs(), np.arange(binaries + len(weight), dtype=np.int32)
     highs.setOptionValue("output_flag", False)
     lower, upper = (
