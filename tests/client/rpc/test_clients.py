@@ -176,7 +176,7 @@ def test_retries_last_until_a_default_deadline(rng):
 
 
 def test_a_batchs_default_timeout_grows_with_its_work(rng):
-    light, heavy = cell(rng, 6, 64), cell(rng, 64, 273).replace(mcs_table="nr-256qam")
+    light, heavy = cell(rng, 6, 64), cell(rng, 256, 273).replace(mcs_table="nr-256qam")
 
     def timeout_s(options, *batch):
         return pool.attempts(None, options, batch).left_s()

@@ -12,7 +12,7 @@ from mcnoma.wire import decode, encode
 from mcnoma_client import Client
 from mcnoma_service.server.fairness import FairQueue
 from tests.support.servers import Server, start_call, wait_for
-from tests.support.slots import cell, endless, slow_for_polyblock, with_buffers
+from tests.support.slots import cell, endless, nr_slot, slow_for_polyblock, with_buffers
 
 FOR_EVER = Options(time_limit_us=10**9, relative_gap_tolerance=0)
 
@@ -90,7 +90,7 @@ def test_equal_work_takes_turns_by_connection(narrow, through_a_proxy):
 
 
 def test_a_batch_gives_up_its_place_and_keeps_its_answers(narrow, rng):
-    slow = encode.request(cell(rng, 16, 18).replace(mcs_table="nr-256qam"))
+    slow = encode.request(nr_slot(rng, 16, 18), Options(max_iterations=100))
     slots = [encode.request(cell(rng, 2, 2))] + [slow] * 1000
     with narrow.channel() as hog, Client(narrow.address) as other:
         narrow.wait_until_idle()

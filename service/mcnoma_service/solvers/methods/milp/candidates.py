@@ -36,7 +36,7 @@ def all_candidates(cell: Cell, layers: int) -> Candidates:
     def add(b: int, a: int, power: Floats) -> None:
         """``power`` is strong level x weak level x N."""
         resent = sorted(k if gain[k] else cell.nobody for k in (b, a))
-        fitting = (resent == np.sort(cell.resent, axis=0).T).all(axis=1)
+        fitting = np.equal(np.sort(cell.resent, axis=0).T, resent).all(axis=1)
         power = power[: 1 if gain[b] else None, : 1 if gain[a] else None]
         j, m, i = np.nonzero((power > 0) & (power <= cell.cap) & fitting)
         users = np.broadcast_to([[b], [a]], (2, len(i)))
