@@ -19,8 +19,8 @@ from numba.core import event
 from mcnoma.kinds import KINDS_VARIABLE, Kind
 from mcnoma.options import ONLINE_METHODS
 from mcnoma_service.server import logs
-from mcnoma_service.solvers.core.search import solve_unnamed
 from mcnoma_service.solvers.registry import REACH, OnCompile, load
+from mcnoma_service.solvers.searches.ideal.search import solve_unnamed
 
 _SLOWEST_FIRST = Kind.LIMITS, Kind.SHANNON_LIMITS, Kind.TABLE, Kind.SHANNON, Kind.IDEAL
 _COMPILERS = 2  # at a time: each takes some 400 MB

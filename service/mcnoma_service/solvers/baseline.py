@@ -4,9 +4,9 @@ import numpy as np
 
 from mcnoma import Problem
 from mcnoma.arrays import Bools
-from mcnoma_service.solvers.core.search import solve_ideal
 from mcnoma_service.solvers.core.slot import posed
 from mcnoma_service.solvers.core.stop import Stop
+from mcnoma_service.solvers.searches.ideal.search import solve_ideal
 from mcnoma_service.solvers.solution import Solution
 
 

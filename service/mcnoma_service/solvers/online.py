@@ -5,15 +5,15 @@ import functools
 from mcnoma import Problem
 from mcnoma.kinds import Kind, kind_of
 from mcnoma_service.solvers.baseline import with_lagrangian_bound
-from mcnoma_service.solvers.core.link import impairments
-from mcnoma_service.solvers.core.search import solve_ideal
 from mcnoma_service.solvers.core.slot import posed
 from mcnoma_service.solvers.core.stop import Stop
-from mcnoma_service.solvers.limits.outcome import solve_limited
-from mcnoma_service.solvers.limits.search import search_ideal
-from mcnoma_service.solvers.link.shannon.limited import search_shannon
-from mcnoma_service.solvers.link.shannon.solve import solve_shannon
-from mcnoma_service.solvers.link.table.solve import search_table
+from mcnoma_service.solvers.links.impairments import impairments
+from mcnoma_service.solvers.searches.ideal.search import solve_ideal
+from mcnoma_service.solvers.searches.limits.outcome import solve_limited
+from mcnoma_service.solvers.searches.limits.search import search_ideal
+from mcnoma_service.solvers.searches.shannon.limited import search_shannon
+from mcnoma_service.solvers.searches.shannon.solve import solve_shannon
+from mcnoma_service.solvers.searches.table.solve import search_table
 from mcnoma_service.solvers.solution import Solution
 
 

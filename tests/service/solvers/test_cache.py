@@ -8,10 +8,10 @@ from mcnoma_service.solvers.core.intrinsics import capacity
 from mcnoma_service.solvers.core.jit import entry
 
 ENGINES = {
-    "core": "core.search",
-    "limits": "limits.search",
-    "shannon": "link.shannon.solve",
-    "table": "link.table.solve",
+    "ideal": "searches.ideal.search",
+    "limits": "searches.limits.search",
+    "shannon": "searches.shannon.solve",
+    "table": "searches.table.solve",
 }
 
 
@@ -25,9 +25,9 @@ def test_an_edit_recompiles_only_the_engines_that_depend_on_it(tmp_path, monkeyp
     with monkeypatch.context() as patch:
         patch.setattr(cache, "_ROOT", copy)
         for edited, changed in (
-            ("link/table/moves.py", {"table"}),
-            ("limits/laplacian.py", {"limits"}),
-            ("core/waterfill.py", {"core", "limits"}),
+            ("searches/table/moves.py", {"table"}),
+            ("searches/limits/laplacian.py", {"limits"}),
+            ("links/ideal/chains.py", {"ideal", "limits"}),
             ("core/vectors.py", {"table"}),
             ("core/intrinsics.py", set(ENGINES)),
             ("methods/polyblock.py", set()),

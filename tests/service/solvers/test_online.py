@@ -12,7 +12,7 @@ from mcnoma import Limit, Options, Problem, Termination
 from mcnoma_service import allocate
 from mcnoma_service.solvers.core.intrinsics import capacity
 from mcnoma_service.solvers.core.jit import entry
-from mcnoma_service.solvers.core.search import solve_unnamed
+from mcnoma_service.solvers.searches.ideal.search import solve_unnamed
 from tests.support.oracles import cases, enumerated_optimum, problem_of, verified
 from tests.support.slots import cell, flat, masked, small, with_duality_gap
 

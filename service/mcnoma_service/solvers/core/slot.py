@@ -85,6 +85,22 @@ def assign(target: NDArray[Any], source: NDArray[Any]) -> None:
 
 
 @routine
+def descending(values: Floats) -> Ints:
+    """A stable argsort from the largest. Shell sort: numba's own takes seconds to compile."""
+    order = np.empty(len(values), np.int32)
+    for i in range(len(values)):
+        order[i] = i
+    for gap in (701, 132, 23, 4, 1):
+        for i in range(gap, len(values)):
+            item, j = order[i], i
+            while j >= gap and (values[order[j - gap]], item) < (values[item], order[j - gap]):
+                order[j] = order[j - gap]
+                j -= gap
+            order[j] = item
+    return order
+
+
+@routine
 def normalise(problem: Posed) -> Slot:
     gain, noise_w, weights, bandwidth_hz, cap_w, budget_w, layers = problem
     users, subcarriers = gain.shape

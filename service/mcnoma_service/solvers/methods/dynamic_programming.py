@@ -9,7 +9,10 @@ import numpy as np
 from mcnoma import Options, Problem
 from mcnoma.arrays import Floats
 from mcnoma_service.solvers.baseline import with_lagrangian_bound
-from mcnoma_service.solvers.core.entries import (
+from mcnoma_service.solvers.core.jit import kernel
+from mcnoma_service.solvers.core.slot import posed
+from mcnoma_service.solvers.core.stop import NO_LIMIT, TIME_LIMIT, Stop
+from mcnoma_service.solvers.entries import (
     build_chains,
     divide,
     normalise,
@@ -17,10 +20,7 @@ from mcnoma_service.solvers.core.entries import (
     price,
     publish,
 )
-from mcnoma_service.solvers.core.jit import kernel
-from mcnoma_service.solvers.core.pairing import FREE
-from mcnoma_service.solvers.core.slot import posed
-from mcnoma_service.solvers.core.stop import NO_LIMIT, TIME_LIMIT, Stop
+from mcnoma_service.solvers.links.ideal.pairing import FREE
 from mcnoma_service.solvers.solution import Solution
 
 _STEPS_PER_SUBCARRIER, _LEAST_STEPS = 8, 256

@@ -21,9 +21,9 @@ from mcnoma import Options, Problem, SolverError
 from mcnoma.arrays import Floats, Indices, Ints
 from mcnoma_service.solvers.baseline import with_lagrangian_bound
 from mcnoma_service.solvers.core.clock import clock_s
-from mcnoma_service.solvers.core.entries import normalise, publish
 from mcnoma_service.solvers.core.slot import Slot, posed
 from mcnoma_service.solvers.core.stop import NO_LIMIT, TIME_LIMIT, Stop
+from mcnoma_service.solvers.entries import normalise, publish
 from mcnoma_service.solvers.solution import Solution
 
 # The penalty at each step, as a share of a subcarrier's mean value. The last one repeats.

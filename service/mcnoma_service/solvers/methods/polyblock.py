@@ -13,10 +13,10 @@ import numpy as np
 
 from mcnoma import Options, Problem
 from mcnoma.arrays import Floats
-from mcnoma_service.solvers.core.entries import normalise, publish
 from mcnoma_service.solvers.core.jit import kernel, leaf, routine
 from mcnoma_service.solvers.core.slot import NEGLIGIBLE, assign, posed
 from mcnoma_service.solvers.core.stop import NO_LIMIT, ROUNDING_MARGIN, Stop, should_stop
+from mcnoma_service.solvers.entries import normalise, publish
 from mcnoma_service.solvers.solution import Solution
 
 _MOST_VERTICES = 1_000_000

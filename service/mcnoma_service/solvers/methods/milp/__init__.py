@@ -7,19 +7,19 @@ and HiGHS searches the rest (``programme``). The online answer stands unless HiG
 import numpy as np
 
 from mcnoma import Options, Problem
-from mcnoma_service.solvers.core.entries import normalise
 from mcnoma_service.solvers.core.jit import entry
-from mcnoma_service.solvers.core.link import impairments
 from mcnoma_service.solvers.core.stop import TIME_LIMIT, Stop
-from mcnoma_service.solvers.limits.demand import FLOOR_SLACK, demand_of
-from mcnoma_service.solvers.link.table.cell import RATE, Cell, make_cell
-from mcnoma_service.solvers.link.table.posing import posed_with_table
-from mcnoma_service.solvers.link.table.publish import publish_schedule
-from mcnoma_service.solvers.link.table.resend import admit
-from mcnoma_service.solvers.link.table.schedule import Schedule, empty_schedule
-from mcnoma_service.solvers.link.table.solve import search_table
+from mcnoma_service.solvers.entries import normalise
+from mcnoma_service.solvers.links.impairments import impairments
+from mcnoma_service.solvers.links.table.cell import RATE, Cell, make_cell
+from mcnoma_service.solvers.links.table.posing import posed_with_table
+from mcnoma_service.solvers.links.table.resend import admit
 from mcnoma_service.solvers.methods.milp.candidates import Candidates, all_candidates, promising
 from mcnoma_service.solvers.methods.milp.programme import optimise
+from mcnoma_service.solvers.prices.demand import FLOOR_SLACK, demand_of
+from mcnoma_service.solvers.searches.table.publish import publish_schedule
+from mcnoma_service.solvers.searches.table.schedule import Schedule, empty_schedule
+from mcnoma_service.solvers.searches.table.solve import search_table
 from mcnoma_service.solvers.solution import Solution
 
 _ONLINE_ITERATIONS = 200

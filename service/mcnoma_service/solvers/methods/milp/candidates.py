@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Bools, Floats, Indices
-from mcnoma_service.solvers.core.link import SURELY_TIED
-from mcnoma_service.solvers.link.table.cell import ALONE, LOAD, RATE, ROOM, STRONG, WEAK, Cell
-from mcnoma_service.solvers.link.table.relaxation import Prices
+from mcnoma_service.solvers.links.impairments import SURELY_TIED
+from mcnoma_service.solvers.links.table.cell import ALONE, LOAD, RATE, ROOM, STRONG, WEAK, Cell
+from mcnoma_service.solvers.links.table.relaxation import Prices
 
 
 class Candidates(NamedTuple):

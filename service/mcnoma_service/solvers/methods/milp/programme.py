@@ -13,9 +13,9 @@ from scipy import sparse
 from mcnoma import SolverError
 from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.stop import ITERATION_LIMIT, NO_LIMIT, TIME_LIMIT, Stop
-from mcnoma_service.solvers.limits.demand import FLOOR_SLACK
-from mcnoma_service.solvers.link.table.cell import Cell
+from mcnoma_service.solvers.links.table.cell import Cell
 from mcnoma_service.solvers.methods.milp.candidates import Candidates
+from mcnoma_service.solvers.prices.demand import FLOOR_SLACK
 
 # HiGHS may break a row, or end short of the optimum, by 1e-6. Rows that matter are scaled up.
 _SCALE = 1e3

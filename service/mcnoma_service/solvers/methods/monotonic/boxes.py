@@ -11,15 +11,15 @@ import numpy as np
 
 from mcnoma import Problem
 from mcnoma.arrays import Floats
-from mcnoma_service.solvers.core.chains import Chains
-from mcnoma_service.solvers.core.entries import build_chains, normalise, price, publish, refill
-from mcnoma_service.solvers.core.pairing import FREE, Offer
-from mcnoma_service.solvers.core.search import solve_ideal
 from mcnoma_service.solvers.core.slot import Slot, posed
 from mcnoma_service.solvers.core.stop import NO_LIMIT, TIME_LIMIT, Stop
+from mcnoma_service.solvers.entries import build_chains, normalise, price, publish, refill
+from mcnoma_service.solvers.links.ideal.chains import Chains
+from mcnoma_service.solvers.links.ideal.pairing import FREE, Offer
 from mcnoma_service.solvers.methods.monotonic.frontier import Frontier
 from mcnoma_service.solvers.methods.monotonic.region import Count, Region, relax
 from mcnoma_service.solvers.methods.monotonic.twins import find_twins, shrink
+from mcnoma_service.solvers.searches.ideal.search import solve_ideal
 from mcnoma_service.solvers.solution import Solution
 
 

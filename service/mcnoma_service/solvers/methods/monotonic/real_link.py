@@ -7,16 +7,16 @@ power jumps, and each half is sampled afresh, more finely as the boxes shrink.
 import numpy as np
 
 from mcnoma import Problem
-from mcnoma_service.solvers.core.entries import normalise
 from mcnoma_service.solvers.core.jit import entry
-from mcnoma_service.solvers.core.link import impairments
 from mcnoma_service.solvers.core.slot import posed
 from mcnoma_service.solvers.core.stop import NO_LIMIT, Stop
-from mcnoma_service.solvers.link.shannon.curves import Box
-from mcnoma_service.solvers.link.shannon.search import search_box
-from mcnoma_service.solvers.link.shannon.solve import publish_shared
+from mcnoma_service.solvers.entries import normalise
+from mcnoma_service.solvers.links.impairments import impairments
+from mcnoma_service.solvers.links.shannon.curves import Box
 from mcnoma_service.solvers.methods.monotonic.frontier import Frontier
 from mcnoma_service.solvers.methods.monotonic.twins import find_twins, shrink
+from mcnoma_service.solvers.searches.shannon.search import search_box
+from mcnoma_service.solvers.searches.shannon.solve import publish_shared
 from mcnoma_service.solvers.solution import Solution
 
 _search_box, _publish_shared = entry(search_box), entry(publish_shared)

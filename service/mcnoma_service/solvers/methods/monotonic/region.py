@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Floats, Ints
-from mcnoma_service.solvers.core.chains import Chains
-from mcnoma_service.solvers.core.entries import price
-from mcnoma_service.solvers.core.pairing import FREE, Offer
 from mcnoma_service.solvers.core.slot import Slot
+from mcnoma_service.solvers.entries import price
+from mcnoma_service.solvers.links.ideal.chains import Chains
+from mcnoma_service.solvers.links.ideal.pairing import FREE, Offer
 
 
 class Count(NamedTuple):

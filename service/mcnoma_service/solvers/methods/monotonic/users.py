@@ -12,13 +12,17 @@ import numpy as np
 from mcnoma import Problem
 from mcnoma.arrays import Bools
 from mcnoma.validate import frozen
-from mcnoma_service.solvers.core.entries import normalise
 from mcnoma_service.solvers.core.slot import NEGLIGIBLE, Slot, posed
 from mcnoma_service.solvers.core.stop import NO_LIMIT, Stop
-from mcnoma_service.solvers.limits.demand import demand_of
-from mcnoma_service.solvers.limits.outcome import Outcome, concluded, is_better
-from mcnoma_service.solvers.limits.search import Searched, search_for_branching, search_ideal
+from mcnoma_service.solvers.entries import normalise
 from mcnoma_service.solvers.methods.monotonic.frontier import Frontier
+from mcnoma_service.solvers.prices.demand import demand_of
+from mcnoma_service.solvers.searches.limits.outcome import Outcome, concluded, is_better
+from mcnoma_service.solvers.searches.limits.search import (
+    Searched,
+    search_for_branching,
+    search_ideal,
+)
 from mcnoma_service.solvers.solution import Solution
 
 

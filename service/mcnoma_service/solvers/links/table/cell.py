@@ -1,0 +1,240 @@
+"""A slot with an MCS table, in the kernels' units."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mcnoma.arrays import Bools, Floats, Ints, Singles
+from mcnoma_service.solvers.core.intrinsics import int64, unsigned
+from mcnoma_service.solvers.core.jit import formula, leaf, routine
+from mcnoma_service.solvers.core.slot import NEGLIGIBLE, Slot, descending, total
+from mcnoma_service.solvers.core.subcarriers import runs
+from mcnoma_service.solvers.links.impairments import OUT_OF_REACH, SURELY_TIED, Impairments, need
+from mcnoma_service.solvers.prices.demand import Demand
+
+USER_LANES, LEVEL_LANES = 16, 32
+# The search asks this much less than each threshold, so that rounding loses no exact fit.
+THRESHOLD_SLACK = 1e-9
+# What a user needs at a level. With n for its noise, its power alone is ALONE n, and a pair's is
+#     P = (STRONG_b n_b + WEAK_a n_a) / (ROOM_a - LOAD_b)
+# ROOM is the share of P that a weak user leaves, and LOAD the share that a strong one takes.
+ALONE, STRONG, LOAD, WEAK, ROOM, RATE, SINR = range(7)
+# Rough copies keep within these, so that no product of two or three leaves single precision.
+_ROUGH_LEAST, _ROUGH_MOST = 1e-17, 1e12
+
+
+class Table(NamedTuple):
+    """The fields that come with a table, in the caller's units."""
+
+    spectral_efficiency: Floats
+    required_sinr_db: Floats
+    margin_db: Floats  # K
+    grants: int  # most users in the slot
+    resent: Ints  # user, MCS and subcarrier of each place of a retransmission, user by user
+    combining_gain: Floats  # K: G, which is in the slot's gains already
+
+
+class Cell(NamedTuple):
+    """Arrays over users end with ``nobody``, who fills empty places, and are padded to whole lanes.
+
+    A *level* is a row of the table that is worth using, from the lowest. Level 0 is silence. Each
+    retransmission has its own row at level 1. The search weighs its choices in *rough* copies, in
+    single precision, and works out each one that it makes in double.
+    """
+
+    noise: Floats  # N x users
+    rough_noise: Singles
+    mean_noise: Floats  # by user: that of its mean gain
+    needs: Floats  # users x terms x levels; rates are in nats for each unit of bandwidth
+    rough_needs: Singles
+    mcs: Ints  # by level
+    bandwidth: Floats
+    cap: Floats
+    demand: Demand  # none for a user with a retransmission
+    repeats: Bools  # by subcarrier: it is just like the last, and no retransmission asks for either
+    resent: Ints  # 2 x N: the retransmissions that are served, strong then weak
+    combining_gain: Floats  # by user: 0 for one without a retransmission
+    nobody: int
+    grants: int
+    even: bool  # every subcarrier has the same bandwidth
+    deadline_s: float
+
+
+@formula
+def _whole(count: int, lanes: int) -> int:
+    return (count + lanes - 1) // lanes * lanes
+
+
+@routine
+def _useful_rows(table: Table) -> Ints:
+    """-1 for silence, and then the rows that no other beats, by rising efficiency."""
+    rows = np.empty(len(table.spectral_efficiency) + 1, np.int32)
+    first, efficiency, threshold_db = len(rows), np.inf, np.inf
+    for row in descending(table.spectral_efficiency.copy()):
+        if table.required_sinr_db[row] < threshold_db:
+            first -= table.spectral_efficiency[row] < efficiency
+            efficiency, threshold_db = table.spectral_efficiency[row], table.required_sinr_db[row]
+            rows[first] = row
+    rows[first - 1] = -1
+    return rows[first - 1 :]
+
+
+@formula
+def _linear(db: float) -> float:
+    return math.exp(db * (math.log(10) / 10))
+
+
+@leaf
+def _fill_needs(needs: Floats, residual: float, distortion: float) -> None:
+    """From one user's SINRs."""
+    for j in range(needs.shape[1]):
+        sinr = needs[SINR, j]
+        left = 1 - sinr * distortion
+        needs[ALONE, j] = sinr / left if left > 0 else np.inf
+        needs[STRONG, j], needs[LOAD, j] = need(sinr, residual, distortion)
+        needs[WEAK, j] = sinr / (1 + sinr)
+        needs[ROOM, j] = left / (1 + sinr)
+
+
+@routine
+def _needs(link: Impairments, table: Table, mcs: Ints) -> Floats:
+    users, lanes = len(table.margin_db), _whole(len(mcs), LEVEL_LANES)
+    needs, threshold = np.zeros((users + 1, SINR + 1, lanes)), np.zeros(lanes)
+    for j in range(1, len(mcs)):
+        threshold[j] = _linear(table.required_sinr_db[mcs[j]]) * (1 - THRESHOLD_SLACK)
+    for k in range(users):
+        margin = _linear(table.margin_db[k])
+        for j in range(1, len(mcs)):
+            needs[k, SINR, j] = threshold[j] * margin
+            needs[k, RATE, j] = table.spectral_efficiency[mcs[j]] * math.log(2)
+    for x in range(len(table.resent)):
+        k, row = table.resent[x, 0], table.resent[x, 1]
+        sinr = _linear(table.required_sinr_db[row] + table.margin_db[k]) * (1 - THRESHOLD_SLACK)
+        needs[k, SINR, 1], needs[k, RATE, 1] = sinr, table.spectral_efficiency[row] * math.log(2)
+    for k in range(users + 1):
+        _fill_needs(needs[k], link.residual[min(k, users - 1)], link.distortion)
+        for j in range(len(mcs), lanes):
+            needs[k, ALONE, j] = np.inf
+    return needs
+
+
+@routine
+def _rough_needs(needs: Floats, levels: int) -> Singles:
+    """Silence is out of reach here, like the padding, so that no lane offers it."""
+    rough = np.empty(needs.shape, np.float32)
+    flat, rough_flat = needs.flat, rough.flat
+    for x in range(needs.size):
+        rough_flat[x] = min(max(flat[x], _ROUGH_LEAST), _ROUGH_MOST)
+    for k in range(len(needs)):
+        for j in range(levels - 1, needs.shape[2]):
+            at = j * (j >= levels)
+            rough[k, ALONE, at], rough[k, RATE, at] = np.inf, 0.0
+            rough[k, LOAD, at], rough[k, ROOM, at] = 1.0, 0.0
+    return rough
+
+
+@routine
+def _repeats(slot: Slot, table: Table) -> Bools:
+    group, repeats = runs(slot), np.full(len(slot.cap) + 1, False)
+    for i in range(1, len(group)):
+        repeats[i] = group[i] == group[i - 1]
+    for x in range(len(table.resent)):
+        repeats[table.resent[x, 2]] = repeats[table.resent[x, 2] + 1] = False
+    return repeats
+
+
+@routine
+def make_cell(
+    slot: Slot, link: Impairments, limits: Demand, table: Table, deadline_s: float
+) -> Cell:
+    """No retransmission is served yet."""
+    (users, subcarriers), mcs = slot.strength.shape, _useful_rows(table)
+    padded, needs = _whole(users + 1, USER_LANES), _needs(link, table, mcs)
+    demand = Demand(np.zeros(users + 1), np.zeros(users + 1), np.zeros(users + 1))
+    combining_gain, mean_noise = np.zeros(users + 1), np.empty(users)
+    for x in range(len(table.resent)):
+        combining_gain[table.resent[x, 0]] = table.combining_gain[table.resent[x, 0]]
+    noise = np.full((subcarriers, padded), 1 / NEGLIGIBLE)
+    for k in range(users):
+        if combining_gain[k] == 0:
+            demand.weight[k] = slot.weight[k]
+            demand.floor[k] = limits.floor[k] / slot.rate_unit
+            demand.ceiling[k] = limits.ceiling[k] / slot.rate_unit
+        mean_noise[k] = subcarriers / max(total(slot.strength[k]), NEGLIGIBLE)
+        for i in range(subcarriers):
+            noise[i, k] = 1 / max(slot.strength[k, i], NEGLIGIBLE)
+    rough_noise, even = np.empty(noise.shape, np.float32), True
+    for i in range(subcarriers):
+        even &= slot.bandwidth[i] == 1
+        for k in range(padded):
+            rough_noise[i, k] = min(max(noise[i, k], _ROUGH_LEAST), _ROUGH_MOST)
+    return Cell(
+        noise=noise,
+        rough_noise=rough_noise,
+        mean_noise=mean_noise,
+        needs=needs,
+        rough_needs=_rough_needs(needs, len(mcs)),
+        mcs=mcs,
+        bandwidth=slot.bandwidth,
+        cap=slot.cap,
+        demand=demand,
+        repeats=_repeats(slot, table),
+        resent=np.full((2, subcarriers), users, np.int32),
+        combining_gain=combining_gain,
+        nobody=users,
+        grants=table.grants,
+        even=even,
+        deadline_s=deadline_s,
+    )
+
+
+@formula
+def is_resent(cell: Cell, k: int) -> bool:
+    return bool(cell.combining_gain[unsigned(k)] > 0)
+
+
+@formula
+def wants_rate(cell: Cell, k: int) -> bool:
+    weight, floor, ceiling = cell.demand
+    return bool((weight[k] > 0 or floor[k] > 0) and ceiling[k] > 0)
+
+
+@formula
+def may_cancel(cell: Cell, b: int, a: int, i: int, tied: float) -> bool:
+    """Whether ``b`` may be strong over ``a``. Noises within the factor ``tied`` count as equal."""
+    b, a, i = unsigned(b), unsigned(a), unsigned(i)
+    strong, weak = cell.noise[i, b], cell.noise[i, a]
+    if is_resent(cell, b):  # it hears this one copy as it really is, and so would another
+        strong, weak = strong * cell.combining_gain[b], weak * max(cell.combining_gain[a], 1.0)
+    return bool(strong <= weak * tied)
+
+
+@formula
+def pair_power(cell: Cell, strong: tuple[int, int], weak: tuple[int, int], i: int) -> float:
+    """The least power for two users, each given with its level. The weak one may be ``nobody``."""
+    needs, i = cell.needs, unsigned(i)
+    b, j, a, m = unsigned(strong[0]), unsigned(strong[1]), unsigned(weak[0]), unsigned(weak[1])
+    if a == cell.nobody:
+        return float(needs[b, ALONE, j] * cell.noise[i, b])
+    fixed = needs[b, STRONG, j] * cell.noise[i, b] + needs[a, WEAK, m] * cell.noise[i, a]
+    room = needs[a, ROOM, m] - needs[b, LOAD, j]
+    return float(fixed / room if room > 0 else OUT_OF_REACH)
+
+
+class Order(NamedTuple):
+    strong: int
+    weak: int
+    power: float
+
+
+@formula
+def best_order(cell: Cell, one: tuple[int, int], other: tuple[int, int], i: int) -> Order:
+    """Who of two users at their levels cancels whom. If neither may, the power is out of reach."""
+    best = Order(int64(one[0]), int64(other[0]), OUT_OF_REACH)
+    if may_cancel(cell, one[0], other[0], i, SURELY_TIED):
+        best = Order(best.strong, best.weak, pair_power(cell, one, other, i))
+    if may_cancel(cell, other[0], one[0], i, SURELY_TIED):
+        power = pair_power(cell, other, one, i)
+        best = Order(best.weak, best.strong, power) if power < best.power else best
+    return best

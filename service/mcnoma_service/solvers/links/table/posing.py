@@ -1,0 +1,34 @@
+"""A problem's table and retransmissions, as arrays for the kernel."""
+
+import numpy as np
+
+from mcnoma import Problem
+from mcnoma.validate import constant, frozen
+from mcnoma_service.solvers.core.slot import Posed, posed
+from mcnoma_service.solvers.links.table.cell import Table
+
+_NO_PLACES = np.empty((0, 3), np.int32)
+
+
+def posed_with_table(problem: Problem) -> tuple[Posed, Table]:
+    """A retransmission's user has its combining gain in its gains, and no weight."""
+    slot, users, columns = posed(problem), problem.num_users, problem.mcs_table
+    assert columns is not None
+    places, combining_gain = _NO_PLACES, constant(users, 1.0)
+    if blocks := problem.retransmissions:
+        places = np.array([(b.user, b.mcs, i) for b in blocks for i in b.subcarriers], np.int32)
+        combining_gain, weights = np.ones(users), slot.weights.copy()
+        for block in blocks:
+            combining_gain[block.user] = 10 ** (block.combining_gain_db / 10)
+            weights[block.user] = 0.0
+        gain, combining_gain = frozen(slot.gain * combining_gain[:, None]), frozen(combining_gain)
+        slot = slot._replace(gain=gain, weights=frozen(weights))
+    margin_db, grants = problem.sinr_margin_db, problem.max_scheduled_users
+    return slot, Table(
+        columns.spectral_efficiency,
+        columns.required_sinr_db,
+        constant(users, 0.0) if margin_db is None else margin_db,
+        users if grants is None else min(grants, users),
+        places,
+        combining_gain,
+    )

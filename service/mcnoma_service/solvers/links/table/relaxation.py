@@ -1,0 +1,302 @@
+"""The bound: every place chooses its own MCS, and power and users' rates have prices.
+
+Each subcarrier then takes its most profitable pair of *options*, where an option is a user at a
+level. Three facts keep that far below (users x levels)^2 steps. All of it is in double precision.
+
+1. A step up in level costs a user at least as much power in a pair as alone. So an option is of
+   use only up to the level at which its user, alone, earns most.
+2. Users are taken from the strongest, so a weak option's partners are all those listed before it.
+3. A weak option earns at most its profit alone, plus the best that a strong one could add if the
+   weak one had no noise. Only those that could win by that measure are tried against the list.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcnoma.arrays import Floats, Ints
+from mcnoma_service.solvers.core.clock import compiled_clock_s
+from mcnoma_service.solvers.core.intrinsics import int64, unsigned
+from mcnoma_service.solvers.core.jit import formula, leaf, routine
+from mcnoma_service.solvers.core.vectors import (
+    Lanes,
+    bit_count,
+    bits,
+    first_bit,
+    larger,
+    largest,
+    load16,
+    load32,
+    smaller,
+    store,
+    where,
+)
+from mcnoma_service.solvers.links.impairments import PERHAPS_TIED
+from mcnoma_service.solvers.links.table.cell import (
+    ALONE,
+    LEVEL_LANES,
+    LOAD,
+    RATE,
+    ROOM,
+    STRONG,
+    USER_LANES,
+    WEAK,
+    Cell,
+    may_cancel,
+    pair_power,
+)
+from mcnoma_service.solvers.links.table.resend import resent_power
+
+_STEPS = 16
+# Rows of ``Lists.strong``: an option's value, STRONG x noise, LOAD, and its user.
+_VALUE, _FIXED, _LOAD, _OWNER = range(4)
+
+
+class Relaxation(NamedTuple):
+    profit: float  # of all the subcarriers
+    unpaired_profit: float  # the same without pairing
+    power: float
+    complete: bool  # if time ran out, the profit is a bound on what it would have been
+
+
+class Prices(NamedTuple):
+    user: Floats
+    power: float
+
+
+class _Choice(NamedTuple):
+    profit: float
+    power: float
+    strong: tuple[int, int]  # user and level
+    weak: tuple[int, int]
+
+
+class Lists(NamedTuple):
+    """One subcarrier's options. The memory serves every subcarrier in turn."""
+
+    solo: Floats  # users x levels: an option's profit alone, and then its hope as a weak one
+    top: Ints  # each user's most profitable level alone
+    order: Ints  # users, from the strongest
+    strong: Floats  # the strong options, user by user
+    start: Ints  # by user: where its own begin
+    partners: Ints  # by user: how many of them it may pair with
+    # For fact 3:
+    stretch: Floats  # a rising grid of 1 / ROOM
+    step: Ints  # users x levels: the last step of that grid that is within the option's own
+    added: Floats  # the most that a listed option adds, at each step
+    user_rate: Floats  # of all the subcarriers
+
+
+@routine
+def new_lists(cell: Cell) -> Lists:
+    users, levels, lanes = cell.nobody, len(cell.mcs), cell.needs.shape[2]
+    stretch, step = np.full(_STEPS, 1e100), np.empty((users, levels), np.int32)
+    for k in range(users):
+        for at in range(_STEPS):
+            room = cell.needs[k, ROOM, 1 + at * (levels - 1) // _STEPS]
+            stretch[at] = min(stretch[at], 1 / max(room, 1e-100))
+    for at in range(_STEPS - 1, 0, -1):  # a retransmission's level 1 may be out of order
+        stretch[at - 1] = min(stretch[at - 1], stretch[at])
+    for k in range(users):
+        for j in range(1, levels):
+            within = load16(stretch, (0,)) * cell.needs[k, ROOM, j] <= 1.0
+            step[k, j] = max(bit_count(bits(within)) - 1, 0)
+    return Lists(
+        solo=np.empty((users, lanes)),
+        top=np.empty(users, np.int32),
+        order=np.empty(users, np.int32),
+        strong=np.empty((_OWNER + 1, users * levels + lanes + 16)),
+        start=np.empty(users, np.int32),
+        partners=np.empty(users, np.int32),
+        stretch=stretch,
+        step=step,
+        added=np.empty(_STEPS),
+        user_rate=np.empty(users + 1),
+    )
+
+
+@formula
+def _rate(cell: Cell, option: tuple[int, int], i: int) -> float:
+    """No place counts for more than its user's whole ceiling."""
+    k, j = unsigned(option[0]), unsigned(option[1])
+    return float(min(cell.needs[k, RATE, j] * cell.bandwidth[i], cell.demand.ceiling[k]))
+
+
+@formula
+def _values(cell: Cell, prices: Prices, k: int, j: int, i: int) -> Lanes:
+    rate = load32(cell.needs, (k, RATE, j)) * cell.bandwidth[i]
+    return smaller(rate, cell.demand.ceiling[k]) * prices.user[k]
+
+
+@formula
+def _best_alone(cell: Cell, prices: Prices, i: int, lists: Lists) -> _Choice:
+    """Also fills in ``solo`` and ``top``."""
+    best, silent = (cell.nobody, 0), (cell.nobody, 0)
+    most = 0.0
+    for k in range(cell.nobody):
+        top, record = 0, 0.0
+        for j in range(0, len(cell.mcs), LEVEL_LANES):
+            power = load32(cell.needs, (k, ALONE, j)) * cell.noise[i, k]
+            profit = _values(cell, prices, k, j, i) - smaller(power, 1.0) * prices.power
+            solo = where(power <= cell.cap[i], profit, -1.0)
+            store(lists.solo, (k, j), solo)
+            peak = largest(solo)
+            top, record = (
+                j + first_bit(bits(solo == peak)) if peak > record else top,
+                max(record, peak),
+            )
+        lists.top[k] = top
+        best, most = (k, top) if record > most else best, max(most, record)
+    return _Choice(most, pair_power(cell, best, silent, i), best, silent)
+
+
+@formula
+def _sort_users(cell: Cell, i: int, lists: Lists) -> None:
+    order = lists.order
+    for x in range(cell.nobody):
+        order[x] = -1
+    for k in range(cell.nobody):
+        rank = 0
+        for x in range(0, cell.nobody, USER_LANES):
+            rank += bit_count(bits(load16(cell.noise, (i, x)) < cell.noise[i, k]))
+        while order[unsigned(rank)] >= 0:  # it ties with another
+            rank += 1
+        order[unsigned(rank)] = k
+
+
+@formula
+def _list_strong(cell: Cell, prices: Prices, i: int, lists: Lists, k: int, count: int) -> int:
+    """With g = 1 / ROOM, it adds a power of FIXED g / (1 - LOAD g) >= FIXED g (1 + LOAD g)."""
+    strong, top, noise = lists.strong, lists.top[k], cell.noise[i, k]
+    lists.start[k] = count
+    if top == 0:
+        return count
+    for j in range(0, top + 1, LEVEL_LANES):
+        value = _values(cell, prices, k, j, i)
+        store(strong, (_VALUE, count + j), value)
+        store(strong, (_FIXED, count + j), load32(cell.needs, (k, STRONG, j)) * noise)
+        store(strong, (_LOAD, count + j), load32(cell.needs, (k, LOAD, j)))
+        store(strong, (_OWNER, count + j), value * 0.0 + k)
+    stretch, added = load16(lists.stretch, (0,)), load16(lists.added, (0,))
+    cost = stretch * prices.power
+    for turn in range(count + 1, count + top + 1):
+        at = unsigned(turn)
+        growth = stretch * (strong[_FIXED, at] * strong[_LOAD, at]) + strong[_FIXED, at]
+        added = larger(added, strong[_VALUE, at] - cost * growth)
+    store(lists.added, (0,), added)
+    return int(count + top + 1)
+
+
+@formula
+def _try_weak(
+    cell: Cell, prices: Prices, i: int, lists: Lists, weak: tuple[int, int], best: _Choice
+) -> _Choice:
+    strong, (k, j) = lists.strong, weak
+    value, partners = prices.user[k] * _rate(cell, weak, i), lists.partners[k]
+    fixed, room = cell.needs[k, WEAK, j] * cell.noise[i, k], cell.needs[k, ROOM, j]
+    for x in range(0, partners, 16):
+        needed, left = load16(strong, (_FIXED, x)) + fixed, room - load16(strong, (_LOAD, x))
+        both = load16(strong, (_VALUE, x)) + value
+        wins = ((both - best.profit) * left > needed * prices.power) & (
+            needed <= left * cell.cap[i]
+        )
+        found = bits(wins) & ((1 << min(partners - x, 16)) - 1)
+        while found:
+            at, found = unsigned(x + first_bit(found)), found & (found - 1)
+            b, power = (
+                int(strong[_OWNER, at]),
+                (strong[_FIXED, at] + fixed) / (room - strong[_LOAD, at]),
+            )
+            profit = strong[_VALUE, at] + value - prices.power * power
+            if profit > best.profit and b != k:
+                best = _Choice(profit, power, (b, int64(at) - lists.start[b]), weak)
+    return best
+
+
+@leaf
+def _best_pair(cell: Cell, prices: Prices, i: int, lists: Lists, best: _Choice) -> _Choice:
+    order, noise, hope, step, added = lists.order, cell.noise, lists.solo, lists.step, lists.added
+    _sort_users(cell, i, lists)
+    for at in range(_STEPS):
+        lists.added[at] = 0.0
+
+    listed = strong = 0
+    likeliest, most = 0, 0.0
+    for x in range(len(order)):
+        k, before, y = unsigned(order[x]), x, x + 1
+        # Users who tie may come in either order, so all of them are listed first.
+        while y < len(order) and noise[i, order[y]] <= noise[i, k] * PERHAPS_TIED:
+            before = y = y + 1
+        while listed < before:
+            strong = _list_strong(cell, prices, i, lists, unsigned(order[listed]), strong)
+            listed += 1
+        lists.partners[k] = strong
+        highest = 0.0
+        for level in range(1, lists.top[k] + 1):
+            j = unsigned(level)
+            hope[k, j] += added[unsigned(step[k, j])]
+            highest = max(highest, hope[k, j])
+        likeliest, most = x if highest > most else likeliest, max(most, highest)
+
+    for turn in range(likeliest, likeliest + len(order)):
+        k = int64(order[unsigned(turn - len(order) * (turn >= len(order)))])
+        for j in range(0, lists.top[k] + 1, LEVEL_LANES):
+            useful = (2 << min(lists.top[k] - j, LEVEL_LANES - 1)) - 1 - (j == 0)
+            hopes = load32(hope, (k, j))
+            while useful := useful & bits(hopes > best.profit):
+                best = _try_weak(cell, prices, i, lists, (k, j + first_bit(useful)), best)
+                useful &= useful - 1
+    return best
+
+
+@leaf
+def _best_beside_resent(cell: Cell, prices: Prices, i: int, lists: Lists, best: _Choice) -> _Choice:
+    """``best`` is the one retransmission alone."""
+    resent = best.strong
+    for k in range(cell.nobody):
+        for is_strong in True, False:
+            b, a = (k, resent[0]) if is_strong else (resent[0], k)
+            for j in range(1, (lists.top[k] + 1) * may_cancel(cell, b, a, i, PERHAPS_TIED)):
+                strong, weak = ((k, j), resent) if is_strong else (resent, (k, j))
+                power = pair_power(cell, strong, weak, i)
+                if power > cell.cap[i]:
+                    break
+                profit = prices.user[k] * _rate(cell, (k, j), i) - prices.power * power
+                best = _Choice(profit, power, strong, weak) if profit > best.profit else best
+    return best
+
+
+@leaf
+def best_options(cell: Cell, prices: Prices, i: int, lists: Lists) -> _Choice:
+    """For a subcarrier without a retransmission."""
+    return _best_pair(cell, prices, i, lists, _best_alone(cell, prices, i, lists))
+
+
+@leaf
+def relax(cell: Cell, layers: int, prices: Prices, lists: Lists) -> Relaxation:
+    """Past the deadline, a subcarrier is credited its best user's profit for each layer."""
+    user_rate, silent = lists.user_rate, (cell.nobody, 0)
+    for k in range(len(user_rate)):
+        user_rate[k] = 0.0
+    profit = unpaired_profit = power = 0.0
+    alone = best = _Choice(0.0, 0.0, silent, silent)
+    complete = True
+    for i in range(len(cell.cap)):
+        if not cell.repeats[i]:
+            alone = best = _best_alone(cell, prices, i, lists)
+            complete = complete and (layers == 1 or compiled_clock_s() < cell.deadline_s)
+            if cell.resent[0, i] != cell.nobody:
+                least = resent_power(cell, i)
+                resent = int64(cell.resent[0, i]), 1
+                alone = best = _Choice(-prices.power * least, least, resent, silent)
+                if layers == 2 and cell.resent[1, i] == cell.nobody:
+                    best = _best_beside_resent(cell, prices, i, lists, alone)
+            elif layers == 2 and complete:
+                best = _best_pair(cell, prices, i, lists, alone)
+            elif layers == 2:
+                best = _Choice(2 * alone.profit, alone.power, alone.strong, silent)
+        profit, unpaired_profit = profit + best.profit, unpaired_profit + alone.profit
+        power += best.power
+        for option in best.strong, best.weak:
+            user_rate[option[0]] += _rate(cell, option, i)
+    return Relaxation(profit, unpaired_profit, power, complete)

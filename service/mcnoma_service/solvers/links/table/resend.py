@@ -1,0 +1,83 @@
+"""Which retransmissions are served. They come before new data, which only adds to their power."""
+
+import numpy as np
+
+from mcnoma.arrays import Floats, Ints
+from mcnoma_service.solvers.core.intrinsics import int64
+from mcnoma_service.solvers.core.jit import formula, leaf, routine
+from mcnoma_service.solvers.core.slot import assign, descending, total
+from mcnoma_service.solvers.links.impairments import OUT_OF_REACH
+from mcnoma_service.solvers.links.table.cell import RATE, Cell, Order, best_order, pair_power
+
+_USER, _SUBCARRIER = 0, 2
+
+
+@formula
+def resent_power(cell: Cell, i: int) -> float:
+    """What the retransmissions on subcarrier ``i`` need without a new user."""
+    return pair_power(cell, (cell.resent[0, i], 1), (cell.resent[1, i], 1), i)
+
+
+@formula
+def _joined(cell: Cell, k: int, i: int, layers: int) -> Order:
+    present = int64(cell.resent[0, i])
+    if present == cell.nobody:
+        return Order(k, cell.nobody, pair_power(cell, (k, 1), (cell.nobody, 0), i))
+    if layers == 1:
+        return Order(k, cell.nobody, OUT_OF_REACH)
+    return best_order(cell, (present, 1), (k, 1), i)
+
+
+@leaf
+def drop_all(cell: Cell) -> None:
+    for i in range(len(cell.cap)):
+        cell.resent[0, i] = cell.resent[1, i] = cell.nobody
+
+
+@routine
+def _admit_in_order(cell: Cell, places: Ints, priority: Floats, layers: int) -> Floats:
+    """Serve each block that still fits. Returns the rate that each user is left without."""
+    drop_all(cell)
+    start, missed = np.zeros(cell.nobody + 1, np.int32), np.zeros(cell.nobody + 1)
+    for x in range(len(places) - 1, -1, -1):
+        start[places[x, _USER]] = x
+    spare, grants = 1.0, cell.grants
+    for user in descending(priority):
+        k = int64(user)
+        extra, rate, end = 0.0, 0.0, int64(start[k])
+        while end < len(places) and places[end, _USER] == k:
+            i, end = places[end, _SUBCARRIER], end + 1
+            power = _joined(cell, k, i, layers).power
+            extra += power - resent_power(cell, i) if power <= cell.cap[i] else np.inf
+            rate += cell.needs[k, RATE, 1] * cell.bandwidth[i]
+        if extra > spare or grants == 0:
+            missed[k] = rate
+        elif rate > 0:
+            spare, grants = spare - extra, grants - 1
+            for x in range(start[k], end):
+                i = places[x, _SUBCARRIER]
+                cell.resent[0, i], cell.resent[1, i], _ = _joined(cell, k, i, layers)
+    return missed
+
+
+@routine
+def admit(cell: Cell, places: Ints, layers: int) -> bool:
+    """Fill in ``cell.resent``. Returns False if, and only if, the blocks cannot all be served.
+
+    Then they are tried by rate and by rate for each watt, and the order that serves more stands.
+    """
+    if len(places) == 0:
+        return True
+    rate, power = np.zeros(cell.nobody + 1), np.zeros(cell.nobody + 1)
+    for x in range(len(places)):
+        k, i = places[x, _USER], places[x, _SUBCARRIER]
+        rate[k] += cell.needs[k, RATE, 1] * cell.bandwidth[i]
+        power[k] += pair_power(cell, (k, 1), (cell.nobody, 0), i)
+    missed = total(_admit_in_order(cell, places, rate, layers))
+    if missed > 0:
+        by_rate = cell.resent.copy()
+        for k in range(cell.nobody):
+            rate[k] /= max(power[k], 1e-300)
+        if total(_admit_in_order(cell, places, rate, layers)) >= missed:
+            assign(cell.resent, by_rate)
+    return missed == 0

@@ -1,0 +1,90 @@
+"""Fitting a schedule to the power budget: giving up what earns least, and spending what is left."""
+
+import numpy as np
+
+from mcnoma.arrays import Floats
+from mcnoma_service.solvers.core.intrinsics import int64
+from mcnoma_service.solvers.core.jit import formula, leaf
+from mcnoma_service.solvers.core.slot import total
+from mcnoma_service.solvers.core.subcarriers import scattered
+from mcnoma_service.solvers.links.table.cell import RATE, Cell, is_resent, pair_power
+from mcnoma_service.solvers.searches.table.pairing import pair_anew
+from mcnoma_service.solvers.searches.table.schedule import Schedule, holds, set_level, worth
+
+_CRUMB = 1e-3  # a share of the budget that is not worth the search for a use
+_ROUNDING = 1e-12  # by which retransmissions that fill the budget may seem to pass it
+
+
+@formula
+def _stepped_power(cell: Cell, schedule: Schedule, i: int, k: int, step: int) -> float:
+    b, a, level = int64(schedule.user[0, i]), int64(schedule.user[1, i]), schedule.level
+    return pair_power(cell, (b, level[b] + step * (b == k)), (a, level[a] + step * (a == k)), i)
+
+
+@leaf
+def _step_a_level(cell: Cell, schedule: Schedule, step: int, price: float, extra: Floats) -> bool:
+    """Move the user who gains most for each watt up a level, or the one who loses least down.
+
+    Only a step that pays at ``price`` is taken, and upwards only one that the budget allows.
+    """
+    level, needs, spare = schedule.level, cell.needs, 1 - total(schedule.power)
+    for k in range(cell.nobody + 1):
+        may_step = schedule.places[k] > 0 and 0 < level[k] + step < len(cell.mcs)
+        extra[k] = 0.0 if may_step and k != cell.nobody and not is_resent(cell, k) else np.inf
+    for i in range(len(cell.cap)):
+        for m in range(2):
+            k = int64(schedule.user[m, i])
+            if extra[k] < np.inf:
+                power = _stepped_power(cell, schedule, i, k, step)
+                extra[k] += power - schedule.power[i] if power <= cell.cap[i] else np.inf
+    best, record = cell.nobody, step * price
+    for k in range(cell.nobody):
+        if extra[k] <= max(spare, 0.0):
+            rate = schedule.user_rate[k]
+            stepped = rate * needs[k, RATE, level[k] + step] / needs[k, RATE, level[k]]
+            change = worth(cell, schedule, k, min(rate, stepped), abs(stepped - rate))
+            if step * change > record * abs(extra[k]):
+                best, record = k, step * change / abs(extra[k])
+    if best == cell.nobody:
+        return False
+    set_level(cell, schedule, best, level[best] + step)
+    for i in range(len(cell.cap)):
+        if holds(schedule, best, i):
+            schedule.power[i] = _stepped_power(cell, schedule, i, best, 0)
+    return True
+
+
+@leaf
+def _pair_within(cell: Cell, schedule: Schedule, price: float, first: int, saving: bool) -> None:
+    """Pair subcarriers anew, each with no more power than it has plus what is spare."""
+    subcarriers, spare = len(cell.cap), 1 - total(schedule.power)
+    for turn in range(first, first + subcarriers):
+        if spare >= 0 if saving else spare < _CRUMB:
+            return
+        i = scattered(turn, subcarriers)
+        before = schedule.power[i]
+        pair_anew(cell, schedule, i, price, before + max(spare, 0.0))
+        spare += before - schedule.power[i]
+
+
+@leaf
+def fit(
+    cell: Cell, schedule: Schedule, prices: tuple[float, float], drawn: int, extra: Floats
+) -> None:
+    """Raise the price until the budget holds, and then lower it to spend what is left.
+
+    ``prices`` are the present one and the least. ``drawn`` picks the first subcarrier, and if it is
+    odd, users give up places only and keep their levels. ``extra`` is working memory, by user.
+    """
+    (price, least_price), first, may_step = prices, drawn // 2, drawn % 2 == 0
+    high, rise = price, 1.2
+    while total(schedule.power) > 1 + _ROUNDING and high < 1e35:
+        high, rise = min(high * rise, 1e35), rise**1.5
+        while may_step and total(schedule.power) > 1:
+            if not _step_a_level(cell, schedule, -1, high, extra):
+                break
+        _pair_within(cell, schedule, high, first, True)
+    for low in 0.6 * price, least_price:
+        _pair_within(cell, schedule, low, first, False)
+        while _step_a_level(cell, schedule, 1, low, extra):
+            pass

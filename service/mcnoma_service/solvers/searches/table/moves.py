@@ -1,0 +1,326 @@
+"""A move: one user's best level and places, with the others' levels fixed. Levels are in lanes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcnoma.arrays import Floats, Ints, Singles
+from mcnoma_service.solvers.core.intrinsics import int64, unsigned
+from mcnoma_service.solvers.core.jit import formula, leaf, routine
+from mcnoma_service.solvers.core.vectors import (
+    Lanes,
+    bits,
+    first_bit,
+    larger,
+    largest,
+    load16,
+    load32,
+    smaller,
+    store,
+    where,
+)
+from mcnoma_service.solvers.links.table.cell import (
+    ALONE,
+    LEVEL_LANES,
+    LOAD,
+    RATE,
+    ROOM,
+    STRONG,
+    USER_LANES,
+    WEAK,
+    Cell,
+)
+from mcnoma_service.solvers.searches.table.pairing import (
+    NO_ROOM,
+    ROUGHLY,
+    holders_of,
+    pair_anew,
+    pair_in,
+    place_worths,
+)
+from mcnoma_service.solvers.searches.table.schedule import (
+    INDEX,
+    LACKING,
+    URGENCY,
+    VALUE,
+    WANTED,
+    WEIGHT,
+    Schedule,
+    holds,
+    leave,
+    set_level,
+    worth,
+)
+
+_NEVER = -1e30  # the gain of a place that cannot be had
+# Two short cuts, which lose about 0.1%. Beside a better user, one adds at most this share of its
+# profit alone. And a user with few places does not look at links this much worse than its mean.
+_ADDED_SHARE = 0.35
+_FEW_PLACES, _POOR_LINK = 1 / 3, 1.3
+
+
+class Workspace(NamedTuple):
+    """A *row* is a subcarrier that may be worth having to the user being weighed."""
+
+    gain: Singles  # rows x lanes: how the subcarrier's profit changes, the user's own worth aside
+    subcarrier: Ints  # by row
+    ranked: Singles  # rows x 2 x lanes: gains for each unit of bandwidth from the best, and that
+    # The subcarriers that are of use at the best level, and their gains for each unit of bandwidth:
+    wanted: Ints
+    wanted_gain: Floats
+    paid: Floats  # by user: what a nat cost it in its dearest place, at its last move
+
+
+class Offer(NamedTuple):
+    gain: float
+    level: int
+    places: int  # in ``Workspace.wanted``
+
+
+@routine
+def new_workspace(cell: Cell) -> Workspace:
+    rows = len(cell.cap) + 1
+    return Workspace(
+        gain=np.empty((rows, LEVEL_LANES), np.float32),
+        subcarrier=np.empty(rows, np.int32),
+        ranked=np.empty((rows, 2, LEVEL_LANES), np.float32),
+        wanted=np.empty(rows, np.int32),
+        wanted_gain=np.empty(rows),
+        paid=np.zeros(cell.nobody + 1),
+    )
+
+
+@formula
+def _worths(schedule: Schedule, k: int, before: Lanes, more: Lanes) -> Lanes:
+    """``worth``, in lanes, for a user that holds no place."""
+    terms = schedule.terms
+    counted = larger(smaller(terms[WANTED, k] - before, more), 0.0)
+    lacking = larger(smaller(terms[LACKING, k] - before, more), 0.0)
+    return counted * terms[WEIGHT, k] + lacking * terms[URGENCY, k]
+
+
+@formula
+def _beside(cell: Cell, schedule: Schedule, option: tuple[int, int], p: int, i: int) -> Lanes:
+    """The power for a user at each level from the one given, paired with ``p`` at its own."""
+    (k, j), needs, terms, p = option, cell.rough_needs, schedule.terms, unsigned(p)
+    own, other = cell.rough_noise[i, k], cell.rough_noise[i, p]
+    role = unsigned(2 * (own > other))  # WEAK and ROOM are two terms after STRONG and LOAD
+    fixed = load32(needs, (k, STRONG + role, j)) * own + terms[unsigned(WEAK - role), p] * other
+    room = (terms[unsigned(ROOM - role), p] - load32(needs, (k, LOAD + role, j))) * (
+        1 - int64(role)
+    )
+    power = fixed / larger(room, NO_ROOM)
+    if own == other:
+        fixed = load32(needs, (k, WEAK, j)) * own + terms[STRONG, p] * other
+        room = load32(needs, (k, ROOM, j)) - terms[LOAD, p]
+        power = smaller(power, fixed / larger(room, NO_ROOM))
+    return power
+
+
+@formula
+def _same_pair(schedule: Schedule, i: int, j: int) -> bool:
+    return bool(
+        schedule.user[0, i] == schedule.user[0, j] and schedule.user[1, i] == schedule.user[1, j]
+    )
+
+
+@formula
+def _weigh(
+    cell: Cell,
+    schedule: Schedule,
+    option: tuple[int, int],
+    price: float,
+    work: Workspace,
+    worst_noise: float,
+) -> int:
+    """Fill in the rows, for the user alone or with its best partner. Returns how many there are."""
+    (k, j), terms, rows = option, schedule.terms, 0
+    rate, alone = load32(cell.rough_needs, (k, RATE, j)), load32(cell.rough_needs, (k, ALONE, j))
+    for turn in range(len(cell.cap)):
+        i = unsigned(turn)
+        if cell.noise[i, k] > worst_noise:
+            continue
+        if cell.repeats[i] and _same_pair(schedule, i, i - 1):
+            if rows and work.subcarrier[unsigned(rows - 1)] == i - 1:
+                store(work.gain, (rows, 0), load32(work.gain, (rows - 1, 0)))
+                work.subcarrier[unsigned(rows)], rows = i, rows + 1
+            continue
+        own, cap = cell.rough_noise[i, k], np.float32(cell.cap[i] * ROUGHLY)
+        power, first = alone * own, _worths(schedule, k, rate * 0.0, rate * cell.bandwidth[i])
+        profit = where(power <= cap, power * -price, _NEVER)
+        hope = largest(profit + first)
+        if hope <= 0:
+            continue
+        holders, resent = holders_of(cell, schedule, i), cell.resent[0, i]
+        present = holders.strong_worth + holders.weak_worth - price * schedule.power[i]
+        if resent != cell.nobody:
+            other = cell.rough_noise[i, resent]
+            in_between = other < own < other * cell.combining_gain[resent]
+            if schedule.layers == 1 or cell.resent[1, i] != cell.nobody or in_between:
+                continue
+            power = _beside(cell, schedule, option, resent, i)
+            profit = where(power <= cap, power * -price, _NEVER)
+        elif schedule.layers == 2:
+            least_solo = max(
+                min(present - _ADDED_SHARE * hope, (present - hope) * (1 / _ADDED_SHARE)), 0.0
+            )
+            for x in range(0, cell.nobody, USER_LANES):
+                value = place_worths(cell, schedule, i, holders, x)
+                cost = load16(terms, (ALONE, x)) * load16(cell.rough_noise, (i, x)) * price
+                solo, index = value - cost, load16(terms, (INDEX, x))
+                holding = (index == holders.strong) | (index == holders.weak)
+                partners = bits(
+                    solo > where(holding, solo * 0.0 + max(present - hope, 0.0), least_solo)
+                )
+                store(terms, (VALUE, x), value)
+                while partners:
+                    p, partners = unsigned(x + first_bit(partners)), partners & (partners - 1)
+                    power = _beside(cell, schedule, option, p, i)
+                    paired = where(power <= cap, terms[VALUE, p] - power * price, _NEVER)
+                    profit = larger(profit, paired)
+        gain = profit - present
+        store(work.gain, (rows, 0), gain)
+        work.subcarrier[unsigned(rows)] = i
+        rows += bits(gain + first > 0.0) != 0
+    return rows
+
+
+@formula
+def _rank(cell: Cell, work: Workspace, rows: int, depth: int) -> None:
+    """An insertion sort in every lane, which keeps the best ``depth`` rows."""
+    ranked = work.ranked
+    for row in range(rows):
+        bandwidth = cell.bandwidth[unsigned(work.subcarrier[row])]
+        gain = load32(work.gain, (row, 0)) * (1 / bandwidth)
+        width = where(gain > np.inf, gain, bandwidth)
+        if row < depth or bits(gain > load32(ranked, (depth - 1, 0, 0))):
+            for y in range(min(row, depth)):
+                held = load32(ranked, (y, 0, 0))
+                if not cell.even:
+                    held_width = load32(ranked, (y, 1, 0))
+                    store(ranked, (y, 1, 0), where(gain > held, width, held_width))
+                    width = where(gain > held, held_width, width)
+                store(ranked, (y, 0, 0), larger(gain, held))
+                gain = smaller(gain, held)
+            store(ranked, (min(row, depth), 0, 0), gain)
+            store(ranked, (min(row, depth), 1, 0), width)
+
+
+@formula
+def _total_gains(
+    cell: Cell, schedule: Schedule, option: tuple[int, int], work: Workspace, rows: int
+) -> Lanes:
+    """What the user would gain at each level, less the cost of any shortfall that is left.
+
+    Without limits it takes every place that pays. With one that binds, it takes them from the
+    cheapest for as long as they pay.
+    """
+    (k, j), terms = option, schedule.terms
+    rate = load32(cell.rough_needs, (k, RATE, j))
+    gained = sent = rate * 0.0
+    for row in range(rows):
+        more = rate * cell.bandwidth[unsigned(work.subcarrier[row])]
+        net = load32(work.gain, (row, 0)) + smaller(more, terms[WANTED, k]) * terms[WEIGHT, k]
+        gained, sent = gained + larger(net, 0.0), sent + where(net > 0.0, more, 0.0)
+    best = gained == largest(gained)
+    most_sent = largest(where(best, sent, 0.0))
+    if terms[LACKING, k] <= most_sent <= terms[WANTED, k]:
+        return where((sent >= terms[LACKING, k]) & best, gained, _NEVER)
+
+    depth = rows
+    if most_sent > terms[WANTED, k] and cell.even:  # it would hardly spread over many more
+        depth = min(rows, int(3 + 2 * terms[WANTED, k] / largest(where(best, rate, 0.0))))
+    _rank(cell, work, rows, depth)
+    gained = sent = rate * 0.0
+    for row in range(depth):
+        width = load32(work.ranked, (row, 1, 0))
+        gain, more = load32(work.ranked, (row, 0, 0)) * width, rate * width
+        pays = gain + _worths(schedule, k, sent, more) > 0.0
+        gained, sent = gained + where(pays, gain, 0.0), sent + where(pays, more, 0.0)
+    gained = gained + smaller(sent, terms[WANTED, k]) * terms[WEIGHT, k]
+    return gained - larger(terms[LACKING, k] - sent, 0.0) * terms[URGENCY, k]
+
+
+@formula
+def _best_offer(
+    cell: Cell, schedule: Schedule, user: int, price: float, work: Workspace, worst_noise: float
+) -> Offer:
+    """For a user that is silent. The offer's level is 0 if it can gain nothing."""
+    k, terms = unsigned(user), schedule.terms
+    silent = -max(terms[LACKING, k], 0.0) * terms[URGENCY, k]
+    best = Offer(silent * (1 - 1e-6), 0, 0)
+    for j in range(0, len(cell.mcs), LEVEL_LANES):
+        rows = _weigh(cell, schedule, (k, j), price, work, worst_noise)
+        gains = _total_gains(cell, schedule, (k, j), work, rows)
+        top = largest(gains)
+        if top > best.gain:
+            lane, count = unsigned(first_bit(bits(gains == top))), 0
+            rate = cell.needs[k, RATE, j + lane]
+            for row in range(rows):
+                i = unsigned(work.subcarrier[row])
+                gain, bandwidth = work.gain[row, lane], cell.bandwidth[i]
+                work.wanted[unsigned(count)] = i
+                work.wanted_gain[unsigned(count)] = gain / bandwidth
+                count += gain + worth(cell, schedule, k, 0.0, rate * bandwidth) > 0
+            best = Offer(top, j + int64(lane), count)
+    return Offer(best.gain - silent, best.level, best.places)
+
+
+@formula
+def _accept(
+    cell: Cell, schedule: Schedule, k: int, offer: Offer, price: float, work: Workspace
+) -> None:
+    """Put the user at the offer's level, and pair it into the wanted subcarriers while they pay."""
+    set_level(cell, schedule, k, offer.level)
+    wanted, gain, rate = work.wanted, work.wanted_gain, cell.needs[k, RATE, offer.level]
+    is_limited = cell.demand.floor[k] > 0 or cell.demand.ceiling[k] < np.inf
+    for x in range(offer.places):
+        y = unsigned(x)
+        for z in range(x + 1, offer.places * is_limited):
+            y = unsigned(z) if gain[z] > gain[y] else y
+        i, cost = wanted[y], -gain[y]
+        wanted[y], gain[y] = wanted[x], gain[x]
+        value = worth(cell, schedule, k, schedule.user_rate[k], rate * cell.bandwidth[i])
+        if value > max(cost * cell.bandwidth[i], 0.0):
+            pair_in(cell, schedule, k, i, price)
+            work.paid[k] = (
+                cost * cell.bandwidth[i] / min(rate * cell.bandwidth[i], cell.demand.ceiling[k])
+            )
+        elif cell.even or value == 0:
+            break
+
+
+@leaf
+def silence(cell: Cell, schedule: Schedule, k: int, price: float, work: Workspace) -> None:
+    """Take the user out of the slot, and give its places to the others."""
+    count = 0
+    for i in range(len(cell.cap) * (schedule.places[k] > 0)):
+        work.wanted[unsigned(count)] = i
+        count += holds(schedule, k, i)
+    for x in range(count):
+        leave(cell, schedule, k, work.wanted[x])
+    set_level(cell, schedule, k, 0)
+    for x in range(count):
+        pair_anew(cell, schedule, work.wanted[x], price, 1.0)
+
+
+@formula
+def move(
+    cell: Cell,
+    schedule: Schedule,
+    k: int,
+    terms: tuple[float, float],
+    thorough: bool,
+    work: Workspace,
+) -> None:
+    """``terms`` are the price of power, and the least gain for which the user is scheduled."""
+    (price, least_gain), level, worst_noise = terms, schedule.level[k], np.inf
+    has_few = schedule.places[k] + 1 <= _FEW_PLACES * len(cell.cap)
+    if has_few and cell.demand.floor[k] == 0 and not thorough:
+        worst_noise = _POOR_LINK * cell.mean_noise[k]
+    silence(cell, schedule, k, price, work)
+    offer = _best_offer(cell, schedule, k, price, work, worst_noise)
+    if offer.level > 0 and offer.gain > least_gain:
+        _accept(cell, schedule, k, offer, price, work)
+    elif cell.grants == cell.nobody:
+        set_level(cell, schedule, k, level)  # a pairing may yet find it a place

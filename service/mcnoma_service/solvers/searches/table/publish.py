@@ -1,0 +1,83 @@
+"""From a schedule to powers, SINRs and rates in the caller's units."""
+
+import numpy as np
+
+from mcnoma.arrays import Floats
+from mcnoma_service.solvers.core.jit import leaf, routine
+from mcnoma_service.solvers.core.slot import Slot
+from mcnoma_service.solvers.core.stop import ROUNDING_MARGIN
+from mcnoma_service.solvers.links.impairments import Impairments, least_shares, published_places
+from mcnoma_service.solvers.links.table.cell import (
+    RATE,
+    SINR,
+    THRESHOLD_SLACK,
+    Cell,
+    Table,
+    is_resent,
+)
+from mcnoma_service.solvers.searches.table.schedule import Schedule, held_worth, leave
+from mcnoma_service.solvers.solution import Solution
+
+
+@leaf
+def _drop_spare_places(cell: Cell, schedule: Schedule) -> None:
+    for i in range(len(cell.cap)):
+        for m in 1, 0:
+            k = schedule.user[m, i]
+            if (
+                k != cell.nobody
+                and not is_resent(cell, k)
+                and held_worth(cell, schedule, k, i) == 0
+            ):
+                leave(cell, schedule, k, i)
+
+
+@routine
+def _shares(cell: Cell, link: Impairments, schedule: Schedule) -> Floats:
+    """Each place's power: just over its threshold, or just under it where nothing more fits."""
+    share, spent = np.zeros(schedule.user.shape), 0.0
+    for i in range(len(cell.cap)):
+        b, a = schedule.user[0, i], schedule.user[1, i]
+        if b == cell.nobody:
+            continue
+        noise = cell.noise[i, b], cell.noise[i, a]
+        sinr_b = cell.needs[b, SINR, schedule.level[b]]
+        sinr_a = cell.needs[a, SINR, schedule.level[a]]
+        for lift in 1 + 2 * THRESHOLD_SLACK, 1.0:
+            strong, weak = least_shares(link, b, noise, (lift * sinr_b, lift * sinr_a))
+            if strong + weak <= schedule.power[i] * (1 + 1e-7):
+                break
+        scale = min(cell.cap[i] / (strong + weak), 1.0)
+        share[0, i], share[1, i] = scale * strong, scale * weak
+        spent += share[0, i] + share[1, i]
+    for m in range(2):
+        for i in range(len(cell.cap)):
+            share[m, i] /= max(spent, 1.0)
+    return share
+
+
+@routine
+def publish_schedule(
+    slot: Slot, link: Impairments, table: Table, cell: Cell, schedule: Schedule, bound: float
+) -> Solution:
+    _drop_spare_places(cell, schedule)
+    places = published_places(slot, link, schedule.user, _shares(cell, link, schedule))
+    user_rate, user_mcs = np.zeros(cell.nobody), np.full(cell.nobody, -1, np.int32)
+    for m in range(slot.layers):
+        for i in range(len(cell.cap)):
+            k = places.users[m, i]
+            if k >= 0:
+                user_mcs[k] = cell.mcs[schedule.level[k]]
+                user_rate[k] += cell.needs[k, RATE, schedule.level[k]] * cell.bandwidth[i]
+    for x in range(len(table.resent)):
+        k = table.resent[x, 0]
+        user_mcs[k] = table.resent[x, 1] if user_mcs[k] >= 0 else -1
+    value, unit = 0.0, slot.rate_unit * slot.weight_unit
+    for k in range(cell.nobody):
+        counted = min(user_rate[k], cell.demand.ceiling[k])
+        value, user_rate[k] = value + slot.weight[k] * counted, counted * slot.rate_unit
+    bound = max(value, bound * (1 + ROUNDING_MARGIN))
+    users, power_w, sinr = places
+    return Solution(
+        users, power_w, sinr, user_rate, value * unit, bound * unit, 0, 0, False, user_mcs
+    )
