@@ -1,6 +1,6 @@
 """Rate limits at NR size, on slots that were not built to suit the solver."""
 
-import functools
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +12,11 @@ from mcnoma_service import allocate
 from tests.benchmarks.solver import medians, solving
 from tests.benchmarks.timing import header, ratio_header, ratio_row, row, unit_s
 from tests.support.greedy import greedy_rates, with_mild_floors
-from tests.support.slots import in_subbands, with_buffers, with_limits
+from tests.support.slots import in_subbands, with_buffers, with_fair_weights, with_limits
 
 CHANNELS = {"Rayleigh": 1, "subbands of 16": 16, "flat": 273}
-LOADS, SLOTS = (1, 2, 4), 20
+WEIGHTS = {"distance": lambda slot: slot, "fair": with_fair_weights}
+LOADS, SLOTS = (1, 2, 4), 24
 CURVE_UNITS = 2, 3, 4, 6, 10, 16, 25, 40
 PLOT = Path("build/limits.png")
 
@@ -67,21 +68,22 @@ def draw(curves):
 def run():
     rng, curves = np.random.default_rng(0), {}
     header(
-        "slots", "load", "greedy's share", "share at 4 units: median, worst", "below greedy",
+        "slots", "weights", "greedy's share", "share at 4 units: median, worst", "below greedy",
         "time over the limit: median, worst", "floors met", "uncut gap: median, worst",
         "uncut units",
     )  # fmt: skip
     for users in 16, 64:
         for name, width in CHANNELS.items():
             every = []
-            for load in LOADS:
-                make = functools.partial(in_subbands, rng, users, 273, width)
-                found = [measure(rng, with_buffers(rng, make(), load)) for _ in range(SLOTS)]
+            for weights, weigh in WEIGHTS.items():
+                slots = [weigh(in_subbands(rng, users, 273, width)) for _ in range(SLOTS)]
+                loads = itertools.cycle(LOADS)
+                found = [measure(rng, with_buffers(rng, each, next(loads))) for each in slots]
                 column = {key: np.array([each[key] for each in found]) for key in found[0]}
                 every += found
                 row(
                     f"{users} × 273, {name}",
-                    load,
+                    weights,
                     f"{np.median(column['greedy']):.0%}",
                     f"{np.median(column['share']):.1%}, {column['share'].min():.1%}",
                     column["below"].sum(),
@@ -100,3 +102,7 @@ def run():
     pairs = [(with_limits(rng, p), p) for p in (paper_slot(rng, 16, 64) for _ in range(60))]
     timed = medians([tuple(map(solving, pair)) for pair in pairs], 5)
     ratio_row("16 × 64, a third of the users limited, over no limits", *timed)
+    pairs = [(limited.replace(evm=1e-9), limited) for limited, _ in pairs]
+    ratio_row(
+        "the same with `evm=1e-9`, over none", *medians([tuple(map(solving, p)) for p in pairs], 5)
+    )

@@ -3,10 +3,16 @@
 import numpy as np
 
 
+def _sinr_at_equal_power(problem):
+    equal_w = problem.power_budget_w / problem.num_subcarriers
+    snr = problem.gain / problem.noise_power_w * np.minimum(equal_w, problem.subcarrier_power_cap_w)
+    return snr / (1 + problem.evm**2 * snr)
+
+
 def greedy_rates(problem):
     """Each subcarrier in turn goes to whoever has the most weighted bits to send on it."""
-    snr = problem.gain / problem.noise_power_w * problem.power_budget_w / problem.num_subcarriers
-    rate, sent = problem.subcarrier_bandwidth_hz * np.log2(1 + snr), np.zeros(problem.num_users)
+    rate = problem.subcarrier_bandwidth_hz * np.log2(1 + _sinr_at_equal_power(problem))
+    sent = np.zeros(problem.num_users)
     ceiling = np.inf if problem.max_rate is None else problem.max_rate
     for column in rate.T:
         useful = np.minimum(column, ceiling - sent)
@@ -24,18 +30,14 @@ def with_mild_floors(rng, problem):
 
 
 def greedy_table_value(problem):
-    """The same with a table, caps and grants. Each user then takes its one best MCS."""
+    """The same with a table and grants. Each user then takes its one best MCS."""
     table, users = problem.mcs_table, problem.num_users
-    power_w = np.minimum(
-        problem.power_budget_w / problem.num_subcarriers, problem.subcarrier_power_cap_w
-    )
-    snr = problem.gain / problem.noise_power_w * power_w
     margin_db = 0 if problem.sinr_margin_db is None else problem.sinr_margin_db[:, None, None]
     needed = 10 ** ((table.required_sinr_db + margin_db) / 10)
-    decodes = (snr / (1 + problem.evm**2 * snr))[:, :, None] >= needed
+    decodes = _sinr_at_equal_power(problem)[:, :, None] >= needed
     carried = decodes * table.spectral_efficiency * problem.subcarrier_bandwidth_hz[:, None]
     ceiling = np.full(users, np.inf) if problem.max_rate is None else problem.max_rate
-    sent, held = np.zeros(users), np.zeros(snr.shape, bool)
+    sent, held = np.zeros(users), np.zeros(problem.gain.shape, bool)
     for i, rate in enumerate(carried.max(axis=2).T):
         may = (sent > 0) | (np.count_nonzero(sent) < (problem.max_scheduled_users or users))
         useful = np.minimum(rate, ceiling - sent) * may

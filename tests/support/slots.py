@@ -156,6 +156,12 @@ def in_subbands(rng, users, subcarriers, width):
     return slot.replace(gain=slot.gain[:, np.arange(subcarriers) // width * width])
 
 
+def with_fair_weights(problem):
+    """1 / each user's own rate at equal power, as proportional fairness gives with wideband CQI."""
+    snr = problem.gain / problem.noise_power_w * problem.power_budget_w / problem.num_subcarriers
+    return problem.replace(weights=1 / np.log2(1 + snr).mean(axis=1))
+
+
 def with_tight_floors(rng, problem):
     """Floors a little under the rates of a random allocation, so that they can be met."""
     layers = min(problem.max_users_per_subcarrier, problem.num_users)

@@ -1,35 +1,94 @@
-"""The online search, by the engine that fits the problem."""
+"""The online search: the engine that fits the problem, and what all engines' answers need."""
 
-import functools
+from collections.abc import Callable
 
 from mcnoma import Problem
 from mcnoma.kinds import Kind, kind_of
 from mcnoma_service.solvers.baseline import with_lagrangian_bound
 from mcnoma_service.solvers.core.slot import posed
-from mcnoma_service.solvers.core.stop import Stop
-from mcnoma_service.solvers.links.impairments import impairments
+from mcnoma_service.solvers.core.stop import TIME_LIMIT, Stop
 from mcnoma_service.solvers.searches.ideal.search import solve_ideal
-from mcnoma_service.solvers.searches.limits.outcome import solve_limited
-from mcnoma_service.solvers.searches.limits.search import search_ideal
-from mcnoma_service.solvers.searches.shannon.limited import search_shannon
-from mcnoma_service.solvers.searches.shannon.solve import solve_shannon
+from mcnoma_service.solvers.searches.limits.search import search_limited
+from mcnoma_service.solvers.searches.shannon.solve import search_shannon
 from mcnoma_service.solvers.searches.table.solve import search_table
-from mcnoma_service.solvers.solution import Solution
+from mcnoma_service.solvers.solution import Outcome, Solution, is_better, with_layers
+
+Engine = Callable[[Problem, int, Stop], Outcome]
+
+_ENGINES: dict[Kind, Engine] = {
+    Kind.LIMITS: search_limited,
+    Kind.SHANNON_LIMITS: search_limited,
+    Kind.SHANNON: search_shannon,
+    Kind.TABLE: search_table,
+}
 
 
 def search(problem: Problem, layers: int, stop: Stop) -> Solution:
     """Schedule at most ``layers`` users a subcarrier. The bound is for the problem as posed."""
-    kind = kind_of(problem)
-    if kind == Kind.TABLE:
-        return search_table(problem, layers, stop).solution
-    if kind == Kind.SHANNON:
-        return solve_shannon(problem, layers, stop)
-    if kind == Kind.SHANNON_LIMITS:
-        on_link = functools.partial(search_shannon, impairments(problem))
-        return solve_limited(on_link, problem, layers, stop)
-    if kind == Kind.LIMITS:
-        return solve_limited(search_ideal, problem, layers, stop)
-    if layers == problem.max_users_per_subcarrier:
-        return solve_ideal(posed(problem), stop)
-    fewer = solve_ideal(posed(problem)._replace(layers=layers), stop)
-    return with_lagrangian_bound(problem, fewer, stop)
+    fewer = layers < problem.max_users_per_subcarrier
+    if (engine := _ENGINES.get(kind_of(problem))) is None:
+        if not fewer:
+            return solve_ideal(posed(problem), stop)
+        plain = solve_ideal(posed(problem)._replace(layers=layers), stop)
+        return with_lagrangian_bound(problem, plain, stop)
+    found = engine(problem, layers, stop)
+    if fewer:
+        found = _bounded_as_posed(problem, found, stop)
+    elif layers > 1:
+        found = _no_worse_than_unpaired(problem, found, stop)
+    return concluded(problem, found, stop)
+
+
+def concluded(problem: Problem, found: Outcome, stop: Stop) -> Solution:
+    """An answer that misses an obligation is measured against the problem without them."""
+    if not (found.shortfall or found.blocks_missed):
+        return found.solution
+    blocks = () if found.blocks_missed else problem.retransmissions
+    return _bounded_by(problem.replace(min_rate=None, retransmissions=blocks), found, stop)[0]
+
+
+def _bounded_as_posed(problem: Problem, found: Outcome, stop: Stop) -> Outcome:
+    solution, impossible = _bounded_by(problem, found, stop)
+    return found._replace(solution=solution._replace(floors_impossible=impossible))
+
+
+def _bounded_by(problem: Problem, found: Outcome, stop: Stop) -> tuple[Solution, bool]:
+    """The solution with ``problem``'s bound, and whether its floors are proved impossible."""
+    solution, bound, impossible = found.solution, found.rough_bound, False
+    if not (limit := _out_of_time(found, stop)):
+        layers, kind = problem.max_users_per_subcarrier, kind_of(problem)
+        proof = (
+            _ENGINES[kind](problem, layers, stop.inner()).solution
+            if kind in _ENGINES
+            else solve_ideal(posed(problem), stop.inner())
+        )
+        bound, limit, impossible = proof.upper_bound, proof.limit, proof.floors_impossible
+    bound = max(bound, solution.weighted_sum_rate)
+    return solution._replace(upper_bound=bound, limit=solution.limit or limit), impossible
+
+
+def _no_worse_than_unpaired(problem: Problem, found: Outcome, stop: Stop) -> Outcome:
+    """Pairing may not pay at all. Unless a bound shows that it does, search without it too."""
+    paired = found.solution
+    value, bound = paired.weighted_sum_rate, paired.upper_bound
+    settled = not found.shortfall and (value >= found.unpaired_bound or stop.closed(value, bound))
+    if settled or paired.floors_impossible:
+        return found
+    if limit := _out_of_time(found, stop):
+        return found._replace(solution=paired._replace(limit=limit))
+    alone = _ENGINES[kind_of(problem)](problem, 1, stop)
+    limit = paired.limit or TIME_LIMIT * (alone.solution.limit == TIME_LIMIT)
+    if not is_better(alone, found):
+        return found._replace(solution=paired._replace(limit=limit))
+    solution = with_layers(alone.solution, problem.max_users_per_subcarrier)._replace(
+        upper_bound=max(bound, alone.solution.weighted_sum_rate),
+        iterations=paired.iterations,
+        limit=limit,
+        floors_impossible=False,
+    )
+    return alone._replace(solution=solution, rough_bound=found.rough_bound)
+
+
+def _out_of_time(found: Outcome, stop: Stop) -> int:
+    """``TIME_LIMIT`` if there is no time for a second search, and otherwise ``NO_LIMIT``."""
+    return TIME_LIMIT if found.solution.limit == TIME_LIMIT else stop.inner().limit(0)

@@ -25,6 +25,23 @@ class Solution(NamedTuple):
     user_mcs: Ints | None = None
 
 
+class Outcome(NamedTuple):
+    """An engine's answer. Its bound is for the layers searched, with every obligation met."""
+
+    solution: Solution
+    shortfall: float  # under the floors
+    blocks_missed: bool  # a retransmission is left out
+    rough_bound: float  # holds without the obligations too, and for any M
+    unpaired_bound: float  # for one user a subcarrier
+
+
+def is_better(new: Outcome, old: Outcome) -> bool:
+    def rank(outcome: Outcome) -> tuple[bool, float, float]:
+        return outcome.blocks_missed, outcome.shortfall, -outcome.solution.weighted_sum_rate
+
+    return rank(new) < rank(old) and not new.blocks_missed
+
+
 def with_layers(solution: Solution, layers: int) -> Solution:
     """``solution`` with empty layers added, up to ``layers``."""
     held, subcarriers = solution.users.shape

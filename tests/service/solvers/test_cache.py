@@ -29,6 +29,7 @@ def test_an_edit_recompiles_only_the_engines_that_depend_on_it(tmp_path, monkeyp
             ("searches/limits/laplacian.py", {"limits"}),
             ("links/ideal/chains.py", {"ideal", "limits"}),
             ("core/vectors.py", {"table"}),
+            ("prices/step.py", {"limits", "table"}),
             ("core/intrinsics.py", set(ENGINES)),
             ("methods/polyblock.py", set()),
         ):

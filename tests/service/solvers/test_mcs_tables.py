@@ -148,7 +148,8 @@ def test_degenerate_slots(client, method, fields, termination):
     ("setting", "limit"), [("time_limit_us", Limit.TIME), ("max_iterations", Limit.ITERATIONS)]
 )
 def test_a_search_cut_short_is_still_feasible_and_bounded(rng, method, setting, limit):
-    problem = on_real_link(rng, urban(rng, 6, 10), coarse_table(3)).replace(max_scheduled_users=3)
+    problem = on_real_link(rng, urban(rng, 6, 10), coarse_table(3))
+    problem = problem.replace(max_scheduled_users=5, max_rate=rng.uniform(5, 15, 6))
     cut = verified(problem, allocate(problem, Options(method, **{setting: 1})))
     assert cut.limit == limit and cut.weighted_sum_rate > 0
     assert cut.upper_bound >= allocate(problem).weighted_sum_rate

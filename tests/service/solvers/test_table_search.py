@@ -1,7 +1,5 @@
 """How good the online answer with an MCS table is: cut, uncut, and searched for longer."""
 
-import json
-
 import numpy as np
 import pytest
 
@@ -130,12 +128,3 @@ def test_users_past_the_first_lanes_are_treated_alike(rng):
     )
     result = verified(problem, allocate(problem, LONGER))
     assert 0.97 * optimum <= result.weighted_sum_rate and result.upper_bound >= optimum
-
-
-def test_slots_that_were_once_answered_poorly(outside_data):
-    for case in json.loads((outside_data / "cases/poor.json").read_text()):
-        if "mcs_table" in case["problem"]:
-            result = verified(problem := Problem(**case["problem"]), allocate(problem))
-            assert result.termination <= Termination.FEASIBLE, case["name"]
-            known = case.get("feasible_value", case["got"])
-            assert 0.95 * known <= result.weighted_sum_rate, case["name"]

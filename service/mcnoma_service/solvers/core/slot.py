@@ -32,6 +32,14 @@ class Posed(NamedTuple):
     layers: int
 
 
+class Units(NamedTuple):
+    """What 1 stands for in a ``Slot``."""
+
+    power_w: float
+    rate: float  # in bit/s
+    weight: float
+
+
 class Slot(NamedTuple):
     """A problem with the budget, the top weight and the widest subcarrier all 1, in nats."""
 
@@ -40,9 +48,7 @@ class Slot(NamedTuple):
     bandwidth: Floats  # N
     cap: Floats  # N: at most 1, or NO_CAP
     layers: int  # M
-    power_unit_w: float
-    rate_unit: float  # in bit/s
-    weight_unit: float
+    units: Units
 
 
 class Published(NamedTuple):
@@ -131,8 +137,8 @@ def normalise(problem: Posed) -> Slot:
                 break
     for k in range(users):
         weight[k] = weight[k] / heaviest if weight[k] > NEGLIGIBLE * heaviest else 0.0
-    rate_unit = widest_hz / math.log(2)
-    return Slot(strength, weight, bandwidth, cap, layers, budget_w, rate_unit, heaviest)
+    units = Units(budget_w, widest_hz / math.log(2), heaviest)
+    return Slot(strength, weight, bandwidth, cap, layers, units)
 
 
 @leaf
@@ -144,13 +150,54 @@ def all_caps_reach(slot: Slot, power: float) -> bool:
 
 
 @routine
+def with_subcarriers(slot: Slot, strength: Floats, bandwidth: Floats, cap: Floats) -> Slot:
+    """Compiled code has no ``_replace``."""
+    return Slot(
+        strength=strength,
+        weight=slot.weight,
+        bandwidth=bandwidth,
+        cap=cap,
+        layers=slot.layers,
+        units=slot.units,
+    )
+
+
+@routine
+def with_weights(slot: Slot, weight: Floats) -> Slot:
+    return Slot(
+        strength=slot.strength,
+        weight=weight,
+        bandwidth=slot.bandwidth,
+        cap=slot.cap,
+        layers=slot.layers,
+        units=slot.units,
+    )
+
+
+@routine
+def unpaired(slot: Slot) -> Slot:
+    return Slot(
+        strength=slot.strength,
+        weight=slot.weight,
+        bandwidth=slot.bandwidth,
+        cap=slot.cap,
+        layers=1,
+        units=slot.units,
+    )
+
+
+@routine
 def loosened(slot: Slot) -> Slot:
     """The same problem, with NO_CAP in place of each cap that the budget implies."""
     cap = slot.cap.copy()
     for i in range(len(cap)):
         cap[i] = cap[i] if cap[i] < 1 else NO_CAP
-    strength, weight, bandwidth, _, layers, power_unit_w, rate_unit, weight_unit = slot
-    return Slot(strength, weight, bandwidth, cap, layers, power_unit_w, rate_unit, weight_unit)
+    return with_subcarriers(slot, slot.strength, slot.bandwidth, cap)
+
+
+@leaf
+def in_callers_units(slot: Slot, bound: float) -> float:
+    return bound * slot.units.rate * slot.units.weight * (1 + ROUNDING_MARGIN)
 
 
 @routine
@@ -162,9 +209,9 @@ def publish(slot: Slot, users: Ints, share: Floats, bound: float) -> Published:
         layer, below = 0, 0.0
         for m in range(len(users)):
             k, own = users[m, i], share[m, i] * INSIDE
-            if k >= 0 and own * slot.power_unit_w > 0:
+            if k >= 0 and own * slot.units.power_w > 0:
                 placed[layer, i] = k
-                power_w[layer, i] = own * slot.power_unit_w
+                power_w[layer, i] = own * slot.units.power_w
                 sinr[layer, i] = own * slot.strength[k, i] / (1 + below * slot.strength[k, i])
                 layer, below = layer + 1, below + own
     return with_rates(slot, placed, power_w, sinr, bound)
@@ -177,12 +224,12 @@ def with_rates(slot: Slot, placed: Ints, power_w: Floats, sinr: Floats, bound: f
     user_rate, rate = np.zeros(len(slot.weight)), np.empty(shape[1])
     for m in range(shape[0]):
         for i in range(shape[1]):
-            rate[i] = slot.rate_unit * slot.bandwidth[i] * capacity(sinr[m, i], 1.0)
+            rate[i] = slot.units.rate * slot.bandwidth[i] * capacity(sinr[m, i], 1.0)
         for i in range(shape[1]):
             user_rate[max(placed[m, i], 0)] += rate[i]
     value = 0.0
     for k in range(len(user_rate)):
         value += slot.weight[k] * user_rate[k]
-    bound = max(value, bound * slot.rate_unit * (1 + ROUNDING_MARGIN))
-    unit = slot.weight_unit
+    bound = max(value, bound * slot.units.rate * (1 + ROUNDING_MARGIN))
+    unit = slot.units.weight
     return Published(placed, power_w, sinr, user_rate, value * unit, bound * unit)

@@ -6,7 +6,7 @@ import numpy as np
 
 from mcnoma.arrays import Ints
 from mcnoma_service.solvers.core.jit import formula, routine
-from mcnoma_service.solvers.core.slot import NO_CAP, Slot
+from mcnoma_service.solvers.core.slot import NO_CAP, Slot, with_subcarriers
 
 
 class Merged(NamedTuple):
@@ -69,4 +69,4 @@ def merged(slot: Slot) -> Merged:
         bandwidth[g], cap[g] = count[g] * slot.bandwidth[i], min(count[g] * slot.cap[i], NO_CAP)
         for k in range(len(strength)):
             strength[k, g] = slot.strength[k, i] / count[g]
-    return Merged(Slot(strength, slot.weight, bandwidth, cap, *slot[4:]), group)
+    return Merged(with_subcarriers(slot, strength, bandwidth, cap), group)

@@ -11,7 +11,7 @@ from mcnoma.link import TIE_TOLERANCE
 from mcnoma.validate import constant
 from mcnoma_service.solvers.core.intrinsics import capacity
 from mcnoma_service.solvers.core.jit import formula, routine
-from mcnoma_service.solvers.core.slot import INSIDE, Slot
+from mcnoma_service.solvers.core.slot import INSIDE, Published, Slot, with_rates
 
 # Two users may cancel in either order if their noises are within this factor. An answer keeps
 # inside the checker's tolerance, and a bound outside it, whichever way they round.
@@ -127,20 +127,28 @@ def least_shares(
 
 @routine
 def published_places(slot: Slot, link: Impairments, users: Ints, share: Floats) -> Places:
-    """``users`` and ``share`` (of the budget) are 2 x N, strong then weak; either may be empty."""
+    """``users`` and ``share`` (of the budget) are layers x N, strongest first, gaps allowed."""
     shape = slot.layers, len(slot.cap)
     places = Places(np.full(shape, -1, np.int32), np.zeros(shape), np.zeros(shape))
     for i in range(shape[1]):
-        layer, both = 0, (share[0, i] + share[1, i]) * INSIDE
-        for m in range(2):
+        layer, below, whole = 0, 0.0, 0.0
+        for m in range(len(users)):
+            whole += share[m, i] * INSIDE
+        for m in range(len(users)):
             k, own = users[m, i], share[m, i] * INSIDE
-            if own * slot.power_unit_w > 0:
-                heard = share[1 - m, i] * INSIDE * (1.0 if m else link.residual[k])
-                strength = slot.strength[k, i]
-                places.users[layer, i] = k
-                places.power_w[layer, i] = own * slot.power_unit_w
-                places.sinr[layer, i] = (
-                    own * strength / (1 + strength * (heard + link.distortion * both))
-                )
-                layer += 1
+            if k >= 0 and own * slot.units.power_w > 0:
+                left = link.residual[k] * share[m + 1, i] * INSIDE if m + 1 < len(users) else 0.0
+                heard, strength = below + left + link.distortion * whole, slot.strength[k, i]
+                places.users[layer, i], places.power_w[layer, i] = k, own * slot.units.power_w
+                places.sinr[layer, i] = own * strength / (1 + strength * heard)
+                layer, below = layer + 1, below + own
     return places
+
+
+@routine
+def publish_shared(
+    slot: Slot, link: Impairments, user: Ints, share: Floats, bound: float
+) -> Published:
+    """With Shannon rates."""
+    users, power_w, sinr = published_places(slot, link, user, share)
+    return with_rates(slot, users, power_w, sinr, bound)

@@ -8,7 +8,6 @@ to the Lagrangian, and the subcarriers see it as a user of weight μ without lim
 w only to hold a ceiling, and above it only to lift a user to its floor.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -81,26 +80,3 @@ def aim(demand: Demand, k: int, price: float, rate: float) -> Aim:
     if price > weight or rate < demand.floor[k]:
         return Aim(demand.floor[k], weight, PENALTY)
     return Aim(rate, weight, weight)
-
-
-@leaf
-def step_prices(demand: Demand, user_rate: Floats, price: Floats, stride: Floats) -> float:
-    """Move each price towards its aim, by a stride that grows until it overshoots (Rprop).
-
-    Strides are in ln(price), and start at 0. Returns the longest move.
-    """
-    longest = 0.0
-    for k in range(len(demand.weight)):
-        target, low, high = aim(demand, k, price[k], user_rate[k])
-        if target == user_rate[k]:
-            continue
-        miss = (target - user_rate[k]) / max(target, user_rate[k])
-        if stride[k] == 0:
-            stride[k] = 0.3 * miss
-        else:
-            stride[k] *= 1.4 if (miss > 0) == (stride[k] > 0) else -0.4
-        stride[k] = min(max(stride[k], -3.0), 3.0)
-        before = price[k] if price[k] > 0 else 1e-3  # a weightless user with a floor
-        price[k] = min(max(before * math.exp(stride[k]), low), high)
-        longest = max(longest, abs(math.log(price[k] / before)))
-    return longest

@@ -159,8 +159,8 @@ def make_cell(
     for k in range(users):
         if combining_gain[k] == 0:
             demand.weight[k] = slot.weight[k]
-            demand.floor[k] = limits.floor[k] / slot.rate_unit
-            demand.ceiling[k] = limits.ceiling[k] / slot.rate_unit
+            demand.floor[k] = limits.floor[k] / slot.units.rate
+            demand.ceiling[k] = limits.ceiling[k] / slot.units.rate
         mean_noise[k] = subcarriers / max(total(slot.strength[k]), NEGLIGIBLE)
         for i in range(subcarriers):
             noise[i, k] = 1 / max(slot.strength[k, i], NEGLIGIBLE)

@@ -10,10 +10,12 @@ from mcnoma_service.solvers.links.table.cell import Table
 _NO_PLACES = np.empty((0, 3), np.int32)
 
 
-def posed_with_table(problem: Problem) -> tuple[Posed, Table]:
+def posed_with_table(problem: Problem, layers: int) -> tuple[Posed, Table]:
     """A retransmission's user has its combining gain in its gains, and no weight."""
     slot, users, columns = posed(problem), problem.num_users, problem.mcs_table
     assert columns is not None
+    if layers < slot.layers:
+        slot = slot._replace(layers=layers)
     places, combining_gain = _NO_PLACES, constant(users, 1.0)
     if blocks := problem.retransmissions:
         places = np.array([(b.user, b.mcs, i) for b in blocks for i in b.subcarriers], np.int32)

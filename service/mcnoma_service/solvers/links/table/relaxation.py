@@ -46,6 +46,7 @@ from mcnoma_service.solvers.links.table.cell import (
     pair_power,
 )
 from mcnoma_service.solvers.links.table.resend import resent_power
+from mcnoma_service.solvers.prices.offers import Offers, add_offer, no_offers
 
 _STEPS = 16
 # Rows of ``Lists.strong``: an option's value, STRONG x noise, LOAD, and its user.
@@ -53,10 +54,10 @@ _VALUE, _FIXED, _LOAD, _OWNER = range(4)
 
 
 class Relaxation(NamedTuple):
+    """If time runs out, the profit is a bound on what it would have been."""
+
     profit: float  # of all the subcarriers
     unpaired_profit: float  # the same without pairing
-    power: float
-    complete: bool  # if time ran out, the profit is a bound on what it would have been
 
 
 class Prices(NamedTuple):
@@ -64,7 +65,7 @@ class Prices(NamedTuple):
     power: float
 
 
-class _Choice(NamedTuple):
+class Choice(NamedTuple):
     profit: float
     power: float
     strong: tuple[int, int]  # user and level
@@ -84,7 +85,9 @@ class Lists(NamedTuple):
     stretch: Floats  # a rising grid of 1 / ROOM
     step: Ints  # users x levels: the last step of that grid that is within the option's own
     added: Floats  # the most that a listed option adds, at each step
-    user_rate: Floats  # of all the subcarriers
+    # An offer's users and rates:
+    offer_user: Ints
+    offer_rate: Floats
 
 
 @routine
@@ -111,7 +114,8 @@ def new_lists(cell: Cell) -> Lists:
         stretch=stretch,
         step=step,
         added=np.empty(_STEPS),
-        user_rate=np.empty(users + 1),
+        offer_user=np.empty(2, np.int32),
+        offer_rate=np.empty(2),
     )
 
 
@@ -129,7 +133,7 @@ def _values(cell: Cell, prices: Prices, k: int, j: int, i: int) -> Lanes:
 
 
 @formula
-def _best_alone(cell: Cell, prices: Prices, i: int, lists: Lists) -> _Choice:
+def _best_alone(cell: Cell, prices: Prices, i: int, lists: Lists) -> Choice:
     """Also fills in ``solo`` and ``top``."""
     best, silent = (cell.nobody, 0), (cell.nobody, 0)
     most = 0.0
@@ -147,7 +151,7 @@ def _best_alone(cell: Cell, prices: Prices, i: int, lists: Lists) -> _Choice:
             )
         lists.top[k] = top
         best, most = (k, top) if record > most else best, max(most, record)
-    return _Choice(most, pair_power(cell, best, silent, i), best, silent)
+    return Choice(most, pair_power(cell, best, silent, i), best, silent)
 
 
 @formula
@@ -189,8 +193,8 @@ def _list_strong(cell: Cell, prices: Prices, i: int, lists: Lists, k: int, count
 
 @formula
 def _try_weak(
-    cell: Cell, prices: Prices, i: int, lists: Lists, weak: tuple[int, int], best: _Choice
-) -> _Choice:
+    cell: Cell, prices: Prices, i: int, lists: Lists, weak: tuple[int, int], best: Choice
+) -> Choice:
     strong, (k, j) = lists.strong, weak
     value, partners = prices.user[k] * _rate(cell, weak, i), lists.partners[k]
     fixed, room = cell.needs[k, WEAK, j] * cell.noise[i, k], cell.needs[k, ROOM, j]
@@ -209,12 +213,12 @@ def _try_weak(
             )
             profit = strong[_VALUE, at] + value - prices.power * power
             if profit > best.profit and b != k:
-                best = _Choice(profit, power, (b, int64(at) - lists.start[b]), weak)
+                best = Choice(profit, power, (b, int64(at) - lists.start[b]), weak)
     return best
 
 
 @leaf
-def _best_pair(cell: Cell, prices: Prices, i: int, lists: Lists, best: _Choice) -> _Choice:
+def _best_pair(cell: Cell, prices: Prices, i: int, lists: Lists, best: Choice) -> Choice:
     order, noise, hope, step, added = lists.order, cell.noise, lists.solo, lists.step, lists.added
     _sort_users(cell, i, lists)
     for at in range(_STEPS):
@@ -250,7 +254,7 @@ def _best_pair(cell: Cell, prices: Prices, i: int, lists: Lists, best: _Choice) 
 
 
 @leaf
-def _best_beside_resent(cell: Cell, prices: Prices, i: int, lists: Lists, best: _Choice) -> _Choice:
+def _best_beside_resent(cell: Cell, prices: Prices, i: int, lists: Lists, best: Choice) -> Choice:
     """``best`` is the one retransmission alone."""
     resent = best.strong
     for k in range(cell.nobody):
@@ -262,41 +266,67 @@ def _best_beside_resent(cell: Cell, prices: Prices, i: int, lists: Lists, best: 
                 if power > cell.cap[i]:
                     break
                 profit = prices.user[k] * _rate(cell, (k, j), i) - prices.power * power
-                best = _Choice(profit, power, strong, weak) if profit > best.profit else best
+                best = Choice(profit, power, strong, weak) if profit > best.profit else best
     return best
 
 
 @leaf
-def best_options(cell: Cell, prices: Prices, i: int, lists: Lists) -> _Choice:
+def best_options(cell: Cell, prices: Prices, i: int, lists: Lists) -> Choice:
     """For a subcarrier without a retransmission."""
     return _best_pair(cell, prices, i, lists, _best_alone(cell, prices, i, lists))
 
 
-@leaf
-def relax(cell: Cell, layers: int, prices: Prices, lists: Lists) -> Relaxation:
-    """Past the deadline, a subcarrier is credited its best user's profit for each layer."""
-    user_rate, silent = lists.user_rate, (cell.nobody, 0)
-    for k in range(len(user_rate)):
-        user_rate[k] = 0.0
-    profit = unpaired_profit = power = 0.0
-    alone = best = _Choice(0.0, 0.0, silent, silent)
-    complete = True
+@formula
+def _run_length(cell: Cell, i: int) -> int:
+    """How many subcarriers from ``i`` on are alike."""
+    length = 1
+    while cell.repeats[i + length]:
+        length += 1
+    return length
+
+
+@routine
+def new_offers(cell: Cell) -> Offers:
+    bandwidth, runs = np.zeros(len(cell.cap)), 0
     for i in range(len(cell.cap)):
-        if not cell.repeats[i]:
-            alone = best = _best_alone(cell, prices, i, lists)
-            complete = complete and (layers == 1 or compiled_clock_s() < cell.deadline_s)
-            if cell.resent[0, i] != cell.nobody:
-                least = resent_power(cell, i)
-                resent = int64(cell.resent[0, i]), 1
-                alone = best = _Choice(-prices.power * least, least, resent, silent)
-                if layers == 2 and cell.resent[1, i] == cell.nobody:
-                    best = _best_beside_resent(cell, prices, i, lists, alone)
-            elif layers == 2 and complete:
-                best = _best_pair(cell, prices, i, lists, alone)
-            elif layers == 2:
-                best = _Choice(2 * alone.profit, alone.power, alone.strong, silent)
-        profit, unpaired_profit = profit + best.profit, unpaired_profit + alone.profit
-        power += best.power
-        for option in best.strong, best.weak:
-            user_rate[option[0]] += _rate(cell, option, i)
-    return Relaxation(profit, unpaired_profit, power, complete)
+        runs += not cell.repeats[i]
+        bandwidth[runs - 1] += cell.bandwidth[i]
+    return no_offers(bandwidth[:runs], cell.nobody + 1, 2)
+
+
+@formula
+def _offer(
+    cell: Cell, lists: Lists, offers: Offers, at: tuple[int, int], choice: Choice, price: Floats
+) -> None:
+    """``at`` is a run of subcarriers that are alike: its number, and its first subcarrier."""
+    (run, i), length = at, _run_length(cell, at[1])
+    for m, option in enumerate((choice.strong, choice.weak)):
+        lists.offer_user[m], lists.offer_rate[m] = option[0], length * _rate(cell, option, i)
+    add_offer(offers, run, lists.offer_user, lists.offer_rate, length * choice.power, price)
+
+
+@leaf
+def relax(cell: Cell, layers: int, price: Floats, lists: Lists, offers: Offers) -> Relaxation:
+    """Past the deadline, a subcarrier is credited its best user's profit for each layer."""
+    prices, silent = Prices(price, price[len(price) - 1]), (cell.nobody, 0)
+    profit = unpaired_profit = 0.0
+    i = run = 0
+    while i < len(cell.cap):
+        alone = best = _best_alone(cell, prices, i, lists)
+        if cell.resent[0, i] != cell.nobody:
+            least, resent = resent_power(cell, i), (int64(cell.resent[0, i]), 1)
+            alone = best = Choice(-prices.power * least, least, resent, silent)
+            if layers == 2 and cell.resent[1, i] == cell.nobody:
+                best = _best_beside_resent(cell, prices, i, lists, alone)
+        elif layers == 2 and compiled_clock_s() < cell.deadline_s:
+            best = _best_pair(cell, prices, i, lists, alone)
+        elif layers == 2:
+            best = Choice(2 * alone.profit, alone.power, alone.strong, silent)
+        _offer(cell, lists, offers, (run, i), best, price)
+        length = _run_length(cell, i)
+        profit, unpaired_profit = (
+            profit + length * best.profit,
+            unpaired_profit + length * alone.profit,
+        )
+        i, run = i + length, run + 1
+    return Relaxation(profit, unpaired_profit)

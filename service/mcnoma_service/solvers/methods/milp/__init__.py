@@ -16,11 +16,12 @@ from mcnoma_service.solvers.links.table.posing import posed_with_table
 from mcnoma_service.solvers.links.table.resend import admit
 from mcnoma_service.solvers.methods.milp.candidates import Candidates, all_candidates, promising
 from mcnoma_service.solvers.methods.milp.programme import optimise
-from mcnoma_service.solvers.prices.demand import FLOOR_SLACK, demand_of
+from mcnoma_service.solvers.online import concluded
+from mcnoma_service.solvers.prices.demand import demand_of
 from mcnoma_service.solvers.searches.table.publish import publish_schedule
 from mcnoma_service.solvers.searches.table.schedule import Schedule, empty_schedule
-from mcnoma_service.solvers.searches.table.solve import search_table
-from mcnoma_service.solvers.solution import Solution
+from mcnoma_service.solvers.searches.table.solve import Searched, search_for_milp
+from mcnoma_service.solvers.solution import Outcome, Solution
 
 _ONLINE_ITERATIONS = 200
 
@@ -29,41 +30,46 @@ _publish_schedule = entry(publish_schedule)
 
 
 def solve(problem: Problem, options: Options, stop: Stop) -> Solution:
-    layers, start = (
-        problem.max_users_per_subcarrier,
-        stop._replace(max_iterations=_ONLINE_ITERATIONS),
-    )
-    online, prices, rest = search_table(problem, layers, start)
+    start = stop._replace(max_iterations=_ONLINE_ITERATIONS)
+    searched = search_for_milp(problem, problem.max_users_per_subcarrier, start)
+    outcome, online = searched.outcome, searched.outcome.solution
     online = online._replace(iterations=1, limit=TIME_LIMIT * (online.limit == TIME_LIMIT))
-    if online.limit or online.floors_impossible:
-        return online
+    outcome, met = outcome._replace(solution=online), outcome.shortfall == 0
+    closed = met and stop.closed(online.weighted_sum_rate, online.upper_bound)
+    if not (online.limit or online.floors_impossible or closed):
+        outcome = _improved(problem, searched._replace(outcome=outcome), stop)
+    return concluded(problem, outcome, stop)
 
-    (fields, table), link = posed_with_table(problem), impairments(problem)
+
+def _improved(problem: Problem, searched: Searched, stop: Stop) -> Outcome:
+    (outcome, prices, rest), layers = searched, problem.max_users_per_subcarrier
+    online, met = outcome.solution, outcome.shortfall == 0
+    (fields, table), link = posed_with_table(problem, layers), impairments(problem)
     slot = normalise(fields)
     cell = _make_cell(slot, link, demand_of(problem), table, stop.deadline_s)
     _admit(cell, table.resent, layers)  # they all fit, or the floors would be impossible
-    floor = cell.demand.floor[:-1] * slot.rate_unit
-    met = bool((online.user_rate >= floor * (1 - 2 * FLOOR_SLACK)).all())
-    if met and stop.closed(online.weighted_sum_rate, online.upper_bound):
-        return online
 
-    unit = slot.rate_unit * slot.weight_unit
+    unit = slot.units.rate * slot.units.weight
     candidates, known = all_candidates(cell, layers), online.weighted_sum_rate / (unit or 1)
     if met:
         candidates = promising(cell, candidates, prices, known - rest)
     if len(candidates.power) == 0:  # nobody can be served
-        return online._replace(upper_bound=0.0, floors_impossible=not met)
+        return outcome._replace(
+            solution=online._replace(upper_bound=0.0, floors_impossible=not met)
+        )
     found = optimise(cell, candidates, online.upper_bound / (unit or 1), stop)
     best = online._replace(floors_impossible=found.infeasible and not met)
     if found.chosen is not None:
-        exact = _publish_schedule(slot, link, table, cell, _schedule(cell, found.chosen), 0.0)
+        exact, user_mcs = _publish_schedule(
+            slot, link, table, cell, _schedule(cell, found.chosen), 0.0
+        )
         if not met or exact.weighted_sum_rate > online.weighted_sum_rate:
-            best, met = exact, True
+            best = Solution(*exact, iterations=0, limit=0, user_mcs=user_mcs)
+            outcome = outcome._replace(shortfall=0.0)
     # What was ruled out is worth less than the online answer.
     bound = max(min(found.bound * unit, online.upper_bound), best.weighted_sum_rate)
-    return best._replace(
-        upper_bound=bound if met else online.upper_bound, iterations=found.nodes, limit=found.limit
-    )
+    best = best._replace(upper_bound=bound, iterations=found.nodes, limit=found.limit)
+    return outcome._replace(solution=best)
 
 
 def _schedule(cell: Cell, chosen: Candidates) -> Schedule:

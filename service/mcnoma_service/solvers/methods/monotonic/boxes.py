@@ -35,10 +35,10 @@ def solve(problem: Problem, stop: Stop) -> Solution:
 
 
 def _branch_and_bound(slot: Slot, chains: Chains, root: Solution, stop: Stop) -> Solution:
-    best = refill(slot, chains, root.power_w.sum(axis=0) / slot.power_unit_w, 1.0)
+    best = refill(slot, chains, root.power_w.sum(axis=0) / slot.units.power_w, 1.0)
     twins = find_twins(slot)
     frontier: Frontier[Region] = Frontier(node_bytes=4 * slot.cap.nbytes)
-    root_bound = root.upper_bound / slot.weight_unit / slot.rate_unit
+    root_bound = root.upper_bound / slot.units.weight / slot.units.rate
     frontier.push(root_bound, Region(np.zeros_like(slot.cap), slot.cap, (), best.level))
     nodes, limit = 1, NO_LIMIT
     while not stop.closed(best.value, frontier.open_bound) and not (limit := stop.limit(nodes)):

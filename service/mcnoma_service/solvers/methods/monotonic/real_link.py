@@ -11,12 +11,11 @@ from mcnoma_service.solvers.core.jit import entry
 from mcnoma_service.solvers.core.slot import posed
 from mcnoma_service.solvers.core.stop import NO_LIMIT, Stop
 from mcnoma_service.solvers.entries import normalise
-from mcnoma_service.solvers.links.impairments import impairments
+from mcnoma_service.solvers.links.impairments import impairments, publish_shared
 from mcnoma_service.solvers.links.shannon.curves import Box
 from mcnoma_service.solvers.methods.monotonic.frontier import Frontier
 from mcnoma_service.solvers.methods.monotonic.twins import find_twins, shrink
 from mcnoma_service.solvers.searches.shannon.search import search_box
-from mcnoma_service.solvers.searches.shannon.solve import publish_shared
 from mcnoma_service.solvers.solution import Solution
 
 _search_box, _publish_shared = entry(search_box), entry(publish_shared)

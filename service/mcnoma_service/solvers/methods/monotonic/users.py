@@ -16,14 +16,13 @@ from mcnoma_service.solvers.core.slot import NEGLIGIBLE, Slot, posed
 from mcnoma_service.solvers.core.stop import NO_LIMIT, Stop
 from mcnoma_service.solvers.entries import normalise
 from mcnoma_service.solvers.methods.monotonic.frontier import Frontier
+from mcnoma_service.solvers.online import concluded
 from mcnoma_service.solvers.prices.demand import demand_of
-from mcnoma_service.solvers.searches.limits.outcome import Outcome, concluded, is_better
 from mcnoma_service.solvers.searches.limits.search import (
     Searched,
     search_for_branching,
-    search_ideal,
 )
-from mcnoma_service.solvers.solution import Solution
+from mcnoma_service.solvers.solution import Outcome, Solution, is_better
 
 
 class Candidates(NamedTuple):
@@ -48,7 +47,7 @@ def solve(problem: Problem, stop: Stop) -> Solution:
             break
         inherited, candidates = frontier.pop()
         masked = whole._replace(gain=frozen(whole.gain * candidates.allowed))
-        node, nodes = search_for_branching(masked, limits, stop.inner()), nodes + 1
+        node, nodes = search_for_branching(problem, masked, stop.inner()), nodes + 1
         found = node.outcome
         if best is None or is_better(found, best):
             best = found
@@ -69,7 +68,7 @@ def solve(problem: Problem, stop: Stop) -> Solution:
         limit=limit,
         floors_impossible=not (frontier or undecided or frontier.bound > 0),
     )
-    return concluded(search_ideal, problem, Outcome(solution, best.shortfall, rough_bound), stop)
+    return concluded(problem, best._replace(solution=solution, rough_bound=rough_bound), stop)
 
 
 def _proved(best: Outcome, bound: float, stop: Stop) -> bool:

@@ -14,6 +14,7 @@ from mcnoma_service.solvers.core.slot import (
     normalise,
     publish,
     total,
+    with_subcarriers,
 )
 from mcnoma_service.solvers.core.stop import (
     ITERATION_LIMIT,
@@ -125,7 +126,7 @@ def _winners_only(slot: Slot, wide: Merged, chains: Chains, found: Bracketed) ->
                 k = user[m, wide.group[i]]
                 if k >= 0:
                     strength[k, i] = slot.strength[k, i]
-    return Slot(strength, *slot[1:])
+    return with_subcarriers(slot, strength, slot.bandwidth, slot.cap)
 
 
 @routine
@@ -135,7 +136,9 @@ def _search_hulls(slot: Slot, stop: Stop) -> Found:
     if len(wide.slot.cap) * _MERGED <= len(slot.cap) and len(slot.weight) >= 2 * _MERGED:
         chains = build_chains(wide.slot, stop.deadline_s)
         if chains.complete:
-            priced = _search_level(wide.slot, chains, Stop(*stop[:2], UNLIMITED))
+            priced = _search_level(
+                wide.slot, chains, Stop(stop.tolerance, stop.deadline_s, UNLIMITED)
+            )
             few = _winners_only(slot, wide, chains, priced)
             best, _, rounds, limit = _search(few, build_chains(few, np.inf), stop)
             return Found(best, priced.found.bound, rounds, limit or priced.found.limit)

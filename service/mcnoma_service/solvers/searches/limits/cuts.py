@@ -11,7 +11,7 @@ import numpy as np
 from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.jit import leaf, routine
 from mcnoma_service.solvers.core.slot import assign
-from mcnoma_service.solvers.searches.limits.members import TIE_BREAK, Stacks, best_stack, stacks_of
+from mcnoma_service.solvers.searches.limits.members import Stacks, best_stack, stacks_on
 from mcnoma_service.solvers.searches.limits.model import Model, limit_merit
 
 OWN, CENTRE = 0, 1  # the rows for the incumbent's prices and the best bound's; the rest rotate
@@ -29,7 +29,12 @@ class Cuts(NamedTuple):
 def no_cuts(model: Model) -> Cuts:
     subcarriers, users = model.noise.shape
     price, profit = np.empty((_ROWS, users + 1)), np.empty((_ROWS, subcarriers))
-    return Cuts(stacks_of(model, TIE_BREAK), price, profit, np.full(_ROWS, np.inf))
+    return Cuts(
+        stacks_on(model.slot, model.noise, model.link, model.link_matters),
+        price,
+        profit,
+        np.full(_ROWS, np.inf),
+    )
 
 
 @leaf

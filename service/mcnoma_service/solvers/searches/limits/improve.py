@@ -10,7 +10,7 @@ from mcnoma_service.solvers.core.intrinsics import int64
 from mcnoma_service.solvers.core.jit import leaf, routine
 from mcnoma_service.solvers.core.slot import assign, descending
 from mcnoma_service.solvers.core.stop import Stop, limit_hit
-from mcnoma_service.solvers.core.subcarriers import Merged, draw
+from mcnoma_service.solvers.core.subcarriers import draw
 from mcnoma_service.solvers.searches.limits.cuts import (
     CENTRE,
     OWN,
@@ -21,20 +21,22 @@ from mcnoma_service.solvers.searches.limits.cuts import (
     rotating_row,
     set_cut,
 )
-from mcnoma_service.solvers.searches.limits.dual import Bound, bound_at, members_of, tighter
+from mcnoma_service.solvers.searches.limits.dual import (
+    Improved,
+    Market,
+    bound_at,
+    gap_of,
+    members_of,
+    tighter,
+    within,
+)
 from mcnoma_service.solvers.searches.limits.members import best_stack, can_use, holds, put, same
 from mcnoma_service.solvers.searches.limits.model import Model, Plan, stake
-from mcnoma_service.solvers.searches.limits.powers import best_prices, realise
+from mcnoma_service.solvers.searches.limits.powers import best_powers
 
 # Gaps below which the pairing step's proposals, and the shuffles, are not worth their time.
 _GOOD_GAP, _FAIR_GAP = 4e-4, 1e-3
 _SHUFFLES_PER_TRIAL = 100
-
-
-class Improved(NamedTuple):
-    plan: Plan
-    bound: Bound
-    iterations: int
 
 
 class _Climb(NamedTuple):
@@ -45,11 +47,6 @@ class _Climb(NamedTuple):
     draft: Ints  # the best plan's members, but for the change being weighed
     trials: Ints  # one counter
     stop: Stop
-
-
-@leaf
-def within(model: Model, plan: Plan, bound: Bound, gap: float) -> bool:
-    return bound.merit - plan.merit <= gap * stake(model, plan)
 
 
 @leaf
@@ -64,14 +61,12 @@ def _attempt(climb: _Climb, plan: Plan, changed: Ints) -> Plan:
     bar = plan.merit + 1e-6 * stake(model, plan)
     if best_case(cuts, draft, changed, bar) > bar and not _spent(climb):
         trials[0] += 1
-        solved = best_prices(model, draft, plan.price, bar, stop.deadline_s)
-        learnt = solved.price
-        if solved.dual >= bar:
-            rival = realise(model, draft.copy(), solved)
-            if rival.merit > plan.merit:
-                learnt, plan = plan.price, rival
-                follow(cuts, plan.members, changed)
-                set_cut(cuts, OWN, model, plan.members, plan.price)
+        rival = best_powers(model, draft.copy(), plan, plan.price, bar, stop.deadline_s)
+        learnt = rival.price
+        if rival.merit > plan.merit:
+            learnt, plan = plan.price, rival
+            follow(cuts, plan.members, changed)
+            set_cut(cuts, OWN, model, plan.members, plan.price)
         set_cut(cuts, rotating_row(trials[0]), model, plan.members, learnt)
     for i in changed:
         assign(draft[i], plan.members[i])
@@ -134,7 +129,7 @@ def _towards(centre: Floats, own: Floats, reach: float) -> Floats:
 
 
 @routine
-def improve(model: Model, wide: Merged, found: Improved, stop: Stop) -> Improved:
+def improve(model: Model, market: Market, found: Improved, stop: Stop) -> Improved:
     """Where the plan's prices differ from the bound's, they tell which users are short of places.
 
     Pairing steps part of the way there offer them the places that cost others least. When that
@@ -151,13 +146,12 @@ def improve(model: Model, wide: Merged, found: Improved, stop: Stop) -> Improved
         before = plan.merit
         set_cut(climb.cuts, CENTRE, model, plan.members, bound.price)
         for reach in 0.03, 0.2, 300.0:
-            offered = bound_at(
-                model, wide, _towards(bound.price, plan.price, reach), stop.deadline_s
-            )
+            price = _towards(bound.price, plan.price, reach)
+            offered = bound_at(model, market, price, gap_of(model, plan, bound), stop.deadline_s)
             bound = tighter(bound, offered)
             if within(model, plan, bound, stop.tolerance) or _spent(climb):
                 return Improved(plan, bound, used + climb.trials[0])
-            plan = _adopt(climb, plan, members_of(model, wide, offered), offered.price)
+            plan = _adopt(climb, plan, members_of(market, offered), offered.price)
         if within(model, plan, bound, _GOOD_GAP):
             break
         if plan.merit == before and not within(model, plan, bound, _FAIR_GAP):

@@ -3,14 +3,16 @@
 ``members`` is N x M: each subcarrier's users from the strongest, then -1 for empty places.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.intrinsics import capacity
-from mcnoma_service.solvers.core.jit import leaf, routine
-from mcnoma_service.solvers.core.slot import NEGLIGIBLE
+from mcnoma_service.solvers.core.jit import formula, leaf, routine
+from mcnoma_service.solvers.core.slot import NEGLIGIBLE, Slot
+from mcnoma_service.solvers.links.impairments import Impairments, Receiver, best_split, pair_nats
 from mcnoma_service.solvers.searches.limits.model import Model
 
 # Equally strong users would flip a whole subcarrier at one price, which Newton's method cannot
@@ -24,7 +26,8 @@ class Stacks(NamedTuple):
     noise: Floats  # N x K
     bandwidth: Floats
     cap: Floats
-    tie_break: float
+    link: Impairments
+    is_real: bool  # whether to allow for the link
     own_noise: Floats  # M
     rate: Floats  # M: the members' rates in the last stack
 
@@ -35,23 +38,60 @@ class Stack(NamedTuple):
 
 
 @routine
-def stacks_of(model: Model, tie_break: float) -> Stacks:
-    slot = model.slot
-    layers = slot.layers
-    return Stacks(
-        model.noise, slot.bandwidth, slot.cap, tie_break, np.empty(layers), np.empty(layers)
-    )
+def stacks_on(slot: Slot, noise: Floats, link: Impairments, is_real: bool) -> Stacks:
+    scratch = np.empty(slot.layers), np.empty(slot.layers)
+    return Stacks(noise, slot.bandwidth, slot.cap, link, is_real, scratch[0], scratch[1])
 
 
 @leaf
 def best_stack(on: Stacks, i: int, members: Ints, price: Floats) -> Stack:
-    """The most profitable powers for ``members`` on subcarrier ``i``."""
+    """The most profitable powers for ``members`` on subcarrier ``i``; on a real link, nearly so."""
+    ideal = ideal_stack(on, i, members, price, TIE_BREAK)
+    return (
+        _real_stack(on, i, members, price, ideal.power) if on.is_real and ideal.power > 0 else ideal
+    )
+
+
+@formula
+def _real_stack(on: Stacks, i: int, members: Ints, price: Floats, power: float) -> Stack:
+    """Each user's best alone, and the pair's after a few steps from the ideal link's ``power``."""
+    (residual, distortion), bandwidth, cost = on.link, on.bandwidth[i], price[len(price) - 1]
+    best, rates, cap, last = Stack(0.0, 0.0), (0.0, 0.0), min(on.cap[i], 1e4), len(members) - 1
+    for m in range(len(members) - (members[last] < 0)):
+        worth, noise = price[members[m]] * bandwidth, on.noise[i, members[m]]
+        over = max(worth / cost - noise, 0.0)
+        spread = 4 * distortion * (1 + distortion) * over / noise
+        own = min(
+            2 * over / (1 + 2 * distortion + math.sqrt((1 + 2 * distortion) ** 2 + spread)), cap
+        )
+        nats = capacity(own, noise + distortion * own)
+        if worth * nats - cost * own > best.profit:
+            best, rates = Stack(worth * nats - cost * own, own), (0.0, nats) if m else (nats, 0.0)
+    b, a, power = members[0], members[last], min(power, cap)
+    for _ in range(3 * (last > 0 and a >= 0)):
+        strong = Receiver(price[b] * bandwidth, on.noise[i, b] + distortion * power)
+        weak = Receiver(price[a] * bandwidth, on.noise[i, a] + distortion * power)
+        split = best_split(strong, weak, residual[b], power)
+        both = pair_nats(strong, weak, residual[b], power, split)
+        profit = strong.weight * both.strong + weak.weight * both.weak - cost * power
+        if profit > best.profit:
+            best, rates = Stack(profit, power), (both.strong, both.weak)
+        heard_b, heard_a = strong.noise + residual[b] * (power - split), weak.noise + split
+        earns = strong.weight * split / (heard_b + split) * on.noise[i, b] / heard_b
+        earns += weak.weight * (power - split) / (weak.noise + power) * on.noise[i, a] / heard_a
+        power = min(power * (earns / (cost * power)) ** 0.6, cap) if earns > 0 else power
+    on.rate[last], on.rate[0] = bandwidth * rates[1], bandwidth * rates[0]
+    return best
+
+
+@leaf
+def ideal_stack(on: Stacks, i: int, members: Ints, price: Floats, tie_break: float) -> Stack:
     noise, bandwidth, cost = on.own_noise, on.bandwidth[i], price[len(price) - 1]
     count, current, power = 0, 0, 0.0
     for m in range(len(members)):
         on.rate[m] = 0.0
         if members[m] >= 0:
-            noise[m] = max(on.noise[i, members[m]], noise[m - 1] * on.tie_break if m else 0.0)
+            noise[m] = max(on.noise[i, members[m]], noise[m - 1] * tie_break if m else 0.0)
             power = max(power, price[members[m]] * bandwidth / cost - noise[m])
             if price[members[m]] * noise[current] > price[members[current]] * noise[m]:
                 current = m
@@ -86,12 +126,12 @@ def put(noise: Floats, i: int, members: Ints, place: int, user: int) -> None:
 
 
 @leaf
-def has_ties(model: Model, members: Ints, factor: float) -> bool:
+def has_ties(on: Stacks, members: Ints, factor: float) -> bool:
     """Whether two users on a subcarrier have noises within ``factor`` of each other."""
     tied = False
     for i in range(len(members)):
         for m in range(1, members.shape[1]):
-            noise, before = model.noise[i, members[i, m]], model.noise[i, members[i, m - 1]]
+            noise, before = on.noise[i, members[i, m]], on.noise[i, members[i, m - 1]]
             tied |= (members[i, m] >= 0) & (noise < before * factor)
     return tied
 

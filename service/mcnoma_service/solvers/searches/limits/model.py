@@ -13,11 +13,17 @@ from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.intrinsics import capacity
 from mcnoma_service.solvers.core.jit import leaf, routine
 from mcnoma_service.solvers.core.slot import NEGLIGIBLE, Slot, loosened, total
+from mcnoma_service.solvers.links.impairments import Impairments
 from mcnoma_service.solvers.prices.demand import FLOOR_SLACK, PENALTY, Demand, limit_terms
+
+_HARMLESS = 1e-5  # the share that impairments add to the noise, at equal power
 
 
 class Model(NamedTuple):
     slot: Slot
+    link: Impairments
+    is_impaired: bool
+    link_matters: bool  # if not, the ideal link's bound, which holds for any, is as good
     noise: Floats  # N x K
     # A user that needs nothing has weight 0 here. A weightless one with a floor has weight 1, and
     # its floor as its ceiling. A ceiling that is out of reach is infinite.
@@ -42,14 +48,15 @@ class Plan(NamedTuple):
 
 
 @routine
-def make_model(slot: Slot, limits: Demand) -> Model:
+def make_model(slot: Slot, link: Impairments, limits: Demand) -> Model:
     """``limits`` are in bit/s."""
     users, subcarriers = slot.strength.shape
     noise, place_rate = np.empty((subcarriers, users)), np.ones(users)
     demand = Demand(np.zeros(users), np.zeros(users), np.full(users, np.inf))
     limited, count = np.empty(users, np.int32), 0
     least_cost, ceiling_value, drainable, hopeless = 1.0, 0.0, True, False
-    row, band = np.empty(subcarriers), total(slot.bandwidth)
+    row, band, harm = np.empty(subcarriers), total(slot.bandwidth), 0.0
+    is_impaired = link.distortion + total(link.residual) > 0
     for k in range(users):
         strength = slot.strength[k]
         for i in range(subcarriers):
@@ -59,8 +66,11 @@ def make_model(slot: Slot, limits: Demand) -> Model:
         for i in range(subcarriers):
             row[i] = slot.bandwidth[i] * strength[i] * slot.cap[i]
         mean_snr = total(row) / band
-        reach = band * capacity(mean_snr, 1.0)  # as if each subcarrier had all that it may take
-        low, high = limits.floor[k] / slot.rate_unit, limits.ceiling[k] / slot.rate_unit
+        harm = max(harm, (link.distortion + link.residual[k]) * (1 + mean_snr / subcarriers))
+        reach = band * capacity(
+            mean_snr, 1 + link.distortion * mean_snr
+        )  # as if each subcarrier had all that it may take
+        low, high = limits.floor[k] / slot.units.rate, limits.ceiling[k] / slot.units.rate
         hopeless |= low * (1 - 10 * FLOOR_SLACK) > reach
         low = min(low, 2 * reach)
         high = high if slot.weight[k] > 0 else low
@@ -71,14 +81,26 @@ def make_model(slot: Slot, limits: Demand) -> Model:
             demand.ceiling[k] = high
             ceiling_value += slot.weight[k] * high
         drainable &= demand.ceiling[k] < np.inf
-        place_rate[k] = band / subcarriers * capacity(mean_snr / subcarriers, 1.0)
+        place_rate[k] = (
+            band / subcarriers * capacity(mean_snr, subcarriers + link.distortion * mean_snr)
+        )
         least_cost = min(least_cost, 1e-9 * demand.weight[k] * min(reach, high) / subcarriers)
         if low > 0 or demand.ceiling[k] < np.inf:
             limited[count], count = k, count + 1
     return Model(
-        loosened(slot), noise, demand, limited[:count], place_rate, max(least_cost, NEGLIGIBLE),
-        ceiling_value, drainable, hopeless,
-    )  # fmt: skip
+        slot=slot if harm > _HARMLESS else loosened(slot),
+        link=link,
+        is_impaired=is_impaired,
+        link_matters=harm > _HARMLESS,
+        noise=noise,
+        demand=demand,
+        limited=limited[:count],
+        place_rate=place_rate,
+        least_cost=max(least_cost, NEGLIGIBLE),
+        ceiling_value=ceiling_value,
+        drainable=drainable,
+        hopeless=hopeless,
+    )
 
 
 @leaf

@@ -16,7 +16,7 @@ from mcnoma_service.solvers.core.clock import compiled_clock_s
 from mcnoma_service.solvers.core.jit import formula, leaf, routine
 from mcnoma_service.solvers.core.slot import NEGLIGIBLE
 from mcnoma_service.solvers.core.subcarriers import scattered
-from mcnoma_service.solvers.links.impairments import Impairments, least_shares
+from mcnoma_service.solvers.links.impairments import least_shares
 from mcnoma_service.solvers.prices.demand import PENALTY
 from mcnoma_service.solvers.searches.limits.model import (
     Model,
@@ -28,7 +28,7 @@ from mcnoma_service.solvers.searches.limits.model import (
 from mcnoma_service.solvers.searches.limits.quick_pair import Bidders, Pair, Subcarrier, good_pair
 
 _LOWEST = 1e-12
-_FIRST_GAIN, _LATER_GAINS, _STEADY_GAINS = 0.25, (0.08, 0.04), (0.2, 0.06, 0.025)
+_FIRST_GAIN, _LATER_GAINS = 0.25, (0.08, 0.04)
 
 
 class Pass(NamedTuple):
@@ -36,7 +36,6 @@ class Pass(NamedTuple):
     gain: float  # the step in ln(price) for being one place ahead
     looks: int  # for a better partner, on each subcarrier
     urgent: float  # floors go first once they need this share of the subcarriers that are left
-    first: int  # where to start in the scattered order
     deadline_s: float
 
 
@@ -52,12 +51,12 @@ class _Pacer(NamedTuple):
 
 
 @routine
-def _new_pacer(model: Model, link: Impairments, start: Pass) -> _Pacer:
+def _new_pacer(model: Model, start: Pass) -> _Pacer:
     weight, count, band = model.demand.weight, len(model.place_rate), NEGLIGIBLE
     for i in range(len(model.noise)):
         band += model.slot.bandwidth[i] * (model.slot.cap[i] > 0)
     left, room = np.full(count, 1e100), np.full(count, 1e80)
-    users = Bidders(np.empty(count), left, room, link.residual.copy(), np.empty(count))
+    users = Bidders(np.empty(count), left, room, model.link.residual.copy(), np.empty(count))
     pacer = _Pacer(
         users, np.empty(count), np.empty(count), np.empty(count), np.zeros(count + 1), band
     )
@@ -119,9 +118,9 @@ def _set_left(users: Bidders, k: int, left: float, bandwidth: float) -> None:
 
 
 @routine
-def pace(model: Model, link: Impairments, start: Pass) -> Plan:
+def pace(model: Model, start: Pass) -> Plan:
     """Past the deadline, the remaining subcarriers stay empty."""
-    (_, floor, ceiling), slot, pacer = model.demand, model.slot, _new_pacer(model, link, start)
+    (_, floor, ceiling), slot, pacer = model.demand, model.slot, _new_pacer(model, start)
     shape = len(model.noise), slot.layers
     members, share = np.full(shape, -1, np.int32), np.zeros(shape)
     users, user_rate, lacking = pacer.users, np.zeros(len(floor)), floor.copy()
@@ -130,13 +129,13 @@ def pace(model: Model, link: Impairments, start: Pass) -> Plan:
         _set_left(users, k, ceiling[k] * (1 - 1e-12), mean_bandwidth)
 
     for turn in range(shape[0]):
-        i = scattered(start.first + turn, shape[0])
+        i = scattered(turn, shape[0])
         if turn % 16 == 15 and compiled_clock_s() >= start.deadline_s:
             break
         bandwidth = slot.bandwidth[i] * (slot.cap[i] > 0)
         part, band_left = bandwidth / max(band_left, bandwidth, NEGLIGIBLE), band_left - bandwidth
         power = min(slot.cap[i], spare * part)
-        on = Subcarrier(model.noise[i], bandwidth, power, link.distortion * power)
+        on = Subcarrier(model.noise[i], bandwidth, power, model.link.distortion * power)
         _wait(model, pacer, part, users.left, lacking)
         _put_floors_first(model, pacer, start.urgent / part, lacking)
         pair = good_pair(users, on, start.looks * (slot.layers > 1))
@@ -146,7 +145,7 @@ def pace(model: Model, link: Impairments, start: Pass) -> Plan:
         _serve(model, pacer, on, pair, slot.cap[i] < part)
         b, a = pair.strong, pair.weak
         sinr = math.expm1(pair.strong_rate / bandwidth), math.expm1(pair.weak_rate / bandwidth)
-        shares = least_shares(link, b, (on.noise[b], on.noise[a]), sinr)
+        shares = least_shares(model.link, b, (on.noise[b], on.noise[a]), sinr)
         scale = min(power / (shares.strong + shares.weak), 1.0)  # only rounding takes it below 1
         for m in range(1 + (a != b)):
             k, rate = (a, pair.weak_rate) if m else (b, pair.strong_rate)
@@ -159,41 +158,11 @@ def pace(model: Model, link: Impairments, start: Pass) -> Plan:
 
 
 @routine
-def _steady_pass(model: Model, link: Impairments, start: Pass) -> Floats:
-    """The mean prices of a pass in which no buffer runs out, but keeps to a steady pace.
-
-    That is a subgradient method on the bound, a subcarrier at a time. It finds good prices where
-    many pairs nearly tie, as they do on flat channels.
-    """
-    slot, pacer = model.slot, _new_pacer(model, link, start)
-    turns = max(len(model.noise), 4 * len(model.place_rate), 64)
-    for turn in range(turns):
-        i = scattered(start.first + turn, len(model.noise))
-        if turn % 16 == 15 and compiled_clock_s() >= start.deadline_s:
-            return start.price
-        part = slot.bandwidth[i] * (slot.cap[i] > 0) / pacer.band
-        power = min(slot.cap[i], part)
-        on = Subcarrier(model.noise[i], slot.bandwidth[i], power, link.distortion * power)
-        _wait(model, pacer, part, model.demand.ceiling, model.demand.floor)
-        pair = good_pair(pacer.users, on, start.looks * (slot.layers > 1))
-        if pair.worth > NEGLIGIBLE:
-            _serve(model, pacer, on, pair, slot.cap[i] < part)
-    return _mean_prices(model, pacer, turns)
-
-
-@routine
-def steady_prices(model: Model, link: Impairments, price: Floats, deadline_s: float) -> Floats:
-    for gain in _STEADY_GAINS:
-        price = _steady_pass(model, link, Pass(price, gain, 4, np.inf, 0, deadline_s))
-    return price
-
-
-@routine
-def first_plan(model: Model, link: Impairments, deadline_s: float) -> Plan:
+def first_plan(model: Model, deadline_s: float) -> Plan:
     """The best of a few passes, each from the last one's prices. The first is never cut short."""
-    best = latest = pace(model, link, Pass(model.demand.weight, _FIRST_GAIN, 1, 0.5, 0, np.inf))
+    best = latest = pace(model, Pass(model.demand.weight, _FIRST_GAIN, 1, 0.5, np.inf))
     for gain in _LATER_GAINS:
         if compiled_clock_s() < deadline_s and not is_drained(model, best):
-            latest = pace(model, link, Pass(latest.price, gain, 2, 1.0, 0, deadline_s))
+            latest = pace(model, Pass(latest.price, gain, 2, 1.0, deadline_s))
             best = better_plan(best, latest)
     return best

@@ -27,7 +27,6 @@ class Shared(NamedTuple):
     value: float
     user: Ints  # 2 x N: strong, then weak
     share: Floats  # 2 x N
-    user_rate: Floats
 
 
 class Searched(NamedTuple):
@@ -121,7 +120,7 @@ def _allocate(slot: Slot, link: Impairments, curves: Curves, row: Ints, power: F
         for i in range(len(row)):
             power[i] = min(power[i] * scale, slot.cap[i])
     users, shape, value = len(slot.weight), (2, len(row)), 0.0
-    user, share, user_rate = np.empty(shape, np.int32), np.zeros(shape), np.zeros(users)
+    user, share = np.empty(shape, np.int32), np.zeros(shape)
     for i in range(len(row)):
         b, a = divmod(int(curves.pair[row[i], i]), users)
         user[0, i], user[1, i] = b, a
@@ -132,10 +131,8 @@ def _allocate(slot: Slot, link: Impairments, curves: Curves, row: Ints, power: F
         split = power[i] if a == b else best_split(strong, weak, link.residual[b], power[i])
         nats = pair_nats(strong, weak, link.residual[b], power[i], split)
         share[0, i], share[1, i] = split, power[i] - split
-        user_rate[b] += slot.bandwidth[i] * nats.strong
-        user_rate[a] += slot.bandwidth[i] * nats.weak
         value += slot.bandwidth[i] * (strong.weight * nats.strong + weak.weight * nats.weak)
-    return Shared(value, user, share, user_rate)
+    return Shared(value, user, share)
 
 
 @routine

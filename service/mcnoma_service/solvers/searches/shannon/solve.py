@@ -5,22 +5,22 @@ from typing import Any
 import numpy as np
 
 from mcnoma import Problem
-from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.jit import kernel, routine
 from mcnoma_service.solvers.core.slot import (
     Posed,
-    Published,
     Slot,
+    in_callers_units,
     normalise,
     posed,
     total,
-    with_rates,
+    unpaired,
 )
 from mcnoma_service.solvers.core.stop import NO_LIMIT, Stop, gap_closed, limit_hit
-from mcnoma_service.solvers.links.impairments import Impairments, impairments, published_places
+from mcnoma_service.solvers.links.impairments import Impairments, impairments, publish_shared
 from mcnoma_service.solvers.links.shannon.curves import Box
+from mcnoma_service.solvers.searches.greedy import greedy
 from mcnoma_service.solvers.searches.shannon.search import Searched, search_box
-from mcnoma_service.solvers.solution import Solution
+from mcnoma_service.solvers.solution import Outcome, Solution
 
 _NARROW, _ONLINE_GAP, _ONLINE_STAGES = 32, 0.015, 6
 # Past this gap, a narrow slot has both sides of a jump searched.
@@ -30,19 +30,6 @@ _WIDE_GAP, _DIVES = 1e-3, 3
 @routine
 def whole_box(slot: Slot) -> Box:
     return Box(np.zeros(len(slot.cap)), slot.cap.copy())
-
-
-@routine
-def _with_layers(slot: Slot, layers: int) -> Slot:
-    return Slot(*slot[:4], layers, *slot[5:])
-
-
-@routine
-def publish_shared(
-    slot: Slot, link: Impairments, user: Ints, share: Floats, bound: float
-) -> Published:
-    users, power_w, sinr = published_places(slot, link, user, share)
-    return with_rates(slot, users, power_w, sinr, bound)
 
 
 @routine
@@ -76,24 +63,33 @@ def _search(slot: Slot, link: Impairments, stop: Stop) -> Searched:
 
 
 @kernel
-def _solve(
-    fields: tuple[tuple[Any, ...], ...], layers: int, rule: tuple[Any, ...]
-) -> tuple[Any, ...]:
+def _solve(fields: tuple[tuple[Any, ...], ...], rule: tuple[Any, ...]) -> tuple[Any, ...]:
     """Plain tuples cross into numba several times faster than named ones."""
     slot, link, stop = normalise(Posed(*fields[0])), Impairments(*fields[1]), Stop(*rule)
-    found = _search(_with_layers(slot, layers), link, stop)
-    best, bound, unpaired = found.best, found.bound, _with_layers(slot, 1)
-    if layers < slot.layers:  # the bound is that of the problem as posed
-        bound = _root(slot, link, stop).bound
-    elif layers == 2 and not limit_hit(stop, 0):
-        rough = search_box(unpaired, link, whole_box(slot), Stop(0.0, stop.deadline_s, 1))
-        if best.value < rough.bound:  # pairing may not pay at all
-            alone = _search(unpaired, link, stop).best
-            best = best if best.value > alone.value else alone
-    limit = NO_LIMIT if gap_closed(stop, best.value, bound) else limit_hit(stop, found.stages)
-    return (*publish_shared(slot, link, best.user, best.share, bound)[:], found.stages, limit)
+    found = _search(slot, link, stop)
+    (value, user, share), bound = found.best, found.bound
+    alone = bound
+    if not (gap_closed(stop, value, bound) or limit_hit(stop, 0)):
+        endless = np.full(len(slot.weight), np.inf)
+        plain, plain_share, user_rate = greedy(slot, link.distortion, slot.weight, endless)
+        for k in range(len(user_rate)):
+            user_rate[k] *= slot.weight[k]
+        if total(user_rate) > value:
+            value = total(user_rate)
+            for i in range(len(plain)):
+                user[0, i], share[0, i], share[1, i] = plain[i], plain_share[i], 0.0
+        if slot.layers > 1:
+            rough = Stop(0.0, stop.deadline_s, 1)
+            alone = search_box(unpaired(slot), link, whole_box(slot), rough).bound
+    limit = NO_LIMIT if gap_closed(stop, value, bound) else limit_hit(stop, found.stages)
+    published = publish_shared(slot, link, user, share, bound)
+    return (*published[:], found.stages, limit), in_callers_units(slot, alone)
 
 
-def solve_shannon(problem: Problem, layers: int, stop: Stop) -> Solution:
-    """Schedule at most ``layers`` users a subcarrier."""
-    return Solution(*_solve((posed(problem)[:], impairments(problem)[:]), layers, stop[:]))
+def search_shannon(problem: Problem, layers: int, stop: Stop) -> Outcome:
+    """Each user of a pair would earn more alone, so pairing at most doubles the optimum."""
+    slot = posed(problem)._replace(layers=layers)
+    fields, unpaired_bound = _solve((slot[:], impairments(problem)[:]), stop[:])
+    return Outcome(
+        solution := Solution(*fields), 0.0, False, 2 * solution.upper_bound, unpaired_bound
+    )

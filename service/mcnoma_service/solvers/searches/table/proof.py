@@ -1,36 +1,35 @@
 """The search for the prices at which the relaxation's bound is least."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from mcnoma.arrays import Floats
-from mcnoma_service.solvers.core.jit import formula, leaf, routine
+from mcnoma_service.solvers.core.jit import leaf, routine
 from mcnoma_service.solvers.core.slot import descending, total
 from mcnoma_service.solvers.core.stop import Stop, gap_closed, limit_hit
 from mcnoma_service.solvers.links.table.cell import ALONE, RATE, Cell, is_resent
-from mcnoma_service.solvers.links.table.relaxation import Lists, Prices, relax
-from mcnoma_service.solvers.prices.demand import (
-    FLOOR_SLACK,
-    Demand,
-    floors_cost,
-    limit_terms,
-    step_prices,
+from mcnoma_service.solvers.links.table.relaxation import (
+    Lists,
+    Prices,
+    new_offers,
+    relax,
 )
+from mcnoma_service.solvers.prices.demand import FLOOR_SLACK, Demand, floors_cost, limit_terms
+from mcnoma_service.solvers.prices.step import first_trust, learn, next_prices
 from mcnoma_service.solvers.searches.table.schedule import Score, score
 from mcnoma_service.solvers.searches.table.search import BEST, GRANT, Search
 
 # The search's prices need these factors, since the relaxation makes better use of power and rate.
 _PAID_FACTOR, _GRANT_FACTOR = 1.15, 1.2
 _NEARLY_FULL = 0.75  # a user with this share of its ceiling starts at the price that it paid
-_CLOSE = 0.005  # no round is spent to lower the bound by less than this share
+_STALLED = 0.02  # of the gap: the search ends when it hopes for less
 
 
 class Proof(NamedTuple):
     bound: float  # on allocations that meet the floors
     floorless_bound: float
-    unpaired_bound: float  # on those without pairing, floors or not
+    unpaired_bound: float  # on those that meet the floors without pairing
     impossible: bool  # the floors cannot be met
     prices: Prices  # those of ``bound``
     rest: float  # what that adds to the subcarriers' profits
@@ -88,7 +87,7 @@ def _charge_grants(limits: Limits, grant_price: float, weight: Floats, price: Fl
 @leaf
 def _grants_used(limits: Limits, user_rate: Floats) -> float:
     used = 0.0
-    for k in range(len(user_rate)):
+    for k in range(len(limits.demand.ceiling)):
         used += min(user_rate[k] / max(limits.demand.ceiling[k], 1e-200), 1.0)
     return used
 
@@ -103,29 +102,31 @@ def _floors_out_of_reach(limits: Limits) -> bool:
 
 
 @routine
-def first_proof(limits: Limits) -> Proof:
+def first_proof(demand: Demand, grants: int) -> Proof:
     """Without prices: every user with a grant gets all that it could."""
-    most = limits.demand.weight.copy()
+    most = demand.weight.copy()
     for k in range(len(most)):
-        most[k] *= limits.demand.ceiling[k]
-    if limits.grants < len(most) - 1:
-        for k in descending(most)[limits.grants :]:
+        most[k] *= demand.ceiling[k]
+    if grants < len(most) - 1:
+        for k in descending(most)[grants:]:
             most[k] = 0.0
     bound, free = total(most), Prices(np.zeros(len(most)), 0.0)
-    return Proof(bound, bound, bound, _floors_out_of_reach(limits), free, bound, 0)
+    return Proof(bound, bound, bound, _floors_out_of_reach(Limits(demand, grants)), free, bound, 0)
 
 
 @routine
 def _searched_prices(cell: Cell, search: Search, limits: Limits) -> Floats:
     """A user at a limit has the price that it paid at its last move."""
-    (weight, floor, ceiling), best, price = limits.demand, search.best, limits.demand.weight.copy()
+    (weight, floor, ceiling), best, price = limits.demand, search.best, np.zeros(cell.nobody + 2)
+    price[-1] = search.prices[BEST]
     for k in range(cell.nobody):
+        price[k] = weight[k] if best.user_rate[k] >= floor[k] else max(3 * weight[k], 0.1)
         if best.places[k] and not is_resent(cell, k):
             paid = max(_PAID_FACTOR * search.work.paid[k], 1e-3 * weight[k])
             if best.user_rate[k] >= _NEARLY_FULL * ceiling[k]:
                 price[k] = min(paid, weight[k])
             elif best.user_rate[k] * (1 - 1 / best.places[k]) < floor[k]:
-                price[k] = max(paid, weight[k])
+                price[k] = max(paid, price[k], 1e-3)
     return price
 
 
@@ -137,51 +138,47 @@ def _searched_grant_price(search: Search, limits: Limits, found: Score) -> float
     return float(min(_GRANT_FACTOR * search.prices[GRANT], found.value / max(limits.grants, 1)))
 
 
-@formula
-def _power_step(spent: float, last_step: float) -> float:
-    """In ln(price). The power wanted falls about as 1 / price, but not at the table's top."""
-    step = math.log(max(spent, 0.01))
-    if step * last_step < 0:
-        step = math.copysign(min(abs(step), abs(last_step) / 2), step)
-    elif abs(step) > 0.6 * abs(last_step) > 0:
-        step = 2 * last_step
-    return min(max(step, -8.0), 8.0)
-
-
 @routine
 def improved(
     proof: Proof, cell: Cell, layers: int, limits: Limits, search: Search, lists: Lists, stop: Stop
 ) -> Proof:
-    """From the search's prices, until the relaxation keeps to the limits or ``stop`` says."""
+    """From the search's prices, until no better ones are in sight or ``stop`` says."""
     bound, floorless, unpaired, impossible, best_prices, rest, rounds = proof
     found, price = score(cell, search.best), _searched_prices(cell, search, limits)
-    power_price, grant_price = search.prices[BEST], _searched_grant_price(search, limits, found)
     demand = Demand(limits.demand.weight.copy(), limits.demand.floor, limits.demand.ceiling)
-    stride, step = np.zeros(len(price)), 0.0
+    offers, trust = new_offers(cell), first_trust(price, 0.0)
+    grant_price = _searched_grant_price(search, limits, found)
     while found.shortfall > 0 or not gap_closed(stop, found.value, bound):
         _charge_grants(limits, grant_price, demand.weight, price)
-        relaxed, rounds = relax(cell, layers, Prices(price, power_price), lists), rounds + 1
+        relaxed, rounds, power_price = (
+            relax(cell, layers, price, lists, offers),
+            rounds + 1,
+            price[-1],
+        )
         most = relaxed.profit + power_price + 1e-13 * (abs(relaxed.profit) + power_price)
-        spare = limit_terms(demand, price, False) + grant_price * limits.grants
         owed = limit_terms(demand, price, True) + grant_price * limits.grants
         impossible |= most < floors_cost(demand, price)
-        floorless = min(floorless, most + spare)
-        unpaired = min(unpaired, relaxed.unpaired_profit + power_price + spare)
+        floorless = min(
+            floorless, most + limit_terms(demand, price, False) + grant_price * limits.grants
+        )
+        unpaired = min(unpaired, relaxed.unpaired_profit + power_price + owed)
         if most + owed < bound:
             bound, rest = most + owed, power_price + owed
-            best_prices = Prices(price.copy(), power_price)
-
-        moved = step_prices(demand, lists.user_rate, price, stride)
-        if grant_price > 0:
-            used = _grants_used(limits, lists.user_rate) / max(limits.grants, 1)
-            grant_price *= min(max(used, 0.5), 2.0)
-        step = _power_step(relaxed.power, step)
-        falls_by = power_price * abs((relaxed.power - 1) * math.expm1(step)) / 2
-        # With power to spare, as at the table's top, only a price of 0 can prove the optimum.
-        is_cheap = power_price < 0.02 * bound or found.value == 0
-        free = moved < 0.02 and relaxed.power < 0.9 and power_price > 0 and is_cheap
-        steady = moved < 0.02 and falls_by <= _CLOSE * bound and not free
-        if impossible or steady or limit_hit(stop, rounds - proof.rounds):
+            best_prices = Prices(price[:-1].copy(), power_price)
+        is_closed = found.shortfall == 0 and gap_closed(stop, found.value, bound)
+        if is_closed or impossible or power_price == 0 or limit_hit(stop, rounds - proof.rounds):
             break
-        power_price = 0.0 if free else min(power_price * math.exp(step), 1e30)
+
+        learn(trust, price, most + owed)
+        gap = abs(bound - found.value)
+        price, hope = next_prices(offers, demand, trust, gap)
+        if grant_price > 0:
+            used = _grants_used(limits, offers.used) / max(limits.grants, 1)
+            grant_price *= min(max(used, 0.5), 2.0)
+        # With power to spare, as at the table's top, only a price of 0 can prove the optimum.
+        is_cheap = price[-1] < 0.01 * bound or found.value == 0
+        if offers.used[-1] < 0.9 and is_cheap and hope < 2 * power_price:
+            price[-1] = 0.0
+        elif hope <= _STALLED * gap and grant_price == 0:
+            break
     return Proof(bound, floorless, unpaired, impossible, best_prices, rest, rounds)

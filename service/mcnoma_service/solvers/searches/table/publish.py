@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mcnoma.arrays import Floats
+from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.jit import leaf, routine
-from mcnoma_service.solvers.core.slot import Slot
+from mcnoma_service.solvers.core.slot import Published, Slot
 from mcnoma_service.solvers.core.stop import ROUNDING_MARGIN
 from mcnoma_service.solvers.links.impairments import Impairments, least_shares, published_places
 from mcnoma_service.solvers.links.table.cell import (
@@ -16,7 +16,6 @@ from mcnoma_service.solvers.links.table.cell import (
     is_resent,
 )
 from mcnoma_service.solvers.searches.table.schedule import Schedule, held_worth, leave
-from mcnoma_service.solvers.solution import Solution
 
 
 @leaf
@@ -59,7 +58,8 @@ def _shares(cell: Cell, link: Impairments, schedule: Schedule) -> Floats:
 @routine
 def publish_schedule(
     slot: Slot, link: Impairments, table: Table, cell: Cell, schedule: Schedule, bound: float
-) -> Solution:
+) -> tuple[Published, Ints]:
+    """The allocation, and each user's MCS."""
     _drop_spare_places(cell, schedule)
     places = published_places(slot, link, schedule.user, _shares(cell, link, schedule))
     user_rate, user_mcs = np.zeros(cell.nobody), np.full(cell.nobody, -1, np.int32)
@@ -72,12 +72,10 @@ def publish_schedule(
     for x in range(len(table.resent)):
         k = table.resent[x, 0]
         user_mcs[k] = table.resent[x, 1] if user_mcs[k] >= 0 else -1
-    value, unit = 0.0, slot.rate_unit * slot.weight_unit
+    value, unit = 0.0, slot.units.rate * slot.units.weight
     for k in range(cell.nobody):
         counted = min(user_rate[k], cell.demand.ceiling[k])
-        value, user_rate[k] = value + slot.weight[k] * counted, counted * slot.rate_unit
+        value, user_rate[k] = value + slot.weight[k] * counted, counted * slot.units.rate
     bound = max(value, bound * (1 + ROUNDING_MARGIN))
     users, power_w, sinr = places
-    return Solution(
-        users, power_w, sinr, user_rate, value * unit, bound * unit, 0, 0, False, user_mcs
-    )
+    return Published(users, power_w, sinr, user_rate, value * unit, bound * unit), user_mcs

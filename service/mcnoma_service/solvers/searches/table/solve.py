@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from mcnoma import Problem
 from mcnoma_service.solvers.core.clock import compiled_clock_s
 from mcnoma_service.solvers.core.jit import formula, kernel, leaf, routine
-from mcnoma_service.solvers.core.slot import Posed, normalise
+from mcnoma_service.solvers.core.slot import Posed, in_callers_units, normalise
 from mcnoma_service.solvers.core.stop import (
     ITERATION_LIMIT,
     NO_LIMIT,
@@ -27,17 +27,25 @@ from mcnoma_service.solvers.searches.table.effort import (
     Effort,
     effort_for,
 )
-from mcnoma_service.solvers.searches.table.proof import Proof, first_proof, improved, limits_of
+from mcnoma_service.solvers.searches.table.proof import (
+    Limits,
+    Proof,
+    first_proof,
+    improved,
+    limits_of,
+)
 from mcnoma_service.solvers.searches.table.publish import publish_schedule
-from mcnoma_service.solvers.searches.table.schedule import Schedule, Score, beats, score
+from mcnoma_service.solvers.searches.table.schedule import Schedule, Score, score
 from mcnoma_service.solvers.searches.table.search import Guide, Search, begin, take_step
-from mcnoma_service.solvers.solution import Solution
+from mcnoma_service.solvers.solution import Outcome, Solution
 
-_UNPAIRED_ROUNDS = 6
+# An answer this near the bound without pairing may pass it after a few cheap rounds, which spares a
+# whole search without pairing.
+_NEAR, _UNPAIRED_ROUNDS = 0.9, 4
 
 
 class Searched(NamedTuple):
-    solution: Solution
+    outcome: Outcome
     # In the kernels' units: its bound's prices, and what that adds to the subcarriers' profits.
     prices: Prices
     rest: float
@@ -46,6 +54,7 @@ class Searched(NamedTuple):
 class _Found(NamedTuple):
     best: Schedule
     proof: Proof
+    unpaired_bound: float
     iterations: int
 
 
@@ -77,7 +86,6 @@ def _go_on(
 
 @formula
 def _kicks(effort: Effort, found: Score, bound: float, layers: int) -> int:
-    """Without pairing they do not depend on the bound, which is for the problem as posed."""
     if found.shortfall > 0:
         return effort.kicks + KICKS_FOR_A_FLOOR
     if layers == 2 and found.value < (1 - effort.usual_gap) * bound:
@@ -86,73 +94,71 @@ def _kicks(effort: Effort, found: Score, bound: float, layers: int) -> int:
 
 
 @routine
-def _find(cell: Cell, posed: Cell, layers: tuple[int, int], stop: Stop) -> _Found:
-    """``posed`` is the cell that the bound is for. ``layers`` are the search's and the bound's."""
-    effort, limits, lists = effort_for(cell, stop.max_iterations), limits_of(posed), new_lists(cell)
-    search, proof = begin(cell, layers[0]), first_proof(limits)
+def _find(cell: Cell, limits: Limits, layers: int, stop: Stop) -> _Found:
+    effort, lists = effort_for(cell, stop.max_iterations), new_lists(cell)
+    search, proof = begin(cell, layers), first_proof(limits.demand, limits.grants)
     guide, most = Guide(proof.prices, lists), stop.max_iterations
     steps = _Steps(0, min(SWEEPS, most), effort.sure_steps)
     turn = _go_on(cell, search, guide, steps, proof.bound, stop)
     for is_extra in False, True:
-        tolerance = (
-            stop.tolerance if is_extra or effort.kicks else max(stop.tolerance, effort.usual_gap)
-        )
-        rounds = min(effort.extra_rounds if is_extra else effort.rounds, most - turn - proof.rounds)
-        if is_extra and (effort.extra_kicks == 0 or compiled_clock_s() >= stop.deadline_s):
+        if is_extra and (effort.extra_kicks == 0 or limit_hit(stop, turn + proof.rounds)):
             break
-        if rounds > 0 or not is_extra:
-            proving = Stop(tolerance, stop.deadline_s, rounds)
-            proof = improved(proof, posed, layers[1], limits, search, lists, proving)
-        kicks = _kicks(effort, score(cell, search.best), proof.bound, layers[0])
+        usual_gap = 0.0 if is_extra or effort.kicks else effort.usual_gap
+        rounds = min(effort.extra_rounds if is_extra else effort.rounds, most - turn - proof.rounds)
+        proving = Stop(max(stop.tolerance, usual_gap), stop.deadline_s, rounds)
+        proof = improved(proof, cell, layers, limits, search, lists, proving)
+        kicks = _kicks(effort, score(cell, search.best), proof.bound, layers)
         end = min(turn + (effort.extra_kicks if is_extra else kicks), most - proof.rounds)
         guide, steps = Guide(proof.prices, lists), _Steps(turn, end, effort.sure_steps)
         turn = _go_on(cell, search, guide, steps, proof.bound, stop)
 
-    best, found, used = search.best, score(cell, search.best), turn + proof.rounds
-    if layers[0] == 2 and not _is_closed(stop, found, proof.bound) and not limit_hit(stop, 0):
-        # Pairing may not pay at all. Unless a bound shows that it does, search without it too.
-        proving, without = Stop(0.0, stop.deadline_s, _UNPAIRED_ROUNDS), first_proof(limits)
-        if found.value < proof.unpaired_bound and (
-            found.value < improved(without, posed, 1, limits, search, lists, proving).unpaired_bound
-        ):
-            other = begin(cell, 1)
-            end = min(SWEEPS + effort.kicks + effort.extra_kicks, most)
-            _go_on(cell, other, guide, _Steps(0, end, 0), proof.bound, stop)
-            best = other.best if beats(score(cell, other.best), found) else best
-    return _Found(best, proof, used)
+    found, unpaired = score(cell, search.best), proof.unpaired_bound
+    in_doubt = _NEAR * unpaired < found.value < unpaired and not _is_closed(
+        stop, found, proof.bound
+    )
+    if layers == 2 and in_doubt and not limit_hit(stop, 0):
+        proving, start = (
+            Stop(0.0, stop.deadline_s, _UNPAIRED_ROUNDS),
+            first_proof(limits.demand, limits.grants),
+        )
+        unpaired = min(unpaired, improved(start, cell, 1, limits, search, lists, proving).bound)
+    return _Found(search.best, proof, unpaired, turn + proof.rounds)
 
 
 @kernel
-def _solve(
-    fields: tuple[tuple[Any, ...], ...], most_layers: int, rule: tuple[Any, ...]
-) -> tuple[Any, ...]:
+def _solve(fields: tuple[tuple[Any, ...], ...], rule: tuple[Any, ...]) -> tuple[Any, ...]:
     """Plain tuples cross into numba several times faster than named ones."""
     slot, link, stop = normalise(Posed(*fields[0])), Impairments(*fields[1]), Stop(*rule)
-    demand, table = Demand(*fields[2]), Table(*fields[3])
-    cell = posed = make_cell(slot, link, demand, table, stop.deadline_s)
-    posed_layers = min(slot.layers, max(cell.grants, 1))
-    layers = min(most_layers, posed_layers)
-    blocks_fit = served = admit(cell, table.resent, posed_layers)
-    if layers < posed_layers:
-        served = admit(cell, table.resent, layers)
-    if not served:  # the bound is then for the slot without them
-        posed = make_cell(slot, link, demand, table, stop.deadline_s)
-    best, proof, used = _find(cell, posed, (layers, posed_layers), stop)
+    table = Table(*fields[3])
+    cell = make_cell(slot, link, Demand(*fields[2]), table, stop.deadline_s)
+    layers = min(slot.layers, max(cell.grants, 1))
+    blocks_missed, limits = not admit(cell, table.resent, layers), limits_of(cell)
+    best, proof, unpaired, used = _find(cell, limits, layers, stop)
 
-    found, impossible = score(cell, best), proof.impossible or not blocks_fit
-    bound = proof.bound if served and found.shortfall == 0 else proof.floorless_bound
-    limit = NO_LIMIT
-    if not (impossible or (served and _is_closed(stop, found, bound))):
+    found, impossible, limit = score(cell, best), proof.impossible or blocks_missed, NO_LIMIT
+    if not (impossible or _is_closed(stop, found, proof.bound)):
         late = compiled_clock_s() >= stop.deadline_s
         limit = TIME_LIMIT if late else ITERATION_LIMIT * (used >= stop.max_iterations)
-    solution = publish_schedule(slot, link, table, cell, best, bound)
-    ending = min(used, stop.max_iterations), limit, impossible, solution.user_mcs
-    return (*solution[:6], *ending), proof.prices[:], proof.rest
+    rough = first_proof(limits.demand, cell.grants).bound
+    if len(table.resent) == 0:  # each user of a pair would earn more alone
+        rough = min(rough, proof.floorless_bound * (3 - layers))
+    published, user_mcs = publish_schedule(slot, link, table, cell, best, proof.bound)
+    solution = (*published[:], min(used, stop.max_iterations), limit, impossible, user_mcs)
+    ending = (
+        found.shortfall,
+        blocks_missed,
+        in_callers_units(slot, rough),
+        in_callers_units(slot, unpaired),
+    )
+    return solution, ending, proof.prices[:], proof.rest
 
 
-def search_table(problem: Problem, layers: int, stop: Stop) -> Searched:
-    """Schedule at most ``layers`` users a subcarrier."""
-    slot, table = posed_with_table(problem)
+def search_for_milp(problem: Problem, layers: int, stop: Stop) -> Searched:
+    slot, table = posed_with_table(problem, layers)
     fields = slot[:], impairments(problem)[:], demand_of(problem)[:], table[:]
-    solution, prices, rest = _solve(fields, layers, stop[:])
-    return Searched(Solution(*solution), Prices(*prices), rest)
+    solution, ending, prices, rest = _solve(fields, stop[:])
+    return Searched(Outcome(Solution(*solution), *ending), Prices(*prices), rest)
+
+
+def search_table(problem: Problem, layers: int, stop: Stop) -> Outcome:
+    return search_for_milp(problem, layers, stop).outcome
