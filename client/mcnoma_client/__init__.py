@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from mcnoma_client.files.channels.read import read_channels
     from mcnoma_client.radio.eesm import effective_sinr
     from mcnoma_client.radio.fairness import FairnessTracker
+    from mcnoma_client.radio.interference_prices import InterferencePrices
     from mcnoma_client.radio.outer_loop import OuterLoop
     from mcnoma_client.radio.sionna import problems_from_sionna
     from mcnoma_client.radio.transport_block import transport_block_size
@@ -22,6 +23,7 @@ __all__ = [
     "AsyncSlotStream",
     "Client",
     "FairnessTracker",
+    "InterferencePrices",
     "OuterLoop",
     "SlotStream",
     "Tls",
@@ -37,6 +39,7 @@ _HOMES = {
     "AsyncSlotStream": "rpc.async_stream",
     "Client": "rpc.client",
     "FairnessTracker": "radio.fairness",
+    "InterferencePrices": "radio.interference_prices",
     "OuterLoop": "radio.outer_loop",
     "SlotStream": "rpc.stream",
     "Tls": "rpc.channel",

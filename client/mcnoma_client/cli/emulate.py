@@ -4,14 +4,15 @@ import dataclasses
 import operator
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
+import numpy as np
 from typer import Argument, Exit, Option
 
 from mcnoma import InvalidInputError, UnavailableError
 from mcnoma_client.cli import flags
 from mcnoma_client.cli.display import progress, say
-from mcnoma_client.cli.emulate_output import Outputs, show_runs, show_sweep, warn
+from mcnoma_client.cli.emulate_output import Outputs, Warner, show_runs, show_sweep
 from mcnoma_client.cli.interrupt import INTERRUPTED, stop_on_interrupt
 from mcnoma_client.emulator import scenario as scenarios
 from mcnoma_client.emulator.channel import Replay
@@ -114,9 +115,12 @@ def emulate(
     swept, listed = _split("--sweep", sweep) if sweep is not None else ("", "")
     variants = [[scenarios.setting(swept, text)] for text in listed.split(",")] if swept else [[]]
     setups = [
-        _with_recording(scenarios.load(scenario_file, preset, *changes, *variant), reading)
+        _with_recording(scenario_file, preset, [*changes, *variant], reading)
         for variant in variants
     ]
+    warn = Warner()
+    for setup in setups:
+        warn.about_scenario(setup.scenario)
     check_target("--output", output, (".csv",), Path(setups[0].scenario.channel.file))
     check_target("--plot", plot, FIGURE_SUFFIXES)
     plans = [(setup, _schemes(setup.scenario, only)) for setup in setups]
@@ -152,7 +156,7 @@ def emulate(
                     on_slot=lambda: advance(1),
                     stopped=stopped,
                 )
-                warn(name, runs[name])
+                warn.about_run(name, runs[name])
                 if stopped():
                     break
             return runs
@@ -213,16 +217,24 @@ def _sweep(
     return found
 
 
-def _with_recording(scenario: scenarios.Scenario, reading: Reading) -> _Setup:
+def _with_recording(
+    path: Path | None, preset: str | None, changes: list[dict[str, Any]], reading: Reading
+) -> _Setup:
     """The channel file to replay, if any, and the scenario with its users and subcarriers."""
-    recording = None
+    scenario, recording = scenarios.load(path, preset, *changes), None
     if scenario.channel.file:
         gain = flags.read_and_say(Path(scenario.channel.file), reading).gain
-        _, users, subcarriers = gain.shape
-        scenario = scenarios.changed(
-            scenario, {"cell": {"users": users, "subcarriers": subcarriers}}
-        )
-        recording = Replay(gain)
+        asked = {key for change in changes for key in change.get("cell", ())}
+        if "subcarriers" in asked and gain.shape[2] == 1:  # a wideband report holds for them all
+            gain = np.broadcast_to(gain, (*gain.shape[:2], scenario.cell.subcarriers))
+        shape = {"users": gain.shape[1], "subcarriers": gain.shape[2]}
+        for key, count in shape.items():
+            if key in asked and (wanted := getattr(scenario.cell, key)) != count:
+                raise InvalidInputError(
+                    f"--{key}: the file to replay has {count}, and {wanted} were asked for. Leave "
+                    "it out, or use --axes if the file is read the wrong way round."
+                )
+        scenario, recording = scenarios.changed(scenario, {"cell": shape}), Replay(gain)
     elif reading != Reading():
         raise InvalidInputError("--db and the other channel file flags need --replay.")
     if scenario.traffic.guaranteed_users > scenario.cell.users:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mcnoma_client.cli.display import print_json, print_table, say
+from mcnoma_client.emulator import plausibility
 from mcnoma_client.emulator.scenario import Scenario
 from mcnoma_client.files.output import write_csv
 
@@ -41,20 +42,34 @@ class Outputs(NamedTuple):
     plot: Path | None
 
 
-def warn(name: str, run: "Run") -> None:
-    for warning in run.calls.warnings:
-        say(f"warning: {warning}")
-    slots = run.slots * len(run.stations)
-    if run.unsent > _MANY * slots:
-        say(
-            f"warning: {name}: the emulator is the limit here, not the service. It was too late to "
-            f"send {run.unsent} of {slots} slots. Use a longer cell.slot_s, or a smaller cell."
-        )
-    if run.misses > 0.5 * slots:
-        say(
-            f"warning: {name}: the service missed {run.misses} of {slots} slots, so its "
-            "throughput says little. Raise scheduler.lead_slots, or set scheduler.time_limit_us."
-        )
+class Warner:
+    """Says each thing once, however many runs it holds for."""
+
+    def __init__(self) -> None:
+        self._said: set[str] = set()
+
+    def about_scenario(self, scenario: Scenario) -> None:
+        self._say(*plausibility.warnings(scenario))
+
+    def about_run(self, name: str, run: "Run") -> None:
+        self._say(*run.calls.warnings)
+        slots = run.slots * len(run.stations)
+        if run.unsent > _MANY * slots:
+            self._say(
+                f"{name}: the emulator is the limit here, not the service. It was too late to "
+                f"send {run.unsent} of {slots} slots. Use a longer cell.slot_s, or a smaller cell."
+            )
+        if run.misses > 0.5 * slots:
+            self._say(
+                f"{name}: the service missed {run.misses} of {slots} slots, so its throughput "
+                "says little. Raise scheduler.lead_slots, or set scheduler.time_limit_us."
+            )
+
+    def _say(self, *warnings: str) -> None:
+        for warning in warnings:
+            if warning not in self._said:
+                self._said.add(warning)
+                say(f"warning: {warning}")
 
 
 def show_runs(scenario: Scenario, runs: dict[str, "Run"], outputs: Outputs) -> None:
@@ -123,8 +138,10 @@ def _print_comparison(scenario: Scenario, flat: dict[str, dict[str, Any]]) -> No
         for label, key, scale, spec in _ROWS
         if any(row[key] is not None for row in flat.values())
     ]
+    after = f" after {scenario.warm_up_slots} to warm up" if scenario.warm_up_slots else ""
+    priced = ", with prices" if scenario.scheduler.coordination == "prices" else ""
     title = (
-        f"{slots} slots, {scenario.cells} x {cell.users} users, {cell.subcarriers} "
-        f"subcarriers, {scenario.traffic.model}, {scenario.scheduler.weights} weights"
+        f"{slots} slots{after}, {scenario.cells} x {cell.users} users, {cell.subcarriers} "
+        f"subcarriers, {scenario.traffic.model}, {scenario.scheduler.weights} weights{priced}"
     )
     print_table(title, ("", *(name if name == "classic" else name.upper() for name in flat)), rows)

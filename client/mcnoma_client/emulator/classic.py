@@ -1,64 +1,109 @@
-"""The rival: proportional fairness at equal power, one user a group, with EESM link adaptation."""
+"""The rival: proportional fairness at fixed powers, one user a group, with EESM link adaptation."""
 
 import numpy as np
 
 from mcnoma import Allocation, Problem
-from mcnoma.arrays import Floats, Indices
+from mcnoma.arrays import Bools, Floats, Indices
 from mcnoma_client.radio.eesm import betas
 
-_GUARANTEED = 1e9  # the factor on a user's weight while it is below its floor
+_GUARANTEED = 1e6  # the factor on a user's weight for the rate up to its floor
+# A block's expected share of its rate is 1 / (1 + exp(-(x + 2) / 0.8)), x dB above its threshold.
+_EVEN_ODDS_DB, _SPREAD_DB = -2.0, 0.8
 
 
 def classic_allocation(problem: Problem) -> Allocation:
-    """It is given what mcnoma is given, and allows for the margins, the EVM, queues and floors."""
-    table, margin_db = problem.mcs_table, problem.sinr_margin_db
-    assert table is not None and margin_db is not None
-    bandwidth_hz = problem.subcarrier_bandwidth_hz * (problem.subcarrier_power_cap_w > 0)
-    power_w = problem.power_budget_w * bandwidth_hz / (bandwidth_hz.sum() or 1)
-    snr = problem.gain / problem.noise_power_w * power_w
-    sinr = snr / (1 + problem.evm**2 * snr)
-    needed = 10 ** ((table.required_sinr_db + margin_db[:, None]) / 10)  # users x rows
+    """It is given what mcnoma is given. It sends at the power caps, or else at equal power."""
+    bandwidth_hz, power_w = problem.subcarrier_bandwidth_hz, problem.subcarrier_power_cap_w
+    if np.isinf(power_w).any():
+        power_w = problem.power_budget_w * bandwidth_hz / bandwidth_hz.sum()
+    users, user_mcs = np.full(problem.num_subcarriers, -1), np.full(problem.num_users, -1, np.int32)
+    power_w = power_w.copy()
+    for block in problem.retransmissions:
+        held = list(block.subcarriers)
+        users[held], user_mcs[block.user] = block.user, block.mcs
+        power_w[held] *= 10 ** (-block.combining_gain_db / 10)
 
-    rows = np.argsort(table.required_sinr_db)
-    curve = (
-        np.r_[0, 10 ** (table.required_sinr_db[rows] / 10)],
-        np.r_[0, table.spectral_efficiency[rows]],
-    )
-    users = _assign(
-        problem, bandwidth_hz * np.interp(sinr / 10 ** (margin_db[:, None] / 10), *curve)
-    )
-
-    user_mcs = np.full(problem.num_users, -1, np.int32)
-    for k in np.unique(users[users >= 0]):
-        # Of its best group, its best two and so on, take those that carry most at some MCS.
-        held = np.flatnonzero(users == k)
-        held = held[np.argsort(-sinr[k, held])]
-        width_hz, beta = bandwidth_hz[held, None], betas(table)
-        loss = np.logaddexp.accumulate(np.log(width_hz) - sinr[k, held, None] / beta)
-        effective = -beta * (loss - np.log(width_hz.cumsum(axis=0)))  # groups kept x rows
-        rate = width_hz.cumsum(axis=0) * table.spectral_efficiency * (effective >= needed[k])
-        if problem.max_rate is not None:
-            rate = np.minimum(rate, problem.max_rate[k])
-        last, user_mcs[k] = divmod(int(rate.argmax()), len(beta))
-        if rate.any():
-            users[held[last + 1 :]] = -1
-        else:  # the lowest MCS is still worth a try, with HARQ behind it
-            user_mcs[k] = rows[0]
+    blocks = _Blocks(problem, power_w * (users < 0), user_mcs < 0)
+    new = blocks.improved(blocks.first_choice())
+    users, user_mcs = np.maximum(users, new), np.maximum(user_mcs, blocks.mcs(new)).astype(np.int32)
     return Allocation(users[None].astype(np.int32), (power_w * (users >= 0))[None], None, user_mcs)
 
 
-def _assign(problem: Problem, rate: Floats) -> Indices:
-    """Each group's user with the most weighted rate, among those with bits left; or -1."""
-    metric = problem.weights[:, None] * rate
-    if problem.min_rate is None and problem.max_rate is None:
-        return np.where(metric.any(axis=0), metric.argmax(axis=0), -1)
-    floor = 0 if problem.min_rate is None else problem.min_rate
-    ceiling = np.inf if problem.max_rate is None else problem.max_rate
-    users, given = np.full(problem.num_subcarriers, -1), np.zeros(problem.num_users)
-    for i in np.argsort(-metric.max(axis=0)):
-        useful = np.clip(ceiling - given, 0, rate[:, i])
-        worth = problem.weights * useful * np.where(given < floor, _GUARANTEED, 1)
-        if worth.any():
-            users[i] = k = worth.argmax()
-            given[k] += rate[k, i]
-    return users
+class _Blocks:
+    """What each user's block would carry on any set of groups."""
+
+    def __init__(self, problem: Problem, power_w: Floats, is_new: Bools) -> None:
+        table, margin_db = problem.mcs_table, problem.sinr_margin_db
+        assert table is not None and margin_db is not None
+        snr = problem.gain / problem.noise_power_w * power_w
+        self._sinr = snr / (1 + problem.evm**2 * snr)
+        self._hz, self._free = problem.subcarrier_bandwidth_hz, power_w > 0
+        self._efficiency, self._beta = table.spectral_efficiency, betas(table)
+        self._needed = 10 ** ((table.required_sinr_db + margin_db[:, None]) / 10)  # users x rows
+        self._weights, users = problem.weights * is_new, problem.num_users
+        self._floor = problem.min_rate
+        self._ceiling = np.full(users, np.inf) if problem.max_rate is None else problem.max_rate
+        # Users x groups x rows: EESM's terms. Past the clip, a row is far above its threshold.
+        self._loss = self._hz[:, None] * np.exp(-np.minimum(self._sinr[..., None] / self._beta, 30))
+
+    def first_choice(self) -> Indices:
+        """Each group's user with the most weighted rate, among those with bits left; or -1."""
+        rows = np.argsort(self._needed[0])
+        curve = (
+            np.r_[0, self._needed[0, rows] / self._needed[0, 0]],
+            np.r_[0, self._efficiency[rows]],
+        )
+        rate = self._hz * np.interp(self._sinr / self._needed[:, :1], *curve)
+        metric = self._weights[:, None] * rate
+        if self._floor is None and np.isinf(self._ceiling).all():
+            return np.where(metric.any(axis=0), metric.argmax(axis=0), -1)
+        floor = 0 if self._floor is None else self._floor
+        users, given = np.full(len(self._hz), -1), np.zeros(len(rate))
+        for i in np.argsort(-metric.max(axis=0)):
+            useful = np.clip(self._ceiling - given, 0, rate[:, i])
+            worth = self._weights * useful * np.where(given < floor, _GUARANTEED, 1)
+            if worth.any():
+                users[i] = k = worth.argmax()
+                given[k] += rate[k, i]
+        return users
+
+    def improved(self, users: Indices) -> Indices:
+        """Move the group whose move adds most expected goodput, until none does."""
+        everyone, groups = np.arange(len(self._sinr)), np.arange(len(users))
+        change = self._changes(everyone, users)
+        for _ in range(4 * len(users)):
+            held = users == everyone[:, None]
+            joining = np.where(held, 0, change)
+            leaving = change[users, groups] * (users >= 0)
+            gain = (np.maximum(joining.max(axis=0), 0) + leaving) * self._free
+            if gain[i := gain.argmax()] <= 1e-9 * np.abs(change).max():
+                break
+            old, new = users[i], joining[:, i].argmax()
+            users[i] = new if joining[new, i] > 0 else -1
+            change[[old, new]] = self._changes(everyone[[old, new]], users)
+        return users
+
+    def mcs(self, users: Indices) -> Indices:
+        """Each user's MCS with the most expected goodput on its groups, or -1."""
+        held = users == np.arange(len(self._sinr))[:, None]
+        value = self._value(slice(None), held[:, None] @ self._loss, (held @ self._hz)[:, None])
+        return np.where(held.any(axis=1), value[:, 0].argmax(axis=1), -1)
+
+    def _changes(self, of: Indices, users: Indices) -> Floats:
+        """For these users x groups: the gain in value on taking the group, or on giving it up."""
+        held, own = users == of[:, None], self._loss[of]
+        sign = np.concatenate([np.zeros((len(of), 1)), 1.0 - 2.0 * held], axis=1)  # first, as it is
+        loss = held[:, None] @ own + sign[..., None] * np.concatenate([own[:, :1], own], axis=1)
+        width_hz = (held @ self._hz)[:, None] + sign * np.concatenate([[0], self._hz])
+        best: Floats = self._value(of, loss, width_hz).max(axis=2) * self._weights[of, None]
+        return best[:, 1:] - best[:, :1]
+
+    def _value(self, of: Indices | slice, loss: Floats, width_hz: Floats) -> Floats:
+        """These users x sets of groups x rows: expected goodput, with the floor ahead of it."""
+        mean = np.clip(loss / np.maximum(width_hz, 1e-300)[..., None], 1e-14, 1 - 1e-9)
+        excess = -self._beta * np.log(mean) / self._needed[of, None]
+        rate = np.minimum(width_hz[..., None] * self._efficiency, self._ceiling[of, None, None])
+        value: Floats = rate / (1 + np.exp((_EVEN_ODDS_DB - 10 * np.log10(excess)) / _SPREAD_DB))
+        if self._floor is not None:
+            value += _GUARANTEED * np.minimum(rate, self._floor[of, None, None]) * (excess >= 1)
+        return value

@@ -48,9 +48,12 @@ class TappedDelayLine:
         delays, powers_db = map(np.array, PROFILES[profile])
         power = 10 ** (powers_db / 10)
         shape = users, len(power), _RAYS
-        self._rays = np.exp(2j * np.pi * rng.random(shape))
+        # Rays go on the first axis, where their sum is quickest.
+        self._rays = np.exp(2j * np.pi * rng.random(shape)).transpose(2, 0, 1).copy()
         direction = 2 * np.pi * (np.arange(_RAYS) + rng.random(shape)) / _RAYS
-        self._turn = np.exp(2j * np.pi * doppler_per_slot * np.cos(direction))
+        self._turn = (
+            np.exp(2j * np.pi * doppler_per_slot * np.cos(direction)).transpose(2, 0, 1).copy()
+        )
         amplitude = np.sqrt(power / power.sum() / _RAYS)
         phase = np.outer(delays * delay_spread_s, tones_hz)
         self._to_tones = amplitude[:, None] * np.exp(-2j * np.pi * phase)
@@ -58,5 +61,5 @@ class TappedDelayLine:
     def step(self) -> NDArray[np.complex128]:
         """The next slot's users x tones coefficients, of mean power 1."""
         self._rays *= self._turn
-        coefficients: NDArray[np.complex128] = self._rays.sum(axis=2) @ self._to_tones
+        coefficients: NDArray[np.complex128] = self._rays.sum(axis=0) @ self._to_tones
         return coefficients

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+from matplotlib.ticker import LogLocator
 
 from mcnoma_client.emulator.results import Run
 from mcnoma_client.figures import plots
@@ -29,16 +30,23 @@ def draw(runs: dict[str, Run], path: Path) -> None:
     panels[0].set(ylabel=f"last {len(slots)} slots of cell 0")
 
     throughput, latency = bottom.subplots(1, 2)
+    rates = {name: run.user_throughput() / 1e6 for name, run in runs.items()}
+    every = np.concatenate(list(rates.values()))
+    most = 1.1 * every.max() or 1.0
+    least = max(every.min(where=every > 0, initial=most) / 1.2, most / 1000)
     for name, run in runs.items():
-        rate = run.user_throughput() / 1e6
-        label = f"{plots.scheme_name(name)}: {rate.sum() / len(run.stations):.1f} Mbit/s a cell"
-        throughput.ecdf(rate, label=label, **STYLES[name])
+        mean = run.report()["geometric_mean_throughput"] / 1e6
+        label = f"{plots.scheme_name(name)}: {mean:.3g}"
+        throughput.ecdf(np.maximum(rates[name], least), label=label, **STYLES[name])
         if run.calls.latencies.count:
             plots.draw_tail(latency, run.calls.latencies, plots.scheme_name(name), **STYLES[name])
     throughput.set(title="User throughput", xlabel="Mbit/s", ylabel="share of users below")
-    throughput.set_xlim(left=0)
+    throughput.set(xscale="log", xlim=(least, most))
+    throughput.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    throughput.xaxis.set_major_formatter("{x:g}")
+    throughput.xaxis.set_minor_formatter("{x:g}" if most < 2.5 * least else "")
     throughput.grid(alpha=0.3)
-    throughput.legend(loc="lower right")
+    throughput.legend(loc="lower right", title="geometric mean")
     together = f", {len(first.stations)} cells at once" if len(first.stations) > 1 else ""
     latency.set(title=f"RPC latency{together}")
     plots.finish_tail(latency, 1000 * cell.slot_s, "slot")

@@ -14,6 +14,8 @@ from mcnoma_client.emulator.scenario import SITES, Scenario, watts
 class Network(Protocol):
     """It depends only on the seed, never on the schedule."""
 
+    mean_gain: Sequence[Floats]  # each cell's users x the sites that they hear, without fading
+
     def advance(self) -> list[State]:
         """Each cell's channel in the next slot."""
 
@@ -26,6 +28,7 @@ class _Apart:
         rngs = (
             np.random.default_rng([scenario.seed, i]).spawn(1)[0] for i in range(scenario.cells)
         )
+        self.mean_gain: Sequence[Floats] = [np.zeros((scenario.cell.users, 0))] * scenario.cells
         self._cells = [states(rng, scenario, replay) for rng in rngs]
 
     def advance(self) -> list[State]:
@@ -41,6 +44,7 @@ class _Hexagonal:
     def __init__(self, scenario: Scenario) -> None:
         rng, cell = np.random.default_rng([scenario.seed, SITES]), scenario.cell
         self._drop = Drop(rng, scenario)
+        self.mean_gain: Sequence[Floats] = list(self._drop.gain)
         self._fading = fading_powers(rng, scenario, self._drop.gain.size)
         self._own = np.arange(scenario.cells)
         self._other_gain = self._drop.gain.copy()

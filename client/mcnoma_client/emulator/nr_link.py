@@ -1,11 +1,12 @@
 """An NR link: resource block groups, transport blocks, block errors, HARQ and an outer loop."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from mcnoma import Allocation, link
+from mcnoma import Allocation, Retransmission, link
 from mcnoma.arrays import Bools, Floats, Ints
 from mcnoma.mcs import read_table
 from mcnoma_client.emulator.scenario import Scenario, watts
@@ -16,6 +17,9 @@ from mcnoma_client.radio.transport_block import group_size, transport_block_size
 
 # A block fails one time in ten at its threshold, and ten times less often for each half dB more.
 _ODDS_AT_THRESHOLD, _DECADE_DB = 1 / 9, 0.5
+# A block that fails has nearly always come close, and lacks most on its worst groups.
+_COMBINING_GAIN_DB, _RESENT_SHARE = 7.0, 0.25
+_MARGIN_DB, _RESENT_MARGIN_DB = 0.3, 0.8
 
 
 def block_error_rate(excess_db: Floats) -> Floats:
@@ -34,17 +38,22 @@ class _Blocks:
     bits: Floats  # by user, without padding
     tries: Ints  # by user: transmissions before this one
     combined: Floats  # users x PRBs: the sum of those transmissions' SINRs
+    first_w: Floats  # users x groups: the powers of the first transmission
 
     def of(self, kept: Bools) -> "_Blocks":
-        placed = (self.users >= 0) & kept[self.users]
+        """These users' blocks as they were first sent, but for groups that another now holds."""
+        users = np.where((self.users >= 0) & kept[self.users], self.users, -1)
+        for k in np.flatnonzero(kept & (self.tries > 1)):
+            users[0, (self.first_w[k] > 0) & (users < 0).all(axis=0)] = k
         return _Blocks(
-            np.where(placed, self.users, -1), self.power_w * placed, np.where(kept, self.mcs, -1),
-            self.bits * kept, self.tries * kept, self.combined * kept[:, None],
+            users, self.first_w[users, np.arange(users.shape[1])] * (users >= 0),
+            np.where(kept, self.mcs, -1), self.bits * kept, self.tries * kept,
+            self.combined * kept[:, None], self.first_w * kept[:, None],
         )  # fmt: skip
 
 
 class NrLink:
-    """A failed block is sent again some slots later, on the same groups and at the same powers."""
+    """A failed block is sent again some slots later, on its own groups, ahead of new data."""
 
     def __init__(self, scenario: Scenario, queues: Queues, rng: np.random.Generator) -> None:
         cell, self._settings = scenario.cell, scenario.link
@@ -52,44 +61,62 @@ class NrLink:
         self._table = read_table(scenario.link.mcs_table)
         size = scenario.link.group_size or group_size(cell.subcarriers)
         self._group = np.arange(cell.subcarriers) // size
-        self._prbs, self._starts = np.bincount(self._group), np.arange(0, cell.subcarriers, size)
+        self.widths, self._starts = np.bincount(self._group), np.arange(0, cell.subcarriers, size)
         self._outer_loop = OuterLoop(cell.users, target_error_rate=scenario.link.target_error_rate)
         self._due: dict[int, _Blocks] = {}  # retransmissions, by slot
         self._sending = self._no_blocks()
         self.first_tries = self.first_failures = 0
 
     def fields(self, slot: int, gain: Floats, noise_w: Floats | float) -> dict[str, Any]:
-        """The groups, power and users that the slot's retransmissions leave to the scheduler.
+        """The link's part of a slot's problem.
 
         A group is reported by the one SNR that has its PRBs' mean capacity at equal power.
         """
-        cell, taken = self._scenario.cell, self._due.get(slot) or self._no_blocks()
+        cell, due = self._scenario.cell, self._due.get(slot) or self._no_blocks()
         budget_w = watts(cell.power_budget_dbm)
         equal_w = budget_w / cell.subcarriers
-        nats = (
-            np.add.reduceat(np.log1p(gain * (equal_w / noise_w)), self._starts, axis=1) / self._prbs
-        )
+        reported = self._by_group(gain * (equal_w / noise_w)) / (equal_w * self.widths)
+        margin_db = np.where(due.mcs < 0, _MARGIN_DB, _RESENT_MARGIN_DB)
+        doubt_db = self._outer_loop.sinr_margin_db - _MARGIN_DB
+        if self._scenario.scheduler.knows_link:  # then only the noise is in doubt
+            reported /= 10 ** (doubt_db[:, None] / 10)
+        else:
+            margin_db += doubt_db
         return {
-            "gain": np.expm1(nats) / (equal_w * self._prbs) * (taken.mcs < 0)[:, None],
+            "gain": reported,
             "noise_power_w": 1.0,
-            "power_budget_w": max(budget_w - float(taken.power_w.sum()), 0.0),
-            "subcarrier_power_cap_w": np.where(taken.power_w.any(axis=0), 0, np.inf),
-            "subcarrier_bandwidth_hz": self._prbs * self._settings.data_elements / cell.slot_s,
+            "power_budget_w": budget_w,
+            "subcarrier_bandwidth_hz": self.widths * self._settings.data_elements / cell.slot_s,
             "mcs_table": self._table,
-            "sinr_margin_db": self._outer_loop.sinr_margin_db,
+            "sinr_margin_db": margin_db,
+            "retransmissions": self._retransmissions(due, reported),
         }
 
+    def _retransmissions(self, due: _Blocks, reported: Floats) -> list[Retransmission]:
+        """While others have data, a block's first retransmission is on its worst groups alone."""
+        if not len(resent := np.flatnonzero(due.mcs >= 0)):
+            return []
+        sinr = link.sinr(reported[due.users, np.arange(len(self.widths))], due.power_w)
+        is_crowded, found = self._queues.has_data[due.mcs < 0].any(), []
+        for k in resent:
+            layer, groups = np.nonzero(due.users == k)
+            gain_db = 0.0
+            if is_crowded and due.tries[k] == 1:
+                kept = math.ceil(_RESENT_SHARE * len(groups))
+                gain_db = _COMBINING_GAIN_DB + 10 * math.log10(kept / len(groups))
+                groups = groups[np.argsort(sinr[layer, groups])[:kept]]
+            found.append(Retransmission(int(k), due.mcs[k], groups, gain_db))
+        return found
+
     def transmit(self, slot: int, allocation: Allocation | None, fresh: bool) -> Allocation:
-        """What goes on the air, by PRB. An old allocation is of no use: it ignores HARQ."""
+        """What goes on the air, by group. An old allocation is of no use: it ignores HARQ."""
         blocks = self._sending = self._due.pop(slot) if slot in self._due else self._no_blocks()
         if allocation is not None and fresh:
             assert allocation.user_mcs is not None
-            placed, layers = allocation.users >= 0, len(allocation.users)
-            blocks.users[:layers][placed] = allocation.users[placed]
-            blocks.power_w[:layers][placed] = allocation.power_w[placed]
-            prbs = np.bincount(
-                allocation.users[placed], (self._prbs * placed)[placed], len(blocks.mcs)
-            )
+            self._place(blocks, allocation)
+            new = (blocks.users >= 0) & (blocks.mcs < 0)[blocks.users]
+            blocks.first_w[blocks.users[new], np.nonzero(new)[1]] = blocks.power_w[new]
+            prbs = np.bincount(blocks.users[new], (self.widths * new)[new], len(blocks.mcs))
             size, elements = np.zeros(len(prbs)), self._settings.data_elements
             for k in np.flatnonzero(prbs):
                 blocks.mcs[k] = mcs = allocation.user_mcs[k]
@@ -97,15 +124,25 @@ class NrLink:
                     mcs, int(prbs[k]), self._table, data_elements=elements
                 )
             blocks.bits += self._queues.take(size)
-        return Allocation(
-            blocks.users[:, self._group], (blocks.power_w / self._prbs)[:, self._group]
-        )
+        return Allocation(blocks.users, blocks.power_w)
 
-    def receive(self, slot: int, sent: Allocation, strength: Floats) -> Floats:
+    def _place(self, blocks: _Blocks, allocation: Allocation) -> None:
+        """Follow the allocation, except on the groups of a due block that it left out."""
+        assert allocation.user_mcs is not None
+        left_out = (blocks.users >= 0) & (allocation.user_mcs < 0)[blocks.users]
+        taken, layers = ~left_out.any(axis=0), len(allocation.users)
+        blocks.users[:, taken], blocks.power_w[:, taken] = -1, 0
+        blocks.users[:layers, taken] = allocation.users[:, taken]
+        blocks.power_w[:layers, taken] = allocation.power_w[:, taken]
+        budget_w = watts(self._scenario.cell.power_budget_dbm)
+        blocks.power_w *= budget_w / max(blocks.power_w.sum(), budget_w)
+
+    def receive(self, slot: int, sent: Allocation, strength: Floats, active: Bools) -> Floats:
         """The bits that each user decodes, with chase combining. ``strength`` is the true one."""
         blocks, channel, prb = self._sending, self._scenario.channel, np.arange(len(self._group))
         heard = strength[sent.users, prb]
-        sinr = link.sinr(heard, sent.power_w, channel.residual_interference, channel.evm)
+        residual = np.where(self._cancels(heard[0], sent), channel.residual_interference, 1.0)
+        sinr = link.sinr(heard, sent.power_w, residual, channel.evm)
         for users, own in zip(sent.users, sinr, strict=True):
             blocks.combined[users, prb] += own  # an empty place adds 0
         effective = effective_sinr(blocks.combined, blocks.mcs, self._table)
@@ -113,7 +150,7 @@ class NrLink:
         has_block, first = blocks.mcs >= 0, (blocks.mcs >= 0) & (blocks.tries == 0)
         failed = has_block & (self._rng.random(len(first)) < block_error_rate(excess_db))
 
-        self._outer_loop.update(failed, first)
+        self._outer_loop.update(failed, first, active)
         self.first_tries += int(first.sum())
         self.first_failures += int((first & failed).sum())
         blocks.tries += has_block
@@ -123,9 +160,29 @@ class NrLink:
         self._queues.settle(delivered=blocks.bits * ~failed, lost=blocks.bits * (failed & ~again))
         return blocks.bits * ~failed
 
+    def _cancels(self, strong: Floats, sent: Allocation) -> Bools:
+        """By PRB. The strong user must decode a retransmitted partner from this one copy."""
+        blocks, evm = self._sending, self._scenario.channel.evm
+        weak, (strong_w, weak_w) = blocks.users[1], blocks.power_w
+        resent = (weak >= 0) & (blocks.tries[weak] > 0)
+        if resent.any():
+            total_w = strong_w + weak_w
+            snr = self._by_group((strong * sent.power_w.sum(axis=0))[None])[0]
+            needed = 10 ** (self._table.required_sinr_db[blocks.mcs[weak]] / 10)
+            resent &= snr * weak_w < needed * (total_w + snr * (strong_w + evm**2 * total_w))
+        cancels: Bools = ~resent[self._group]
+        return cancels
+
+    def _by_group(self, snr: Floats) -> Floats:
+        """For each row and group, the one SNR that has the mean capacity of its PRBs."""
+        nats = np.add.reduceat(np.log1p(snr), self._starts, axis=1)
+        mean: Floats = np.expm1(nats / self.widths)
+        return mean
+
     def _no_blocks(self) -> _Blocks:
-        users, shape = self._scenario.cell.users, (2, len(self._prbs))
+        users, shape = self._scenario.cell.users, (2, len(self.widths))
         return _Blocks(
             np.full(shape, -1, np.int32), np.zeros(shape), np.full(users, -1, np.int32),
             np.zeros(users), np.zeros(users, np.int32), np.zeros((users, len(self._group))),
+            np.zeros((users, len(self.widths))),
         )  # fmt: skip

@@ -22,7 +22,7 @@ class Run:
 
     scenario: Scenario
     stations: list[Station]
-    slots: int = 0  # that were played
+    slots: int = 0  # that were played, after any warm-up
     misses: int = 0  # the service's fault
     unsent: int = 0  # the emulator's
     calls: Calls = field(default_factory=Calls)
@@ -30,6 +30,13 @@ class Run:
     grid: collections.deque[Ints] = field(
         default_factory=lambda: collections.deque(maxlen=_GRID_SLOTS)
     )
+
+    def restart_counts(self) -> None:
+        """End the warm-up."""
+        self.slots = self.misses = self.unsent = 0
+        self.calls.restart_counts()
+        for station in self.stations:
+            station.restart_counts()
 
     def user_throughput(self) -> Floats:
         seconds = self.slots * self.scenario.cell.slot_s

@@ -1,5 +1,6 @@
 """The slot loop, in simulated or real time."""
 
+import collections
 from collections.abc import Callable
 
 from threadpoolctl import threadpool_limits
@@ -12,12 +13,13 @@ from mcnoma_client.emulator.results import Run
 from mcnoma_client.emulator.scenario import Scenario
 from mcnoma_client.emulator.schedulers import Answer, Scheduler, scheduler_for
 from mcnoma_client.emulator.station import Station
+from mcnoma_client.radio.interference_prices import Message
 from mcnoma_client.rpc.client import Client
 
 
 def kind_sent(scenario: Scenario, layers: int, replay: Replay | None) -> Kind:
     station = Station(scenario, 0, layers)
-    station.begin_slot(make_network(scenario, replay).advance()[0])
+    station.begin_slot(0, make_network(scenario, replay).advance()[0])
     return kind_of(station.problem(0))
 
 
@@ -37,6 +39,9 @@ def emulate(
     """
     run = Run(scenario, [Station(scenario, i, layers) for i in range(scenario.cells)])
     network, realtime = make_network(scenario, replay), realtime and client is not None
+    if scenario.scheduler.coordination == "prices":
+        for index, station in enumerate(run.stations):
+            station.cooperate(index, network.mean_gain[index], by_mask=client is None)
     # The fading model's small products would wake BLAS's threads, which then spin.
     with (
         threadpool_limits(1, "blas"),
@@ -44,6 +49,8 @@ def emulate(
     ):
         loop = _Loop(run, network, scheduler, SlotClock(scenario.cell.slot_s) if realtime else None)
         for slot in range(scenario.slots):
+            if slot == scenario.warm_up_slots:
+                run.restart_counts()
             loop.play(slot)
             on_slot()
             if stopped():
@@ -57,6 +64,7 @@ class _Loop:
     ) -> None:
         self._run, self._network, self._scheduler, self._clock = run, network, scheduler, clock
         self._asked: set[int] = set()
+        self._backhaul: collections.deque[list[Message]] = collections.deque()
 
     def play(self, slot: int) -> None:
         run, stations, states = self._run, self._run.stations, self._network.advance()
@@ -64,18 +72,27 @@ class _Loop:
             for station, heard_w in zip(stations, self._network.interference_w([]), strict=False):
                 station.mean_interference_w = heard_w
         for station, state in zip(stations, states, strict=True):
-            station.begin_slot(state)
+            station.begin_slot(slot, state)
         self._ask(slot)
         answers = self._collect(slot)
 
-        power_w = []
-        for station, (allocation, on_time) in zip(stations, answers, strict=True):
-            power_w.append(station.transmit(slot, allocation if on_time else None))
-            station.allocation = allocation or station.allocation
-        for station, heard_w in zip(stations, self._network.interference_w(power_w), strict=True):
-            station.end_slot(slot, heard_w)
+        power_w = [
+            station.transmit(slot, *answer)
+            for station, answer in zip(stations, answers, strict=True)
+        ]
+        heard = zip(stations, self._network.interference_w(power_w), strict=True)
+        self._pass_on([said for each, heard_w in heard if (said := each.end_slot(slot, heard_w))])
         run.slots += 1
         run.grid.append(stations[0].sent.users)
+
+    def _pass_on(self, messages: list[Message]) -> None:
+        """Send this slot's messages, and deliver those that have crossed the backhaul."""
+        self._backhaul.append(messages)
+        if len(self._backhaul) > self._run.scenario.scheduler.backhaul_slots:
+            for message in self._backhaul.popleft():
+                for station in self._run.stations:
+                    assert station.prices is not None
+                    station.prices.receive(*message)
 
     def _ask(self, slot: int) -> None:
         """Ask for the slot ``lead_slots`` ahead, and at the start for those before it too."""

@@ -86,6 +86,8 @@ class Scheduler:
     time_limit_us: int = _between(0, 0)
     knows_link: bool = True
     lead_slots: int = _between(0, 0, 100)
+    coordination: str = _one_of("none", "prices")
+    backhaul_slots: int = _between(4, 0, 1000)
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,7 @@ class Scenario:
     traffic: Traffic = Traffic()
     scheduler: Scheduler = Scheduler()
     link: Link = Link()
+    warm_up_slots: int = _between(0, 0)
 
 
 def watts(dbm: float) -> float:
@@ -268,9 +271,33 @@ def _check_together(scenario: Scenario) -> None:
         raise InvalidInputError(
             f"cell.layout: 'hexagonal' takes up to {SITES} cells, and no channel to replay."
         )
-    if scenario.link.mcs_table and scenario.scheduler.max_users_per_subcarrier > 2:
+    if scenario.warm_up_slots >= scenario.slots:
+        raise InvalidInputError(
+            f"warm_up_slots: expected fewer than slots ({scenario.slots}), which include them, got "
+            f"{scenario.warm_up_slots}."
+        )
+    can_price = cell.layout == "hexagonal" and scenario.scheduler.weights == "proportional-fair"
+    if scenario.scheduler.coordination == "prices" and not can_price:
+        raise InvalidInputError(
+            "scheduler.coordination: 'prices' needs cell.layout = 'hexagonal' and "
+            "scheduler.weights = 'proportional-fair', as in the preset nr-macro."
+        )
+    if scenario.link.mcs_table:
+        _check_table(scenario)
+
+
+def _check_table(scenario: Scenario) -> None:
+    cell, elements = scenario.cell, scenario.link.data_elements
+    if elements > (room := cell.subcarrier_bandwidth_hz * cell.slot_s * (1 + 1e-9)):
+        raise InvalidInputError(
+            f"link.data_elements: {elements} do not fit in a PRB of "
+            f"{cell.subcarrier_bandwidth_hz:g} Hz and {cell.slot_s:g} s, which holds "
+            f"{math.floor(room)}. With an MCS table, cell.subcarrier_bandwidth_hz is the width of "
+            "a PRB, which is 12 subcarriers: 360e3 for a spacing of 30 kHz and a slot of 0.5e-3."
+        )
+    if scenario.scheduler.max_users_per_subcarrier > 2:
         raise InvalidInputError("scheduler.max_users_per_subcarrier: an MCS table takes 1 or 2.")
-    if scenario.link.mcs_table and scenario.scheduler.lead_slots >= scenario.link.harq_delay_slots:
+    if scenario.scheduler.lead_slots >= scenario.link.harq_delay_slots:
         raise InvalidInputError(
             f"scheduler.lead_slots: expected less than link.harq_delay_slots "
             f"({scenario.link.harq_delay_slots}), since a request must know its retransmissions."

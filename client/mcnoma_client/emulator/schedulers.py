@@ -8,6 +8,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from mcnoma import (
     Allocation,
     DeadlineError,
@@ -50,13 +52,17 @@ class Calls:
     seconds: float = 0.0
     warnings: tuple[str, ...] = ()
 
-    def add(self, result: Result, latency_s: float) -> None:
+    def restart_counts(self) -> None:
+        self.latencies, self.floors_unmet, self.worst_gap = Latencies(), 0, 0.0
+
+    def add(self, problem: Problem, result: Result, latency_s: float) -> None:
         self.latencies.record(latency_s)
         self.warnings = self.warnings or result.warnings
-        if result.rate_shortfall is not None and result.rate_shortfall.any():
-            self.floors_unmet += 1
-        else:
+        if result.rate_shortfall is None or not result.rate_shortfall.any():
             self.worst_gap = max(self.worst_gap, result.relative_gap)
+        else:  # a retransmission that was left out is short too, but is no floor
+            resent = [block.user for block in problem.retransmissions]
+            self.floors_unmet += bool(np.delete(result.rate_shortfall, resent).any())
 
 
 class _AtOnce:
@@ -83,10 +89,10 @@ class _Batches(_AtOnce):
         sent_s, allocations = time.monotonic(), []
         outcomes = self._client.allocate_batch(problems, self._options)
         latency_s = time.monotonic() - sent_s
-        for outcome in outcomes:
+        for problem, outcome in zip(problems, outcomes, strict=True):
             if isinstance(outcome, McnomaError):
                 raise outcome
-            self._calls.add(outcome, latency_s)
+            self._calls.add(problem, outcome, latency_s)
             allocations.append(outcome.allocation)
         self._calls.seconds += latency_s
         self._kept.append(allocations)
@@ -105,13 +111,13 @@ class _Streams:
     ) -> None:
         self._streams, self._options, self._calls = streams, options, calls
         self._slot_s, self._allowed_s = slot_s, (lead_slots + 1) * slot_s
-        self._sent_s: collections.deque[float] = collections.deque()
+        self._sent: collections.deque[tuple[Problem, float]] = collections.deque()
 
     def ask(self, slot: int, problems: Sequence[Problem]) -> None:
         started_s = time.monotonic()
         timeout_s = None if self._allowed_s == math.inf else self._allowed_s + _PATIENCE_S
         for index, (problem, stream) in enumerate(zip(problems, self._streams, strict=True)):
-            self._sent_s.append(time.monotonic())
+            self._sent.append((problem, time.monotonic()))
             stream.send(
                 problem, self._options, cell_id=f"cell-{index}", slot=slot, timeout_s=timeout_s
             )
@@ -120,7 +126,7 @@ class _Streams:
     def answers(self) -> list[Answer]:
         started_s, answers = time.monotonic(), []
         for stream in self._streams:
-            sent_s = self._sent_s.popleft()
+            problem, sent_s = self._sent.popleft()
             try:
                 result = stream.receive()
             except (DeadlineError, OverloadedError, UnavailableError):
@@ -129,7 +135,7 @@ class _Streams:
                 answers.append(Answer(None, False))
                 continue
             now_s = time.monotonic()
-            self._calls.add(result, now_s - sent_s)
+            self._calls.add(problem, result, now_s - sent_s)
             # If the emulator came for it late, it may still wait one slot before calling it late.
             due_s = max(sent_s + self._allowed_s, started_s + self._slot_s)
             answers.append(Answer(result.allocation, now_s <= due_s))

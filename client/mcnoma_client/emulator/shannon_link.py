@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mcnoma import Allocation, link
-from mcnoma.arrays import Floats
+from mcnoma.arrays import Bools, Floats
 from mcnoma_client.emulator.scenario import Scenario
 from mcnoma_client.emulator.traffic import Queues
 
@@ -35,13 +35,14 @@ class ShannonLink:
 
     def __init__(self, scenario: Scenario, queues: Queues) -> None:
         self._cell, self._channel, self._queues = scenario.cell, scenario.channel, queues
+        self.widths = np.ones(scenario.cell.subcarriers, np.intp)
         nothing = np.zeros((1, scenario.cell.subcarriers))
         self._silence = Allocation(nothing.astype(np.int32) - 1, nothing, nothing)
 
     def fields(self, slot: int, gain: Floats, noise_w: Floats | float) -> dict[str, Any]:
         return {
-            "gain": gain,
-            "noise_power_w": noise_w,
+            "gain": gain / noise_w,
+            "noise_power_w": 1.0,
             "power_budget_dbm": self._cell.power_budget_dbm,
             "subcarrier_bandwidth_hz": self._cell.subcarrier_bandwidth_hz,
         }
@@ -49,7 +50,7 @@ class ShannonLink:
     def transmit(self, slot: int, allocation: Allocation | None, fresh: bool) -> Allocation:
         return allocation or self._silence
 
-    def receive(self, slot: int, sent: Allocation, strength: Floats) -> Floats:
+    def receive(self, slot: int, sent: Allocation, strength: Floats, active: Bools) -> Floats:
         """The bits that each user gets."""
         cell, channel = self._cell, self._channel
         rate = delivered_rate(

@@ -1,6 +1,7 @@
 """One base station: it turns what it knows into a problem, and lives with the allocation."""
 
 import collections
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,16 +9,19 @@ import numpy as np
 from mcnoma import Allocation, Problem
 from mcnoma.arrays import Floats
 from mcnoma_client.emulator.channel import State
+from mcnoma_client.emulator.coordination import PowerMask
 from mcnoma_client.emulator.nr_link import NrLink
 from mcnoma_client.emulator.scenario import Scenario, is_told, watts
 from mcnoma_client.emulator.shannon_link import ShannonLink
 from mcnoma_client.emulator.traffic import Queues
 from mcnoma_client.radio.fairness import FairnessTracker
+from mcnoma_client.radio.interference_prices import MEMORY_SLOTS, InterferencePrices, Message
 
 
 class _Report(NamedTuple):
     state: State
     noise_w: Floats | float  # with other cells' average interference
+    measured_slot: int  # the last that went into that average
 
 
 class Station:
@@ -41,37 +45,73 @@ class Station:
         self.allocation: Allocation | None = None  # the newest, even if it came late
         self.energy_j = 0.0
         self.used_blocks = self.paired_blocks = 0
+        self.prices: InterferencePrices | None = None
+        self._mask: PowerMask | None = None
+        self._window_slots = scenario.channel.interference_window_slots
+        self._knows_past_powers = False
+        self._asked: dict[int, tuple[Problem, Callable[[Allocation], Allocation]]] = {}
+        self._newest: Problem | None = None  # of the slots that have been answered
 
-    def begin_slot(self, state: State) -> None:
-        self._reports.append(_Report(state, self._noise_w + self.mean_interference_w))
+    def cooperate(self, index: int, mean_gain: Floats, by_mask: bool) -> None:
+        """Keep prices with the other cells. The classic scheduler follows them ``by_mask``."""
+        scenario, widths = self._scenario, self.link.widths
+        equal_w = watts(scenario.cell.power_budget_dbm) * widths / widths.sum()
+        late = scenario.scheduler.backhaul_slots
+        self.prices = InterferencePrices(
+            index,
+            mean_gain,
+            noise_power_w=self._noise_w * widths,
+            equal_power_w=equal_w,
+            backhaul_slots=late,
+        )
+        self._mask = PowerMask(self.prices, equal_w, late) if by_mask else None
+        if late <= scenario.channel.csi_delay_slots < MEMORY_SLOTS:
+            # One slot's measurement is then better than an average, as its causes are known.
+            self._window_slots, self._knows_past_powers = 1.0, True
+
+    def begin_slot(self, slot: int, state: State) -> None:
+        self._reports.append(_Report(state, self._noise_w + self.mean_interference_w, slot - 1))
         self.queues.arrive()
 
     def problem(self, slot: int) -> Problem:
         """A slot as the scheduler knows it now, with the oldest report in the delay line."""
-        (state, noise_w), channel = self._reports[0], self._scenario.channel
-        fields, (floor, ceiling) = (
-            self.link.fields(slot, state.gain, noise_w),
-            self.queues.rate_limits(),
-        )
+        report, channel = self._reports[0], self._scenario.channel
+        fields = self.link.fields(slot, report.state.gain, report.noise_w)
+        floor, ceiling = self.queues.rate_limits()
         if is_told(self._scenario, self._layers):
             fields["evm"] = channel.evm
             if self._layers == 2 and channel.residual_interference:
                 fields["residual_interference"] = channel.residual_interference
-        if floor is not None and "mcs_table" in fields:
-            floor = floor * fields["gain"].any(axis=1)  # not for a user whose slot HARQ has taken
-        return Problem(
+        if self.prices is not None and self._knows_past_powers:
+            fields["gain"] /= self.prices.noise_change(report.measured_slot)
+        problem = Problem(
             **fields,
             weights=self._weights(),
             max_users_per_subcarrier=self._layers,
             min_rate=floor,
             max_rate=ceiling,
         )
+        if self.prices is None:
+            return problem
+        posed, in_watts = (self._mask or self.prices).apply(problem)
+        self._asked[slot] = problem, in_watts
+        return posed
 
-    def transmit(self, slot: int, on_time: Allocation | None) -> Floats:
+    def transmit(self, slot: int, answer: Allocation | None, on_time: bool) -> Floats:
         """Put the slot on the air. Returns the power on each subcarrier."""
-        self.allocation = on_time or self.allocation
-        self._active = self.queues.queued_bits > 0 if self.queues.finite else None
-        self.sent = self.link.transmit(slot, self.allocation, fresh=on_time is not None)
+        if slot in self._asked:
+            self._newest, in_watts = self._asked.pop(slot)
+            answer = answer and in_watts(answer)
+        self._active = self.queues.has_data
+        chosen = self._chosen = self.link.transmit(
+            slot, answer if on_time else self.allocation, fresh=on_time
+        )
+        self.allocation, widths = answer or self.allocation, self.link.widths
+        self.sent = Allocation(
+            chosen.users.repeat(widths, axis=1),
+            (chosen.power_w / widths).repeat(widths, axis=1),
+            chosen.sinr,
+        )
         sharing = (self.sent.users >= 0).sum(axis=0)
         self.used_blocks += int(np.count_nonzero(sharing))
         self.paired_blocks += int(np.count_nonzero(sharing > 1))
@@ -79,16 +119,27 @@ class Station:
         self.energy_j += float(power_w.sum()) * self._scenario.cell.slot_s
         return power_w
 
-    def end_slot(self, slot: int, interference_w: Floats | float) -> None:
+    def end_slot(self, slot: int, interference_w: Floats | float) -> Message | None:
+        """Learn how the slot went. Returns what to tell the other cells, if they cooperate."""
         scenario = self._scenario
         strength = self._reports[-1].state.gain / (self._noise_w + interference_w)
-        bits = self.link.receive(slot, self.sent, strength)
+        bits = self.link.receive(slot, self.sent, strength, self._active)
         if scenario.scheduler.weights == "proportional-fair":
             self._fairness.update(bits / scenario.cell.slot_s, self._active)
-        step = (
-            interference_w - self.mean_interference_w
-        ) / scenario.channel.interference_window_slots
+        step = (interference_w - self.mean_interference_w) / self._window_slots
         self.mean_interference_w = self.mean_interference_w + step
+        if self.prices is None or self._newest is None:
+            return None
+        message = self.prices.update(slot, self._newest, self._chosen)
+        if self._mask is not None:
+            self._mask.update(message.power_w)
+        return message
+
+    def restart_counts(self) -> None:
+        self.queues.restart_counts()
+        self.energy_j, self.used_blocks, self.paired_blocks = 0.0, 0, 0
+        if isinstance(self.link, NrLink):
+            self.link.first_tries = self.link.first_failures = 0
 
     def _weights(self) -> Floats | None:
         kind, distance_m = self._scenario.scheduler.weights, self._reports[0].state.distance_m

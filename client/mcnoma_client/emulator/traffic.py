@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcnoma.arrays import Floats
+from mcnoma.arrays import Bools, Floats
 from mcnoma.fields import RateLimits
 from mcnoma_client.emulator.scenario import Traffic
 
@@ -21,6 +21,15 @@ class Queues:
         guaranteed = np.arange(users) < traffic.guaranteed_users
         rate: Floats = np.where(guaranteed, traffic.guaranteed_rate, 0.0)
         self._guarantee = rate if rate.any() else None
+
+    @property
+    def has_data(self) -> Bools:
+        return (self.queued_bits > 0) | (not self.finite)
+
+    def restart_counts(self) -> None:
+        """Forget the past. What is queued or in HARQ counts as offered now."""
+        self.offered_bits, self.waited_bit_s = self.queued_bits + self.harq_bits, 0.0
+        self.delivered_bits[:] = self.dropped_bits[:] = 0
 
     def arrive(self) -> None:
         if not self.finite:

@@ -1,5 +1,7 @@
 """Outer-loop link adaptation."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,8 +10,10 @@ from mcnoma.arrays import Floats
 from mcnoma.validate import Rule, number, vector, whole_number
 
 _FAILED, _SENT = Rule("failed", 0, 1, "true or false"), Rule("sent", 0, 1, "true or false")
+_ACTIVE = Rule("active", 0, 1, "true or false")
 _MOST_MARGIN_DB = 20.0
 _FIRST_MARGIN_DB = 0.5
+_PATIENCE_SLOTS, _RELIEF_DB_A_SLOT = 100, 0.1
 
 
 class OuterLoop:
@@ -17,6 +21,10 @@ class OuterLoop:
 
     A failure raises the margin by a step. A success lowers it by so much less that the two balance
     at the target. Margins start at 0.5 dB, and stay within ±20 dB.
+
+    A high margin can keep a user from being scheduled, and so from the successes that would lower
+    it. After 100 slots with no block, it therefore falls by 0.1 dB a slot, to the margin at which
+    the user last had a success. An idle user keeps what it has learnt.
 
     Args:
         num_users: K.
@@ -37,20 +45,38 @@ class OuterLoop:
             raise InvalidInputError(f"step_db: expected above 0 and at most 20 dB, got {step_db}.")
         self._up_db, self._down_db = step_db, step_db * target_error_rate / (1 - target_error_rate)
         self._margin_db = np.full(users, _FIRST_MARGIN_DB)
+        self._worked_db, self._waited_slots = self._margin_db.copy(), np.zeros(users)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        users = len(state["_margin_db"])  # older pickles hold only the steps and the margins
+        self._worked_db, self._waited_slots = np.full(users, _FIRST_MARGIN_DB), np.zeros(users)
+        self.__dict__.update(state)
 
     @property
     def sinr_margin_db(self) -> Floats:
         """The margins for the next slot."""
         return self._margin_db.copy()
 
-    def update(self, failed: ArrayLike, sent: ArrayLike) -> None:
+    def update(self, failed: ArrayLike, sent: ArrayLike, active: ArrayLike | None = None) -> None:
         """Account for one slot's feedback.
 
         Args:
             failed: Whose block was not decoded.
             sent: Who was sent a new block. Leave retransmissions out.
+            active: Who had something to send, if you know. Only they count as waiting, and their
+                margins may fall all the way to 0.5 dB.
         """
         shape = len(self._margin_db), 0
-        step_db = np.where(vector(_FAILED, failed, "user", shape), self._up_db, -self._down_db)
-        self._margin_db += step_db * vector(_SENT, sent, "user", shape)
+        has_failed = vector(_FAILED, failed, "user", shape) > 0
+        has_block = vector(_SENT, sent, "user", shape) > 0
+        waiting = ~has_block
+        if active is not None:
+            waiting &= vector(_ACTIVE, active, "user", shape) > 0
+        least_db = self._worked_db if active is None else _FIRST_MARGIN_DB
+
+        self._worked_db = np.where(has_block & ~has_failed, self._margin_db, self._worked_db)
+        self._margin_db += np.where(has_failed, self._up_db, -self._down_db) * has_block
+        self._waited_slots = (self._waited_slots + waiting) * ~has_block
+        starved = waiting & (self._waited_slots > _PATIENCE_SLOTS)
+        self._margin_db -= starved * np.clip(self._margin_db - least_db, 0, _RELIEF_DB_A_SLOT)
         np.clip(self._margin_db, -_MOST_MARGIN_DB, _MOST_MARGIN_DB, out=self._margin_db)

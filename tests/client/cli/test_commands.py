@@ -131,7 +131,8 @@ def test_emulate_refuses_before_any_work(run, flags, message):
 
 def test_real_time_that_cannot_be_kept_warns_and_still_draws(run, server):
     done = run(
-        f"{SMALL_MACRO} --realtime --set cell.slot_s=1e-6 --plot a.png --server {server.address}"
+        f"{SMALL_MACRO} --realtime --set cell.slot_s=1e-6 --set cell.subcarrier_bandwidth_hz=2e8 "
+        f"--plot a.png --server {server.address}"
     )
     assert done.status == 0 and "warning" in done.err and Path("a.png").exists()
 

@@ -17,7 +17,8 @@ MACRO = changed(PRESETS["nr-macro"], {"slots": 60, "cell": {"users": 4, "subcarr
 LONE = changed(
     Scenario(),
     {
-        "cell": {"users": 1, "subcarriers": 1, "noise_power_dbm": 30, "power_budget_dbm": 30},
+        "cell": {"users": 1, "subcarriers": 1, "noise_power_dbm": 30, "power_budget_dbm": 30}
+        | {"subcarrier_bandwidth_hz": 180e3},
         "link": {"mcs_table": "nr-256qam", "harq_delay_slots": 2},
         "channel": {"csi_delay_slots": 100},  # so the scheduler goes by the first slot
     },
@@ -85,7 +86,7 @@ def test_a_cell_hears_what_the_others_really_send():
     ("fields", "users", "user_mcs"),
     [
         # User 0 has the best metric everywhere, but its faded third group would spoil its block.
-        ({"gain": [[500, 500, 1], [0.5, 0.5, 0.5]]}, [0, 0, -1], [27, -1]),
+        ({"gain": [[500, 500, 1], [0.5, 0.5, 0.5]]}, [0, 0, 1], [27, 1]),
         ({"weights": [1, 9]}, [1, 1, 1], [-1, 10]),  # 10 dB reaches MCS 10, at 9.36 dB
         ({"weights": [1, 9], "sinr_margin_db": [0, 1]}, [1, 1, 1], [-1, 9]),
         ({"max_rate": [7, np.inf]}, [0, 1, 1], [26, 10]),
