@@ -14,6 +14,7 @@ SECTIONS = (
     "link",
     "start",
     "emulator",
+    "network",
     "service",
     "sharing",
     "files",

@@ -50,7 +50,12 @@ def run():
         start = functools.cache(functools.partial(pool.submit, measured, server.address))
         started = {
             (case, scheme, *priced): [
-                start(seed, scheme, *priced, *(c for c in changes.split() if matters(c, scheme, priced)))
+                start(
+                    seed,
+                    scheme,
+                    *priced,
+                    *(c for c in changes.split() if matters(c, scheme, priced)),
+                )
                 for seed in range(seeds)
             ]
             for case, (seeds, changes) in CASES.items()

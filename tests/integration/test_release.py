@@ -48,7 +48,8 @@ def test_a_released_program_works_and_its_pickles_open(server, client, as_releas
         for each in result, allocate(problem), client.allocate(problem.replace(weights=[1, 3])):
             assert check(problem, each.allocation).feasible
             assert each.weighted_sum_rate == pytest.approx(4)
-        assert isinstance(loop, OuterLoop) and len(loop.sinr_margin_db) == 2
+        loop.update([True, False], [True, False])
+        assert isinstance(loop, OuterLoop) and loop.sinr_margin_db.tolist() == [1, 0.5]
 
 
 def test_the_released_commands_work(server, as_released):

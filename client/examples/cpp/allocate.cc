@@ -3,6 +3,7 @@
 
 #include <fstream>
 #include <iostream>
+#include <set>
 #include <sstream>
 
 #include "client.h"
@@ -32,8 +33,14 @@ int main(int argc, char** argv) {
     if (!json::MessageToJsonString(response, &answer, options).ok()) return 1;
     std::cout << answer << "\n";
     // With an MCS table, as in real_link.json, each scheduled user has one MCS for the slot.
+    // A user in `retransmissions` gets that block's MCS back, or -1 if there was no room for it.
+    std::set<int> resent;
+    for (const auto& block : request.problem().retransmissions()) resent.insert(block.user());
     for (int user = 0; user < response.allocation().user_mcs_size(); ++user) {
-      if (const int mcs = response.allocation().user_mcs(user); mcs >= 0) {
+      const int mcs = response.allocation().user_mcs(user);
+      if (resent.count(user)) {
+        std::cerr << "user " << user << (mcs >= 0 ? ": resent\n" : ": its block was left out\n");
+      } else if (mcs >= 0) {
         std::cerr << "user " << user << ": MCS " << mcs << ", " << response.user_rate(user)
                   << " bit/s\n";
       }

@@ -129,6 +129,26 @@ def test_emulate_refuses_before_any_work(run, flags, message):
     assert done.status == 2 and message in done.err and "Starting" not in done.err
 
 
+def test_emulate_warns_once_of_a_slip_and_never_of_its_preset(run, server):
+    line = f"emulate --slots 5 --server {server.address}"
+    assert "warning" not in run(line).err
+    assert run(f"{line} --noise-dbm -174").err.count("warning") == 1
+    assert "thermal noise" in run(f"{SMALL_MACRO} --server {server.address} --noise-dbm -174").err
+
+
+def test_emulate_repeats_a_wideband_replay_and_refuses_another_size(run, server):
+    Path("one.csv").write_text("30\n60\n")
+    Path("two.csv").write_text("30,1\n60,2\n")
+    line = f"emulate --noise-dbm 30 --power-dbm 30 --slots 2 --server {server.address} --replay"
+    oma = run(f"{line} one.csv --subcarriers 4 --set scheduler.weights=max-rate --json").json()[
+        "oma"
+    ]
+    assert oma["cell_throughput"] == pytest.approx(4 * 78125 * np.log2(1 + 60 / 4))
+    for flag in "--subcarriers 4", "--users 4", "--set cell.subcarriers=4":
+        done = run(f"{line} two.csv {flag}")
+        assert done.status == 2 and "the file to replay has 2, and 4 were asked for" in done.err
+
+
 def test_real_time_that_cannot_be_kept_warns_and_still_draws(run, server):
     done = run(
         f"{SMALL_MACRO} --realtime --set cell.slot_s=1e-6 --set cell.subcarrier_bandwidth_hz=2e8 "

@@ -3,14 +3,16 @@
 import numpy as np
 import pytest
 
-from mcnoma import Problem
+from mcnoma import Allocation, Problem, Retransmission
 from mcnoma_client import transport_block_size
 from mcnoma_client.emulator.channel import Replay
 from mcnoma_client.emulator.classic import classic_allocation
 from mcnoma_client.emulator.hexagons import Drop, distances
 from mcnoma_client.emulator.network import make_network
+from mcnoma_client.emulator.nr_link import NrLink
 from mcnoma_client.emulator.run import emulate
 from mcnoma_client.emulator.scenario import PRESETS, Scenario, changed
+from mcnoma_client.emulator.traffic import Queues
 
 MACRO = changed(PRESETS["nr-macro"], {"slots": 60, "cell": {"users": 4, "subcarriers": 13}})
 # One user on one PRB, with 1 W of power and of noise.
@@ -39,6 +41,59 @@ def test_harq_combines_transmissions_and_gives_up_at_the_last():
     assert replayed([5e3, 200, 5e3, 300, 5e3])["delivered_bits"] >= 3 * top  # 500 usually does
     report = replayed([5e3, 50, 5e3, 50], link={"harq_transmissions": 2})
     assert (report["delivered_bits"], report["dropped_bits"]) == (2 * top, top)
+
+
+@pytest.mark.parametrize("table", ["nr-64qam-low-se", "nr-256qam", "nr-1024qam"])
+def test_no_run_exceeds_the_capacity(client, table):
+    cell = {"subcarriers": 4, "subcarrier_bandwidth_hz": 156e3}  # every element carries data
+    link = {"mcs_table": table, "data_elements": 156, "target_error_rate": 0.5}
+    scenario = changed(LONE, {"slots": 60, "cell": cell, "link": link})
+    for snr in 0.3, 3, 100, 1e4:
+        for scheduler in client, None:
+            run = emulate(scheduler, scenario, 1, replay=Replay(np.full((1, 1, 4), 4.0 * snr)))
+            assert run.report()["cell_throughput"] < 4 * 156e3 * np.log2(1 + snr)
+    assert run.report()["cell_throughput"] > 0
+
+
+class Air:
+    """A link of two users on four PRBs, on which user 1's first block has failed."""
+
+    def __init__(self, rng):
+        scenario = changed(
+            LONE, {"cell": {"users": 2, "subcarriers": 4}, "link": {"group_size": 1}}
+        )
+        self.link = NrLink(scenario, Queues(rng, scenario.traffic, 2, 1e-3), rng)
+        self.play(0, [[1] * 4], [[0.2] * 4], [-1, 10], [1, 1])
+
+    def play(self, slot, users, power_w, user_mcs, strength):
+        chosen = Allocation(np.array(users), np.array(power_w), None, np.array(user_mcs))
+        self.sent = self.link.transmit(slot, chosen, fresh=True)
+        return self.link.receive(slot, self.sent, np.outer(strength, np.ones(4)), np.ones(2, bool))
+
+    def due(self, slot):
+        return self.link.fields(slot, np.array([[1.0] * 4, [3, 4, 2, 5]]), 1.0)["retransmissions"]
+
+
+def test_a_block_is_resent_on_its_worst_group_and_then_on_all(rng):
+    air = Air(rng)
+    assert air.due(1) == [] and air.due(2) == [Retransmission(1, 10, [2], 7 + 10 * np.log10(1 / 4))]
+    air.play(2, [[0, 0, 1, 0]], [[0.1] * 4], [0, 10], [1e4, 1])
+    assert air.due(4) == [Retransmission(1, 10, range(4), 0)]
+
+
+def test_a_block_that_is_left_out_is_resent_as_it_was(rng):
+    air = Air(rng)
+    bits = air.play(2, [[0] * 4], [[0.25] * 4], [5, -1], [1e4, 1e4])
+    assert air.sent.users[0].tolist() == [1] * 4 and air.sent.power_w[0].tolist() == [0.2] * 4
+    assert bits.tolist() == [0, transport_block_size(10, 4, "nr-256qam")]
+
+
+@pytest.mark.parametrize(("weak_w", "decodes"), [(0.2, True), (0.05, False)])
+def test_a_retransmitted_partner_interferes_unless_its_copy_can_be_decoded(rng, weak_w, decodes):
+    # The copy needs 9.4 dB. It is 13 or 7 dB above the strong user's own signal, which needs 4.9.
+    air = Air(rng)
+    bits = air.play(2, [[0] * 4, [1] * 4], [[0.01] * 4, [weak_w] * 4], [5, 10], [1e5, 1e3])
+    assert (bits[0] > 0) == decodes
 
 
 @pytest.mark.parametrize("model", ["full-buffer", "poisson-file"])
@@ -91,6 +146,8 @@ def test_a_cell_hears_what_the_others_really_send():
         ({"weights": [1, 9], "sinr_margin_db": [0, 1]}, [1, 1, 1], [-1, 9]),
         ({"max_rate": [7, np.inf]}, [0, 1, 1], [26, 10]),
         ({"min_rate": [0, 1]}, [1, 0, 0], [27, 10]),
+        ({"retransmissions": [Retransmission(1, 7, [2])]}, [0, 0, 1], [27, 7]),
+        ({"subcarrier_power_cap_w": [0.1, 0.1, 0]}, [0, 0, -1], [18, -1]),  # 17 dB reaches 16.7
     ],
     ids=str,
 )

@@ -1,7 +1,8 @@
 import pytest
 
 from mcnoma import InvalidInputError
-from mcnoma_client.emulator.scenario import load
+from mcnoma_client.emulator.plausibility import warnings
+from mcnoma_client.emulator.scenario import PRESETS, load, setting
 
 
 def test_the_preset_then_the_file_then_the_flags(tmp_path):
@@ -30,6 +31,10 @@ def test_a_channel_file_is_found_beside_the_scenario(tmp_path):
         ("[cell]\nslot_s = nan", "cell.slot_s: expected"),
         ("[cell]\ninner_radius_m = 600\nouter_radius_m = 30", "swapped"),
         ("[traffic]\nguaranteed_rate = 1e6", "guaranteed_users"),
+        ("[link]\nmcs_table = 'nr-256qam'", "data_elements: 132 do not fit .* holds 78"),
+        ("preset = 'nr-macro'\n[cell]\nsubcarrier_bandwidth_hz = 30e3", "12 subcarriers"),
+        ("warm_up_slots = 1000", "warm_up_slots: expected fewer than slots"),
+        ("[scheduler]\ncoordination = 'prices'", "needs cell.layout = 'hexagonal'"),
         ("", "sets nothing"),
         ("slots = ", "line 1|end of document"),
     ],
@@ -38,3 +43,23 @@ def test_mistakes(tmp_path, text, message):
     (path := tmp_path / "s.toml").write_text(text)
     with pytest.raises(InvalidInputError, match=message):
         load(path, None, {})
+
+
+@pytest.mark.parametrize("preset", ["nr-100mhz", "nr-macro"])
+@pytest.mark.parametrize(
+    ("key", "value", "advice"),
+    [
+        ("cell.noise_power_dbm", "-174", "below the thermal noise in 360000 Hz, -118.4 dBm"),
+        ("cell.slot_s", "0.5", "write 0.5e-3"),
+        ("traffic.offered_rate", "20", "write 20e6"),
+        ("traffic.offered_rate", "20e6", "no effect on full buffers"),
+        ("traffic.file_bits", "4", "write 4e6"),
+    ],
+)
+def test_likely_slips_are_warned_of(preset, key, value, advice):
+    first = warnings(load(None, preset, setting(key, value)))[0]
+    assert first.startswith(key) and advice in first
+
+
+def test_no_preset_is_warned_of():
+    assert not any(map(warnings, PRESETS.values()))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from py3gpp import nrTBS
 
-from mcnoma import InvalidInputError, McsTable
+from mcnoma import InvalidInputError, McsTable, Problem
 from mcnoma.nr_tables import CODE_RATES
 from mcnoma_client import OuterLoop, effective_sinr, transport_block_size
 from mcnoma_client.radio.transport_block import group_size
@@ -45,6 +45,32 @@ def test_the_outer_loop_settles_at_its_target(rng, target):
     before = loop.sinr_margin_db
     loop.update([True, False, True], sent=[False, False, True])
     assert loop.sinr_margin_db - before == pytest.approx([0, 0, 0.5])
+
+
+@pytest.mark.parametrize("active", [None, [True, True]])
+def test_a_user_comes_back_after_a_long_blockage(client, active):
+    problem = Problem([[100.0], [3.0]], noise_power_w=1, power_budget_w=1, mcs_table="nr-256qam")
+    loop, served = OuterLoop(2), []
+    for slot in range(700):
+        weights = [slot % 2, 1 - slot % 2]
+        slotted = problem.replace(weights=weights, sinr_margin_db=loop.sinr_margin_db)
+        sent = client.allocate(slotted).allocation.user_mcs >= 0
+        loop.update([False, 20 <= slot < 400], sent, active)
+        served.append(sent[1])
+    assert sum(served[100:140]) == 0 and sum(served[600:]) == 50
+
+
+def test_an_idle_user_keeps_its_margin_and_a_waiting_one_does_not():
+    unknown, told = OuterLoop(2), OuterLoop(2)
+    for failed in [True] * 12 + [False]:
+        for loop in unknown, told:
+            loop.update([failed] * 2, [True] * 2)
+    learnt_db = unknown.sinr_margin_db[0]
+    for _ in range(300):
+        unknown.update([False] * 2, [False] * 2)
+        told.update([False] * 2, [False] * 2, active=[False, True])
+    assert learnt_db > 6 and unknown.sinr_margin_db.tolist() == [learnt_db] * 2
+    assert told.sinr_margin_db == pytest.approx([learnt_db, 0.5])
 
 
 @pytest.mark.parametrize(
