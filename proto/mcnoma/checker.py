@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mcnoma import link
-from mcnoma.arrays import Bools, Floats, Ints
+from mcnoma.arrays import Bools, Complexes, Floats, Ints
 from mcnoma.decoding import decode_places
 from mcnoma.problem import Problem
 from mcnoma.resending import Resending
@@ -50,21 +50,26 @@ def check(problem: Problem, allocation: Allocation) -> CheckReport:
     allocation states no ``user_mcs``, each user is credited the best MCS that all its places reach.
     A retransmission keeps its own MCS, earns nothing, and has its combining gain in its SINR.
 
+    With antennas, users cancel within a beam, and the other beams count as noise.
+
     Raises:
-        InvalidInputError: The allocation is not layers x subcarriers, or ``user_mcs`` does not
-            fit the users and the table.
+        InvalidInputError: The allocation is not layers x subcarriers [x beams], ``user_mcs`` does
+            not fit the users and the table, or a precoder is not of unit norm.
     """
-    allocation = as_arrays(allocation, problem.num_subcarriers)
-    users, stated_w = allocation.users, allocation.power_w
+    allocation = as_arrays(allocation, problem.num_subcarriers, problem.num_antennas)
+    shape = allocation.users.shape
+    # From here on, layers x subcarriers x beams. Without antennas there is one beam.
+    users, stated_w = np.atleast_3d(allocation.users, allocation.power_w)
     known = (users >= 0) & (users < problem.num_users)
     legal = (stated_w >= 0) & (stated_w <= HUGE)
     power_w = np.where(legal, stated_w, 0.0)
     served = known & (power_w > 0)
 
     holders, resending = np.where(served, users, -1), Resending(problem)
-    sinr, uncancelled = _sinr(problem, resending, holders, np.where(served, power_w, 0.0))
+    strength = _strength(problem, allocation.precoders, holders, power_w) * served
+    sinr, uncancelled = _sinr(problem, resending, holders, strength, power_w * served)
     decoded = decode_places(problem, holders, sinr, allocation.user_mcs)
-    rate = problem.subcarrier_bandwidth_hz * decoded.spectral_efficiency
+    rate = problem.subcarrier_bandwidth_hz[:, None] * decoded.spectral_efficiency
     user_rate = np.zeros(problem.num_users)
     np.add.at(user_rate, users[served], rate[served])
     user_rate[resending.is_resent] = 0.0
@@ -74,7 +79,7 @@ def check(problem: Problem, allocation: Allocation) -> CheckReport:
         f"user is not -1 or 0 to {problem.num_users - 1}": ~known & (users != -1),
         "power_w is negative or not finite": ~legal,
         "power_w is spent on an empty place": (users == -1) & (power_w > 0),
-        "a user holds two places on one subcarrier": _repeats(users, served),
+        "a user holds two places on one subcarrier": _repeats(holders),
         "a new user is too weak to cancel the retransmission beside it": uncancelled,
         **decoded.faults,
     }
@@ -83,19 +88,32 @@ def check(problem: Problem, allocation: Allocation) -> CheckReport:
         *_broken_limits(
             problem, holders, power_w, np.where(resending.is_resent, np.inf, user_rate)
         ),
-        *resending.violations(holders, decoded.user_mcs),
+        *resending.violations(holders[..., 0], decoded.user_mcs),
     )
     value = float(problem.weights @ counted)
+    sinr = sinr.reshape(shape)
     return CheckReport(not violations, violations, user_rate, value, sinr, decoded.user_mcs)
 
 
+def _strength(
+    problem: Problem, precoders: Complexes | None, users: Ints, power_w: Floats
+) -> Floats:
+    """Each place's gain over noise. Other beams, and their distortion, are noise too."""
+    subcarrier, beam = np.arange(problem.num_subcarriers)[:, None], np.arange(users.shape[2])
+    if precoders is None or problem.coefficients is None:
+        return (problem.gain / problem.noise_power_w)[users, subcarrier]
+    gain = abs(np.einsum("knt,nst->kns", problem.coefficients, precoders)) ** 2
+    gain /= problem.noise_power_w[..., None]
+    others = (gain * power_w.sum(axis=0)) @ (1 - np.eye(len(beam)))
+    strength: Floats = (gain / (1 + (1 + problem.evm**2) * others))[users, subcarrier, beam]
+    return strength
+
+
 def _sinr(
-    problem: Problem, resending: Resending, users: Ints, power_w: Floats
+    problem: Problem, resending: Resending, users: Ints, strength: Floats, power_w: Floats
 ) -> tuple[Floats, Bools]:
     """Each place's SINR, and whether its user would have to cancel what it cannot decode."""
-    columns = np.arange(problem.num_subcarriers)
-    strength = (problem.gain / problem.noise_power_w)[users, columns] * (power_w > 0)
-    place = link.cancellation_order(strength), columns
+    place = link.cancellation_order(strength), *np.indices(users.shape[1:], sparse=True)
     sinr, uncancelled = np.empty_like(power_w), np.empty(power_w.shape, bool)
     residuals = problem.residual_interference
     residual = 0.0 if residuals is None else residuals[users[place]]
@@ -105,16 +123,18 @@ def _sinr(
     return sinr, uncancelled & (power_w > 0)
 
 
-def _repeats(users: Ints, served: Bools) -> Bools:
-    repeated = np.zeros_like(served)
-    for layer in range(1, len(users)):
-        repeated[layer] = ((users[:layer] == users[layer]) & served[:layer]).any(axis=0)
-    return repeated & served
+def _repeats(users: Ints) -> Bools:
+    """The places whose user holds an earlier one on that subcarrier."""
+    keys = users.astype(np.int64) * users.shape[1] + np.arange(users.shape[1])[:, None]
+    repeated = users >= 0
+    repeated.flat[np.unique(keys, return_index=True)[1]] = False
+    return repeated
 
 
 def _describe(fault: str, where: Bools) -> str:
-    layer, subcarrier = np.argwhere(where)[0]
-    return f"{fault}: layer {layer}, subcarrier {subcarrier}{_others(where)}"
+    layer, subcarrier, beam = np.argwhere(where)[0]
+    on_beam = f", beam {beam}" if where.shape[2] > 1 else ""
+    return f"{fault}: layer {layer}, subcarrier {subcarrier}{on_beam}{_others(where)}"
 
 
 def _others(where: Bools) -> str:
@@ -126,7 +146,7 @@ def _broken_limits(
     problem: Problem, users: Ints, power_w: Floats, user_rate: Floats
 ) -> Iterator[str]:
     slack = 1 + FEASIBILITY_TOLERANCE
-    total_w, sharing = power_w.sum(axis=0), (users >= 0).sum(axis=0)
+    total_w, sharing = power_w.sum(axis=(0, 2)), (users >= 0).sum(axis=0).max(axis=1)
     if total_w.sum() > problem.power_budget_w * slack:
         yield f"power_budget_w is {problem.power_budget_w:.7g}, but {total_w.sum():.7g} W is spent"
     if (over := total_w / slack > problem.subcarrier_power_cap_w).any():
@@ -139,8 +159,12 @@ def _broken_limits(
         i = over.argmax()
         yield (
             f"max_users_per_subcarrier is {problem.max_users_per_subcarrier}, but {sharing[i]} "
-            f"share subcarrier {i}{_others(over)}"
+            f"share {'a beam of ' * bool(problem.num_antennas)}subcarrier {i}{_others(over)}"
         )
+    beams = (power_w > 0).any(axis=0).sum(axis=1)
+    if (over := beams > (problem.max_beams or 1)).any():
+        i = over.argmax()
+        yield f"max_beams is {problem.max_beams}, but subcarrier {i} has {beams[i]}{_others(over)}"
     most, scheduled = problem.max_scheduled_users, len(np.unique(users[users >= 0]))
     if most is not None and scheduled > most:
         yield f"max_scheduled_users is {most}, but {scheduled} users are scheduled"

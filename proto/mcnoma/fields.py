@@ -96,7 +96,9 @@ def read_gain(
     else:
         raise exactly_one("gain", "gain_db", (gain, gain_db))
     if array.ndim != 2:
-        hint = "Pass one slot at a time." if array.ndim > 2 else "One user is shape (1, N)."
+        hint = "One user is shape (1, N)."
+        if array.ndim > 2:
+            hint = "Pass one slot at a time. If the last axis is antennas, give num_antennas."
         raise InvalidInputError(
             f"{GAIN.field}: expected a matrix, users x subcarriers, got shape {array.shape}. {hint}"
         )

@@ -15,6 +15,7 @@ class Kind(enum.IntEnum):
     SHANNON = enum.auto()  # on a real link
     SHANNON_LIMITS = enum.auto()
     TABLE = enum.auto()  # with or without limits
+    BEAMS = enum.auto()  # the stages for several antennas, around one of the other engines
 
 
 class _Cost(NamedTuple):
@@ -32,9 +33,16 @@ _COSTS = {
     Kind.SHANNON_LIMITS: _Cost(1500, 25, 0.005),
     Kind.TABLE: _Cost(150, 0.6, 0.002),
 }
+_BEAMS_US = 0.01  # for each of K^2 N (K + T)
+
+
+def kinds_of(problem: Problem) -> tuple[Kind, ...]:
+    """All the compiled code that a problem needs."""
+    return (kind_of(problem), Kind.BEAMS) if problem.num_antennas else (kind_of(problem),)
 
 
 def kind_of(problem: Problem) -> Kind:
+    """The engine for a problem, or for its beams."""
     if problem.mcs_table is not None:
         return Kind.TABLE
     limited = problem.min_rate is not None or problem.max_rate is not None
@@ -48,6 +56,9 @@ def typical_solve_s(problem: Problem, max_iterations: int = 0) -> float:
     cost, users = _COSTS[kind_of(problem)], problem.num_users
     a_link = cost.a_link + cost.a_rivalry * users * problem.max_users_per_subcarrier
     usual_s = 1e-6 * (cost.fixed + a_link * users * problem.num_subcarriers)
+    if antennas := problem.num_antennas:
+        usual_s *= min(antennas, users, problem.max_beams or 1)
+        usual_s += 1e-6 * _BEAMS_US * users**2 * problem.num_subcarriers * (users + antennas)
     if max_iterations and problem.mcs_table is not None:  # only that search grows to use them
         return usual_s * (1 + min(max_iterations, 1000) / 4)
     return usual_s

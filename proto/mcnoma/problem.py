@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcnoma import fields, link_fields
-from mcnoma.arrays import Floats
+from mcnoma import antennas, fields, link_fields
+from mcnoma.arrays import Complexes, Floats
+from mcnoma.errors import InvalidInputError
 from mcnoma.mcs import McsTable
 from mcnoma.plausibility import floor_warnings, snr_warnings, thermal_warnings
 from mcnoma.retransmission import Retransmission, read_retransmissions
 from mcnoma.validate import MAX_USERS_PER_SUBCARRIER, constant, vector, whole_number
 
-_DERIVED = "num_users", "num_subcarriers", "warnings"
+_DERIVED = "num_users", "num_subcarriers", "warnings", "coefficients"
 _IN_DECIBELS = {
     "gain": "gain_db",
     "noise_power_w": "noise_power_dbm",
@@ -54,8 +55,12 @@ class Problem:
         sinr_margin_db: Added to a user's thresholds: one value or K. Needs a table.
         max_scheduled_users: Most users in the slot. Needs a table.
         retransmissions: A ``Retransmission`` for each block to send again. Needs a table.
+        num_antennas: T transmit antennas, up to 64. ``gain`` is then K x N x T complex
+            coefficients, and M counts the users on a beam. They are kept as ``coefficients``, and
+            the attribute ``gain`` is their power, summed over the antennas. Default: 0, for none.
+        max_beams: Most beams on a subcarrier, up to 32. Default: 16. Needs antennas.
 
-    The last six describe a real link, as ``mcnoma.link`` models it, and take M up to 2.
+    From ``residual_interference`` on they describe a real link, and take M up to 2.
 
     Raises:
         InvalidInputError: A field has the wrong shape or an illegal value.
@@ -80,6 +85,9 @@ class Problem:
     sinr_margin_db: Floats | None = None
     max_scheduled_users: int | None = None
     retransmissions: tuple[Retransmission, ...] = ()
+    num_antennas: int = 0
+    coefficients: Complexes | None = None
+    max_beams: int | None = None
 
     def __init__(
         self,
@@ -103,7 +111,11 @@ class Problem:
         sinr_margin_db: ArrayLike | None = None,
         max_scheduled_users: int | None = None,
         retransmissions: Iterable[Retransmission | Mapping[str, Any]] | None = None,
+        num_antennas: int | None = None,
+        max_beams: int | None = None,
     ) -> None:
+        if num_antennas is not None or max_beams is not None:
+            gain, path_gain = self._take_antennas(gain, gain_db, path_gain, num_antennas, max_beams)
         power_gain, largest_gain = fields.read_gain(gain, gain_db, path_gain)
         users, subcarriers = shape = power_gain.shape
         noise_w = fields.read_noise(noise_power_w, noise_power_dbm, shape)
@@ -159,6 +171,27 @@ class Problem:
             self.__dict__["retransmissions"] = read_retransmissions(
                 retransmissions, self.mcs_table, users, cap_w, self.max_users_per_subcarrier
             )
+        if self.num_antennas:
+            antennas.check_fields(vars(self))
+
+    def _take_antennas(
+        self,
+        gain: ArrayLike | None,
+        gain_db: ArrayLike | None,
+        path_gain: ArrayLike | None,
+        num_antennas: int | None,
+        max_beams: int | None,
+    ) -> tuple[ArrayLike | None, ArrayLike | None]:
+        """Returns the ``gain`` and ``path_gain`` that are then left to read."""
+        given = 0 if num_antennas is None else num_antennas
+        if not (count := whole_number("num_antennas", given, 0, antennas.MAX_ANTENNAS)):
+            if max_beams is not None:
+                raise InvalidInputError("max_beams: needs num_antennas, and got none.")
+            return gain, path_gain
+        coefficients = antennas.read_coefficients(gain, gain_db, path_gain, count)
+        most = antennas.read_max_beams(max_beams, coefficients.shape)
+        self.__dict__.update(num_antennas=count, coefficients=coefficients, max_beams=most)
+        return antennas.summed_power(coefficients), None
 
     def replace(self, **changes: Any) -> "Problem":
         """A new problem, with these arguments in place of this one's."""
@@ -167,6 +200,10 @@ class Problem:
             for name, value in vars(self).items()
             if name not in _DERIVED and _IN_DECIBELS.get(name) not in changes
         }
+        if self.num_antennas and not changes.get("num_antennas", True):
+            del kept["max_beams"]
+        if self.num_antennas and "gain" in kept:
+            kept["gain"] = self.coefficients
         return Problem(**kept | changes)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -180,7 +217,8 @@ class Problem:
         raise AttributeError(f"A Problem cannot be changed: use replace({name}=...).")
 
     def __repr__(self) -> str:
+        array = f" x {self.num_antennas} antennas" if self.num_antennas else ""
         return (
-            f"<Problem: {self.num_users} users x {self.num_subcarriers} subcarriers, "
+            f"<Problem: {self.num_users} users x {self.num_subcarriers} subcarriers{array}, "
             f"{self.power_budget_w:g} W, {self.max_users_per_subcarrier} a subcarrier>"
         )

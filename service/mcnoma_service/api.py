@@ -17,7 +17,7 @@ from mcnoma import (
     check,
 )
 from mcnoma.arrays import Floats
-from mcnoma.kinds import kind_of
+from mcnoma.kinds import Kind, kind_of
 from mcnoma.options import DEFAULT_OPTIONS, ONLINE_METHODS, audit_options, time_limit_s
 from mcnoma.result import FEASIBILITY_TOLERANCE
 from mcnoma.validate import check_slot_label
@@ -46,6 +46,8 @@ def allocate(
     check_slot_label(cell_id, slot)
     check_reach(method, problem)
     solve = load(method, kind_of(problem))
+    if problem.num_antennas:
+        load(method, Kind.BEAMS)
 
     started_s, tolerance = time.perf_counter(), options.relative_gap_tolerance
     deadline_s = started_s + time_limit_s(options, method)
@@ -63,7 +65,7 @@ def allocate(
         cell_id,
         slot,
         method,
-        Allocation(found.users, found.power_w, found.sinr, found.user_mcs),
+        Allocation(found.users, found.power_w, found.sinr, found.user_mcs, found.precoders),
         found.user_rate,
         found.weighted_sum_rate,
         found.upper_bound,
@@ -84,7 +86,7 @@ def audit(problem: Problem, allocation: Allocation, options: Options | None = No
     says which. An infeasible allocation is a finding.
 
     Raises:
-        InvalidInputError: The allocation is not layers x subcarriers.
+        InvalidInputError: The allocation does not fit the problem, as for ``check``.
     """
     report = check(problem, allocation)
     asked = audit_options(options, best_method(problem))

@@ -12,6 +12,7 @@ SECTIONS = (
     "methods",
     "limits",
     "link",
+    "antennas",
     "start",
     "emulator",
     "network",

@@ -73,8 +73,8 @@ def run():
             row(
                 case,
                 scheme + " with prices" * len(priced),
-                f"{rate / 1e6:.2f}",
-                f"{gain.mean():+.1f} ± {half_width(gain):.1f}%",
+                "" if np.isnan(rate) else f"{rate / 1e6:.2f}",  # some user had nothing to send
+                "" if np.isnan(rate) else f"{gain.mean():+.1f} ± {half_width(gain):.1f}%",
                 f"{edge.mean():+.0f}%",
                 f"{power_w:.1f} W",
                 "" if np.isnan(delay_s) else f"{delay_s * 1e3:.1f} ms",

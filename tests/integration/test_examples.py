@@ -113,6 +113,12 @@ def test_sionnas_umi_channel(server):
     assert np.mean([float(gain.rstrip("%")) for gain in gains]) > 1
 
 
+def test_sionna_measures_the_sinrs_that_we_promise_from_eight_antennas(server):
+    rows = output_of(SIONNA_PYTHON, EXAMPLES / "sionna/beams.py", server.address).splitlines()[1:]
+    _, beams, _, _, errors = np.loadtxt(rows).T
+    assert len(rows) == 4 and beams.min() > 2 and errors.max() < 1e-6
+
+
 @pytest.mark.parametrize("profile", PROFILES)
 def test_our_tap_tables_are_those_that_sionna_has(profile):
     models = sorted(ROOT.glob(f".venv-sionna/lib/*/site-packages/sionna/**/{profile.upper()}.json"))

@@ -43,6 +43,9 @@ def allocate(
     power_w: Annotated[float | None, _field("The same in watts.")] = None,
     weights: Annotated[str | None, _field("One a user. Default: equal.", "X,..")] = None,
     max_users_per_subcarrier: Annotated[int | None, _field("1 to 8. Default 2.")] = None,
+    max_beams: Annotated[
+        int | None, _field("On a subcarrier, with tx in --axes. Default 16.")
+    ] = None,
     subcarrier_power_cap_w: Annotated[
         str | None, _field("One value, or one a subcarrier.", "X,..")
     ] = None,
@@ -98,6 +101,7 @@ def allocate(
         power_budget_w=power_w,
         weights=flags.numbers("--weights", weights),
         max_users_per_subcarrier=max_users_per_subcarrier,
+        max_beams=max_beams,
         subcarrier_power_cap_w=flags.numbers("--subcarrier-power-cap-w", subcarrier_power_cap_w),
         subcarrier_bandwidth_hz=flags.numbers("--subcarrier-bandwidth-hz", subcarrier_bandwidth_hz),
         min_rate=flags.numbers("--min-rate", min_rate),
@@ -133,7 +137,7 @@ def allocate(
         say(f"Read {file}: {count} request{'s' * (count > 1)}.")
     else:
         channels = flags.read_and_say(file, reading)
-        count, users, subcarriers = channels.gain.shape
+        count, users, subcarriers = channels.gain.shape[:3]
         fields = fields if sinr_at_dbm is None else units.over_noise(fields)
         fields = units.for_shape(fields, density, (users, subcarriers))
         units.require(fields)
@@ -141,7 +145,9 @@ def allocate(
             labels = list(channels.user_labels)
         many = channels.has_slots
         slots = (
-            decode.Request(Problem(gain, **fields), options, "", slot)
+            decode.Request(
+                Problem(gain, num_antennas=channels.num_antennas, **fields), options, "", slot
+            )
             for slot, gain in enumerate(channels.gain)
         )
 
@@ -191,7 +197,7 @@ def _from_request(
     try:
         message.MergeFrom(pb.Problem(**fields))
     except ValueError as error:
-        raise InvalidInputError(f"--max-users-per-subcarrier: expected 1 to 8 ({error}).") from None
+        raise InvalidInputError(f"--max-users-per-subcarrier, --max-beams: {error}.") from None
     slot = decode.request(request.SerializeToString())
     return slot._replace(options=dataclasses.replace(slot.options, **settings))
 

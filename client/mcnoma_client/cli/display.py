@@ -65,26 +65,28 @@ def print_latencies(summaries_ms: dict[str, dict[str, float]]) -> None:
 
 
 def print_pairing(result: Result, shown: int) -> None:
-    """The first ``shown`` subcarriers' users, powers and SINRs, and the users' MCS."""
+    """The first subcarriers' users, powers and SINRs, and the users' MCS, in about so many rows."""
     import numpy as np
 
-    users, power_w, sinr = (
-        result.allocation.users,
-        result.allocation.power_w,
-        result.allocation.sinr,
-    )
-    assert sinr is not None
-    rows, user_mcs = [], result.allocation.user_mcs
-    for i in range(min(shown, users.shape[1])):
-        used = users[:, i] >= 0
-        with np.errstate(divide="ignore"):
-            sinr_db = 10 * np.log10(sinr[used, i])
-        columns = [(users[used, i], "d"), (power_w[used, i], ".3g"), (sinr_db, ".1f")]
-        if user_mcs is not None:
-            columns.append((user_mcs[users[used, i]], "d"))
-        rows.append([i, *(", ".join(format(v, f) for v in values) or "-" for values, f in columns)])
+    allocation, rows, count = result.allocation, list[list[Any]](), 0
+    assert allocation.sinr is not None
+    users = np.atleast_3d(allocation.users)
+    power_w, sinr = np.atleast_3d(allocation.power_w, allocation.sinr)
+    user_mcs, has_beams = allocation.user_mcs, allocation.precoders is not None
+    while len(rows) < shown and count < users.shape[1]:
+        for beam in np.flatnonzero(users[0, count] >= 0).tolist() or [0]:
+            place = users[:, count, beam] >= 0, count, beam
+            with np.errstate(divide="ignore"):
+                sinr_db = 10 * np.log10(sinr[place])
+            columns = [(users[place], "d"), (power_w[place], ".3g"), (sinr_db, ".1f")]
+            if user_mcs is not None:
+                columns.append((user_mcs[users[place]], "d"))
+            cells = (", ".join(format(v, f) for v in values) or "-" for values, f in columns)
+            rows.append([count, *[beam] * has_beams, *cells])
+        count += 1
+    names = ["subcarrier", *["beam"] * has_beams, "users", "power (W)", "SINR (dB)"]
     print_table(
-        f"Pairing on {len(rows)} of {users.shape[1]} subcarriers, strongest user first",
-        ["subcarrier", "users", "power (W)", "SINR (dB)"] + ["MCS"] * (user_mcs is not None),
+        f"Pairing on {count} of {users.shape[1]} subcarriers, strongest user first",
+        names + ["MCS"] * (user_mcs is not None),
         rows,
     )

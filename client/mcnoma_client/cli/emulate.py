@@ -224,6 +224,8 @@ def _with_recording(
     scenario, recording = scenarios.load(path, preset, *changes), None
     if scenario.channel.file:
         gain = flags.read_and_say(Path(scenario.channel.file), reading).gain
+        if gain.ndim > 3:
+            raise InvalidInputError("--axes: the emulator has one antenna. Pick one with tx=0.")
         asked = {key for change in changes for key in change.get("cell", ())}
         if "subcarriers" in asked and gain.shape[2] == 1:  # a wideband report holds for them all
             gain = np.broadcast_to(gain, (*gain.shape[:2], scenario.cell.subcarriers))

@@ -85,7 +85,7 @@ Key = Annotated[
     _in("Channel file", "The array or sheet to take, such as channel/H.", metavar="NAME"),
 ]
 Axes = Annotated[
-    str | None, _in("Channel file", "An array's axes, such as user,rx,tx=0,sc.", metavar="AXES")
+    str | None, _in("Channel file", "An array's axes, such as user,rx,tx,sc.", metavar="AXES")
 ]
 Columns = Annotated[
     str | None,

@@ -8,7 +8,8 @@ import numpy as np
 from typer import Exit, Option
 
 from mcnoma import InvalidInputError, Options
-from mcnoma.kinds import kind_of
+from mcnoma.antennas import MAX_ANTENNAS, check_size
+from mcnoma.kinds import kinds_of
 from mcnoma.validate import MAX_BATCH_SLOTS, check_shape
 from mcnoma_client.cli import flags
 from mcnoma_client.cli.display import print_json, print_latencies, print_table, say
@@ -33,6 +34,9 @@ def loadtest(
     ] = 1.0,
     users: Annotated[int, Option(help="In each slot.")] = 6,
     subcarriers: Annotated[int, Option(help="In each slot.")] = 64,
+    antennas: Annotated[
+        int, Option(min=0, max=MAX_ANTENNAS, help="Transmit antennas. 0 sends power gains.")
+    ] = 0,
     ramp: Annotated[
         bool, Option("--ramp", help="Find the highest rate with at most 1% misses.")
     ] = False,
@@ -67,7 +71,7 @@ def loadtest(
 
     chosen = flags.backend(server, tls, tls_ca, tls_cert, tls_key, token_file)
     objectives = [parse_objective(part) for text in slo or () for part in text.split(",")]
-    check_shape(users, subcarriers)
+    (check_size if antennas else check_shape)(users, subcarriers)
     check_target("--plot", plot, FIGURE_SUFFIXES)
     deadline_s = 1 / slots_per_s if deadline_ms is None else deadline_ms / 1000
     if not all(map(math.isfinite, (slots_per_s, duration_s, deadline_s, timeout_s))):
@@ -78,9 +82,9 @@ def loadtest(
     )
     load = generate.Load(
         mode, cells, slots_per_s, duration_s, deadline_s, max(timeout_s, deadline_s), users,
-        subcarriers, options, check_every, link,
+        subcarriers, options, check_every, link, antennas=antennas,
     )  # fmt: skip
-    kind = kind_of(generate.draw_slot(np.random.default_rng(0), load))  # refuses bad flags, too
+    kinds = kinds_of(generate.draw_slot(np.random.default_rng(0), load))  # refuses bad flags, too
     steps: list[dict[str, Any]] = []
 
     def on_step(rate: float, tally: Tally, holds: bool) -> None:
@@ -93,7 +97,7 @@ def loadtest(
                 return await generate.ramp(client, load, on_step)
             return generate.Measured(slots_per_s, await generate.generate(client, load))
 
-    with flags.with_server(chosen, kind) as backend, stop_on_interrupt() as stopped:
+    with flags.with_server(chosen, *kinds) as backend, stop_on_interrupt() as stopped:
         stoppable = dataclasses.replace(load, stopped=stopped)
         rate, tally = uvloop.run(run(backend.client_arguments(), stoppable))
 
@@ -106,9 +110,8 @@ def loadtest(
         "missed_slos": missed,
     }
     pace = "no rate held" if rate is None else f"{cells} x {rate:.0f} slots/s"
-    title = f"{mode}, {users} x {subcarriers}: {pace}" + ", the highest that held" * (
-        ramp and bool(rate)
-    )
+    size = f"{users} x {subcarriers}" + f" x {antennas}" * bool(antennas)
+    title = f"{mode}, {size}: {pace}" + ", the highest that held" * (ramp and bool(rate))
     if json:
         print_json(report | ({"ramp": steps} if ramp else {}))
     else:

@@ -62,18 +62,27 @@ def plot_result(result: Result, rate_unit: str, path: Path) -> None:
         len(result.user_rate),
     )
     colours, figure = user_colours(count), new_figure(10, 6.5)
-    grid, power, rate = figure.subplots(3, height_ratios=(1, 2, 1.5))
+    grid, power, rate = figure.subplots(3, height_ratios=(users.ndim - 1, 2, 1.5))
     figure.suptitle(
         f"Slot {result.slot}: weighted sum rate {result.weighted_sum_rate:.5g} {rate_unit}, "
         f"proved gap {result.relative_gap:.1e}"
     )
-    draw_grid(grid, users, count, colour_bar=False)
-    grid.set(ylabel="layer\n(0 is strongest)")
+    if users.ndim == 3:  # a row for each place, with each beam's layers together
+        layers, beams = len(users), 1 + int(np.nonzero(users >= 0)[2].max(initial=0))
+        users = users.transpose(2, 0, 1)[:beams].reshape(beams * layers, -1)
+        power_w = power_w.transpose(2, 0, 1)[:beams].reshape(users.shape)
+        draw_grid(grid, users, count, colour_bar=False)
+        named = np.arange(0, beams, 1 + beams // 9)
+        grid.set_yticks(layers * named + (layers - 1) / 2, map(str, named))
+        grid.set(ylabel="beam\n(a weak user is above\nits partner)")
+    else:
+        draw_grid(grid, users, count, colour_bar=False)
+        grid.set(ylabel="layer\n(0 is strongest)")
     power.sharex(grid)
     for layer, top_w, own_w in zip(users, power_w.cumsum(axis=0), power_w, strict=True):
         width = 0.9 if len(layer) <= 64 else 1.0  # thinner gaps than a pixel would shimmer
         power.bar(np.arange(len(layer)), own_w, width, top_w - own_w, color=colours(layer.clip(0)))
-    if power_w.any():
+    if power_w.any() and result.allocation.precoders is None:
         power.set_yscale("log")  # a strong user often needs a thousandth of its partner's power
         power.set_ylim(power_w[power_w > 0].min() / 3, power_w.sum(axis=0).max() * 1.5)
     power.set(xlabel="subcarrier", ylabel="stacked power (W)")

@@ -70,20 +70,25 @@ def write_results(
 ) -> None:
     """One row a scheduled user as CSV, or the results' arrays as ``.npz`` or ``.mat``."""
     has_mcs = any(result.allocation.user_mcs is not None for result in results)
+    has_beams = any(result.allocation.precoders is not None for result in results)
     if path.suffix.lower() == ".csv":
         header = ["cell_id", "slot", "subcarrier", "layer", "user", "power_w", "sinr"]
-        header += ["mcs"] * has_mcs
+        header += ["mcs"] * has_mcs + ["beam"] * has_beams
         rows = (
-            (*row[: len(header)], *user_labels[row[4] : row[4] + 1])
+            (*(place[name] for name in header), *user_labels[place["user"] : place["user"] + 1])
             for result in results
-            for row in _places(result)
+            for place in _places(result)
         )
         write_csv(path, header + ["label"] * bool(user_labels), rows)
         return
-    if len({(r.allocation.users.shape, r.user_rate.shape) for r in results}) > 1:
+    shapes = {
+        (r.allocation.users.shape, r.user_rate.shape, getattr(r.allocation.precoders, "shape", ()))
+        for r in results
+    }
+    if len(shapes) > 1:
         raise InvalidInputError("--output: slots of different shapes can only be written as .csv.")
     arrays: dict[str, Any] = {}
-    for name in "users", "power_w", "sinr":
+    for name in "users", "power_w", "sinr", *["precoders"] * has_beams:
         arrays[name] = np.array([getattr(result.allocation, name) for result in results])
     for name in "slot", "user_rate", "weighted_sum_rate", "upper_bound", "relative_gap":
         arrays[name] = np.array([getattr(result, name) for result in results])
@@ -109,9 +114,15 @@ def _user_mcs(result: Result) -> Ints:
     return np.full(len(result.user_rate), -1, np.int32) if user_mcs is None else user_mcs
 
 
-def _places(result: Result) -> Iterator[tuple[Any, ...]]:
+def _places(result: Result) -> Iterator[dict[str, Any]]:
     allocation, user_mcs = result.allocation, _user_mcs(result)
     assert allocation.sinr is not None
-    for i, m in np.argwhere(allocation.users.T >= 0):
-        place = allocation.users[m, i], allocation.power_w[m, i], allocation.sinr[m, i]
-        yield result.cell_id, result.slot, i, m, *place, user_mcs[allocation.users[m, i]]
+    users = np.atleast_3d(allocation.users)
+    power_w, sinr = np.atleast_3d(allocation.power_w, allocation.sinr)
+    for i, beam, layer in np.argwhere(users.transpose(1, 2, 0) >= 0):
+        at = layer, i, beam
+        yield {
+            "cell_id": result.cell_id, "slot": result.slot, "subcarrier": i, "beam": beam,
+            "layer": layer, "user": users[at], "power_w": power_w[at], "sinr": sinr[at],
+            "mcs": user_mcs[users[at]],
+        }  # fmt: skip

@@ -36,6 +36,7 @@ class Load:
     check_every: int = 100
     link: dict[str, Any] = dataclasses.field(default_factory=dict)  # arguments of Problem
     stopped: Callable[[], bool] = lambda: False  # ends the run early
+    antennas: int = 0
 
 
 class Measured(NamedTuple):
@@ -44,7 +45,9 @@ class Measured(NamedTuple):
 
 
 def draw_slot(rng: np.random.Generator, load: Load) -> Problem:
-    return paper_slot(rng, load.users, load.subcarriers).replace(**load.link)
+    return paper_slot(rng, load.users, load.subcarriers, antennas=load.antennas).replace(
+        **load.link
+    )
 
 
 class _Generator:

@@ -216,6 +216,8 @@ class InterferencePrices:
         return slope / np.maximum(self._rates.average_rate, least)[:, None], rate
 
     def _check(self, problem: Problem) -> None:
+        if problem.num_antennas:
+            raise InvalidInputError("problem: prices are for one antenna, and it has num_antennas.")
         if problem.gain.shape != self._size:
             raise InvalidInputError(
                 f"problem: expected {self._size[0]} users x {self._size[1]} subcarriers, as in "

@@ -37,11 +37,15 @@ def paper_slot(
     *,
     power_budget_dbm: float = POWER_BUDGET_DBM,
     path_loss_at_1_m_db: float = PATH_LOSS_AT_1_M_DB,
+    antennas: int = 0,
 ) -> Problem:
     """A new drop of users and fading, weighted by distance."""
     distance_m = ring_distances_m(rng, users)
     return Problem(
-        rng.exponential(size=(users, subcarriers)),
+        rng.normal(0, 0.5**0.5, (users, subcarriers, 2 * antennas)).view(np.complex128)
+        if antennas
+        else rng.exponential(size=(users, subcarriers)),
+        num_antennas=antennas,
         path_gain=path_gain(distance_m, path_loss_at_1_m_db),
         noise_power_dbm=NOISE_POWER_DBM,
         power_budget_dbm=power_budget_dbm,

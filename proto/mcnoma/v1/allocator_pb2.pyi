@@ -74,18 +74,20 @@ LIMIT_TIME: Limit
 LIMIT_ITERATIONS: Limit
 
 class Csi(_message.Message):
-    __slots__ = ("num_users", "num_subcarriers", "kind", "values", "path_gain")
+    __slots__ = ("num_users", "num_subcarriers", "kind", "values", "path_gain", "num_antennas")
     NUM_USERS_FIELD_NUMBER: _ClassVar[int]
     NUM_SUBCARRIERS_FIELD_NUMBER: _ClassVar[int]
     KIND_FIELD_NUMBER: _ClassVar[int]
     VALUES_FIELD_NUMBER: _ClassVar[int]
     PATH_GAIN_FIELD_NUMBER: _ClassVar[int]
+    NUM_ANTENNAS_FIELD_NUMBER: _ClassVar[int]
     num_users: int
     num_subcarriers: int
     kind: CsiKind
     values: _containers.RepeatedScalarFieldContainer[float]
     path_gain: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, num_users: _Optional[int] = ..., num_subcarriers: _Optional[int] = ..., kind: _Optional[_Union[CsiKind, str]] = ..., values: _Optional[_Iterable[float]] = ..., path_gain: _Optional[_Iterable[float]] = ...) -> None: ...
+    num_antennas: int
+    def __init__(self, num_users: _Optional[int] = ..., num_subcarriers: _Optional[int] = ..., kind: _Optional[_Union[CsiKind, str]] = ..., values: _Optional[_Iterable[float]] = ..., path_gain: _Optional[_Iterable[float]] = ..., num_antennas: _Optional[int] = ...) -> None: ...
 
 class McsTable(_message.Message):
     __slots__ = ("standard", "spectral_efficiency", "required_sinr_db")
@@ -110,7 +112,7 @@ class Retransmission(_message.Message):
     def __init__(self, user: _Optional[int] = ..., mcs: _Optional[int] = ..., subcarriers: _Optional[_Iterable[int]] = ..., combining_gain_db: _Optional[float] = ...) -> None: ...
 
 class Problem(_message.Message):
-    __slots__ = ("csi", "noise_power_w", "noise_power_dbm", "power_budget_w", "power_budget_dbm", "weights", "max_users_per_subcarrier", "subcarrier_power_cap_w", "subcarrier_bandwidth_hz", "min_rate", "max_rate", "residual_interference", "evm", "mcs_table", "sinr_margin_db", "max_scheduled_users", "retransmissions")
+    __slots__ = ("csi", "noise_power_w", "noise_power_dbm", "power_budget_w", "power_budget_dbm", "weights", "max_users_per_subcarrier", "subcarrier_power_cap_w", "subcarrier_bandwidth_hz", "min_rate", "max_rate", "residual_interference", "evm", "mcs_table", "sinr_margin_db", "max_scheduled_users", "retransmissions", "max_beams")
     CSI_FIELD_NUMBER: _ClassVar[int]
     NOISE_POWER_W_FIELD_NUMBER: _ClassVar[int]
     NOISE_POWER_DBM_FIELD_NUMBER: _ClassVar[int]
@@ -128,6 +130,7 @@ class Problem(_message.Message):
     SINR_MARGIN_DB_FIELD_NUMBER: _ClassVar[int]
     MAX_SCHEDULED_USERS_FIELD_NUMBER: _ClassVar[int]
     RETRANSMISSIONS_FIELD_NUMBER: _ClassVar[int]
+    MAX_BEAMS_FIELD_NUMBER: _ClassVar[int]
     csi: Csi
     noise_power_w: _containers.RepeatedScalarFieldContainer[float]
     noise_power_dbm: _containers.RepeatedScalarFieldContainer[float]
@@ -145,7 +148,8 @@ class Problem(_message.Message):
     sinr_margin_db: _containers.RepeatedScalarFieldContainer[float]
     max_scheduled_users: int
     retransmissions: _containers.RepeatedCompositeFieldContainer[Retransmission]
-    def __init__(self, csi: _Optional[_Union[Csi, _Mapping]] = ..., noise_power_w: _Optional[_Iterable[float]] = ..., noise_power_dbm: _Optional[_Iterable[float]] = ..., power_budget_w: _Optional[float] = ..., power_budget_dbm: _Optional[float] = ..., weights: _Optional[_Iterable[float]] = ..., max_users_per_subcarrier: _Optional[int] = ..., subcarrier_power_cap_w: _Optional[_Iterable[float]] = ..., subcarrier_bandwidth_hz: _Optional[_Iterable[float]] = ..., min_rate: _Optional[_Iterable[float]] = ..., max_rate: _Optional[_Iterable[float]] = ..., residual_interference: _Optional[_Iterable[float]] = ..., evm: _Optional[float] = ..., mcs_table: _Optional[_Union[McsTable, _Mapping]] = ..., sinr_margin_db: _Optional[_Iterable[float]] = ..., max_scheduled_users: _Optional[int] = ..., retransmissions: _Optional[_Iterable[_Union[Retransmission, _Mapping]]] = ...) -> None: ...
+    max_beams: int
+    def __init__(self, csi: _Optional[_Union[Csi, _Mapping]] = ..., noise_power_w: _Optional[_Iterable[float]] = ..., noise_power_dbm: _Optional[_Iterable[float]] = ..., power_budget_w: _Optional[float] = ..., power_budget_dbm: _Optional[float] = ..., weights: _Optional[_Iterable[float]] = ..., max_users_per_subcarrier: _Optional[int] = ..., subcarrier_power_cap_w: _Optional[_Iterable[float]] = ..., subcarrier_bandwidth_hz: _Optional[_Iterable[float]] = ..., min_rate: _Optional[_Iterable[float]] = ..., max_rate: _Optional[_Iterable[float]] = ..., residual_interference: _Optional[_Iterable[float]] = ..., evm: _Optional[float] = ..., mcs_table: _Optional[_Union[McsTable, _Mapping]] = ..., sinr_margin_db: _Optional[_Iterable[float]] = ..., max_scheduled_users: _Optional[int] = ..., retransmissions: _Optional[_Iterable[_Union[Retransmission, _Mapping]]] = ..., max_beams: _Optional[int] = ...) -> None: ...
 
 class Options(_message.Message):
     __slots__ = ("method", "relative_gap_tolerance", "time_limit_us", "max_iterations", "seed")
@@ -184,12 +188,16 @@ class Layer(_message.Message):
     def __init__(self, user: _Optional[_Iterable[int]] = ..., power_w: _Optional[_Iterable[float]] = ..., sinr: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class Allocation(_message.Message):
-    __slots__ = ("layers", "user_mcs")
+    __slots__ = ("layers", "user_mcs", "num_beams", "precoders")
     LAYERS_FIELD_NUMBER: _ClassVar[int]
     USER_MCS_FIELD_NUMBER: _ClassVar[int]
+    NUM_BEAMS_FIELD_NUMBER: _ClassVar[int]
+    PRECODERS_FIELD_NUMBER: _ClassVar[int]
     layers: _containers.RepeatedCompositeFieldContainer[Layer]
     user_mcs: _containers.RepeatedScalarFieldContainer[int]
-    def __init__(self, layers: _Optional[_Iterable[_Union[Layer, _Mapping]]] = ..., user_mcs: _Optional[_Iterable[int]] = ...) -> None: ...
+    num_beams: int
+    precoders: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, layers: _Optional[_Iterable[_Union[Layer, _Mapping]]] = ..., user_mcs: _Optional[_Iterable[int]] = ..., num_beams: _Optional[int] = ..., precoders: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class AllocateResponse(_message.Message):
     __slots__ = ("cell_id", "slot", "method", "allocation", "user_rate", "weighted_sum_rate", "upper_bound", "relative_gap", "termination", "limit", "iterations", "solve_seconds", "warnings", "rate_shortfall")

@@ -3,6 +3,7 @@
 import enum
 import functools
 import itertools
+import math
 import sys
 from typing import Any, NamedTuple, TypeVar
 
@@ -11,11 +12,21 @@ from google.protobuf.message import DecodeError, Message
 from grpc import StatusCode
 from numpy.typing import NDArray
 
+from mcnoma import antennas
 from mcnoma.decoding import check_user_mcs
 from mcnoma.errors import STATUS_BY_NUMBER, InvalidInputError, McnomaError, error_for
 from mcnoma.options import DEFAULT_OPTIONS, Method, Options
 from mcnoma.problem import Problem
-from mcnoma.result import Allocation, AuditResult, Limit, Result, Termination, check_layer_count
+from mcnoma.result import (
+    Allocation,
+    AuditResult,
+    Limit,
+    Result,
+    Termination,
+    as_arrays,
+    check_beam_count,
+    check_layer_count,
+)
 from mcnoma.retransmission import Retransmission
 from mcnoma.v1 import allocator_pb2 as pb
 from mcnoma.validate import (
@@ -24,6 +35,7 @@ from mcnoma.validate import (
     MAX_SUBCARRIERS,
     MAX_USERS,
     check_shape,
+    whole_number,
 )
 from mcnoma.wire import packed
 from mcnoma.wire.framing import split
@@ -88,6 +100,8 @@ def _channel(csi: Any) -> NDArray[Any]:
     if kind not in _KINDS:
         names = ", ".join(pb.CsiKind.Name(known) for known in _KINDS)
         raise InvalidInputError(f"csi.kind: expected one of {names}, got {kind or 'none'}.")
+    if csi.num_antennas:
+        return _coefficients(csi, values)
     links = users * subcarriers
     is_complex = kind == pb.CSI_KIND_COEFFICIENT
     if len(values) != 8 * links * (1 + is_complex):
@@ -96,11 +110,26 @@ def _channel(csi: Any) -> NDArray[Any]:
             links: " A coefficient is two values, real then imaginary.",
             2 * links: " If these are complex, use CSI_KIND_COEFFICIENT.",
         }
+        if is_complex and count > 2 * links and count % (2 * links) == 0:
+            hints[count] = f" If they are for {count // (2 * links)} antennas, set num_antennas."
         raise InvalidInputError(
             f"csi.values: expected {links * (1 + is_complex)} values for {users} users x "
             f"{subcarriers} subcarriers, got {count}.{hints.get(count, '')}"
         )
     return np.ndarray((users, subcarriers), "<c16" if is_complex else DOUBLE, values)
+
+
+def _coefficients(csi: Any, values: bytes) -> NDArray[Any]:
+    if csi.kind != pb.CSI_KIND_COEFFICIENT:
+        raise antennas.real_values()
+    count = whole_number("csi.num_antennas", csi.num_antennas, 0, antennas.MAX_ANTENNAS)
+    shape = csi.num_users, csi.num_subcarriers, count
+    if (got := len(to_doubles(values))) != (expected := 2 * math.prod(shape)):
+        raise InvalidInputError(
+            f"csi.values: expected {expected} values for {shape[0]} users x {shape[1]} subcarriers "
+            f"x {count} antennas (num_antennas), each real then imaginary, got {got}."
+        )
+    return np.ndarray(shape, "<c16", values)
 
 
 @functools.cache
@@ -134,6 +163,8 @@ def _problem(message: Any) -> Problem:
     arguments["gain_db" if csi.kind == pb.CSI_KIND_POWER_GAIN_DB else "gain"] = _channel(csi)
     if path_gain := csi.path_gain:
         arguments["path_gain"] = to_doubles(path_gain)
+    if count := csi.num_antennas:
+        arguments["num_antennas"] = count
     return Problem(**arguments)
 
 
@@ -189,21 +220,39 @@ def audit_request(encoded: bytes) -> AuditRequest:
     check_layer_count(count)
     message = parse(pb.AuditRequest, encoded)
     problem = _problem(packed.AuditRequest.FromString(message.SerializeToString()).problem)
-    layers = message.allocation.layers
-    for index, layer in enumerate(layers):
-        for name, values in (("user", layer.user), ("power_w", layer.power_w)):
-            if len(values) != problem.num_subcarriers:
-                raise InvalidInputError(
-                    f"allocation.layers[{index}].{name}: expected {problem.num_subcarriers} "
-                    f"values, one a subcarrier, got {len(values)}. An empty place is user -1."
-                )
-    allocation = Allocation(
-        np.array([layer.user for layer in layers]),
-        np.array([layer.power_w for layer in layers]),
-        user_mcs=np.array(message.allocation.user_mcs) if message.allocation.user_mcs else None,
-    )
+    allocation = _audited(message.allocation, problem)
     check_user_mcs(problem, allocation.user_mcs)
     return AuditRequest(problem, allocation, _options(message))
+
+
+def _audited(message: pb.Allocation, problem: Problem) -> Allocation:
+    places: tuple[int, ...] = (problem.num_subcarriers,)
+    precoders = np.array(message.precoders) if message.precoders else None
+    if problem.num_antennas:
+        check_beam_count(message.num_beams)
+        places += (message.num_beams,)
+        if len(message.precoders) != (expected := 2 * math.prod(places) * problem.num_antennas):
+            raise InvalidInputError(
+                f"allocation.precoders: expected {expected} values, for subcarriers x num_beams x "
+                f"antennas, each real then imaginary, got {len(message.precoders)}."
+            )
+        assert precoders is not None
+        precoders = precoders.view(np.complex128).reshape(*places, -1)
+    for index, layer in enumerate(message.layers):
+        for name, values in (("user", layer.user), ("power_w", layer.power_w)):
+            if len(values) != math.prod(places):
+                each = "a beam of each" if problem.num_antennas else "a"
+                raise InvalidInputError(
+                    f"allocation.layers[{index}].{name}: expected {math.prod(places)} values, one "
+                    f"{each} subcarrier, got {len(values)}. An empty place is user -1."
+                )
+    allocation = Allocation(
+        np.array([layer.user for layer in message.layers]).reshape(-1, *places),
+        np.array([layer.power_w for layer in message.layers]).reshape(-1, *places),
+        user_mcs=np.array(message.user_mcs) if message.user_mcs else None,
+        precoders=precoders,
+    )
+    return as_arrays(allocation, problem.num_subcarriers, problem.num_antennas)
 
 
 def _result(message: Any) -> Result:
@@ -213,7 +262,11 @@ def _result(message: Any) -> Result:
         users += layer.user
         power_w += layer.power_w
         sinr += layer.sinr
-    shape, shortfall = (len(layers), len(sinr) // 8 // len(layers)), message.rate_shortfall
+    shape: tuple[int, ...] = len(layers), len(sinr) // 8 // len(layers)
+    shortfall, precoders = message.rate_shortfall, None
+    if beams := allocation.num_beams:
+        shape = shape[0], shape[1] // beams, beams
+        precoders = np.frombuffer(bytearray(allocation.precoders), "<c16").reshape(*shape[1:], -1)
     return Result(
         message.cell_id,
         message.slot,
@@ -223,6 +276,7 @@ def _result(message: Any) -> Result:
             np.ndarray(shape, DOUBLE, power_w),
             np.ndarray(shape, DOUBLE, sinr),
             to_sint32s(user_mcs, (len(message.user_rate) // 8,)) if user_mcs else None,
+            precoders,
         ),
         to_doubles(bytearray(message.user_rate)),
         message.weighted_sum_rate,

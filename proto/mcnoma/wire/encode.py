@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from mcnoma.arrays import Floats
 from mcnoma.errors import McnomaError
 from mcnoma.mcs import STANDARD_NAMES, McsTable
@@ -26,7 +28,12 @@ def _put_problem(request: Any, problem: Problem, options: Options | None) -> Non
     message, subcarriers = request.problem, problem.num_subcarriers
     csi = message.csi
     csi.num_users, csi.num_subcarriers = problem.num_users, subcarriers
-    csi.kind, csi.values = pb.CSI_KIND_POWER_GAIN, from_doubles(problem.gain)
+    if problem.coefficients is None:
+        csi.kind, csi.values = pb.CSI_KIND_POWER_GAIN, from_doubles(problem.gain)
+    else:
+        csi.kind, csi.num_antennas = pb.CSI_KIND_COEFFICIENT, problem.num_antennas
+        csi.values = from_doubles(problem.coefficients.view(np.float64))
+        message.max_beams = problem.max_beams
     message.noise_power_w = from_doubles(problem.noise_power_w)
     message.power_budget_w = problem.power_budget_w
     message.weights = from_doubles(problem.weights)
@@ -73,8 +80,12 @@ def _put_table(message: Any, table: McsTable) -> None:
 def _put_allocation(message: Any, allocation: Allocation, few_users: bool) -> None:
     power_w = from_doubles(allocation.power_w)
     sinr = b"" if allocation.sinr is None else from_doubles(allocation.sinr)
-    add, width, at = message.layers.add, 8 * allocation.users.shape[1], 0
-    for users in packed.from_sint32_rows(allocation.users, few_users):
+    rows = allocation.users
+    if allocation.precoders is not None:
+        message.num_beams, rows = rows.shape[2], rows.reshape(len(rows), -1)
+        message.precoders = from_doubles(allocation.precoders.view(np.float64))
+    add, width, at = message.layers.add, 8 * rows.shape[1], 0
+    for users in packed.from_sint32_rows(rows, few_users):
         layer = add()
         layer.user, layer.power_w, layer.sinr = (
             users,
@@ -141,7 +152,7 @@ def audit_request(problem: Problem, allocation: Allocation, options: Options | N
     """An ``AuditRequest``."""
     message = packed.AuditRequest()
     _put_problem(message, problem, options)
-    checked = as_arrays(allocation, problem.num_subcarriers)
+    checked = as_arrays(allocation, problem.num_subcarriers, problem.num_antennas)
     _put_allocation(message.allocation, checked, few_users=False)
     encoded: bytes = message.SerializeToString()
     return encoded

@@ -22,7 +22,7 @@ from mcnoma_service.server import logs
 from mcnoma_service.solvers.registry import REACH, OnCompile, load
 from mcnoma_service.solvers.searches.ideal.search import solve_unnamed
 
-_SLOWEST_FIRST = Kind.LIMITS, Kind.TABLE, Kind.SHANNON, Kind.IDEAL
+_SLOWEST_FIRST = Kind.LIMITS, Kind.TABLE, Kind.SHANNON, Kind.IDEAL, Kind.BEAMS
 _COMPILERS = 2  # at a time: each takes some 400 MB
 
 

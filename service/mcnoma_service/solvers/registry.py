@@ -50,6 +50,8 @@ REACH = {
 
 def _fault(reach: Reach, problem: Problem) -> str | None:
     users, subcarriers, kind = problem.num_users, problem.num_subcarriers, kind_of(problem)
+    if problem.num_antennas and Kind.BEAMS not in reach.kinds:
+        return "does not take num_antennas"
     if kind not in reach.kinds:
         return (
             f"does not take {_FIELDS[kind]}" if Kind.IDEAL in reach.kinds else "needs an mcs_table"
@@ -122,5 +124,8 @@ def load(method: Method, kind: Kind) -> Solver:
         mcs_table="nr-256qam" if kind == Kind.TABLE else None,
     )
     with event.install_listener("numba:compile", OnCompile(_announce)):
-        solve(sample, Options(), Stop(1e-6, float("inf"), 4))
+        if kind == Kind.BEAMS:
+            importlib.import_module(f"{__package__}.precoded").load_kernels()
+        else:
+            solve(sample, Options(), Stop(1e-6, float("inf"), 4))
     return solve

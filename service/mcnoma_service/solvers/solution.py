@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcnoma.arrays import Floats, Ints
+from mcnoma.arrays import Complexes, Floats, Ints
 
 
 class Solution(NamedTuple):
@@ -23,6 +23,7 @@ class Solution(NamedTuple):
     limit: int
     floors_impossible: bool = False
     user_mcs: Ints | None = None
+    precoders: Complexes | None = None
 
 
 class Outcome(NamedTuple):

@@ -119,6 +119,11 @@ def test_a_doubtful_or_damaged_container_is_refused(read, content, message):
         read(content(), "data")
 
 
+def test_transmit_antennas_need_their_phases(read):
+    with pytest.raises(InvalidInputError, match=r"4 transmit antennas.*needs complex.*tx=0"):
+        read(saved_real(), axes="user,subcarrier,tx")
+
+
 def test_antenna_axes(read, rng):
     h = rng.normal(size=(3, 2, 4, 5)) + 1j * rng.normal(size=(3, 2, 4, 5))  # user, rx, tx, rb
     power = abs(h) ** 2
@@ -135,7 +140,6 @@ def test_antenna_axes(read, rng):
     assert "one user a slot" in read(saved(np.save, h[:, :1, 0])).warnings[0]
     for axes, message in (
         (None, r"shape \(3, 2, 4, 5\).*--axes"),
-        ("user,rx,tx,subcarrier", "4 transmit antennas.*tx=0.*precoder"),
         ("user,rx,subcarrier", "a name for each axis"),
         ("user,rx=2,tx=0,subcarrier", "rx=0 to 1"),
         ("user,beam,tx=0,subcarrier", "beam=0"),

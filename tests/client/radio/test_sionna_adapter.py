@@ -33,3 +33,13 @@ def test_receive_antennas_are_combined_by_maximum_ratio_when_asked():
     h = np.array([3, 4j]).reshape(1, 1, 2, 1, 1, 1, 1)
     (problem,) = problems_from_sionna(h, combine_antennas=True, noise_power_w=1, power_budget_w=1)
     assert problem.gain.tolist() == [[25]]
+
+
+def test_transmit_antennas_are_kept_when_asked_whatever_the_phases_do(rng):
+    steering = rng.normal(size=(2, 3, 2, 8)).view(complex)  # batch, user, block, antenna
+    turns = np.exp(2j * np.pi * rng.random((2, 3, 2, 1, 1, 5, 6)))
+    h = turns * steering.repeat(3, axis=2).transpose(0, 1, 3, 2)[:, :, None, None, :, None]
+    kept = {"keep_antennas": True, "combine_antennas": True, "subcarriers_per_block": 3}
+    found = problems_from_sionna(h, **kept, **UNITS)[1].coefficients
+    ratio = found / steering[1]
+    assert abs(ratio) == pytest.approx(2**0.5) and ratio / ratio[..., :1] == pytest.approx(1)

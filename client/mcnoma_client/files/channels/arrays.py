@@ -49,9 +49,12 @@ def choose(
     if reading.columns:
         raise InvalidInputError("holds arrays, and --columns is for tables. Name axes with --axes.")
     key = reading.key
-    arrays = {**arrays, **_stacks(arrays)}
+    stacks = _stacks(arrays)
+    # Unasked, only a plain cell of vectors is taken for a matrix.
+    plain = {name: each for name, each in stacks.items() if _is_plain(name, each)}
+    candidates, arrays = {**arrays, **plain}, {**stacks, **arrays}
     if key is None:
-        keys = [_only_matrix(arrays, vectors_count)]
+        keys = [_only_matrix(candidates, stacks, vectors_count)]
     else:  # a/b, or as MATLAB writes it; or a real and an imaginary part
         given = [key] if key in arrays else key.split("+", 1)
         keys = [k if k in arrays else re.sub(r"[/.{}()]+", "/", k).strip("/") for k in given]
@@ -79,7 +82,9 @@ def _long_axes(stored: Stored) -> int:
     return 2 if stored.shape is None else sum(length > 1 for length in stored.shape)
 
 
-def _only_matrix(arrays: Mapping[str, Stored], vectors_count: bool) -> str:
+def _only_matrix(
+    arrays: Mapping[str, Stored], stacks: Mapping[str, Stored], vectors_count: bool
+) -> str:
     arrays = {name: each for name, each in arrays.items() if 0 not in (each.shape or ())}
     if not arrays:
         raise InvalidInputError("holds no array of numbers. Pickled objects are never loaded.")
@@ -91,7 +96,8 @@ def _only_matrix(arrays: Mapping[str, Stored], vectors_count: bool) -> str:
         paired = [found for (found, _), _ in parts] == [0, 1]
         both = f", or both as --key {parts[0][1]}+{parts[1][1]}" if paired else ""
         raise InvalidInputError(
-            f"holds several arrays: {_listing(matrices)}. Choose one with --key NAME{both}."
+            f"holds several arrays: {_listing({**stacks, **matrices})}. Choose one with --key "
+            f"NAME{both}."
         )
     if len(arrays) > 1 and len(first) > 1 and names.is_label(first.rpartition("/")[2]):
         raise InvalidInputError(
@@ -101,19 +107,26 @@ def _only_matrix(arrays: Mapping[str, Stored], vectors_count: bool) -> str:
     return first
 
 
+def _is_plain(name: str, stack: Stored) -> bool:
+    return len(stack.shape or ()) == 2 and not re.search(r"/\d+/.*:", name)
+
+
 def _stacks(arrays: Mapping[str, Stored]) -> dict[str, Stored]:
-    """Like vectors in a cell or struct array, such as ``ue/1/h``, as the rows of ``ue/:/h``."""
+    """Like arrays in a cell or struct array, such as ``ue/1/h``, along a first axis: ``ue/:/h``."""
     groups: dict[str, list[str]] = {}
     for name in arrays:
-        groups.setdefault(re.sub(r"(?<=/)\d+(?=/|$)", ":", name, count=1), []).append(name)
+        for number in re.finditer(r"(?<=/)\d+(?=/|$)", name):
+            groups.setdefault(f"{name[: number.start()]}:{name[number.end() :]}", []).append(name)
 
     def stack(rows: list[Stored]) -> Stored:
-        shape = len(rows), math.prod(rows[0].shape or ())
-        return Stored(shape, lambda: np.array([row.load().ravel() for row in rows]))
+        own = rows[0].shape or ()
+        shape = len(rows), *((math.prod(own),) if _long_axes(rows[0]) == 1 else own)
+        return Stored(shape, lambda: np.array([row.load() for row in rows]).reshape(shape))
 
     stacks = {}
     for name, members in groups.items():
         rows = [arrays[member] for member in sorted(members, key=names.natural)]
-        if len(rows) > 1 and len({row.shape for row in rows}) == 1 and _long_axes(rows[0]) == 1:
+        is_alike = len({row.shape for row in rows}) == 1 and rows[0].shape is not None
+        if len(rows) > 1 and is_alike and _long_axes(rows[0]):
             stacks[name] = stack(rows)
     return stacks

@@ -1,4 +1,4 @@
-"""From a file's axes to slots x users x receive antennas x subcarriers."""
+"""From a file's axes to slots x users x receive antennas x subcarriers x transmit antennas."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -11,8 +11,8 @@ from mcnoma.validate import MAX_SUBCARRIERS, MAX_USERS
 from mcnoma_client.files.channels import names
 from mcnoma_client.files.channels.reading import Numbers, Reading, Report
 
-_ORDER = "slot", "user", "rx", "subcarrier"
-_KNOWN = *_ORDER, "tx", "re-im"
+_ORDER = "slot", "user", "rx", "subcarrier", "tx"
+_KNOWN = *_ORDER, "re-im"
 _SYNONYMS = {"counter": "slot", "time": "slot"}
 # With this many times more rows than columns, a file is more likely transposed than not.
 _SUSPICIOUS_RATIO, _SUSPICIOUS_ROWS = 4, 32
@@ -135,13 +135,6 @@ def _as_stated(
                 f"--axes: expected each of {', '.join(_KNOWN)} at most once, got {spelt!r}. Of any "
                 f"other axis pick one entry, as in {spelt or 'beam'}=0."
             )
-        elif name == "tx" and length > 1:
-            raise InvalidInputError(
-                f"has {length} transmit antennas, and a cell is scheduled from one. Pick one with "
-                "tx=0 in --axes, or apply your precoder first and save the effective channel."
-            )
-        elif name == "tx":
-            values = values.squeeze(at)
         elif name == "re-im":
             if length != 2 or values.dtype.kind == "c":
                 raise InvalidInputError(f"--axes: re-im needs 2 real values, got {length}.")

@@ -6,16 +6,18 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
 
 from mcnoma import InvalidInputError
-from mcnoma.arrays import Floats
 from mcnoma.validate import check_shape
 from mcnoma_client.files.channels import numpy_files, octave, pasted, sheets
 from mcnoma_client.files.channels.axes import arrange
 from mcnoma_client.files.channels.delimited import split_rows
 from mcnoma_client.files.channels.reading import Decimal, Layout, Numbers, Reading, Report, Values
 from mcnoma_client.files.channels.tables import read_table
-from mcnoma_client.files.channels.values import check_name, joined_pairs, power_gains
+from mcnoma_client.files.channels.values import check_name, coefficients, joined_pairs, power_gains
 from mcnoma_client.files.text import read_text
 
 _MOST_TEXT_MIB = 256
@@ -38,13 +40,16 @@ class Channels:
         has_slots: Whether the file has a slot axis.
         description: What was read, and what was left out as labels.
         warnings: Doubts about the reading, each with the argument that settles it.
+        num_antennas: For the ``Problem``: the transmit antennas that ``axes`` kept, or 0. ``gain``
+            then holds complex coefficients, with the antennas as a fourth axis.
     """
 
-    gain: Floats = field(repr=False)
+    gain: NDArray[Any] = field(repr=False)
     user_labels: tuple[str, ...]
     has_slots: bool
     description: str
     warnings: tuple[str, ...]
+    num_antennas: int = 0
 
 
 def read_channels(
@@ -72,7 +77,7 @@ def read_channels(
         sinr_at_dbm: They are SINRs or CQIs, at this transmit power on one subcarrier. The gains
             are then over the noise, so give a ``Problem`` a noise of 1 W.
         key: The array or sheet, such as ``"channel/H"``.
-        axes: An array's axes, such as ``"user,rx,tx=0,subcarrier"``.
+        axes: An array's axes, such as ``"user,rx,tx,subcarrier"``. ``tx=0`` picks one antenna.
         layout: Whether a matrix's rows are users or subcarriers.
         slots_last: Slots are the last of three axes.
         columns: A table's columns, such as ``{"user": "rnti", "value": "sinr"}``.
@@ -114,17 +119,23 @@ def _read(path: Path, reading: Reading, report: Report) -> Channels:
     if reading.values == "re-im" and "re-im" not in (reading.axes or ()):
         numbers = joined_pairs(numbers)
     values, many, labels = arrange(numbers, reading, report)
-    slots, users, _, subcarriers = values.shape
+    slots, users, _, subcarriers, antennas = values.shape
     check_shape(users, subcarriers)
     is_complex = values.dtype.kind == "c"
     check_name(numbers.name, is_complex, reading, report)
-    gain = power_gains(values, reading, report)
+    gain: NDArray[Any] = (
+        coefficients(values, reading, report)
+        if antennas > 1
+        else power_gains(values[..., 0], reading, report)
+    )
 
     counts = [(slots, "slot")] * many + [(users, "user"), (subcarriers, "subcarrier")]
+    counts += [(antennas, "transmit antenna")] * (antennas > 1)
     size = " x ".join(f"{count} {noun}{'s' * (count > 1)}" for count, noun in counts)
     kind = "complex" if is_complex else reading.values or "real"
     description = ", ".join([size, kind + " in dB" * reading.db, *report.notes])
-    return Channels(gain, tuple(labels), many, description, tuple(report.warnings))
+    kept = antennas * (antennas > 1)
+    return Channels(gain, tuple(labels), many, description, tuple(report.warnings), kept)
 
 
 def _numbers(path: Path, reading: Reading, report: Report) -> Numbers:

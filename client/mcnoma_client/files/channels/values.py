@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcnoma import InvalidInputError
-from mcnoma.arrays import Floats
+from mcnoma.antennas import MAX_ANTENNAS, check_size, strongest_direction
+from mcnoma.arrays import Complexes, Floats
 from mcnoma.fields import GAIN, GAIN_DB
 from mcnoma.nr_tables import cqi_sinr_db
 from mcnoma.validate import Rule, check_values
@@ -44,12 +45,49 @@ def joined_pairs(numbers: Numbers) -> Numbers:
     return replace(numbers, values=values, column_labels=numbers.column_labels[::2])
 
 
+def coefficients(values: NDArray[Any], reading: Reading, report: Report) -> Complexes:
+    """Takes slots x users x receive antennas x subcarriers x transmit antennas."""
+    _, users, receivers, subcarriers, antennas = values.shape
+    if values.dtype.kind != "c" or antennas > MAX_ANTENNAS:
+        raise InvalidInputError(
+            f"has {antennas} transmit antennas, and a precoder needs complex coefficients from up "
+            f"to {MAX_ANTENNAS}. If the parts lie along an axis, name it re-im in --axes. Or pick "
+            "one antenna with tx=0."
+        )
+    check_size(users, subcarriers)
+    _check_complex(reading)
+    h: Complexes = np.array(values, np.complex128)
+    if reading.missing_as_blocked:
+        h[np.isnan(h)] = 0
+    with np.errstate(over="ignore"):
+        check_values(_RULES["amplitude"], np.abs(h), (*_PLACE, "transmit antenna"))
+    if receivers > 1:
+        report.notes.append(f"{receivers} receive antennas reduced to their strongest direction")
+    combined = strongest_direction(np.moveaxis(h, 2, 3))
+    combined /= math.sqrt(_measured_at_w(reading, report))
+    return combined
+
+
+def _check_complex(reading: Reading) -> None:
+    if reading.db or reading.values not in (None, "gain", "re-im"):
+        flag = "--db" if reading.db else f"--values {reading.values}"
+        raise InvalidInputError(f"holds complex coefficients, so drop {flag}.")
+
+
+def _measured_at_w(reading: Reading, report: Report) -> float:
+    if reading.sinr_at_dbm is None:
+        return 1.0
+    if not -300 <= reading.sinr_at_dbm <= 300:
+        raise InvalidInputError(f"--sinr-at-dbm: expected dBm, got {reading.sinr_at_dbm:g}.")
+    report.notes.append(f"as SINRs at {reading.sinr_at_dbm:g} dBm a subcarrier")
+    return 10 ** (reading.sinr_at_dbm / 10 - 3)
+
+
 def power_gains(values: NDArray[Any], reading: Reading, report: Report) -> Floats:
     """Takes slots x users x receive antennas x subcarriers, and combines the antennas."""
     kind, is_complex = reading.values or "gain", values.dtype.kind == "c"
-    if is_complex and (reading.db or kind not in ("gain", "re-im")):
-        flag = "--db" if reading.db else f"--values {kind}"
-        raise InvalidInputError(f"holds complex coefficients, so drop {flag}.")
+    if is_complex:
+        _check_complex(reading)
     gaps = np.isnan(values) if reading.missing_as_blocked else None
     values = np.array(values, complex if is_complex else float)
     if gaps is not None:
@@ -65,11 +103,7 @@ def power_gains(values: NDArray[Any], reading: Reading, report: Report) -> Float
             gain = _checked(kind, values) ** {"gain": 1, "amplitude": 2, "path-loss": -1}[kind]
     if gaps is not None:
         gain[gaps] = 0
-    if reading.sinr_at_dbm is not None:
-        if not -300 <= reading.sinr_at_dbm <= 300:
-            raise InvalidInputError(f"--sinr-at-dbm: expected dBm, got {reading.sinr_at_dbm:g}.")
-        gain /= 10 ** (reading.sinr_at_dbm / 10 - 3)
-        report.notes.append(f"as SINRs at {reading.sinr_at_dbm:g} dBm a subcarrier")
+    gain /= _measured_at_w(reading, report)
     if gain.shape[2] == 1:
         return gain[:, :, 0]
     if kind.startswith("cqi"):
