@@ -80,6 +80,11 @@ def allocate(
     header: flags.Header = None,
     row_labels: flags.RowLabels = None,
     missing_as_blocked: flags.MissingAsBlocked = False,
+    subcarriers: flags.Subcarriers = None,
+    where: flags.Where = None,
+    slot_s: flags.SlotSeconds = None,
+    dates: flags.Dates = None,
+    encoding: flags.Encoding = None,
     output: Annotated[Path | None, Option(help="Write the results: .csv, .npz or .mat.")] = None,
     plot: flags.Plot = None,
     json: flags.Json = False,
@@ -120,7 +125,7 @@ def allocate(
     options = Options(**settings)
     reading = Reading(
         db, values, sinr_at_dbm, key, axes, layout, slots_last, columns, decimal, header,
-        row_labels, missing_as_blocked,
+        row_labels, missing_as_blocked, subcarriers, where or None, slot_s, dates, encoding,
     )  # fmt: skip
     density, labels = units.Density(noise_dbm_per_hz, noise_figure_db), list[str]()
     slots: Iterator[decode.Request]
@@ -137,9 +142,9 @@ def allocate(
         say(f"Read {file}: {count} request{'s' * (count > 1)}.")
     else:
         channels = flags.read_and_say(file, reading)
-        count, users, subcarriers = channels.gain.shape[:3]
+        count, users, width = channels.gain.shape[:3]
         fields = fields if sinr_at_dbm is None else units.over_noise(fields)
-        fields = units.for_shape(fields, density, (users, subcarriers))
+        fields = units.for_shape(fields, density, (users, width))
         units.require(fields)
         if channels.user_labels != tuple(map(str, range(users))):
             labels = list(channels.user_labels)

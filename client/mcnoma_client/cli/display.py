@@ -10,8 +10,10 @@ from mcnoma import Result
 
 
 def _plain(text: object) -> str:
-    """Text with control characters spelt out, so that a caller's label cannot drive a terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+    """Text with control characters, and those that the terminal lacks, spelt out."""
+    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+    encoding = sys.stdout.encoding or "utf-8"
+    return shown.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def say(message: str) -> None:

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
-import numpy as np
 from typer import Argument, Exit, Option
 
 from mcnoma import InvalidInputError, UnavailableError
@@ -77,6 +76,10 @@ def emulate(
     header: flags.Header = None,
     row_labels: flags.RowLabels = None,
     missing_as_blocked: flags.MissingAsBlocked = False,
+    where: flags.Where = None,
+    slot_s: flags.SlotSeconds = None,
+    dates: flags.Dates = None,
+    encoding: flags.Encoding = None,
     output: Annotated[Path | None, Option(help="Write the table: .csv.")] = None,
     plot: flags.Plot = None,
     json: flags.Json = False,
@@ -104,13 +107,14 @@ def emulate(
             power_budget_dbm=power_dbm,
             users=users,
             subcarriers=subcarriers,
+            slot_s=slot_s,
         ),
         channel=replay and {"model": "replay", "file": str(replay)},
     )
     changes = [overrides, *(scenarios.setting(*_split("--set", text)) for text in settings or ())]
     reading = Reading(
         db, values, sinr_at_dbm, key, axes, layout, slots_last, columns, decimal, header,
-        row_labels, missing_as_blocked,
+        row_labels, missing_as_blocked, None, where or None, slot_s, dates, encoding,
     )  # fmt: skip
     swept, listed = _split("--sweep", sweep) if sweep is not None else ("", "")
     variants = [[scenarios.setting(swept, text)] for text in listed.split(",")] if swept else [[]]
@@ -223,21 +227,20 @@ def _with_recording(
     """The channel file to replay, if any, and the scenario with its users and subcarriers."""
     scenario, recording = scenarios.load(path, preset, *changes), None
     if scenario.channel.file:
+        asked = {key for change in changes for key in change.get("cell", ())}
+        if "subcarriers" in asked:
+            reading = dataclasses.replace(reading, subcarriers=scenario.cell.subcarriers)
         gain = flags.read_and_say(Path(scenario.channel.file), reading).gain
         if gain.ndim > 3:
             raise InvalidInputError("--axes: the emulator has one antenna. Pick one with tx=0.")
-        asked = {key for change in changes for key in change.get("cell", ())}
-        if "subcarriers" in asked and gain.shape[2] == 1:  # a wideband report holds for them all
-            gain = np.broadcast_to(gain, (*gain.shape[:2], scenario.cell.subcarriers))
         shape = {"users": gain.shape[1], "subcarriers": gain.shape[2]}
-        for key, count in shape.items():
-            if key in asked and (wanted := getattr(scenario.cell, key)) != count:
-                raise InvalidInputError(
-                    f"--{key}: the file to replay has {count}, and {wanted} were asked for. Leave "
-                    "it out, or use --axes if the file is read the wrong way round."
-                )
+        if "users" in asked and scenario.cell.users != shape["users"]:
+            raise InvalidInputError(
+                f"--users: the file has {shape['users']}, and {scenario.cell.users} were asked "
+                "for. Leave it out."
+            )
         scenario, recording = scenarios.changed(scenario, {"cell": shape}), Replay(gain)
-    elif reading != Reading():
+    elif reading != Reading(slot_s=reading.slot_s):
         raise InvalidInputError("--db and the other channel file flags need --replay.")
     if scenario.traffic.guaranteed_users > scenario.cell.users:
         raise InvalidInputError(

@@ -11,6 +11,7 @@ from typer import Option
 from mcnoma import InvalidInputError, Method
 from mcnoma.kinds import KINDS_VARIABLE, Kind
 from mcnoma.mcs import STANDARD_NAMES
+from mcnoma.validate import whole_number
 from mcnoma_client.cli.display import say
 from mcnoma_client.files.channels import reading
 from mcnoma_client.files.text import read_text
@@ -59,7 +60,7 @@ McsTableName = Annotated[
 SinrMargin = Annotated[
     str | None, _in("Real link", "Added to the thresholds: one, or one a user.", metavar="X,..")
 ]
-MostUsers = Annotated[int | None, _in("Real link", "Most users in a slot.", min=0, max=2**32 - 1)]
+MostUsers = Annotated[int | None, _in("Real link", "Most users in a slot.", metavar="N")]
 
 Jobs = Annotated[int, Option(min=1, help="Local processes.")]
 Scheduler = Annotated[
@@ -103,6 +104,21 @@ Header = Annotated[bool | None, _in("Channel file", "Is the first row of numbers
 RowLabels = Annotated[bool | None, _in("Channel file", "Is the first column labels?")]
 MissingAsBlocked = Annotated[
     bool, _in("Channel file", "Gaps and missing rows are blocked links.", "--missing-as-blocked")
+]
+Subcarriers = Annotated[
+    int | None, _in("Channel file", "Repeat a wideband report over so many PRBs.", metavar="N")
+]
+Where = Annotated[
+    list[str] | None, _in("Channel file", "Keep only such rows of a table.", metavar="COL=VALUE")
+]
+SlotSeconds = Annotated[
+    float | None, _in("Channel file", "Group a log's times into slots this long.", metavar="S")
+]
+Dates = Annotated[
+    reading.Dates | None, _in("Channel file", "day-first or month-first", metavar="ORDER")
+]
+Encoding = Annotated[
+    str | None, _in("Channel file", "Of text that is not Unicode, such as gbk.", metavar="NAME")
 ]
 
 
@@ -182,6 +198,8 @@ def link_fields(
     max_scheduled_users: int | None,
 ) -> dict[str, Any]:
     """The arguments of ``Problem`` that the real link's flags set."""
+    if max_scheduled_users is not None:
+        whole_number("--max-scheduled-users", max_scheduled_users, 0, 2**32 - 1)
     return given(
         residual_interference=numbers("--residual-interference", residual_interference),
         evm=evm,

@@ -12,6 +12,8 @@ from mcnoma_client.cli.flags import read_token
 
 
 def _setting(name: str, help_text: str, **settings: Any) -> Any:
+    if "min" in settings:  # the usual "<int range>" would leave no room for the variables' names
+        settings.setdefault("metavar", "N")
     return Option(envvar=f"MCNOMA_{name.upper()}", help=help_text, **settings)
 
 
@@ -36,7 +38,7 @@ def serve(
     max_queued_calls: Annotated[
         int,
         _setting(
-            "max_queued_calls", "Calls that may wait in gRPC; it cancels more.", min=1, max=2**30
+            "max_queued_calls", "Calls that may wait in gRPC; it cancels more.", min=1, max=10**6
         ),
     ] = 4096,
     max_time_limit_us: Annotated[

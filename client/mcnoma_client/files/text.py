@@ -25,18 +25,24 @@ def encoding_of(start: bytes) -> str:
     return "utf-8-sig"
 
 
-def read_text(path: Path, most_mib: int = 64) -> str:
-    """A file's text. What is not Unicode is taken as Western European, as only labels would be."""
+def read_text(path: Path) -> str:
+    return decoded(path, 64, None)[0]
+
+
+def decoded(path: Path, most_mib: int, stated: str | None) -> tuple[str, bool]:
+    """A file's text, and whether it was taken for Western European since it is not Unicode."""
     with path.open("rb") as file:
         content = b"".join(itertools.islice(iter(lambda: file.read(2**20), b""), most_mib + 1))
     if len(content) > most_mib * 2**20:
         raise InvalidInputError(f"expected at most {most_mib} MiB of text. Save it as .npy.")
-    encoding = encoding_of(content)
+    encoding, unmarked = stated or encoding_of(content), False
     try:
         text = content.decode(encoding)
-    except UnicodeDecodeError:
+    except (LookupError, ValueError) as error:
+        if stated:
+            raise InvalidInputError(f"--encoding: cannot be read as {stated!r}: {error}.") from None
         unmarked = encoding == "utf-8-sig" and not content.startswith(codecs.BOM_UTF8)
         text = content.decode("cp1252" if unmarked else encoding, errors="replace")
     if "\0" in text:
         raise InvalidInputError("is neither text nor a format that can be read. Is it compressed?")
-    return re.sub(r"\r+\n|\r", "\n", text)
+    return re.sub(r"\r+\n|\r", "\n", text), unmarked

@@ -3,6 +3,7 @@
 import csv
 import importlib.metadata
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -75,6 +76,32 @@ def test_version_and_help(run):
         assert done.status == 0 and "Usage" in done.out and "<bool>" not in done.out
 
 
+@pytest.mark.parametrize("command", ["allocate", "emulate", "loadtest", "serve", "audit"])
+def test_help_is_whole_on_a_narrow_terminal(command):
+    environment = os.environ | {"COLUMNS": "80", "PYTHONIOENCODING": "utf-8"}
+    assert (
+        "…"
+        not in subprocess.check_output([BIN / "mcnoma", command, "-h"], env=environment).decode()
+    )
+
+
+def test_a_label_that_the_terminal_lacks_is_spelt_out(run, server):
+    Path("h.csv").write_bytes("ue,rb0\nZoë,3\n".encode())
+    line = f"allocate h.csv --noise-w 1 --power-w 1 --server {server.address}"
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    assert rb"Zo\xeb" in subprocess.check_output([BIN / "mcnoma", *line.split()], env=environment)
+
+
+def test_a_packet_log_is_replayed_in_its_own_slots(run, server):
+    Path("log.csv").write_text("time,dir,ue,sinr\n0.1,DL,1,3\n0.1,UL,1,9\n0.104,DL,1,15\n")
+    line = "emulate --replay log.csv --where dir=DL --slot-s 0.002 --subcarriers 2 --slots 3"
+    report = run(
+        f"{line} --sinr-at-dbm 0 --power-dbm 3.0103 --json --server {server.address}"
+    ).json()
+    assert report["scenario"]["cell"]["slot_s"] == 0.002
+    assert report["oma"]["cell_throughput"] == pytest.approx(2 * 78125 * (2 + 2 + 4) / 3)
+
+
 @pytest.mark.parametrize("module", ["numpy", "typer", "numba"])
 def test_ctrl_c_during_an_import_prints_no_traceback(module):
     script = f"""
@@ -138,7 +165,7 @@ def test_emulate_warns_once_of_a_slip_and_never_of_its_preset(run, server):
 
 def test_emulate_repeats_a_wideband_replay_and_refuses_another_size(run, server):
     Path("one.csv").write_text("30\n60\n")
-    Path("two.csv").write_text("30,1\n60,2\n")
+    Path("two.csv").write_text("30.5,1\n60.5,2\n")
     line = f"emulate --noise-dbm 30 --power-dbm 30 --slots 2 --server {server.address} --replay"
     oma = run(f"{line} one.csv --subcarriers 4 --set scheduler.weights=max-rate --json").json()[
         "oma"
@@ -146,7 +173,7 @@ def test_emulate_repeats_a_wideband_replay_and_refuses_another_size(run, server)
     assert oma["cell_throughput"] == pytest.approx(4 * 78125 * np.log2(1 + 60 / 4))
     for flag in "--subcarriers 4", "--users 4", "--set cell.subcarriers=4":
         done = run(f"{line} two.csv {flag}")
-        assert done.status == 2 and "the file to replay has 2, and 4 were asked for" in done.err
+        assert done.status == 2 and "the file has 2, and 4 were asked for" in done.err
 
 
 def test_real_time_that_cannot_be_kept_warns_and_still_draws(run, server):

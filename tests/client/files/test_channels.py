@@ -92,7 +92,7 @@ def test_binary_formats_keep_their_axes_and_pick_the_only_matrix(read, rng, shap
             [[1.5, 2], [3.5, 0]],
         ),
         (b"0,1,2\n5,7,9\n", "line 1.*--no-header", {"header": True}, [[5, 7, 9]]),
-        (b"1,7\n2,5\n", "column 1.*--no-row-labels", {"row_labels": False}, [[1, 7], [2, 5]]),
+        (b"1;7\n2;5\n", "column 1.*--no-row-labels", {"row_labels": False}, [[1, 7], [2, 5]]),
         (b"3,05\n7,5\n", "'3,05'.*--decimal", {"decimal": "comma"}, [[3.05], [7.5]]),
         (b"1,234\t5,678\n", "line 1.*--decimal", {"decimal": "comma"}, [[1.234, 5.678]]),
         (

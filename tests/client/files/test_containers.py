@@ -121,7 +121,7 @@ def test_a_doubtful_or_damaged_container_is_refused(read, content, message):
 
 def test_transmit_antennas_need_their_phases(read):
     with pytest.raises(InvalidInputError, match=r"4 transmit antennas.*needs complex.*tx=0"):
-        read(saved_real(), axes="user,subcarrier,tx")
+        read(saved(np.save, np.ones((3, 5, 4))), axes="user,subcarrier,tx")
 
 
 def test_antenna_axes(read, rng):
@@ -151,12 +151,12 @@ def test_antenna_axes(read, rng):
 @pytest.mark.parametrize(
     ("text", "flags", "expected"),
     [
-        ("3,0.5", {"values": "amplitude"}, [9, 0.25]),
+        ("3.0,0.5", {"values": "amplitude"}, [9, 0.25]),
         ("20,-10", {"values": "amplitude", "db": True}, [100, 0.1]),
         ("90,", {"values": "path-loss", "db": True, "header": False}, [1e-9]),
         ("NaN,4", {"values": "path-loss", "missing_as_blocked": True}, [0, 0.25]),
         ("3,-4,0,2", {"values": "re-im"}, [25, 4]),
-        ("20,0", {"db": True, "sinr_at_dbm": 20}, [1000, 10]),  # 0.1 W
+        ("20 0", {"db": True, "sinr_at_dbm": 20}, [1000, 10]),  # 0.1 W
     ],
 )
 def test_what_the_values_measure(read, text, flags, expected):
@@ -168,9 +168,8 @@ def test_a_cqi_is_the_threshold_of_the_mcs_of_the_same_rate(read):
     thresholds_db = McsTable("nr-256qam").required_sinr_db
     assert gain == pytest.approx([*10 ** (thresholds_db[[27, 5]] / 10), 0])
     for text, power_dbm, message in (
-        ("9,3", None, "--sinr-at-dbm"),
+        ("9 3", None, "--sinr-at-dbm"),
         ("16", 0, "0 to 15"),
-        ("2.5", 0, "whole"),
     ):
         with pytest.raises(InvalidInputError, match=message):
             read(text, values="cqi-64qam", sinr_at_dbm=power_dbm)

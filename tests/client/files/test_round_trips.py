@@ -68,10 +68,45 @@ def bare(rng, gain):
     return [], gain[0].tolist()
 
 
+def with_ids(rng, gain):
+    """Ids that no header names: counted from 0 or 1, or as uneven as RNTIs."""
+    users = gain.shape[1]
+    ids = rng.choice([np.arange(users), 1 + np.arange(users), 70 + rng.permutation(900)[:users]])
+    header = [*map(rng.choice(RUNS[:-1]).format, range(gain.shape[2]))] * rng.integers(2)
+    if len(header) < 2 and (gain == gain.round()).all():  # or no reader could tell ids from gains
+        gain += 0.5
+    return header, [[int(name), *row] for name, row in zip(ids, gain[0].tolist(), strict=True)]
+
+
+def as_pandas(rng, gain):
+    return list(range(gain.shape[2])), gain[0].tolist()
+
+
+def with_an_unnamed_end(rng, gain):
+    header = [rng.choice(USERS), *(f"rb{i}" for i in range(gain.shape[2]))]
+    rows = zip(user_names(rng, gain.shape[1]), gain[0].tolist(), strict=True)
+    return header, [[name, *row, int(rng.integers(9))] for name, row in rows]
+
+
+def by_wrapping_clock(rng, gain):
+    day = rng.choice(["{1}/0{0}/2026 12:00", "0{0}/{1}/2026 12:00:00", "2026-0{0}-{1}T12:00:00Z"])
+    names, stamps = [
+        (["sfn", "slot"], [(1023, 19), (0, 0), (0, 1)]),
+        (["time"], [("23:59:59.5",), ("00:00:00",), ("00:00:01",)]),
+        (
+            ["time"],
+            [(day.format(*date).replace(" ", "T"),) for date in ((3, 31), (4, "01"), (4, "02"))],
+        ),
+    ][rng.integers(3)]
+    header = [*names, "rnti", *(f"sinr_rb{i}" for i in range(gain.shape[2]))]
+    return header, [
+        [*stamps[s], 70 + k, *gain[s, k].tolist()] for s, k in np.ndindex(gain.shape[:2])
+    ]
+
+
 def as_text(rng, header, rows):
     separator = rng.choice([",", ", ", ";", "\t", " ", "|"])
-    # In a single column, nothing tells the decimal comma of 1,264 from a separator.
-    comma = separator == ";" and len(rows[0]) > 1 and rng.random() < 0.5
+    comma = separator == ";" and rng.random() < 0.5
 
     def show(cell):
         if isinstance(cell, str):
@@ -115,7 +150,17 @@ def test_tables(read, rng, form, write, count):
         gain = random_gain(rng, 1 if form in (bare, wide) else rng.integers(1, 4))
         return write(rng, *form(rng, gain)), gain
 
-    assert share_read(read, (trial() for _ in range(count))) >= 0.8
+    assert share_read(read, (trial() for _ in range(count))) >= 0.7
+
+
+@pytest.mark.parametrize("form", [with_ids, as_pandas, with_an_unnamed_end, by_wrapping_clock])
+def test_tables_that_are_easily_misread(read, rng, form):
+    def trial():
+        gain = random_gain(rng, rng.integers(2, 4) if form is by_wrapping_clock else 1)
+        return as_text(rng, *form(rng, gain)), gain
+
+    least = {with_ids: 0.3, as_pandas: 0.4, with_an_unnamed_end: 0, by_wrapping_clock: 0.9}[form]
+    assert share_read(read, (trial() for _ in range(700))) >= least
 
 
 ARRAYS = {

@@ -31,7 +31,7 @@ def log(header, form):
         (f"rnti,3500,3501,3502\n7,{A}\n9,{B}", ("7", "9"), "'rnti'"),
         (f"ue,X1,X2,X3\n7,{A}\n9,{B}", ("7", "9"), "'ue'"),
         (f"rnti,low,mid,high\n7,{A}\n9,{B}", ("7", "9"), "'rnti'"),
-        (f"ue,rb0,rb1,rb2\n-,dB,dB,dB\na,{A}\nb,{B}", ("a", "b"), "a title"),
+        (f"ue,rb0,rb1,rb2\n-,dB,dB,dB\na,{A}\nb,{B}", ("a", "b"), "units"),
         (f"n,a,b,c,d,rb0,rb1,rb2\nKöln,x,x,x,x,{A}\nb,y,y,y,y,{B}", ("Köln", "b"), "'d'"),
         (f"ue,position,rb0,rb1,rb2\na,[1 2],{A}\nb,[3 4],{B}", ("a", "b"), "'position'"),
         (f"ue,rb0,rb1,rb2,note\na,{A}\nb,{B},edge", ("a", "b"), "'note'"),
@@ -177,7 +177,6 @@ def test_a_log_goes_on_past_the_rows_that_show_its_form(read, rng):
     ("text", "flags", "warning"),
     [
         ("ue,rb0,rb1,odd\n1,2,3,4", {}, "Left out 'odd'"),
-        ("0\n1.5\n2.5", {}, "names the column, as pandas does"),
         ("rb1,rb10,rb2\n1.5,9,2.5", {}, "out of order"),
         ("near,,\nfar,1.5,2", {}, "'near', was taken for a title"),
         ("#1,2.5,3\nb,4.5,5", {}, "look like data: line 1"),

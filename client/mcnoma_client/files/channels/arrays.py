@@ -48,6 +48,8 @@ def choose(
     """Load the array that ``--key`` names, or else the only matrix."""
     if reading.columns:
         raise InvalidInputError("holds arrays, and --columns is for tables. Name axes with --axes.")
+    if reading.where or reading.slot_s is not None:
+        raise InvalidInputError("holds arrays, and --where and --slot-s are for tables.")
     key = reading.key
     stacks = _stacks(arrays)
     # Unasked, only a plain cell of vectors is taken for a matrix.

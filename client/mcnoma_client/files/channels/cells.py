@@ -3,18 +3,21 @@
 import math
 import re
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mcnoma import InvalidInputError
+from mcnoma_client.files.channels import names
 from mcnoma_client.files.channels.reading import Reading
 
-GAPS = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
+UNSAVED = "(a formula with no saved value)"
+GAPS = {UNSAVED, "", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
 LIST = re.compile(r"\[+\s*[-+.]?\d[^\[\]]*\]+")
 
 _MINUS = str.maketrans("−–", "--")
 _INTEGER = re.compile(r"[-+−]?[0-9]{1,30}")
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) +([+-]) +(?=[\d.,]+(?:[eE][+-]?\d+)?[ij]\b)")
 _SPACED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(\s\d{3})+(\.\d*)?")
+_TWO_MARKS = re.compile(r"[-+−–]?[1-9]\d{0,2}((,\d{3})+(\.\d*|,\d{3})|(\.\d{3})+,\d*)")
 _DECIMAL_OR_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 
 
@@ -23,6 +26,9 @@ class Row(NamedTuple):
     cells: list[str]
     is_comment: bool = False
 
+    def cell(self, index: int) -> str:
+        return self.cells[index] if index < len(self.cells) else ""
+
 
 def split_at_spaces(line: str) -> list[str]:
     return _SPACED_COMPLEX.sub(r"\1", line).split()
@@ -30,6 +36,12 @@ def split_at_spaces(line: str) -> list[str]:
 
 def parse_number(cell: str, decimal_comma: bool = True) -> complex | float | None:
     """A real or complex number, as Python, MATLAB or a spreadsheet writes it; else None."""
+    if "," in cell and _TWO_MARKS.fullmatch(cell):
+        cell = (
+            cell.replace(".", "").replace(",", ".")
+            if _ends_in_comma(cell)
+            else cell.replace(",", "")
+        )
     cell = cell.replace(",", ".") if decimal_comma else cell
     if "_" in cell:
         return None
@@ -48,6 +60,11 @@ def parse_number(cell: str, decimal_comma: bool = True) -> complex | float | Non
         return None
 
 
+def _ends_in_comma(cell: str) -> bool:
+    """Of two marks, the last is the decimal one. That never comes twice."""
+    return cell.rfind(",") > cell.rfind(".") >= 0
+
+
 def is_gap(cell: str) -> bool:
     return cell.lower().translate(_MINUS) in GAPS
 
@@ -60,6 +77,14 @@ def is_integer(cell: str) -> bool:
     return _INTEGER.fullmatch(cell) is not None
 
 
+def sort_key(cell: str) -> tuple[Any, ...]:
+    """Numbers by value, and then text."""
+    if cell.isdecimal() and is_integer(cell):
+        return 0, int(cell)
+    number = parse_number(cell)
+    return (0, number) if isinstance(number, float) else (1, names.natural(cell), cell)
+
+
 class ValueReader:
     """Reads the channel's own cells, with the decimal mark that ``sample`` shows."""
 
@@ -68,7 +93,8 @@ class ValueReader:
     ) -> None:
         cells = [(r.line, r.cells[i]) for r in sample for i in columns if i < len(r.cells)]
         self.comma = _uses_decimal_comma(cells, reading.decimal, separator)
-        self._allow_gaps, self._grouping = reading.missing_as_blocked, "." if self.comma else ","
+        self._allow_gaps = reading.missing_as_blocked or reading.slot_s is not None
+        self._grouping = "." if self.comma else ","
         self._grouped = re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{self._grouping}\d{{3}})+([.,]\d*)?")
 
     def read(self, row: Row, column: int) -> complex | float:
@@ -79,12 +105,18 @@ class ValueReader:
         if value is not None and value == value:
             return value
         place = f"line {row.line}, column {column + 1}"
+        if cell == UNSAVED:
+            raise InvalidInputError(
+                f"{place}: holds a formula whose value was never saved. Open the file in a "
+                "spreadsheet, and save it again."
+            )
         if value is not None or is_gap(cell):
             if self._allow_gaps:
                 return math.nan
             raise InvalidInputError(
-                f"{place}: no value ({cell!r}). To treat gaps as blocked links, pass "
-                "--missing-as-blocked."
+                f"{place}: no value ({cell!r}). If a gap is a blocked link, pass "
+                "--missing-as-blocked. If it is only a report that a timed log lacks, --slot-s "
+                "holds the one before."
             )
         if LIST.match(cell):
             raise list_in_cell(place, cell)
@@ -111,6 +143,9 @@ def _uses_decimal_comma(cells: list[tuple[int, str]], decimal: str | None, separ
     marked = [(line, cell) for line, cell in cells if "," in cell and not LIST.match(cell)]
     if not marked:
         return False
+    for _, cell in marked:
+        if _TWO_MARKS.fullmatch(cell):
+            return _ends_in_comma(cell)
     in_doubt = all(_DECIMAL_OR_THOUSANDS.fullmatch(cell.translate(_MINUS)) for _, cell in marked)
     if any("." in cell for _, cell in cells) or (separator != ";" and in_doubt):
         line, cell = marked[0]

@@ -2,7 +2,6 @@
 
 import collections
 import enum
-import fnmatch
 import itertools
 import math
 import re
@@ -14,7 +13,12 @@ from mcnoma import InvalidInputError
 from mcnoma_client.files.channels import names
 from mcnoma_client.files.channels.cells import LIST, is_integer, is_word, list_in_cell
 from mcnoma_client.files.channels.layout import Table
-from mcnoma_client.files.channels.numbering import all_integers, counts, stands_out_as_numbering
+from mcnoma_client.files.channels.numbering import (
+    all_integers,
+    counts,
+    stands_out_as_ids,
+    stands_out_as_numbering,
+)
 from mcnoma_client.files.channels.reading import Reading, Report, listed
 
 AXES = "slot", "user", "subcarrier"
@@ -40,10 +44,10 @@ def classify(table: Table, reading: Reading, report: Report) -> Columns:
     first = table.columns[0]
     if reading.row_labels is False and first not in taken:
         taken.add(first)
-    keys = _named_keys(table, [i for i in table.columns if i not in taken]) | stated
+    keys = _named_keys(table, [i for i in table.columns if i not in taken], reading) | stated
     if channel is None:
         keyed = {*itertools.chain(*stated.values())} | ({first} if reading.row_labels else set())
-        free = [i for i in table.columns if i not in keyed]
+        free = [i for i in table.columns if i not in keyed | table.filtered_by]
         channel = _numbered_run(table, free, report) or _unnumbered(
             table, free, keys, roles, reading
         )
@@ -65,8 +69,8 @@ def _stated(table: Table, given: str | Mapping[str, str] | None) -> dict[str, li
                 "--columns: expected user=, subcarrier=, slot= or value= and a column, as in "
                 f"user=rnti,value=sinr; got {role!r}."
             )
-        whole = _matching(table, str(wanted).strip())
-        parts = [whole] if whole else [_matching(table, p.strip()) for p in str(wanted).split("+")]
+        whole = table.matching(str(wanted).strip())
+        parts = [whole] if whole else [table.matching(p.strip()) for p in str(wanted).split("+")]
         if not all(parts):
             raise InvalidInputError(
                 f"--columns: no column is {wanted!r}. There are: "
@@ -79,26 +83,17 @@ def _stated(table: Table, given: str | Mapping[str, str] | None) -> dict[str, li
     return stated
 
 
-def _matching(table: Table, wanted: str) -> list[int]:
-    """By name, by a name with * in it, or by numbers from 1."""
-    titles = {i: table.title(i).lower() for i in table.columns}
-    if exact := [i for i, title in titles.items() if title == wanted.lower()]:
-        return exact
-    if span := re.fullmatch(r"(\d+)(?:-(\d+))?", wanted):
-        start, end = int(span[1]) - 1, int(span[2] or span[1])
-        return list(range(start, end)) if start in titles and end - 1 in titles else []
-    pattern = wanted.lower().replace("[", "[[]")
-    return [i for i, title in titles.items() if fnmatch.fnmatchcase(title, pattern)]
-
-
-def _named_keys(table: Table, free: list[int]) -> dict[str, list[int]]:
+def _named_keys(table: Table, free: list[int], reading: Reading) -> dict[str, list[int]]:
     """The most trusted column for each axis. A slot is all its counters, or else its time."""
     found: dict[str, list[int]] = collections.defaultdict(list)
     roles = {i: role for i in free if table.names and (role := names.role(table.names[i]))}
     for i in sorted(roles, key=roles.__getitem__):
         found[roles[i][0]].append(i)
     keys = {axis: found[axis][:1] for axis in ("user", "subcarrier")}
-    keys["slot"] = found["counter"] or found["time"][:1]
+    time = found["time"][:1]
+    if time and ":" in table.body[0].cell(time[0]):  # a time of day may have its date beside it
+        time = [i for i in free if names.words(table.title(i)) == ["date"]][:1] + time
+    keys["slot"] = (reading.slot_s and time) or found["counter"] or time
     return {axis: columns for axis, columns in keys.items() if columns}
 
 
@@ -220,7 +215,9 @@ def _unnumbered(
     if not lettered and len(paired) == 2 and _pairs(table, paired):
         return paired
     measures = [i for i in channel if kinds[i] not in (None, "power")]
-    if is_log and table.names and len(measures) == 1:
+    measures = [i for i in measures if not names.is_uplink(table.title(i))] or measures
+    is_report = "user" in keys and all(kinds[i] in ("cqi", "sinr") for i in measures)
+    if (is_log or is_report) and table.names and len(measures) == 1:
         return measures
     several = len(channel) > 1 and table.names and (is_log or len(set(kinds.values())) > 1)
     if not channel or (several and not (lettered and not is_log)):
@@ -242,7 +239,8 @@ def _is_numbering(table: Table, free: list[int]) -> bool:
     column, others = table.column(free[0]), [table.column(i) for i in free[1:]]
     if len(column) > 1 and counts(column) and not all_integers(others):
         return True
-    if (len(column) > 1 and counts(column)) or stands_out_as_numbering(column, others):
+    is_numbered = (len(column) > 1 and counts(column)) or stands_out_as_numbering(column, others)
+    if is_numbered or (not table.names and stands_out_as_ids(column, others)):
         raise InvalidInputError(
             f"column {free[0] + 1} runs {listed(column, 3)}, so it may be row labels or a "
             "subcarrier's gains. Pass --row-labels or --no-row-labels."

@@ -12,6 +12,8 @@ from mcnoma_client.files.channels.cells import LIST, Row, parse_number, split_at
 # A spreadsheet's error, such as #DIV/0!, starts a row of data.
 _COMMENT = re.compile(r"\s*(%+|#(?!N/A|[A-Z/0]+[!?])#*)")
 _UNQUOTED_LIST = re.compile(rf"(?:^|(?<=[\t;|, ]))({LIST.pattern})(?=$|[\t;|, ])")
+# Markdown's code fences, and the rule below a table's header.
+_FENCE = re.compile(r"^ *(?:(?:```|~~~).*|\|? *:?---[-:| ]*)$", re.MULTILINE)
 _SEPARATORS = "\t", ";", "|", ",", " "
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 20, 2**21
 
@@ -24,6 +26,7 @@ class Source(NamedTuple):
 def split_rows(text: str, decimal: str | None) -> Source:
     """The rows, read as they are asked for. Blank lines are left out."""
     csv.field_size_limit(max(len(text), csv.field_size_limit()))
+    text = _FENCE.sub("", text) if "```" in text or "~~~" in text or "---" in text else text
     lines = (found[1] for found in re.finditer(r"(.*)\n?", text))
     if declared := re.match(r' *"?sep=(.)"? *\n', text):
         next(lines)
@@ -34,16 +37,24 @@ def split_rows(text: str, decimal: str | None) -> Source:
         [LIST.sub("0", line) for line in sample[-_SAMPLE_LINES:]], decimal == "comma"
     )
     if separator == "," and decimal is None:
-        _check_not_one_column(sample)
+        _check_not_one_column(sample, text[:_SAMPLE_CHARACTERS])
     return Source(_rows(lines, separator), separator)
 
 
-def _check_not_one_column(lines: list[str]) -> None:
-    """In 3,05 the zero shows a decimal comma, which would be taken for a separator."""
-    data = [line.strip() for line in lines if parse_number(line) is not None]
-    if len(data) >= len(lines) - 1 and (odd := [d for d in data if re.search(r",0\d", d)]):
+def _check_not_one_column(lines: list[str], start: str) -> None:
+    """24,5 is one number or two. Only a header of two names says two, and 3,05 belies that."""
+    data = list(itertools.dropwhile(lambda line: parse_number(line.strip()) is None, lines))
+    if any(parse_number(line.strip()) is None for line in data):
+        return
+    pairs = [line.strip() for line in data if re.search(r"\d,\d", line)]
+    odd = [pair for pair in pairs if re.search(r",0\d", pair)]
+    above = start.partition(f"\n{data[0]}")[0] if data and not start.startswith(data[0]) else ""
+    has_two_names = re.search(r"(^|\n)[^,\n]*,[^ ,\n][^,\n]*\s*$", above[-500:])
+    is_wider = any(line.count(",") > 1 and re.search(r"\d,\d", line) for line in lines)
+    if pairs and not is_wider and (odd or not has_two_names):
         raise InvalidInputError(
-            f"{odd[0]!r:.40} may be one number or two. Pass --decimal comma or --decimal point."
+            f"{(odd or pairs)[0]!r:.40} may be one number or two. Pass --decimal comma if it is "
+            "one, or --decimal point if it is two."
         )
 
 

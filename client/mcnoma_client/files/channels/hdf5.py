@@ -28,11 +28,33 @@ def _text(value: Any) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
+def _check_filters(dataset: Any) -> None:
+    settings = dataset.id.get_create_plist()
+    for number, _, _, name in map(settings.get_filter, range(settings.get_nfilters())):
+        if not h5py.h5z.filter_avail(number):
+            raise InvalidInputError(
+                f"needs HDF5's filter {number} ({_text(name) or 'unnamed'}), which is not "
+                "installed. Save it with gzip, or point HDF5_PLUGIN_PATH at the filter."
+            )
+
+
+def _opened(path: Path) -> Any:
+    try:
+        return h5py.File(path)
+    except OSError as error:
+        if isinstance(error, BlockingIOError) or "already open for write" in str(error):
+            raise InvalidInputError(
+                "is locked by a program that is writing it. Close it there first."
+            ) from None
+        raise
+
+
 def _stored(dataset: Any, reverse: bool) -> Stored | None:
     pair = dataset.dtype.names in (("real", "imag"), ("re", "im"))
 
     def load() -> NDArray[Any]:
         check_size(dataset.chunks or ())
+        _check_filters(dataset)
         values = dataset[...]
         values = (
             values[values.dtype.names[0]] + 1j * values[values.dtype.names[1]] if pair else values
@@ -79,7 +101,7 @@ def _walk(name: str, node: Any, reverse: bool) -> Iterator[tuple[str, Stored | N
 def read_hdf5(path: Path, reading: Reading, report: Report) -> Numbers:
     with path.open("rb") as raw:
         is_matlab = raw.read(6) == b"MATLAB"
-    with damage_as_bad_input("MATLAB v7.3" if is_matlab else "HDF5"), h5py.File(path) as file:
+    with damage_as_bad_input("MATLAB v7.3" if is_matlab else "HDF5"), _opened(path) as file:
         nodes = list(itertools.islice(_walk("", file, is_matlab), MOST_ARRAYS + 1))
         if len(nodes) > MOST_ARRAYS:  # too many to list, so look only where the key points
             top = _members(file).get(name := (reading.key or "").strip("/").partition("/")[0])

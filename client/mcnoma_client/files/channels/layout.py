@@ -1,7 +1,9 @@
 """Where a table's data begins, below its titles and comments, and what its columns are called."""
 
 import collections
+import fnmatch
 import itertools
+import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -20,12 +22,14 @@ from mcnoma_client.files.channels.delimited import Source
 from mcnoma_client.files.channels.numbering import all_integers, counts, stands_out_as_numbering
 from mcnoma_client.files.channels.reading import Reading, Report, listed
 
-_HEAD_ROWS = 2 * MAX_SUBCARRIERS + 256  # any matrix, even double-spaced; a log may go on
+HEAD_ROWS = 2 * MAX_SUBCARRIERS + 256  # any matrix, even double-spaced; a log may go on
 _MOST_HEAD_CELLS = 2**22
 _PROSE = names.word_set(
     "= - are at by each for from is of per the to with rows columns users ues subcarriers rbs prbs "
     "gains values"
 )
+_UNITS = names.word_set("db dbm dbw w mw lin linear s ms us ns hz khz mhz ghz m km deg % w/w")
+_NO_UNITS = names.word_set("- 1 # id index int count none n/a") | {""}
 
 
 class Table(NamedTuple):
@@ -37,13 +41,26 @@ class Table(NamedTuple):
     empty_lines: list[int]  # rows of separators alone, which may be users without an estimate
     rest: Iterator[Row]
     separator: str
+    has_unnamed_end: bool  # its rows are one cell longer than its header, at the right
+    filtered_by: frozenset[int] = frozenset()
 
     def column(self, index: int) -> list[str]:
-        return [row.cells[index] if index < len(row.cells) else "" for row in self.body]
+        return [row.cell(index) for row in self.body]
 
     def title(self, index: int) -> str:
         """As ``--columns`` takes it."""
         return (self.names[index] if self.names else "") or str(index + 1)
+
+    def matching(self, wanted: str) -> list[int]:
+        """By name, by a name with * in it, or by numbers from 1."""
+        titles = {i: self.title(i).lower() for i in self.columns}
+        if exact := [i for i, title in titles.items() if title == wanted.lower()]:
+            return exact
+        if span := re.fullmatch(r"(\d+)(?:-(\d+))?", wanted):
+            start, end = int(span[1]) - 1, int(span[2] or span[1])
+            return list(range(start, end)) if start in titles and end - 1 in titles else []
+        pattern = wanted.lower().replace("[", "[[]")
+        return [i for i, title in titles.items() if fnmatch.fnmatchcase(title, pattern)]
 
 
 def find_table(source: Source, reading: Reading, report: Report) -> Table:
@@ -56,19 +73,25 @@ def find_table(source: Source, reading: Reading, report: Report) -> Table:
         for row in rows
         if any(row.cells)
     ]
+    filled = _without_units(filled, report)
     above, body = _split(filled, reading.header, report)
     width = len(body[0].cells)
     header = _header(above, comments, body, source.separator)
-    named = [] if header is None else [""] * (width - len(header.cells)) + header.cells
+    named, has_unnamed_end = [] if header is None else header.cells, False
+    if header is not None and len(named) < width:
+        after_mark = header not in above and not names.role(named[0])  # "#" names the first
+        has_unnamed_end = not after_mark and not _lacks_first_name(header, body, reading)
+        named = [*named, ""] if has_unnamed_end else ["", *named]
 
     notes = {"below a header": bool(header), "below a title": len(above) > (header in above)}
     notes["after an empty column"] = left > 0
     report.notes.extend(note for note, applies in notes.items() if applies)
     _warn_of_commented_data(comments, width, report)
-    if body[0].cells == ["0"] and body[1:] and not header and reading.header is None:
-        report.warnings.append(
-            f"The 0 on line {body[0].line} was read as a value. If it names the column, as pandas "
-            "does, pass --header."
+    is_named = any(map(_is_known, named))
+    if body[0].cells == ["0"] and body[1:] and not is_named and reading.header is None:
+        raise InvalidInputError(
+            f"the 0 on line {body[0].line} may name the column, as pandas does, or be a user's "
+            "value. Pass --header or --no-header."
         )
     top = above[-1].line if header in above else body[0].line if above else 0
     return Table(
@@ -78,15 +101,47 @@ def find_table(source: Source, reading: Reading, report: Report) -> Table:
         [row.line for row in rows if not any(row.cells) and row.line > top],
         (row for row in source.rows if not row.is_comment and any(row.cells)),
         source.separator,
+        has_unnamed_end,
+    )
+
+
+def _lacks_first_name(header: Row, body: list[Row], reading: Reading) -> bool:
+    """For a header that is one name short. R leaves out that of its row names."""
+    if reading.row_labels is not None:
+        return reading.row_labels
+    first, second, *others = ([row.cell(i) for row in body] for i in range(len(header.cells) + 1))
+    if counts(first) or all(map(is_word, first)):
+        # The first name may also fit the first column, unless it plainly fits the second.
+        second_is_ids = all(map(is_word, second)) or (
+            all_integers([second]) and not any(all_integers([other]) for other in others)
+        )
+        if second_is_ids or not names.role(header.cells[0]):
+            return True
+    raise InvalidInputError(
+        f"line {header.line} has {len(header.cells)} names, and the rows have one cell more. If "
+        "the first cell is a row's name, as R writes it, pass --row-labels. If the last cell is "
+        "the one without a name, pass --no-row-labels."
     )
 
 
 def _head(rows: Iterator[Row]) -> Iterator[Row]:
     cells = 0
-    for row in itertools.islice(rows, _HEAD_ROWS):
+    for row in itertools.islice(rows, HEAD_ROWS):
         yield row
         if (cells := cells + len(row.cells)) > _MOST_HEAD_CELLS:
             return
+
+
+def _without_units(rows: list[Row], report: Report) -> list[Row]:
+    """A row of units, below the names, is neither those nor data."""
+    for at, row in enumerate(rows[1:4], 1):
+        units = [cell.strip("[]() ").lower() for cell in row.cells]
+        is_units = all(each in _UNITS or each in _NO_UNITS or "/" in each for each in units[1:])
+        may_name = parse_number(row.cells[0]) is None or row.cells[0] == "1"
+        if is_units and may_name and _UNITS.intersection(units) and not _is_data(rows[at - 1]):
+            report.notes.append(f"without the row of units on line {row.line}")
+            return rows[:at] + rows[at + 1 :]
+    return rows
 
 
 def _filled(row: Row) -> int:
@@ -132,13 +187,27 @@ def _split(rows: list[Row], header: bool | None, report: Report) -> tuple[list[R
     while above and _is_user_without_values(above, body[0], header, report):
         body.insert(0, above.pop())
     wide_enough = bool(above) and _filled(above[-1]) >= max(len(body[0].cells) - 1, 1)
-    if _has_numeric_header(body, header, wide_enough and _names_above(above[-1])):
+    if _has_numeric_header(body, header, wide_enough and _names_above(above[-1], body[0])):
         above.append(body.pop(0))
     return above, body
 
 
-def _names_above(row: Row) -> bool:
-    return (_filled(row) > 1 or not row.cells[0]) and not _is_title(row)
+def _names_above(row: Row, first: Row) -> bool:
+    is_title = _is_title(row) or _stands_apart(row, first)
+    return (_filled(row) > 1 or not row.cells[0]) and not is_title
+
+
+def _is_known(name: str) -> bool:
+    return bool(names.is_label(name) or names.quantity(name) or names.pattern(name))
+
+
+def _stands_apart(row: Row, first: Row) -> bool:
+    """Unknown words with a blank line below are a title, even if as many as the columns."""
+    return (
+        first.line > row.line + 1
+        and all(map(is_word, row.cells))
+        and not any(map(_is_known, row.cells))
+    )
 
 
 def _has_number(row: Row) -> bool:
@@ -178,8 +247,14 @@ def _header(above: list[Row], comments: list[Row], body: list[Row], separator: s
     if telling := [r for r in above if len(r.cells) >= width - 1 and _is_telling(r.cells)]:
         return telling[-1]
     plain = None
-    if above and _filled(last := above[-1]) >= max(width - 1, 1):
-        short = len(last.cells) == width - 1 and (counts(firsts) or is_word(firsts[0]))
+    if (
+        above
+        and _filled(last := above[-1]) >= max(width - 1, 1)
+        and not (separator == " " and _stands_apart(last, body[0]))
+    ):
+        is_known = any(names.role(cell) or names.quantity(cell) for cell in last.cells)
+        is_known &= width > 2 and not _is_prose(" ".join(last.cells).split())
+        short = len(last.cells) == width - 1 and (counts(firsts) or is_word(firsts[0]) or is_known)
         plain = last if short or len(last.cells) == width else None
     if plain is not None and any(map(names.role, plain.cells)):
         return plain
@@ -195,9 +270,11 @@ def _commented_header(comments: list[Row], first: Row, separator: str) -> Row | 
         sentence = _is_prose(" ".join(filter(is_word, own)).split()) and not _is_telling(own)
         if separator != " " and len(own) == width > 1 and named and not sentence:
             return Row(row.line, own)
+        if len(own) == width - 1 > 1 and names.role(own[0]) and all(map(names.pattern, own[1:])):
+            return Row(row.line, own)
         for cells in own, split_at_spaces(" ".join(row.cells).replace(",", " ")):
             words = [cell for cell in cells if is_word(cell)]
-            known = all(names.is_label(w) or names.quantity(w) or names.pattern(w) for w in words)
+            known = all(map(_is_known, words))
             labelled = known and any(map(names.is_label, words)) and len(cells) == width
             numbered = all(map(names.pattern, cells)) and len(cells) == width - 1  # after a "#"
             fits = labelled or (_is_telling(cells) and (numbered or len(cells) == width))

@@ -2,8 +2,9 @@
 
 import itertools
 import math
+import shlex
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,20 +13,13 @@ from numpy.typing import NDArray
 from mcnoma import InvalidInputError
 from mcnoma_client.files.channels import names
 from mcnoma_client.files.channels.axes import in_order
-from mcnoma_client.files.channels.cells import Row, is_gap, is_integer, parse_number
+from mcnoma_client.files.channels.cells import Row, is_gap, is_integer, sort_key
 from mcnoma_client.files.channels.columns import AXES, Columns
 from mcnoma_client.files.channels.layout import Table
 from mcnoma_client.files.channels.reading import MOST_VALUES, Numbers, Reading, Report
+from mcnoma_client.files.channels.slots import Keys, find_slots
 
 _CELL_WORDS = {"cell", "cellid", "pci", "sector", "enb", "gnb"}
-
-
-def _order(cell: str) -> tuple[Any, ...]:
-    """Numbers by value, and then text."""
-    if cell.isdecimal() and is_integer(cell):
-        return 0, int(cell)
-    number = parse_number(cell)
-    return (0, number) if isinstance(number, float) else (1, names.natural(cell), cell)
 
 
 class _Axis:
@@ -35,7 +29,7 @@ class _Axis:
         self.name, self._columns = name, columns
         self._numbers: dict[tuple[str, ...], int] = {}
         self._by_row = array("i")
-        self.labels: list[str] = []
+        self.labels: Sequence[Any] = []
 
     def add(self, row: Row) -> None:
         key = tuple([row.cells[i] for i in self._columns])
@@ -45,9 +39,13 @@ class _Axis:
             number = self._numbers[key] = len(self._numbers)
         self._by_row.append(number)
 
+    def keys(self, table: Table) -> Keys:
+        titles = [table.title(i) for i in self._columns]
+        return Keys(titles, list(self._numbers), np.array(self._by_row, np.intp))
+
     def places(self) -> NDArray[np.int64]:
         """Each row's place along the axis, once ``labels`` are sorted."""
-        keys = sorted(self._numbers, key=lambda key: tuple(map(_order, key)))
+        keys = sorted(self._numbers, key=lambda key: tuple(map(sort_key, key)))
         self.labels = ["/".join(key) for key in keys]
         return np.argsort([self._numbers[key] for key in keys]).take(np.asarray(self._by_row))
 
@@ -77,24 +75,32 @@ def pivot(
         for axis in axes:
             axis.add(row)
         lines.append(row.line)
-    places = [axis.places() for axis in axes]
+    places, is_timed = [axis.places() for axis in axes if axis.name != "slot"], False
+    if "slot" in keys:
+        by_user = places[0] if "user" in keys else np.zeros(len(lines), np.intp)
+        slots = find_slots(axes[0].keys(table), by_user, reading, report)
+        axes[0].labels, places = slots.labels, [slots.by_row, *places]
+        is_timed = (names.role(table.title(keys["slot"][-1])) or ("",))[0] == "time"
     shape, width = [len(axis.labels) for axis in axes], len(columns.channel)
     if math.prod(shape) * width > MOST_VALUES:
         sizes = " x ".join(f"{len(axis.labels)} {axis.name}s" for axis in axes)
         raise InvalidInputError(
             f"{len(lines)} rows would make {sizes}, which is over {MOST_VALUES} values. If each "
-            "row has a time of its own, name a column that counts slots with --columns slot=NAME."
+            "row has a time of its own, group them with --slot-s, or lengthen that."
         )
     flat = np.ravel_multi_index(places, shape)
-    _check_links(axes, flat, lines, reading.missing_as_blocked, report)
-
     found = (
         np.asarray(real) + 1j * np.asarray(imaginary)
         if any(imaginary) or columns.imaginary
         else np.asarray(real)
-    )
-    values = np.full((math.prod(shape), width), np.nan, found.dtype)
-    values[flat] = found.reshape(-1, width)
+    ).reshape(-1, width)
+    if reading.slot_s is None:
+        _check_links(axes, flat, lines, reading.missing_as_blocked, is_timed, report)
+        values = np.full((math.prod(shape), width), np.nan, found.dtype)
+        values[flat] = found
+    else:
+        order = np.argsort(slots.moment, kind="stable")
+        values = _held(found[order], flat[order], shape, reading, report)
     sizes_by_axis = {axis.name: len(axis.labels) for axis in axes}
     if across is not None:
         sizes_by_axis[across] = width
@@ -107,14 +113,33 @@ def pivot(
     return Numbers(values, is_log=True, row_labels=users, name=heads[0])
 
 
+def _held(
+    found: NDArray[Any], flat: NDArray[Any], shape: list[int], reading: Reading, report: Report
+) -> NDArray[Any]:
+    """Each link's last report by the end of each slot, from rows in the order of time."""
+    is_report = ~np.isnan(found) | reading.missing_as_blocked
+    latest = np.full((math.prod(shape), found.shape[1]), -1)
+    np.maximum.at(latest, flat, np.where(is_report, np.arange(len(found))[:, None], -1))
+    latest = np.maximum.accumulate(latest.reshape(shape[0], -1, found.shape[1]))
+    report.notes.append(f"in slots of {reading.slot_s:g} s that hold each last report")
+    if waiting := int((latest < 0).any(axis=(1, 2)).sum()):
+        report.notes.append(f"blocked until they first report: links in the first {waiting} slots")
+    return np.where(latest < 0, np.nan, found[latest, np.arange(found.shape[1])])
+
+
 def _check_links(
-    axes: list[_Axis], flat: NDArray[Any], lines: "array[int]", may_miss: bool, report: Report
+    axes: list[_Axis],
+    flat: NDArray[Any],
+    lines: "array[int]",
+    may_miss: bool,
+    is_timed: bool,
+    report: Report,
 ) -> None:
     shape = [len(axis.labels) for axis in axes]
 
     def link(place: int) -> str:
         indices = zip(axes, np.unravel_index(place, shape), strict=True)
-        return " ".join(f"{axis.name} {axis.labels[i]:.40}" for axis, i in indices)
+        return " ".join(f"{axis.name} {axis.labels[int(i)]:.40}" for axis, i in indices)
 
     rows_for = np.bincount(flat, minlength=math.prod(shape))
     if len(repeated := np.flatnonzero(rows_for > 1)):
@@ -122,15 +147,27 @@ def _check_links(
         raise InvalidInputError(
             f"{link(repeated[0])} is on lines {first} and {second} (repeated links: "
             f"{len(repeated)}). Name the column that tells them apart, as in --columns slot=NAME, "
-            "subcarrier=NAME or user=cell+rnti, or else delete the repeats."
+            "subcarrier=NAME or user=cell+rnti, or keep some rows with --where COLUMN=VALUE."
+            + " To take the last report of each slot, pass --slot-s."
+            * is_timed
         )
     if len(missing := np.flatnonzero(rows_for == 0)):
         some = "; ".join(map(link, missing[:3])) + f" and {len(missing) - 3} more" * (
             len(missing) > 3
         )
-        if not may_miss:
+        hold = "Give the slot's length with --slot-s, which holds each user's last report."
+        # So many gaps mean that each row has its own time, and not that links are blocked.
+        is_staggered = is_timed and len(missing) >= 0.4 * len(rows_for)
+        if is_staggered and may_miss:
+            report.warnings.append(f"Most links are blocked, as their times differ. {hold}")
+        elif is_staggered:
             raise InvalidInputError(
-                f"no row for {some}. To treat those as blocked links, pass --missing-as-blocked."
+                f"its users report at different times: no row for {some}. {hold}"
+            )
+        elif not may_miss:
+            raise InvalidInputError(
+                f"no row for {some}. If those are blocked links, pass --missing-as-blocked."
+                + " If they only lack a new report, pass --slot-s." * is_timed
             )
         report.notes.append(f"blocked for want of a row: {some}")
 
@@ -152,7 +189,8 @@ def _describe(
                 )
     for i in columns.labels:
         if _CELL_WORDS.intersection(names.words(table.title(i))) and len(set(table.column(i))) > 1:
+            one = shlex.quote(f"{table.title(i)}={table.column(i)[0]}")
             report.warnings.append(
                 f"{table.title(i)!r} names several cells, but all their users are scheduled as one "
-                "cell's. Keep one cell's rows."
+                f"cell's. Keep one, as in --where {one}."
             )

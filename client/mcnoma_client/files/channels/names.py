@@ -32,6 +32,7 @@ _QUANTITIES = {
     "gain": word_set("gain gains pathgain g h csi channel value val"),
     "power": word_set("rsrp rssi rsrq power"),  # in a log, usually beside a better measure
 }
+_UPLINK = word_set("ul uplink pusch pucch")
 _PARTS = dict.fromkeys(("re", "real", "i"), 0) | dict.fromkeys(("im", "imag", "imaginary", "q"), 1)
 
 
@@ -46,13 +47,22 @@ def pattern(name: str) -> str | None:
     return " ".join(words(name)) if NUMBER.search(name) else None
 
 
-def role(name: str) -> tuple[str, int] | None:
-    """What a column of this name would number, and its rank among that role's names."""
+def role_word(name: str) -> str:
+    """``ue_id`` is ue. Empty if the name has no role."""
     if NUMBER.search(name):
-        return None
+        return ""
     stem = "".join(word for word in words(name) if word not in _FILLERS)
     forms = stem, stem.removesuffix("s"), re.sub(r"(id|idx|index)$", "", stem)
-    return next((_RANKS[form] for form in forms if form in _RANKS), None)
+    return next((form for form in forms if form in _RANKS), "")
+
+
+def role(name: str) -> tuple[str, int] | None:
+    """What a column of this name would number, and its rank among that role's names."""
+    return _RANKS.get(role_word(name))
+
+
+def is_uplink(name: str) -> bool:
+    return bool(_UPLINK.intersection(words(name))) and "dl" not in words(name)
 
 
 def numbers_axis(name: str) -> str | None:

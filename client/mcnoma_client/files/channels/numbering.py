@@ -34,3 +34,18 @@ def stands_out_as_numbering(cells: Sequence[str], others: Sequence[Sequence[str]
     if not _steps_evenly(cells) or any(map(_steps_evenly, others)):
         return False
     return len(cells) > 3 or not any(all_integers([other]) for other in others)
+
+
+def stands_out_as_ids(cells: Sequence[str], others: Sequence[Sequence[str]]) -> bool:
+    """Whether a column's whole numbers, all different, are unlike the ``others`` beside them."""
+    if not all(cell.isdecimal() and is_integer(cell) for cell in cells) or len(set(cells)) < len(
+        cells
+    ):
+        return False
+    rest = [
+        value for column in others for cell in column if (value := parse_number(cell)) is not None
+    ]
+    whole = sum(is_integer(cell) for column in others for cell in column)
+    if 2 * whole < len(rest):
+        return True
+    return len(rest) > 1 and min(map(int, cells)) > 2 * max(map(abs, rest)) and len(cells) > 1

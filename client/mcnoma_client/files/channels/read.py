@@ -4,23 +4,34 @@ import os
 import typing
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from mcnoma import InvalidInputError
-from mcnoma.validate import check_shape
+from mcnoma.validate import MAX_SUBCARRIERS, Rule, check_shape, check_value, number, whole_number
 from mcnoma_client.files.channels import numpy_files, octave, pasted, sheets
 from mcnoma_client.files.channels.axes import arrange
 from mcnoma_client.files.channels.delimited import split_rows
-from mcnoma_client.files.channels.reading import Decimal, Layout, Numbers, Reading, Report, Values
+from mcnoma_client.files.channels.reading import (
+    Dates,
+    Decimal,
+    Layout,
+    Numbers,
+    Reading,
+    Report,
+    Values,
+    check_size,
+)
 from mcnoma_client.files.channels.tables import read_table
 from mcnoma_client.files.channels.values import check_name, coefficients, joined_pairs, power_gains
-from mcnoma_client.files.text import read_text
+from mcnoma_client.files.text import decoded
 
 _MOST_TEXT_MIB = 256
+_SLOT = Rule("--slot-s", 1e-9, 1e9, "a slot's length in seconds, such as 0.0005")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
 _HOW_TO_SAVE = {
     ".npy": "numpy.save",
@@ -67,6 +78,11 @@ def read_channels(
     header: bool | None = None,
     row_labels: bool | None = None,
     missing_as_blocked: bool = False,
+    subcarriers: int | None = None,
+    where: str | Sequence[str] | Mapping[str, object] | None = None,
+    slot_s: float | None = None,
+    dates: Dates | None = None,
+    encoding: str | None = None,
 ) -> Channels:
     """Read a channel file as ``mcnoma allocate`` does. Each argument is the flag of that name.
 
@@ -85,6 +101,11 @@ def read_channels(
         header: Whether the first row of numbers names the columns.
         row_labels: Whether the first column names the rows.
         missing_as_blocked: Empty cells, NaN and a log's missing rows are blocked links.
+        subcarriers: Repeat a wideband report, of one column, over so many subcarriers.
+        where: Keep only a table's rows with these values, such as ``{"cell": 1}``.
+        slot_s: Group a log's time stamps into slots this long, and hold each last report.
+        dates: Whether the day or the month comes first in 01/02/2026.
+        encoding: That of a text file which is not Unicode, such as ``"gbk"``.
 
     Raises:
         InvalidInputError: The file is damaged or ambiguous. The message says what settles it.
@@ -94,9 +115,14 @@ def read_channels(
     """
     reading = Reading(
         db, values, sinr_at_dbm, key, axes, layout, slots_last, columns, decimal, header,
-        row_labels, missing_as_blocked,
+        row_labels, missing_as_blocked, subcarriers, where, slot_s, dates, encoding,
     )  # fmt: skip
-    for name, choices in ("values", Values), ("layout", Layout), ("decimal", Decimal):
+    for name, choices in (
+        ("values", Values),
+        ("layout", Layout),
+        ("decimal", Decimal),
+        ("dates", Dates),
+    ):
         if (given := getattr(reading, name)) not in (None, *(legal := typing.get_args(choices))):
             raise InvalidInputError(f"{name}: expected one of {', '.join(legal)}, got {given!r}.")
     channels = read(Path(path), reading)
@@ -115,10 +141,15 @@ def read(path: Path, reading: Reading) -> Channels:
 
 
 def _read(path: Path, reading: Reading, report: Report) -> Channels:
+    if reading.slot_s is not None:
+        reading = replace(reading, slot_s=check_value(_SLOT, number(_SLOT.field, reading.slot_s)))
     numbers = _numbers(path, reading, report)
+    if reading.slot_s is not None:  # the gaps that are left come before a first report
+        reading = replace(reading, missing_as_blocked=True)
     if reading.values == "re-im" and "re-im" not in (reading.axes or ()):
         numbers = joined_pairs(numbers)
     values, many, labels = arrange(numbers, reading, report)
+    values = _over_the_band(values, numbers, reading, report)
     slots, users, _, subcarriers, antennas = values.shape
     check_shape(users, subcarriers)
     is_complex = values.dtype.kind == "c"
@@ -126,7 +157,7 @@ def _read(path: Path, reading: Reading, report: Report) -> Channels:
     gain: NDArray[Any] = (
         coefficients(values, reading, report)
         if antennas > 1
-        else power_gains(values[..., 0], reading, report)
+        else power_gains(values[..., 0], numbers.name, reading, report)
     )
 
     counts = [(slots, "slot")] * many + [(users, "user"), (subcarriers, "subcarrier")]
@@ -136,6 +167,28 @@ def _read(path: Path, reading: Reading, report: Report) -> Channels:
     description = ", ".join([size, kind + " in dB" * reading.db, *report.notes])
     kept = antennas * (antennas > 1)
     return Channels(gain, tuple(labels), many, description, tuple(report.warnings), kept)
+
+
+def _over_the_band(
+    values: NDArray[Any], numbers: Numbers, reading: Reading, report: Report
+) -> NDArray[Any]:
+    """A wideband report, repeated as ``--subcarriers`` asks. They are the fourth axis."""
+    if reading.subcarriers is None:
+        if values.shape[3] == 1 and reading.sinr_at_dbm is not None:
+            report.warnings.append(
+                "It has one subcarrier, which will get the whole power budget. If these are "
+                "wideband reports, give the number of PRBs with --subcarriers; if not, pass 1."
+            )
+        return values
+    wanted = whole_number("--subcarriers", reading.subcarriers, 1, MAX_SUBCARRIERS)
+    if values.shape[3] not in (1, wanted):
+        raise InvalidInputError(
+            f"--subcarriers: repeats one column, but the file has {values.shape[3]}, and {wanted} "
+            "were asked for. Leave it out."
+        )
+    check_size(shape := (*values.shape[:3], wanted, values.shape[4]))
+    report.notes.extend(["one report repeated over the band"] * (shape != values.shape))
+    return np.broadcast_to(values, shape)
 
 
 def _numbers(path: Path, reading: Reading, report: Report) -> Numbers:
@@ -162,10 +215,17 @@ def _numbers(path: Path, reading: Reading, report: Report) -> Numbers:
         raise InvalidInputError(
             f"is not a {suffix} file that can be read. Save it with {_HOW_TO_SAVE[suffix]}."
         )
-    text = read_text(path, _MOST_TEXT_MIB)
+    text, is_guessed = decoded(path, _MOST_TEXT_MIB, reading.encoding)
     text = text if text.isascii() and "\x1a" not in text else text.translate(_INVISIBLE)
     if octave.is_octave(text):
         return octave.read_octave(text, reading, report)
     if pasted.is_pasted(text):
         return pasted.read_pasted(text, reading, report)
-    return read_table(split_rows(text, reading.decimal), reading, report)
+    numbers = read_table(split_rows(text, reading.decimal), reading, report)
+    labels = *numbers.row_labels, *numbers.column_labels
+    if is_guessed and (odd := next((each for each in labels if not each.isascii()), None)):
+        report.warnings.append(
+            f"It is not Unicode, and was read as Western European, which gives the label "
+            f"{odd!r:.40}. Say what it is with --encoding: cp1252, gbk, cp1251 or cp932, say."
+        )
+    return numbers

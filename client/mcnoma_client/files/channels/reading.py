@@ -13,6 +13,7 @@ MOST_VALUES = 2**26
 
 Layout = Literal["users-by-subcarriers", "subcarriers-by-users"]
 Decimal = Literal["point", "comma"]
+Dates = Literal["day-first", "month-first"]
 Values = Literal[
     "gain", "amplitude", "path-loss", "re-im", "cqi-64qam", "cqi-256qam", "cqi-64qam-low-se"
 ]
@@ -34,6 +35,11 @@ class Reading:
     header: bool | None = None
     row_labels: bool | None = None
     missing_as_blocked: bool = False
+    subcarriers: int | None = None
+    where: str | Sequence[str] | Mapping[str, object] | None = None
+    slot_s: float | None = None
+    dates: Dates | None = None
+    encoding: str | None = None
 
 
 @dataclass

@@ -11,7 +11,7 @@ from typing import Any
 
 from mcnoma import InvalidInputError
 from mcnoma_client.files.channels.arrays import damage_as_bad_input
-from mcnoma_client.files.channels.cells import Row
+from mcnoma_client.files.channels.cells import UNSAVED, Row
 from mcnoma_client.files.channels.delimited import Source
 from mcnoma_client.files.channels.reading import Numbers, Reading, Report, check_size, listed
 from mcnoma_client.files.channels.tables import read_table
@@ -36,14 +36,25 @@ def is_workbook(path: Path) -> bool:
     return path.suffix.lower() == ".xlsx"
 
 
-def _sheet_rows(sheet: Any) -> Iterator[Row]:
+def _sheet_rows(values: Iterable[Iterable[object]]) -> Iterator[Row]:
     """From its first filled row to its last."""
-    sheet.reset_dimensions()  # what a file states of them is often wrong
     last = None
-    for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        if any(cells := _cells(values)):
+    for line, row in enumerate(values, 1):
+        if any(cells := _cells(row)):
             yield from (Row(empty, [""]) for empty in range((last or line) + 1, line))
             yield Row(last := line, cells, cells[0].startswith(("# ", "% ")) and not any(cells[1:]))
+
+
+def _saved_values(saved: Any, written: Any, is_stale: bool) -> Iterator[list[object]]:
+    """A sheet's values. A program that cannot work formulas out saves no value for them, or 0."""
+    for values, formulas in zip(saved.iter_rows(), written.iter_rows(), strict=True):
+        yield [
+            UNSAVED
+            if formula.data_type == "f"
+            and ((cell.value is None and cell.data_type == "n") or (is_stale and cell.value == 0))
+            else cell.value
+            for cell, formula in zip(values, formulas, strict=True)
+        ]
 
 
 def read_xlsx(path: Path, reading: Reading, report: Report) -> Numbers:
@@ -51,9 +62,16 @@ def read_xlsx(path: Path, reading: Reading, report: Report) -> Numbers:
 
     with damage_as_bad_input(".xlsx"), path.open("rb") as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles that it leaves out
-        _check_unpacked(sum(each.file_size for each in zipfile.ZipFile(file).infolist()))
-        book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-        filled = [sheet.title for sheet in book.worksheets if any(_sheet_rows(sheet))]
+        archive = zipfile.ZipFile(file)
+        _check_unpacked(sum(each.file_size for each in archive.infolist()))
+        is_stale = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
+        saved, written = (
+            openpyxl.load_workbook(file, read_only=True, data_only=only, keep_links=False)
+            for only in (True, False)
+        )
+        for sheet in *saved.worksheets, *written.worksheets:
+            sheet.reset_dimensions()  # what a file states of them is often wrong
+        filled = [each.title for each in written.worksheets if any(_sheet_rows(each.values))]
         if not filled:
             raise InvalidInputError("holds no rows of numbers.")
         name = filled[0] if reading.key is None and len(filled) == 1 else reading.key
@@ -62,7 +80,8 @@ def read_xlsx(path: Path, reading: Reading, report: Report) -> Numbers:
                 f"has the sheets {listed(map(repr, filled), 20)}. Choose one with --key NAME."
             )
         report.notes.append(f"sheet {name!r}")
-        return read_table(Source(_sheet_rows(book[name]), ""), reading, report)
+        rows = _sheet_rows(_saved_values(saved[name], written[name], is_stale))
+        return read_table(Source(rows, ""), reading, report)
 
 
 def read_parquet(path: Path, reading: Reading, report: Report) -> Numbers:

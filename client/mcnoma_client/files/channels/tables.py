@@ -1,6 +1,7 @@
 """A table of cells is a matrix, with a row for each user or subcarrier, or else a log."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,15 @@ from mcnoma_client.files.channels.delimited import Source
 from mcnoma_client.files.channels.layout import Table, find_table
 from mcnoma_client.files.channels.logs import pivot
 from mcnoma_client.files.channels.reading import Numbers, Reading, Report, listed
+from mcnoma_client.files.channels.rows import kept_rows
 
 _SUMMARY = re.compile(r"(grand )?total|sum|mean|average|avg", re.IGNORECASE)
 
 
 def read_table(source: Source, reading: Reading, report: Report) -> Numbers:
-    table = find_table(source, reading, report)
+    table = kept_rows(find_table(source, reading, report), reading, report)
+    if table.has_unnamed_end:  # --no-row-labels has then said its piece
+        reading = replace(reading, row_labels=None)
     columns = classify(table, reading, report)
     reader = ValueReader(table.body, columns.channel + columns.imaginary, table.separator, reading)
     width, least = table.columns.stop, max(columns.channel + columns.imaginary) + 1
@@ -73,14 +77,19 @@ def _log_keys(
 ) -> dict[str, list[int]]:
     """The keys by which the rows must be sorted into place. None for a matrix."""
     keys = {axis: found for axis, found in columns.keys.items() if axis != across}
-    if "slot" in keys and "slot" not in columns.stated:
+    if reading.slot_s is not None:
+        if "slot" not in keys:
+            raise InvalidInputError(
+                "--slot-s: needs a column of times. Name it with --columns slot=NAME."
+            )
+    elif "slot" in keys and "slot" not in columns.stated:
         title = table.title(keys["slot"][0])
         others = [table.column(i) for axis in keys if axis != "slot" for i in keys[axis]]
         several = len(set(table.column(keys["slot"][0]))) > 1
         if others and several and len(set(zip(*others, strict=True))) == len(table.body):
             report.warnings.append(
                 f"Read as one slot, since no link repeats, though {title!r} varies. If each of its "
-                f"values is a slot, pass {flag(slot=title)}."
+                f"values is a slot, pass {flag(slot=title)}; to group times, pass --slot-s."
             )
             del keys["slot"]
         elif not others and (reading.layout or not several):

@@ -83,7 +83,7 @@ def _measured_at_w(reading: Reading, report: Report) -> float:
     return 10 ** (reading.sinr_at_dbm / 10 - 3)
 
 
-def power_gains(values: NDArray[Any], reading: Reading, report: Report) -> Floats:
+def power_gains(values: NDArray[Any], name: str, reading: Reading, report: Report) -> Floats:
     """Takes slots x users x receive antennas x subcarriers, and combines the antennas."""
     kind, is_complex = reading.values or "gain", values.dtype.kind == "c"
     if is_complex:
@@ -92,6 +92,13 @@ def power_gains(values: NDArray[Any], reading: Reading, report: Report) -> Float
     values = np.array(values, complex if is_complex else float)
     if gaps is not None:
         values[gaps] = 1
+    if kind.startswith("cqi") or (
+        names.quantity(name) == "cqi" and not reading.db and (values.real < 0).any()
+    ):
+        hint = "If these are SINRs in dB, pass --db and drop --values."
+        if names.quantity(name) == "cqi":
+            hint = "If it marks a missing report, empty that cell."
+        check_values(Rule("values", 0, 15, "a CQI from 0 to 15", hint, hint, _GAPS), values, _PLACE)
     with np.errstate(over="ignore"):
         if is_complex:
             gain: Floats = _checked("gain", values.real**2 + values.imag**2)
@@ -126,16 +133,18 @@ def _cqi_sinr(values: Floats, reading: Reading) -> Floats:
         raise InvalidInputError(
             "a CQI holds for one transmit power. Give that, for one subcarrier, with --sinr-at-dbm."
         )
-    hint = "If these are SINRs in dB, pass --db and drop --values."
-    check_values(Rule("values", 0, 15, "a CQI from 0 to 15", hint, hint, _GAPS), values, _PLACE)
-    if len(fractions := values[values % 1 != 0]):
-        raise InvalidInputError(f"values: expected a whole CQI, got {fractions[0]:g}. {hint}")
     sinr_db = cqi_sinr_db(str(reading.values).replace("cqi", "nr"))
-    return np.append(0.0, 10 ** (sinr_db / 10)).take(values.astype(int))  # CQI 0: out of range
+    # An average of CQIs lies between two thresholds. CQI 0 is out of range.
+    sinr: Floats = 10 ** (np.interp(values, np.arange(1, 16), sinr_db) / 10) * np.minimum(values, 1)
+    return sinr
 
 
 def check_name(name: str, is_complex: bool, reading: Reading, report: Report) -> None:
     """Warn where a column's or an array's name contradicts the flags."""
+    if names.is_uplink(name):
+        report.warnings.append(
+            f"The name {name!r:.40} suggests an uplink. It is scheduled as if it were the downlink."
+        )
     if is_complex:
         return
     words, kind = set(names.words(name)), reading.values or "gain"
