@@ -33,6 +33,6 @@ def run():
     for name, measure, rounds in (
         ("warm start to SERVING", warm_start_s, 7),
         ("cold `mcnoma demo`", lambda: cold_s(BIN / "mcnoma", "demo"), 3),
-        ("compiling all four online engines", lambda: cold_s(*compile_all), 1),
+        ("compiling all the online solvers", lambda: cold_s(*compile_all), 1),
     ):
         ratio_row(name, *np.transpose([(measure(), importing_s()) for _ in range(rounds)]))

@@ -103,7 +103,8 @@ class LoopLane(Lane):
         if self._turn_ends_s is None or time.monotonic() < self._turn_ends_s:
             return self._run_now(work, job)
         with self._queued(job) as turn:
-            await asyncio.sleep(0)  # even a turn that is free is for the next round
+            if turn.done():  # even a turn that is free is for the next round
+                await asyncio.sleep(0)
             await turn
             return self._run_now(work, job)
 
