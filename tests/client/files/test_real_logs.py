@@ -105,6 +105,7 @@ def test_where_keeps_some_rows_however_far_down_they_are(read):
     rows = [f"{cell},{n // 2},{n % 2},{cell + n}" for cell in (1, 2) for n in range(9000)]
     text = "\n".join(["cell,slot,ue,sinr", *rows])
     assert by_slot(read(text, where={"cell": 2.0}))[-1] == [9000, 9001]
+    assert "'cell' is '1' and not '2'" in read(text, where="cell=1").description
     assert by_slot(read(text, where="cell=1,slot=3")) == [[7, 8]]
     assert read("1 2.5 3.5\n2 4.5 5.5", where=["1=2"]).gain.tolist() == [[[4.5, 5.5]]]
 
@@ -134,6 +135,7 @@ def test_wideband_reports_are_repeated_and_averaged_cqis_interpolated(read):
         (PACKETS, {"slot_s": 0}, "--slot-s: expected"),
         (PACKETS, {"slot_s": 1, "encoding": "klingon"}, "--encoding"),
         ("sfn,ue,sinr\n1,1,3", {"slot_s": 1}, "'sfn' is none"),
+        (PACKETS + "inf,1,3", {"slot_s": 1}, "a time in 'time', got 'inf'"),
         ("ue,sinr\n1,3", {"slot_s": 1}, "needs a column of times"),
         ("time,ue,sinr\n0.5,1,3\n1e12,1,3", {"slot_s": 1e-3}, "Is it in seconds"),
         ("time,ue,sinr\n31/31/2026 10:00,1,3", {"slot_s": 1}, "not all real dates"),
@@ -163,6 +165,7 @@ def test_labels_in_a_code_page(read, encoding, label):
     [
         "```csv\nue,rb0,rb1\na,1250.5,2\n```\n",
         "| ue | rb0 | rb1 |\n|---|--:|:---:|\n| a | 1250.5 | 2 |\n",
+        "ue,rb0,rb1\n-,-,-\na,1250.5,2",
         "ue,low,high\n[-],[mW],[mW]\na,1250.5,2",
         "time,ue,rb,sinr\ns,id,1,lin\n0,a,0,1250.5\n0,a,1,2",
         "ue\trb0\trb1\na\t1,250.5\t2",

@@ -138,7 +138,10 @@ def _without_units(rows: list[Row], report: Report) -> list[Row]:
         units = [cell.strip("[]() ").lower() for cell in row.cells]
         is_units = all(each in _UNITS or each in _NO_UNITS or "/" in each for each in units[1:])
         may_name = parse_number(row.cells[0]) is None or row.cells[0] == "1"
-        if is_units and may_name and _UNITS.intersection(units) and not _is_data(rows[at - 1]):
+        # Dashes alone would be a user without an estimate, unless that would need an id.
+        has_no_id = units[0] in ("", "-") and "-" in units and names.role(rows[at - 1].cells[0])
+        is_plain = _UNITS.intersection(units) or has_no_id
+        if is_units and may_name and is_plain and not _is_data(rows[at - 1]):
             report.notes.append(f"without the row of units on line {row.line}")
             return rows[:at] + rows[at + 1 :]
     return rows

@@ -17,8 +17,7 @@ _IS_UPLINK = dict.fromkeys(("ul", "up", "uplink", "pusch", "pucch"), True) | dic
 
 def kept_rows(table: Table, reading: Reading, report: Report) -> Table:
     for column, wanted in _conditions(table, reading):
-        table = _filtered(table, column, wanted)
-        report.notes.append(f"only where {table.title(column)!r} is {wanted!r}")
+        table = _filtered(table, column, wanted, report)
     for i in table.columns:
         if i not in table.filtered_by and table.body[0].cell(i).lower() in _IS_UPLINK:
             table = _in_one_direction(table, i, report)
@@ -42,14 +41,19 @@ def _conditions(table: Table, reading: Reading) -> Iterator[tuple[int, str]]:
         yield found[0], value.strip()
 
 
-def _filtered(table: Table, column: int, wanted: str) -> Table:
-    text, number = wanted.lower(), parse_number(wanted)
-    rows = (
-        row
-        for row in itertools.chain(table.body, table.rest)
-        if row.cell(column).lower() == text
-        or (number is not None and parse_number(row.cell(column)) == number)
-    )
+def _filtered(table: Table, column: int, wanted: str, report: Report) -> Table:
+    def matching() -> Iterator[Row]:
+        text, number, others = wanted.lower(), parse_number(wanted), dict[str, None]()
+        for row in itertools.chain(table.body, table.rest):
+            cell = row.cell(column)
+            if cell.lower() == text or (number is not None and parse_number(cell) == number):
+                yield row
+            else:
+                others[cell] = None
+        left_out = f" and not {listed(f'{cell!r:.40}' for cell in others)}" if others else ""
+        report.notes.append(f"only where {table.title(column)!r} is {wanted!r}{left_out}")
+
+    rows = matching()
     if not (body := list(itertools.islice(rows, HEAD_ROWS))):
         raise InvalidInputError(
             f"--where: {table.title(column)!r} is never {wanted!r:.40}. It holds "

@@ -1,5 +1,6 @@
 """Which slot each row of a log is in, from its counters or its time stamps."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 from decimal import Decimal, InvalidOperation
@@ -107,16 +108,12 @@ def _turns(keys: Keys, values: Any, period: int, users: Indices, report: Report)
 
 def _seconds(keys: Keys, report: Report) -> list[Decimal]:
     title, role = "+".join(keys.titles), names.role(keys.titles[0])
-    try:
-        stamps = [Decimal(cell.replace(",", ".")) for (cell,) in keys.distinct]
-    except (InvalidOperation, ValueError):
-        stamps = []
-    is_usable = stamps and all(each.is_finite() and abs(each) < 10**30 for each in stamps)
-    if not is_usable or (role and role[0] == "counter"):
+    if len(keys.titles) > 1 or (role and role[0] == "counter"):
         raise InvalidInputError(
             f"--slot-s: needs a column of times, and {title!r} is none. Name it with --columns "
             "slot=NAME."
         )
+    stamps = [_decimal(title, cell) for (cell,) in keys.distinct]
     unit = next((word for word in names.words(title) if word in _UNITS_S), None)
     if unit is None and all(each == each.to_integral_value() for each in stamps):
         report.warnings.append(
@@ -124,3 +121,10 @@ def _seconds(keys: Keys, report: Report) -> list[Decimal]:
             "name with its unit, as in time_ms."
         )
     return [each * Decimal(_UNITS_S[unit or "s"]) for each in stamps]
+
+
+def _decimal(title: str, cell: str) -> Decimal:
+    with contextlib.suppress(InvalidOperation):
+        if abs(stamp := Decimal(cell.replace(",", "."))) < 10**30:
+            return stamp
+    raise InvalidInputError(f"--slot-s: expected a time in {title!r}, got {cell!r:.40}.")
