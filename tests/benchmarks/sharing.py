@@ -95,7 +95,8 @@ def overload(request, queued_calls):
 
 
 def health(server, client, request):
-    with beside(flood, server.address, request, 60, at_once=3000, rpc="AllocateStream"):
+    streams = {"at_once": 3000, "rpc": "AllocateStream", "timeout_s": 60}
+    with beside(flood, server.address, request, 60, **streams):
         wait_for(lambda: server.metric("mcnoma_in_flight", lane="stream") == 3000)
         seconds = time_each(client.is_serving, 200)
     server.wait_until_idle()

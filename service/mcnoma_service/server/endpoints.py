@@ -3,7 +3,7 @@
 import contextlib
 import errno
 import socket
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import prometheus_client
 from prometheus_client import CollectorRegistry
@@ -19,8 +19,11 @@ def _cannot_listen(flag: str, address: str, error: OSError) -> McnomaError:
 
 
 @contextlib.contextmanager
-def reserved(address: str, shared: bool) -> Iterator[str]:
-    """Keep other servers off a port. Yields the address, with the real port if 0 was asked for.
+def reserved(address: str) -> Iterator[tuple[str, Callable[[], None]]]:
+    """Keep other servers off a port.
+
+    Yields the address, with the real port if 0 was asked for, and a function that lets the port go
+    to a worker that will not share it.
 
     Workers that share a port listen only once they are warm, and until then Linux would let
     another server's workers join it. So the same UDP port is held as a lock, and never read.
@@ -38,10 +41,7 @@ def reserved(address: str, shared: bool) -> Iterator[str]:
                 held.enter_context(socket.socket(family, socket.SOCK_DGRAM)).bind(where)
         except OSError as error:
             raise _cannot_listen("--listen", address, error) from None
-        address = join_address(host, holder.getsockname()[1])
-        if not shared:
-            holder.close()
-        yield address
+        yield join_address(host, holder.getsockname()[1]), holder.close
 
 
 def serve_metrics(address: str | None, registry: CollectorRegistry) -> str | None:

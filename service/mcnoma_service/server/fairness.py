@@ -49,6 +49,10 @@ class FairQueue:
         self._size = 0
         self._loop = asyncio.get_running_loop()
 
+    @property
+    def is_idle(self) -> bool:
+        return not self._running
+
     def ask(self, caller: str) -> Turn:
         """A future that is done once the caller may run."""
         turn: Turn = self._loop.create_future()

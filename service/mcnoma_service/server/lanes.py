@@ -25,7 +25,7 @@ _WAITING_SHARE = 0.8  # of the time that a deadline leaves
 _LONG_TURN_S = 1.0  # one that takes longer says little about the next
 _LEARNING_RATE = 1 / 8
 
-_LOOP_TURNS = 2  # in each round of the event loop
+_LOOP_TURNS, _ROUNDS_A_TURN = 2, 6  # at a time, and the rounds of the event loop that each waits
 _LOOP_TURN_S = 300e-6
 
 
@@ -90,7 +90,9 @@ class Lane:
 class LoopLane(Lane):
     """Lets few slots use the event loop in each of its rounds, which keeps the rounds short.
 
-    Every call needs several rounds to get in and out, health checks among them.
+    Every call needs several rounds to get in and out, health checks among them. gRPC also hands
+    over only about one event a round. Slots that went any faster would back up in its queue of
+    events, which is unfair, and in which health checks and new calls would wait behind them.
     """
 
     def __init__(self) -> None:
@@ -99,13 +101,14 @@ class LoopLane(Lane):
         self._next_round = asyncio.get_running_loop().call_soon
 
     async def run(self, work: Callable[[], T], job: Job) -> T:
-        """A round's first slots need not wait."""
-        if self._turn_ends_s is None or time.monotonic() < self._turn_ends_s:
+        """A round's first slots need not wait, unless others are waiting."""
+        has_time = self._turn_ends_s is None or time.monotonic() < self._turn_ends_s
+        if has_time and self._queues[0].is_idle:
             return self._run_now(work, job)
         with self._queued(job) as turn:
-            if turn.done():  # even a turn that is free is for the next round
-                await asyncio.sleep(0)
             await turn
+            for _ in range(_ROUNDS_A_TURN):
+                await asyncio.sleep(0)
             return self._run_now(work, job)
 
     def _run_now(self, work: Callable[[], T], job: Job) -> T:

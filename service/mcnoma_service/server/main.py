@@ -70,7 +70,7 @@ def _metrics_folder() -> "tempfile.TemporaryDirectory[str]":
 async def _serve(settings: Settings) -> None:
     stop = stop_signal()
     with contextlib.ExitStack() as stack:
-        address = stack.enter_context(endpoints.reserved(settings.listen, settings.workers > 1))
+        address, release = stack.enter_context(endpoints.reserved(settings.listen))
         settings, supervisor = dataclasses.replace(settings, listen=address), None
         if settings.workers > 1:
             supervisor = Supervisor(settings, stack.enter_context(_metrics_folder()))
@@ -79,6 +79,8 @@ async def _serve(settings: Settings) -> None:
             "listen": address,
             "metrics_listen": endpoints.serve_metrics(settings.metrics_listen, registry),
         }
+        if supervisor is None:
+            release()  # only now, or the exporter might have been given the same free port
         logs.info("starting", **where)
 
         def announce() -> None:

@@ -89,6 +89,15 @@ def test_in_a_flood_health_answers_and_sigterm_is_a_clean_stop(rng):
     assert {json.loads(line)["level"] for line in server.log} == {"info"}
 
 
+def test_busy_streams_wait_in_the_fair_queue_and_keep_no_new_call_out(rng):
+    request = encode.request(cell(rng, 6, 64))
+    with ThreadPoolExecutor(1) as thread, Server() as server:
+        streams = {"at_once": 1000, "rpc": "AllocateStream", "timeout_s": 120}
+        thread.submit(flood, server.address, request, 60, **streams)
+        wait_for(lambda: server.metric("mcnoma_in_flight", lane="inline") > 900)
+        server.process.kill()
+
+
 def test_sigterm_ends_the_calls_in_grpcs_queue_with_codes_that_invite_a_retry(rng):
     request = encode.request(cell(rng, 16, 100))
     with Server() as server, server.channel() as channel:
