@@ -78,6 +78,17 @@ def test_two_blocks_share_a_subcarrier_but_not_under_oma(client):
     assert one.termination == Termination.FLOORS_UNMET and one.rate_shortfall.tolist() == [0, 1]
 
 
+@pytest.mark.parametrize("gain_db", [3, 7, 10, 13])
+@pytest.mark.parametrize("gain", [100, 130, 170, 300])
+def test_a_user_with_the_same_report_may_be_weak_under_a_block(gain, gain_db):
+    block = Retransmission(0, 10, [0], gain_db)
+    fields = {"mcs_table": "nr-256qam", "residual_interference": 0.001, "retransmissions": [block]}
+    problem = Problem([[gain], [gain]], noise_power_w=1, power_budget_w=1, **fields)
+    result = verified(problem, allocate(problem))
+    assert result.weighted_sum_rate == pytest.approx(enumerated_table_optimum(problem))
+    assert result.weighted_sum_rate > 0
+
+
 @pytest.mark.parametrize("layers", [1, 2])
 def test_against_enumeration(rng, layers):
     shares = []

@@ -155,7 +155,7 @@ def _weigh(
         present = holders.strong_worth + holders.weak_worth - price * schedule.power[i]
         if resent != cell.nobody:
             other = cell.rough_noise[i, resent]
-            in_between = other < own < other * cell.combining_gain[resent]
+            in_between = other < own < other * cell.combining_gain[resent] / ROUGHLY
             if schedule.layers == 1 or cell.resent[1, i] != cell.nobody or in_between:
                 continue
             power = _beside(cell, schedule, option, resent, i)

@@ -109,7 +109,7 @@ def _with_best_partner(
     """``best``, or user ``k`` with a partner if that beats it. ``limits``: a price, a power."""
     terms, k, (price, most_power) = schedule.terms, unsigned(k), limits
     own, own_value = cell.rough_noise[unsigned(i), k], terms[VALUE, k]
-    own_as_strong = own * max(cell.combining_gain[k], 1.0)
+    own_as_strong = own * max(cell.combining_gain[k] / ROUGHLY, 1.0)  # ties must pass
     for x in range(0, cell.nobody, USER_LANES):
         other = load16(cell.rough_noise, (i, x))
         below = (load16(terms, (WEAK, x)) * other + terms[STRONG, k] * own) / larger(
