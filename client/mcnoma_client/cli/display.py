@@ -10,7 +10,10 @@ from mcnoma import Result
 
 
 def _plain(text: object) -> str:
-    """Text with control characters, and those that the terminal lacks, spelt out."""
+    """Text with control characters, and those that the terminal lacks, spelt out.
+
+    A caller's label can then neither drive a terminal nor fail to print.
+    """
     shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
     encoding = sys.stdout.encoding or "utf-8"
     return shown.encode(encoding, "backslashreplace").decode(encoding)

@@ -8,7 +8,7 @@ from mcnoma.arrays import Floats
 from mcnoma.validate import HUGE, Rule, number, vector, whole_number
 
 _RATE = Rule("user_rate", 0, HUGE, "0 to 1e100 bit/s")
-_ACTIVE = Rule("active", 0, 1, "true or false")
+ACTIVE = Rule("active", 0, 1, "true or false")
 # No average counts as less than this share of the largest, so no weight is ever infinite.
 _LEAST_SHARE = 1e-6
 
@@ -52,7 +52,7 @@ class FairnessTracker:
         """
         shape = len(self._average), 0
         rate = vector(_RATE, user_rate, "user", shape)
-        counted = 1.0 if active is None else vector(_ACTIVE, active, "user", shape)
+        counted = 1.0 if active is None else vector(ACTIVE, active, "user", shape)
         self._slots += counted
         # A plain mean until the window has filled, so that the start at 0 leaves no bias.
         span = np.minimum(np.maximum(self._slots, 1.0), self._window_slots)

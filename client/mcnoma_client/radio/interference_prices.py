@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from mcnoma import Allocation, InvalidInputError, Problem, check, link
 from mcnoma.arrays import Floats
-from mcnoma.validate import HUGE, Rule, check_values, numbers, vector, whole_number
+from mcnoma.validate import HUGE, TINY, Rule, check_values, numbers, vector, whole_number
 from mcnoma_client.radio.fairness import FairnessTracker
 
 _GAIN = Rule(
@@ -17,8 +17,8 @@ _GAIN = Rule(
     "If this is RSRP in dBm, convert it, and divide by the reference signal's power.",
 )  # fmt: skip
 _WATTS = "watts, above 0", "If this is dBm, convert it."
-_NOISE = Rule("noise_power_w", 1 / HUGE, HUGE, *_WATTS, one_for_all=True)
-_EQUAL = Rule("equal_power_w", 1 / HUGE, HUGE, *_WATTS)
+_NOISE = Rule("noise_power_w", TINY, HUGE, *_WATTS, one_for_all=True)
+_EQUAL = Rule("equal_power_w", TINY, HUGE, *_WATTS)
 _POWER = Rule("power_w", 0, HUGE, "watts, at least 0", _WATTS[1])
 _PRICE = Rule("price_per_w", 0, HUGE, "prices of at least 0")
 
@@ -71,9 +71,9 @@ class InterferencePrices:
         equal_power_w: ArrayLike,
         backhaul_slots: int = 4,
     ) -> None:
-        users, cells = self._shape = _gains(mean_gain).shape
+        users, cells = self._shape = (gain := _gains(mean_gain)).shape
         self._cell = whole_number("cell", cell, 0, cells - 1)
-        self.mean_gain = _gains(mean_gain)
+        self.mean_gain = gain
         self._size = users, numbers(_EQUAL.field, equal_power_w).size
         self._equal_w = vector(_EQUAL, equal_power_w, "subcarrier", self._size)
         self._noise_w = vector(_NOISE, noise_power_w, "subcarrier", self._size)

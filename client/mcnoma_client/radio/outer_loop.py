@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from mcnoma import InvalidInputError
 from mcnoma.arrays import Floats
 from mcnoma.validate import Rule, number, vector, whole_number
+from mcnoma_client.radio.fairness import ACTIVE
 
 _FAILED, _SENT = Rule("failed", 0, 1, "true or false"), Rule("sent", 0, 1, "true or false")
-_ACTIVE = Rule("active", 0, 1, "true or false")
 _MOST_MARGIN_DB = 20.0
 _FIRST_MARGIN_DB = 0.5
 _PATIENCE_SLOTS, _RELIEF_DB_A_SLOT = 100, 0.1
@@ -71,7 +71,7 @@ class OuterLoop:
         has_block = vector(_SENT, sent, "user", shape) > 0
         waiting = ~has_block
         if active is not None:
-            waiting &= vector(_ACTIVE, active, "user", shape) > 0
+            waiting &= vector(ACTIVE, active, "user", shape) > 0
         least_db = self._worked_db if active is None else _FIRST_MARGIN_DB
 
         self._worked_db = np.where(has_block & ~has_failed, self._margin_db, self._worked_db)

@@ -13,6 +13,7 @@ import numpy as np
 from mcnoma.arrays import Bools, Complexes, Floats, Indices
 from mcnoma_service.solvers.core.clock import compiled_clock_s
 from mcnoma_service.solvers.core.jit import kernel, leaf
+from mcnoma_service.solvers.searches.beams.elimination import eliminate
 
 _BITS_A_NAT = 1 / math.log(2)
 _FAINTEST_SNR = 1e-9  # below it, a beam's norm would be lost in rounding
@@ -56,14 +57,7 @@ def _invert(gram: Complexes, owners: Indices, count: int, load: float, out: Comp
             out[r, c] = gram[owners[r], owners[c]]
         out[r, r] += load
     for k in range(count):
-        pivot, out[k, k] = 1 / out[k, k].real, 1.0
-        for c in range(count):
-            out[k, c] *= pivot
-        for r in range(count):
-            if r != k:
-                factor, out[r, k] = out[r, k], 0.0
-                for c in range(count):
-                    out[r, c] -= factor * out[k, c]
+        eliminate(out, k, count)
 
 
 @leaf

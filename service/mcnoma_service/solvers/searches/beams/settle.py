@@ -11,6 +11,7 @@ import numpy as np
 from mcnoma.arrays import Floats, Indices, Ints
 from mcnoma_service.solvers.core.clock import compiled_clock_s
 from mcnoma_service.solvers.core.jit import kernel, leaf
+from mcnoma_service.solvers.searches.beams.elimination import eliminate
 from mcnoma_service.solvers.searches.beams.reduction import strength_on
 
 
@@ -61,14 +62,7 @@ def _inverted(system: Floats, count: int) -> bool:
     for k in range(count):
         if not system[k, k] > 1e-6:  # nearer to 0, rounding would show in the powers
             return False
-        pivot, system[k, k] = 1 / system[k, k], 1.0
-        for c in range(count):
-            system[k, c] *= pivot
-        for r in range(count):
-            if r != k:
-                factor, system[r, k] = system[r, k], 0.0
-                for c in range(count):
-                    system[r, c] -= factor * system[k, c]
+        eliminate(system, k, count)
     return True
 
 
