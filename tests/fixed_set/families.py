@@ -1,0 +1,133 @@
+"""The families of slots. Each draws its slots from a seed alone, without calling a solver.
+
+The exception is a family's ``floors``, which are cut from a solver's answer. They are drawn once,
+and then stored beside the best known values.
+"""
+
+import zlib
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mcnoma_service import allocate
+from tests.support import slots
+from tests.support.antennas import fair_slot
+from tests.support.greedy import greedy_rates, with_mild_floors
+
+SLOTS_EACH = 10
+LINK = {"residual_interference": 0.001, "evm": 0.03}
+
+
+class Family(NamedTuple):
+    draw: Callable  # (rng, turn) -> Problem
+    floors: Callable | None = None  # (rng, problem, turn) -> min_rate
+
+
+def tiny(rng, most_users=4, most_subcarriers=4):
+    shape = rng.integers(2, most_users + 1), rng.integers(1, most_subcarriers + 1)
+    return slots.urban(rng, *shape, (0, 35), selective=rng.random() < 0.6)
+
+
+def carrier(rng, turn):
+    """16 x 18. One in five is flat, and one in five has its users at 20 to 50 dB."""
+    return slots.urban(rng, 16, 18, (20, 50) if turn % 5 == 4 else (-3, 30), turn % 5 != 3)
+
+
+def wide(rng, turn):
+    """64 x 273 or 16 x 100, with a report for each subcarrier, each subband or the whole band."""
+    shape = (64, 273) if turn % 2 else (16, 100)
+    return slots.with_fair_weights(slots.in_subbands(rng, *shape, (1, 16, 273)[turn % 3]))
+
+
+def buffered(rng, problem, load=2.0):
+    """Buffers that add up to about ``load`` times what a greedy scheduler carries."""
+    mean = load * greedy_rates(problem).sum() / problem.num_users
+    return problem.replace(max_rate=rng.exponential(mean, problem.num_users))
+
+
+def with_table(problem):
+    return problem.replace(mcs_table="nr-256qam", **LINK)
+
+
+def with_small_floors(rng, problem):
+    users = problem.num_users
+    return problem.replace(min_rate=10 ** rng.uniform(-3, 0.3, users) * (rng.random(users) < 0.6))
+
+
+def at_equal_power(problem):
+    return problem.replace(subcarrier_power_cap_w=problem.power_budget_w / problem.num_subcarriers)
+
+
+def rivals_floors(rng, problem, turn):
+    """80 or 95% of what the same slot delivers under other weights, so they can be met."""
+    weights = problem.weights * 10 ** rng.uniform(-0.5, 0.5, problem.num_users)
+    return allocate(problem.replace(weights=weights)).user_rate * (0.8, 0.95)[turn % 2]
+
+
+def some_rivals_floors(rng, problem, turn):
+    """Half of such floors, at 30 to 80%."""
+    share = rng.uniform(0.3, 0.8) * (rng.random(problem.num_users) < 0.5)
+    return rivals_floors(rng, problem, 1) * share
+
+
+def resending(rng, turn):
+    grants = {"max_scheduled_users": 8} if turn % 2 else {}
+    return slots.with_retransmissions(rng, slots.nr_slot(rng, 16, 18, **grants), 3)
+
+
+def beamed(rng, turn, **fields):
+    users, subcarriers, antennas = ((16, 18, 8), (8, 6, 2), (12, 10, 4))[turn % 3]
+    return fair_slot(rng, users, subcarriers, antennas, turn % 2, **LINK | fields)
+
+
+def _real(rng, problem):
+    return slots.on_real_link(rng, problem)
+
+
+FAMILIES = {
+    "ideal": Family(lambda rng, n: slots.cell(rng, *((6, 64), (64, 273))[n % 2], 1 + n % 3)),
+    "ideal, masked": Family(lambda rng, n: slots.masked(rng, 12, 40, 1 + n % 3)),
+    "ideal, flat": Family(lambda rng, n: slots.flat(rng, 10, 18, (1, 2, 8)[n % 3], n % 2 * 0.03)),
+    "ideal, tiny": Family(lambda rng, n: tiny(rng).replace(max_users_per_subcarrier=1 + n % 2)),
+    "ideal, buffers": Family(lambda rng, n: buffered(rng, carrier(rng, n))),
+    "ideal, buffers, wide": Family(lambda rng, n: buffered(rng, wide(rng, n))),
+    "ideal, buffers, tiny": Family(lambda rng, n: buffered(rng, tiny(rng, 5, 6), 1.5)),
+    "ideal, mild floors, wide": Family(lambda rng, n: with_mild_floors(rng, wide(rng, n))),
+    "ideal, tight floors": Family(carrier, rivals_floors),
+    "ideal, tight floors, tiny": Family(lambda rng, n: slots.with_tight_floors(rng, tiny(rng, 6))),
+    "Shannon": Family(lambda rng, n: _real(rng, carrier(rng, n))),
+    "Shannon, wide": Family(lambda rng, n: _real(rng, wide(rng, n))),
+    "Shannon, tiny": Family(lambda rng, n: _real(rng, tiny(rng))),
+    "Shannon, buffers": Family(lambda rng, n: buffered(rng, _real(rng, carrier(rng, n)))),
+    "Shannon, buffers, wide": Family(lambda rng, n: buffered(rng, _real(rng, wide(rng, n)))),
+    "Shannon, small floors, tiny": Family(
+        lambda rng, n: with_small_floors(rng, _real(rng, tiny(rng)))
+    ),
+    "Shannon, tight floors": Family(lambda rng, n: _real(rng, carrier(rng, n)), rivals_floors),
+    "table": Family(lambda rng, n: slots.on_real_link(rng, carrier(rng, n), "nr-256qam")),
+    "table, wide": Family(lambda rng, n: with_table(wide(rng, n))),
+    "table, tiny": Family(lambda rng, n: slots.tiny_table(rng).replace(min_rate=None)),
+    "table, buffers": Family(lambda rng, n: buffered(rng, with_table(carrier(rng, n)))),
+    "table, grants": Family(
+        lambda rng, n: buffered(
+            rng, slots.nr_slot(rng, 32, 18, max_scheduled_users=8), (2, 1e3)[n % 2]
+        )
+    ),
+    "table, equal power": Family(lambda rng, n: at_equal_power(slots.nr_slot(rng, 1 + 2 * n, 18))),
+    "table, small floors, tiny": Family(
+        lambda rng, n: with_small_floors(rng, with_table(tiny(rng)))
+    ),
+    "table, tight floors": Family(lambda rng, n: slots.nr_slot(rng, 16, 18), rivals_floors),
+    "table, retransmissions": Family(resending),
+    "table, retransmissions, floors": Family(resending, some_rivals_floors),
+    "antennas": Family(beamed),
+    "antennas, table": Family(lambda rng, n: beamed(rng, n, mcs_table="nr-256qam")),
+    "antennas, buffers": Family(
+        lambda rng, n: buffered(rng, beamed(rng, n, mcs_table="nr-256qam" if n < 5 else None))
+    ),
+}
+
+
+def generator(family, turn, seed=0):
+    return np.random.default_rng([seed, zlib.crc32(family.encode()), turn])
