@@ -72,8 +72,15 @@ def some_rivals_floors(rng, problem, turn):
 
 
 def resending(rng, turn):
-    grants = {"max_scheduled_users": 8} if turn % 2 else {}
-    return slots.with_retransmissions(rng, slots.nr_slot(rng, 16, 18, **grants), 3)
+    """Three blocks that would take less than a third of the budget if none were paired."""
+    slot = slots.nr_slot(rng, 16, 18, max_scheduled_users=(None, 8)[turn % 2])
+    while True:
+        problem, power_w = slots.with_retransmissions(rng, slot, 3), 0.0
+        for block in problem.retransmissions:
+            needed_db = slot.mcs_table.required_sinr_db[block.mcs] - block.combining_gain_db
+            power_w += (10 ** (needed_db / 10) / slot.gain[block.user, block.subcarriers]).sum()
+        if power_w < slot.power_budget_w / 3:
+            return problem
 
 
 def beamed(rng, turn, **fields):
