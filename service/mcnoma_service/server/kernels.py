@@ -34,7 +34,7 @@ def load_all() -> None:
     names = os.environ.get(KINDS_VARIABLE)
     kinds = [kind for kind in _SLOWEST_FIRST if not names or kind.name in names.split(",")]
     if missing := [kind for kind in kinds if not _load_if_cached(kind)]:
-        cache = solve_unnamed.stats.cache_path  # type: ignore[attr-defined]
+        cache = solve_unnamed.compiled.stats.cache_path  # type: ignore[attr-defined]
         logs.info("compiling", cache=cache, note="this takes a minute or two, once")
         if cache is not None:
             with _alone_in(cache), ThreadPoolExecutor(_COMPILERS) as children:

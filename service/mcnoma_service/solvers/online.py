@@ -6,7 +6,7 @@ from mcnoma import Problem
 from mcnoma.kinds import Kind, kind_of
 from mcnoma_service.solvers.baseline import with_lagrangian_bound
 from mcnoma_service.solvers.core.slot import posed
-from mcnoma_service.solvers.core.stop import TIME_LIMIT, Stop
+from mcnoma_service.solvers.core.stop import TIME_LIMIT, Stop, gap_closed, limit_hit
 from mcnoma_service.solvers.searches.ideal.search import solve_ideal
 from mcnoma_service.solvers.searches.limits.search import search_limited
 from mcnoma_service.solvers.searches.shannon.solve import search_shannon
@@ -71,7 +71,9 @@ def _no_worse_than_unpaired(problem: Problem, found: Outcome, stop: Stop) -> Out
     """Pairing may not pay at all. Unless a bound shows that it does, search without it too."""
     paired = found.solution
     value, bound = paired.weighted_sum_rate, paired.upper_bound
-    settled = not found.shortfall and (value >= found.unpaired_bound or stop.closed(value, bound))
+    settled = not found.shortfall and (
+        value >= found.unpaired_bound or gap_closed(stop, value, bound)
+    )
     if settled or paired.floors_impossible:
         return found
     if limit := _out_of_time(found, stop):
@@ -91,4 +93,4 @@ def _no_worse_than_unpaired(problem: Problem, found: Outcome, stop: Stop) -> Out
 
 def _out_of_time(found: Outcome, stop: Stop) -> int:
     """``TIME_LIMIT`` if there is no time for a second search, and otherwise ``NO_LIMIT``."""
-    return TIME_LIMIT if found.solution.limit == TIME_LIMIT else stop.inner().limit(0)
+    return TIME_LIMIT if found.solution.limit == TIME_LIMIT else limit_hit(stop.inner(), 0)

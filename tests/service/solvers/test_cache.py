@@ -5,7 +5,7 @@ import tempfile
 
 from mcnoma_service.solvers.core import cache
 from mcnoma_service.solvers.core.intrinsics import capacity
-from mcnoma_service.solvers.core.jit import entry
+from mcnoma_service.solvers.core.jit import kernel
 
 ENGINES = {
     "ideal": "searches.ideal.search",
@@ -43,9 +43,9 @@ def test_a_warm_cache_is_used_though_no_folder_is_writable(monkeypatch):
     def refuse(*_, **__):
         raise PermissionError
 
-    entry(capacity)(1.0, 1.0)
+    kernel(capacity)(1.0, 1.0)
     monkeypatch.setattr(tempfile, "TemporaryFile", refuse)  # numba's test; root may write anywhere
-    again = entry(capacity)
+    again = kernel(capacity).compiled
     again(1.0, 1.0)
     assert (
         again.stats.cache_path is None and again.stats.cache_hits and not again.stats.cache_misses

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from mcnoma import Limit, Options, Problem, Termination
 from mcnoma_service import allocate
 from mcnoma_service.solvers.core.intrinsics import capacity
-from mcnoma_service.solvers.core.jit import entry
+from mcnoma_service.solvers.core.jit import kernel
 from mcnoma_service.solvers.searches.ideal.search import solve_unnamed
 from tests.support.oracles import cases, enumerated_optimum, problem_of, verified
 from tests.support.slots import cell, flat, masked, small, with_duality_gap
@@ -180,11 +180,11 @@ def test_no_kind_of_array_compiles_anew(client, rng):
         for noise_w in 1, np.ones(len(values), int), np.ones(values.shape[::-1]).T:
             for method in "sca", "oma", "random_pairing", "monotonic":
                 allocate(Problem(values, noise_power_w=noise_w, power_budget_w=1), Options(method))
-    assert len(solve_unnamed.signatures) == 1
+    assert len(solve_unnamed.compiled.signatures) == 1
 
 
 def test_the_vectorised_logarithm_is_as_good_as_the_bound_assumes(rng):
-    compiled = entry(capacity)
+    compiled = kernel(capacity)
     for signal, noise in 10 ** rng.uniform(-20, 20, (5000, 2)):
         assert compiled(signal, noise) == pytest.approx(
             math.log1p(signal / noise), rel=2e-15, abs=0

@@ -13,7 +13,8 @@ from typing import Any, TypeVar
 
 from llvmlite import binding, ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic
+
+from mcnoma_service.solvers.core.jit import primitive
 
 T = TypeVar("T")
 
@@ -51,12 +52,6 @@ class Abandonable:
         self._ahead_s.value = _PAST_ANY_DEADLINE_S
 
 
-def clock_s() -> float:
-    """``time.perf_counter()``, unless this thread's work has been abandoned."""
-    ahead_s = _pointed_at(_KEY)
-    return time.perf_counter() + (ahead_s[0] if ahead_s else 0.0)
-
-
 def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     signature = ir.FunctionType(result, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
@@ -80,4 +75,8 @@ def _generate(context: Any, builder: Any, *_: Any) -> Any:
     return builder.fadd(now_s, builder.load_atomic(ahead_s, "monotonic", 8))
 
 
-compiled_clock_s: Callable[[], float] = intrinsic(lambda typing: (types.float64(), _generate))
+@primitive(lambda: types.float64, _generate)
+def clock_s() -> float:
+    """``time.perf_counter()``, unless this thread's work has been abandoned."""
+    ahead_s = _pointed_at(_KEY)
+    return time.perf_counter() + (ahead_s[0] if ahead_s else 0.0)

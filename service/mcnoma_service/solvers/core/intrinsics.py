@@ -1,30 +1,53 @@
-"""What numba lacks: a logarithm that vectorises, and indices of a chosen width."""
+"""What numba lacks: a logarithm that vectorises, and integers of a chosen width."""
 
 import math
-from collections.abc import Callable
+import struct
 from typing import Any
 
 import numpy as np
 from numba.core import types
-from numba.extending import intrinsic
 
-from mcnoma_service.solvers.core.jit import formula
+from mcnoma_service.solvers.core.jit import formula, primitive
 
-# Indices in tables are 32-bit, but one variable cannot hold both widths. An unsigned index spares
-# numba its test for a negative one.
-int64: Callable[[Any], int] = np.int64  # type: ignore[assignment]
-unsigned: Callable[[Any], int] = np.uint32  # type: ignore[assignment]
+_FLOAT, _BITS = struct.Struct("d"), struct.Struct("q")
 
 
-def _reinterpret(source: Any, target: Any) -> Any:
-    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], context.get_value_type(target))
-
-    return intrinsic(lambda typing, value: (target(source), generate))
+def _convert(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return context.cast(builder, values[0], signature.args[0], signature.return_type)
 
 
-_to_bits = _reinterpret(types.float64, types.int64)
-_from_bits = _reinterpret(types.int64, types.float64)
+def _reinterpret(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.bitcast(values[0], context.get_value_type(signature.return_type))
+
+
+@primitive(lambda _: types.int64, _convert)
+def int64(index: Any) -> int:
+    """Indices in tables are 32-bit, but one compiled variable cannot hold both widths."""
+    return int(index)
+
+
+@primitive(lambda _: types.uint32, _convert)
+def unsigned(index: Any) -> int:
+    """An index that is not negative, which spares compiled code the test for that."""
+    assert index >= 0
+    return int(index)
+
+
+@primitive(lambda _: types.int64, _convert)
+def wrapped(number: int) -> int:
+    """What is left of a product in 64 bits."""
+    return (number + 2**63) % 2**64 - 2**63
+
+
+@primitive(lambda kind: types.int64 if kind == types.float64 else None, _reinterpret)
+def _to_bits(number: float) -> int:
+    return int(_BITS.unpack(_FLOAT.pack(number))[0])
+
+
+@primitive(lambda kind: types.float64 if kind == types.int64 else None, _reinterpret)
+def _from_bits(bits: int) -> float:
+    return np.float64(_FLOAT.unpack(_BITS.pack(wrapped(bits)))[0])
+
 
 _TWO_TO_52_BITS = 0x4330000000000000
 _LN_2 = math.log(2)
@@ -47,4 +70,4 @@ def capacity(signal: float, noise: float) -> float:
     q4 = q2 * q2
     low = (2 / 3 + q * (2 / 5)) + q2 * (2 / 7 + q * (2 / 9))
     high = (2 / 11 + q * (2 / 13)) + q2 * (2 / 15 + q * (2 / 17)) + q4 * (2 / 19)
-    return exponent * _LN_2 + s * (2.0 + q * (low + q4 * high))  # type: ignore[no-any-return]
+    return exponent * _LN_2 + s * (2.0 + q * (low + q4 * high))

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from mcnoma.result import Limit
-from mcnoma_service.solvers.core.clock import clock_s, compiled_clock_s
+from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.jit import leaf
 
 NO_LIMIT, TIME_LIMIT, ITERATION_LIMIT = map(int, (Limit.UNSPECIFIED, Limit.TIME, Limit.ITERATIONS))
@@ -17,16 +17,6 @@ class Stop(NamedTuple):
     tolerance: float
     deadline_s: float
     max_iterations: int
-
-    def limit(self, iterations: int) -> int:
-        """``limit_hit``, for searches driven from Python."""
-        if iterations >= self.max_iterations:
-            return ITERATION_LIMIT
-        return TIME_LIMIT if clock_s() >= self.deadline_s else NO_LIMIT
-
-    def closed(self, value: float, bound: float) -> bool:
-        """``gap_closed``, for searches driven from Python."""
-        return _gap_closed(self, value, bound)
 
     def inner(self) -> "Stop":
         """The rule for a search inside this one, whose iterations are not counted."""
@@ -42,15 +32,13 @@ class Verdict(NamedTuple):
 def limit_hit(stop: Stop, iterations: int) -> int:
     if iterations >= stop.max_iterations:
         return ITERATION_LIMIT
-    return TIME_LIMIT if compiled_clock_s() >= stop.deadline_s else NO_LIMIT
+    return TIME_LIMIT if clock_s() >= stop.deadline_s else NO_LIMIT
 
 
-def _gap_closed(stop: Stop, value: float, bound: float) -> bool:
+@leaf
+def gap_closed(stop: Stop, value: float, bound: float) -> bool:
     """Whether the published gap will be within the tolerance, or as small as rounding allows."""
     return value >= bound * (1 - max(stop.tolerance - 3 * ROUNDING_MARGIN, ROUNDING_MARGIN))
-
-
-gap_closed = leaf(_gap_closed)
 
 
 @leaf

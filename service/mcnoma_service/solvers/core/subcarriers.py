@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Ints
+from mcnoma_service.solvers.core.intrinsics import int64, wrapped
 from mcnoma_service.solvers.core.jit import formula, routine
 from mcnoma_service.solvers.core.slot import NO_CAP, Slot, with_subcarriers
 
@@ -23,8 +24,8 @@ def scattered(turn: int, count: int) -> int:
 @formula
 def draw(turn: int, index: int) -> int:
     """A well-mixed number below 2^30 that depends only on its arguments, so answers repeat."""
-    mixed = (turn * 16 + index + 1) * 0x2545F4914F6CDD1D
-    return ((mixed ^ (mixed >> 29)) * 0x2545F4914F6CDD1D >> 33) & 0x3FFFFFFF
+    mixed = wrapped((int64(turn) * 16 + index + 1) * 0x2545F4914F6CDD1D)
+    return (wrapped((mixed ^ (mixed >> 29)) * 0x2545F4914F6CDD1D) >> 33) & 0x3FFFFFFF
 
 
 @routine

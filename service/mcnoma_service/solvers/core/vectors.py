@@ -4,19 +4,24 @@ LLVM does not vectorise loops as short as a table's rows or a cell's users, but 
 vector value into whatever registers the CPU has. So code that uses these has no width of its own.
 
 ``load16`` and ``load32`` read neighbours along an array's last axis, which must be long enough:
-nothing checks. The lanes have the array's precision. ``+ - * /`` work lane by lane, and a number
-on either side stands for itself in every lane. ``< <= > >= ==`` give a mask, and masks take ``&``
-and ``|``. No lane may be NaN where the result matters.
+only plain Python checks. The lanes have the array's precision. ``+ - * /`` work lane by lane, and a
+number on either side stands for itself in every lane. ``< <= > >= ==`` give a mask, and masks take
+``&`` and ``|``. No lane may be NaN where the result matters.
+
+In plain Python, lanes are a NumPy array.
 """
 
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from mcnoma_service.solvers.core.jit import primitive
 
 Lanes = Any  # for annotations
 Mask = Any
@@ -51,23 +56,24 @@ def _spread(context: Any, builder: Any, kind: _Vector, given: Any, value: Any) -
     return builder.shuffle_vector(first, empty, ir.VectorType(_INDEX, kind.width)(None))
 
 
-def _define(function: Any, emit: Callable[[Any, Any, Any], Any], gives_mask: bool = False) -> Any:
-    """Teach numba a function of two values, lane by lane."""
-
-    def result(left: Any, right: Any) -> _Vector | None:
-        kind = _common(left, right)
-        return _Vector(types.boolean, kind.width) if kind and gives_mask else kind
-
+def _lane_by_lane(emit: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = _common(*signature.args)
         assert kind is not None
         given = zip(signature.args, values, strict=True)
         return emit(builder, *(_spread(context, builder, kind, *each) for each in given))
 
-    type_callable(function)(lambda _: result)
+    return generate
+
+
+def _define_operator(name: str, emit: Callable[[Any, Any, Any], Any], gives_mask: bool) -> None:
+    def result(left: Any, right: Any) -> _Vector | None:
+        kind = _common(left, right)
+        return _Vector(types.boolean, kind.width) if kind and gives_mask else kind
+
+    type_callable(getattr(operator, name))(lambda _: result)
     for kinds in (_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector):
-        lower_builtin(function, *kinds)(generate)
-    return function
+        lower_builtin(getattr(operator, name), *kinds)(_lane_by_lane(emit))
 
 
 def _arithmetic(name: str) -> Callable[[Any, Any, Any], Any]:
@@ -83,13 +89,32 @@ def _choice(sign: str) -> Callable[[Any, Any, Any], Any]:
 
 
 for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-    _define(getattr(operator, _name), _arithmetic(_instruction))
+    _define_operator(_name, _arithmetic(_instruction), gives_mask=False)
 for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
-    _define(getattr(operator, _name), _comparison(_sign), gives_mask=True)
-_define(operator.and_, lambda builder, x, y: builder.and_(x, y))
-_define(operator.or_, lambda builder, x, y: builder.or_(x, y))
-larger: Callable[[Lanes, Lanes], Lanes] = _define(lambda x, y: None, _choice(">"))
-smaller: Callable[[Lanes, Lanes], Lanes] = _define(lambda x, y: None, _choice("<"))
+    _define_operator(_name, _comparison(_sign), gives_mask=True)
+_define_operator("and_", lambda builder, x, y: builder.and_(x, y), gives_mask=True)
+_define_operator("or_", lambda builder, x, y: builder.or_(x, y), gives_mask=True)
+
+
+def _emit_where(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    given, kind = zip(signature.args[1:], values[1:], strict=True), signature.return_type
+    return builder.select(values[0], *(_spread(context, builder, kind, *each) for each in given))
+
+
+@primitive(lambda mask, then, otherwise: _common(then, otherwise), _emit_where)
+def where(mask: Mask, then: Lanes, otherwise: Lanes) -> Lanes:
+    precision = (then if isinstance(then, np.ndarray) else otherwise).dtype
+    return np.asarray(np.where(mask, then, otherwise), precision)
+
+
+@primitive(_common, _lane_by_lane(_choice(">")))
+def larger(x: Lanes, y: Lanes) -> Lanes:
+    return where(x > y, x, y)
+
+
+@primitive(_common, _lane_by_lane(_choice("<")))
+def smaller(x: Lanes, y: Lanes) -> Lanes:
+    return where(x < y, x, y)
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any, kind: _Vector) -> Any:
@@ -101,66 +126,71 @@ def _address(context: Any, builder: Any, signature: Any, values: Any, kind: _Vec
     return builder.bitcast(item, context.get_value_type(kind).as_pointer())
 
 
-def _loader(width: int) -> Any:
-    def load(_: Any, array: Any, index: Any) -> Any:
-        kind = _Vector(array.dtype, width)
-
-        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            return builder.load(_address(context, builder, signature, values, kind), align=4)
-
-        return kind(array, index), generate
-
-    return intrinsic(load)
+def _neighbours(array: Any, index: tuple[int, ...], width: int) -> Any:
+    view = array[index[:-1]][index[-1] : index[-1] + width]
+    assert min(index) >= 0 and len(view) == width, "the lanes are not all within the array"
+    return view
 
 
-def _store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _address(context, builder, signature, values, lanes), align=4)
-        return context.get_dummy_value()
-
-    return (types.none(array, index, lanes), generate) if lanes.item == array.dtype else None
+def _emit_load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    address = _address(context, builder, signature, values, signature.return_type)
+    return builder.load(address, align=4)
 
 
-def _where(_: Any, mask: Any, then: Any, otherwise: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        given = zip(signature.args[1:], values[1:], strict=True)
-        kind = signature.return_type
-        return builder.select(values[0], *(_spread(context, builder, kind, *e) for e in given))
-
-    kind = _common(then, otherwise)
-    return kind and (kind(mask, then, otherwise), generate)
+@primitive(lambda array, index: _Vector(array.dtype, 16), _emit_load)
+def load16(array: Any, index: tuple[int, ...]) -> Lanes:
+    return _neighbours(array, index, 16).copy()
 
 
-def _largest(_: Any, lanes: Any) -> Any:
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        (rest,), width = values, lanes.width
-        while width := width // 2:
-            picks = (ir.VectorType(_INDEX, width)([*range(at, at + width)]) for at in (0, width))
-            rest = _choice(">")(builder, *(builder.shuffle_vector(rest, rest, p) for p in picks))
-        top = builder.extract_element(rest, _INDEX(0))
-        return context.cast(builder, top, lanes.item, types.float64)
-
-    return types.float64(lanes), generate
+@primitive(lambda array, index: _Vector(array.dtype, 32), _emit_load)
+def load32(array: Any, index: tuple[int, ...]) -> Lanes:
+    return _neighbours(array, index, 32).copy()
 
 
-def _bits(_: Any, mask: Any) -> Any:
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return builder.zext(builder.bitcast(values[0], ir.IntType(mask.width)), ir.IntType(64))
-
-    return types.int64(mask), generate
-
-
-def _on_bits(emit: Callable[[Any, Any], Any]) -> Any:
-    signature = types.int64(types.int64)
-    return intrinsic(lambda _, bits: (signature, lambda _, builder, __, x: emit(builder, *x)))
+def _emit_store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    address = _address(context, builder, signature, values, signature.args[2])
+    builder.store(values[2], address, align=4)
+    return context.get_dummy_value()
 
 
-load16: Callable[[Any, tuple[int, ...]], Lanes] = _loader(16)
-load32: Callable[[Any, tuple[int, ...]], Lanes] = _loader(32)
-store: Callable[[Any, tuple[int, ...], Lanes], None] = intrinsic(_store)
-where: Callable[[Mask, Lanes, Lanes], Lanes] = intrinsic(_where)
-largest: Callable[[Lanes], float] = intrinsic(_largest)
-# A mask as an integer, with lane 0 lowest. Then the first lane that is set, and how many are.
-bits: Callable[[Mask], int] = intrinsic(_bits)
-first_bit: Callable[[int], int] = _on_bits(lambda builder, x: builder.cttz(x, ir.IntType(1)(0)))
-bit_count: Callable[[int], int] = _on_bits(lambda builder, x: builder.ctpop(x))
+@primitive(lambda array, _, lanes: types.none if lanes.item == array.dtype else None, _emit_store)
+def store(array: Any, index: tuple[int, ...], lanes: Lanes) -> None:
+    _neighbours(array, index, len(lanes))[:] = lanes
+
+
+def _emit_largest(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    (rest,), (kind,) = values, signature.args
+    width = kind.width
+    while width := width // 2:
+        picks = (ir.VectorType(_INDEX, width)([*range(at, at + width)]) for at in (0, width))
+        rest = _choice(">")(builder, *(builder.shuffle_vector(rest, rest, p) for p in picks))
+    top = builder.extract_element(rest, _INDEX(0))
+    return context.cast(builder, top, kind.item, types.float64)
+
+
+@primitive(lambda _: types.float64, _emit_largest)
+def largest(lanes: Lanes) -> float:
+    return np.float64(lanes.max())
+
+
+def _emit_bits(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    packed = builder.bitcast(values[0], ir.IntType(signature.args[0].width))
+    return builder.zext(packed, ir.IntType(64))
+
+
+@primitive(lambda _: types.int64, _emit_bits)
+def bits(mask: Mask) -> int:
+    """A mask as an integer, with lane 0 lowest."""
+    return int.from_bytes(np.packbits(mask, bitorder="little").tobytes(), "little")
+
+
+@primitive(lambda _: types.int64, lambda _, builder, __, x: builder.cttz(*x, ir.IntType(1)(0)))
+def first_bit(packed: int) -> int:
+    """The first lane that is set. There must be one."""
+    assert packed > 0
+    return (int(packed) & -int(packed)).bit_length() - 1
+
+
+@primitive(lambda _: types.int64, lambda _, builder, __, x: builder.ctpop(*x))
+def bit_count(packed: int) -> int:
+    return int(packed).bit_count()

@@ -1,6 +1,5 @@
 """The link in the kernels' units: from SINRs to the least powers, and from powers to SINRs."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -98,7 +97,7 @@ def best_split(strong: Receiver, weak: Receiver, residual: float, power: float) 
     fall = weak.weight * (1 - 2 * residual) - strong.weight
     lead = strong.weight * weak.noise - weak.weight * heard
     discriminant = fall * fall - 4 * square * lead
-    root = 2 * lead / (fall + math.sqrt(max(discriminant, 0.0)))
+    root = 2 * lead / (fall + np.sqrt(max(discriminant, 0.0)))
     inside = root if (fall > 0) & (discriminant >= 0) else power
     return min(inside, power) if lead > 0 else 0.0
 

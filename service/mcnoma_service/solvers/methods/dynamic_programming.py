@@ -11,7 +11,7 @@ from mcnoma.arrays import Floats
 from mcnoma_service.solvers.baseline import with_lagrangian_bound
 from mcnoma_service.solvers.core.jit import kernel
 from mcnoma_service.solvers.core.slot import posed
-from mcnoma_service.solvers.core.stop import NO_LIMIT, TIME_LIMIT, Stop
+from mcnoma_service.solvers.core.stop import NO_LIMIT, TIME_LIMIT, Stop, limit_hit
 from mcnoma_service.solvers.entries import (
     build_chains,
     divide,
@@ -36,14 +36,14 @@ def solve(problem: Problem, options: Options, stop: Stop) -> Solution:
     for step in range(1, steps + 1):
         power = np.minimum(slot.cap, step / steps)
         value[:, step] = price(slot, chains, FREE, power, power).profit
-        if step >= _STEPS_PER_SUBCARRIER and stop.limit(0):
+        if step >= _STEPS_PER_SUBCARRIER and limit_hit(stop, 0):
             limit = TIME_LIMIT
             break
 
     best = [np.zeros(steps + 1)]  # best[i][j]: the first i subcarriers with j steps between them
     for i in range(subcarriers):
         best.append(_extend(best[i], value[i]))
-        if i + 1 < subcarriers and (limit := limit or stop.limit(i + 1)):
+        if i + 1 < subcarriers and (limit := limit or limit_hit(stop, i + 1)):
             break
 
     power, left = np.zeros(subcarriers), steps

@@ -22,7 +22,7 @@ from mcnoma.arrays import Floats, Indices, Ints
 from mcnoma_service.solvers.baseline import with_lagrangian_bound
 from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.slot import Slot, posed
-from mcnoma_service.solvers.core.stop import NO_LIMIT, TIME_LIMIT, Stop
+from mcnoma_service.solvers.core.stop import NO_LIMIT, TIME_LIMIT, Stop, limit_hit
 from mcnoma_service.solvers.entries import normalise, publish
 from mcnoma_service.solvers.solution import Solution
 
@@ -71,7 +71,7 @@ def solve(problem: Problem, options: Options, stop: Stop) -> Solution:
     cap, pairs = slot.cap * len(slot.cap), _candidates(slot)
     point, steps, limit = _uniform(pairs, cap), 0, NO_LIMIT
     choosing, last_step, value = True, _MOST_PAIRING_STEPS + _MOST_POWER_STEPS, 0.0
-    while steps < last_step and not (limit := stop.limit(steps)):
+    while steps < last_step and not (limit := limit_hit(stop, steps)):
         penalty = _PENALTIES[min(steps, len(_PENALTIES) - 1)] * value / len(cap) * choosing
         reached = _convex_step(pairs, cap, point, penalty, stop.deadline_s)
         if reached is None:

@@ -6,7 +6,6 @@ as N x layers with the strong user first. docs/methods.md lists the repairs made
 
 import heapq
 import itertools
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -109,7 +108,7 @@ def _project(strength: Floats, cap: Floats, z: Floats) -> Projection:
         if not _least_powers(strength, cap, z, scale, extra, low, trial):
             break  # the optimum for this λ is 0: it is the projection
         while high > low * 1.001:
-            middle = math.sqrt(low * high)
+            middle = np.sqrt(low * high)
             fits = _least_powers(strength, cap, z, scale, extra, middle, trial)
             low, high = (middle, high) if fits else (low, middle)
         _least_powers(strength, cap, z, scale, extra, low, share)
@@ -126,7 +125,7 @@ def _project(strength: Floats, cap: Floats, z: Floats) -> Projection:
 def _objective(weight: Floats, z: Floats) -> float:
     value = 0.0
     for d in range(len(z)):
-        value += weight[d] * math.log(z[d])
+        value += weight[d] * np.log(z[d])
     return value
 
 
@@ -140,13 +139,13 @@ def _reduce(places: Places, assignment: int, box: Floats, bar: float, work: Floa
         if room <= 0 or low[d] > z[d]:
             return False
         if weight[d] > 0:
-            low[d] = max(low[d], z[d] * math.exp(-room / weight[d]))
+            low[d] = max(low[d], z[d] * np.exp(-room / weight[d]))
     if not _least_powers(strength, places.cap, low, _SURELY, z, 0.0, work):
         return False
     for d in range(len(z)):  # how far this place can rise with the others at their lowest
         reached = lowest = low[d]
         for _ in range(_BISECTIONS):
-            low[d] = math.sqrt(reached) * math.sqrt(z[d])
+            low[d] = np.sqrt(reached) * np.sqrt(z[d])
             fits = _least_powers(strength, places.cap, low, _SURELY, z, 0.0, work)
             reached, z[d] = (low[d], z[d]) if fits else (reached, low[d])
         low[d] = lowest
@@ -190,7 +189,7 @@ def _approximate(places: Places, stop: Stop) -> Approximation:
         scale, share, sinr = _project(places.strength[assignment], places.cap, box[1])
         projections, limit, value = projections + 1, NO_LIMIT, 0.0
         for d in range(len(sinr)):
-            value += weight[d] * math.log1p(sinr[d])
+            value += weight[d] * np.log1p(sinr[d])
         if value > best:
             best, best_assignment, best_share = value, assignment, share
         if scale >= 1 or len(free) < len(sinr):  # it is within reach, or there is no room

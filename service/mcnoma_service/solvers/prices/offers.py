@@ -8,7 +8,6 @@ as exp(profit / temperature).
 A price vector has one value a user, and then the price of power.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -105,9 +104,9 @@ def mix(offers: Offers, price: Floats, temperature: float) -> float:
             best = max(best, share[i, c])
         for c in range(offers.held[i]):
             below = (best - share[i, c]) / warmth
-            share[i, c] = 0.0 if below > _OUT_OF_THE_MIX else math.exp(-below) if below > 0 else 1.0
+            share[i, c] = 0.0 if below > _OUT_OF_THE_MIX else np.exp(-below) if below > 0 else 1.0
             weight += share[i, c]
-        value += best + warmth * math.log(weight) if weight > 1 else best
+        value += best + warmth * np.log(weight) if weight > 1 else best
         for c in range(offers.held[i]):
             if share[i, c] > 0:
                 share[i, c] /= weight

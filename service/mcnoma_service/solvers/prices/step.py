@@ -1,6 +1,5 @@
 """The next prices to try: Newton's method on the mix of the offers, near the best prices so far."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -86,7 +85,7 @@ def _slope(offers: Offers, demand: Demand, trust: Trust, price: Floats, spring: 
                 spring[k] = (
                     price[k] * scale / (trust.state[RADIUS] * (_POWER_RADIUS if is_power else 1))
                 )
-            used += spring[k] * math.log(price[k] / trust.centre[k]) / price[k]
+            used += spring[k] * np.log(price[k] / trust.centre[k]) / price[k]
             target[k], low[k], high[k] = _aim(demand, trust, k, price[k], used)
             gradient[k] = price[k] * (used - target[k])
             if price[k] > low[k] if gradient[k] > 0 else gradient[k] < 0 and price[k] < high[k]:
@@ -139,7 +138,7 @@ def _go(price: Floats, step: Floats, length: float, slope: _Slope, tried: Floats
     for k in range(len(price)):
         if slope.node[k] < slope.nodes:
             move = length * step[slope.node[k]]
-            moved = price[k] * math.exp(min(max(move, -5.0), 5.0) if move == move else 0.0)
+            moved = price[k] * np.exp(min(max(move, -5.0), 5.0) if move == move else 0.0)
             tried[k] = min(max(moved, slope.low[k], _TINY), slope.high[k])
             fall += max(slope.target[k], 0.0) * (tried[k] - price[k])
     return fall
@@ -150,7 +149,7 @@ def _stretch(trust: Trust, spring: Floats, price: Floats) -> float:
     energy = 0.0
     for k in range(len(price)):
         if spring[k] > 0 and price[k] != trust.centre[k]:
-            energy += spring[k] * math.log(price[k] / trust.centre[k]) ** 2 / 2
+            energy += spring[k] * np.log(price[k] / trust.centre[k]) ** 2 / 2
     return energy
 
 

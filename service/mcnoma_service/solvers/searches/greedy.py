@@ -1,7 +1,5 @@
 """The plain scheduler that no uncut answer with Shannon rates is below."""
 
-import math
-
 import numpy as np
 
 from mcnoma.arrays import Floats, Ints
@@ -35,7 +33,7 @@ def greedy(
             )
         if most > 0:
             k = user[i]
-            sinr = math.expm1(rate[k] / bandwidth)
+            sinr = np.expm1(rate[k] / bandwidth)
             needed = sinr / max((1 - distortion * sinr) * slot.strength[k, i], 1e-300)
             is_last = user_rate[k] + rate[k] >= ceiling[k] * (1 - 2e-12)
             share[i], user_rate[k] = (

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Floats, Ints
-from mcnoma_service.solvers.core.clock import compiled_clock_s
+from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.intrinsics import capacity
 from mcnoma_service.solvers.core.jit import leaf, routine
 from mcnoma_service.solvers.core.slot import Slot
@@ -78,7 +78,7 @@ def build_chains(slot: Slot, deadline_s: float) -> Chains:
     for m in range(extensions):
         for a in range(ranks - 1):  # in place: the ranks after a still hold their shorter chains
             _split(chains, a, partner[m, a], slot.cap, step, work)
-            if (ranks - a) * subcarriers > 500 and compiled_clock_s() >= deadline_s:
+            if (ranks - a) * subcarriers > 500 and clock_s() >= deadline_s:
                 return Chains(front, bonus, start, partner, False)
     return chains
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Floats, Ints
+from mcnoma_service.solvers.core.intrinsics import unsigned
 from mcnoma_service.solvers.core.jit import leaf, routine
 from mcnoma_service.solvers.core.slot import NEGLIGIBLE, NO_CAP, Slot, all_caps_reach, descending
 
@@ -32,7 +33,7 @@ def _pareto(slot: Slot) -> _Members:
     for k in descending(slot.weight):
         weight, strength = slot.weight[k], slot.strength[k]
         for i in range(subcarriers):
-            worth, place = weight * strength[i], np.uint32(size[i])
+            worth, place = weight * strength[i], unsigned(size[i])
             user[place, i] = k  # overwritten by the next user unless it joins, which saves a branch
             size[i] = place + (worth > record[i])
             record[i] = max(worth, record[i])
@@ -49,7 +50,7 @@ def _thin(slot: Slot, user: Ints, size: Ints, hull: bool, weight: Floats, noise:
     for i in range(len(size)):
         kept = 0
         for a in range(size[i]):
-            k = np.uint32(user[a, i])
+            k = unsigned(user[a, i])
             w, n = slot.weight[k], 1 / slot.strength[k, i]
             kept -= kept > 0 and weight[kept - 1] == w
             while hull and kept >= 2:
@@ -77,7 +78,7 @@ def find_front(slot: Slot) -> Front:
         weight, worth, noise = front.weight[a], front.worth[a], front.noise[a]
         for i in range(len(size)):
             real = a < size[i]
-            k = np.uint32(user[a, i] * real)
+            k = unsigned(user[a, i] * real)
             user[a, i] = k if real else -1
             weight[i] = slot.weight[k] * real
             noise[i] = slot.strength[k, i] * real + (not real)

@@ -55,7 +55,7 @@ def _find_level(pairing: Pairing, cap: Floats, level: float, power: Floats) -> f
         if level >= FREE and high == FREE and spare > 0:
             level = FREE  # the caps may add up to less than the budget
         elif not low < level < high:
-            level = math.sqrt(low) * math.sqrt(high)
+            level = np.sqrt(low) * np.sqrt(high)
 
     # Far below the noise, neighbouring floats are different allocations: mix the two.
     more = np.empty(len(cap))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Floats, Ints
-from mcnoma_service.solvers.core.clock import compiled_clock_s
+from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.intrinsics import capacity
 from mcnoma_service.solvers.core.jit import formula, leaf, routine
 from mcnoma_service.solvers.core.slot import NEGLIGIBLE, Slot
@@ -69,7 +69,7 @@ def _sample(slot: Slot, link: Impairments, curves: Curves, row: int, deadline_s:
             lanes.power[lane] = curves.power[row + lane, i]
         if not known:
             if not late and (i % 8 == 0 or who.size[i] > 16):
-                late = slot.layers > 1 and compiled_clock_s() >= deadline_s
+                late = slot.layers > 1 and clock_s() >= deadline_s
             evaluate(slot, link, who, i, slot.layers > 1 and not late, lanes)
             if late and who.size[i] > 1:
                 for lane in range(LANES):
@@ -97,13 +97,13 @@ def first_curves(slot: Slot, link: Impairments, box: Box, stages: int, deadline_
         low, high = box.low[i], box.high[i]
         power, curves.power[0, i], curves.width[0, i] = high, low, 0.0
         if low > 0:
-            width = first = math.log(high / low) / (LANES - 1)
+            width = first = np.log(high / low) / (LANES - 1)
         else:
-            first, width = math.log(max(high * shape[1] / _MOST_USUAL, 2.0)), math.log(2)
+            first, width = np.log(max(high * shape[1] / _MOST_USUAL, 2.0)), math.log(2)
         for row in range(LANES - 1, 0, -1):
             curves.power[row, i] = max(power, low)
             curves.width[row, i] = width if row < LANES - 1 else first
-            power *= math.exp(-curves.width[row, i])
+            power *= np.exp(-curves.width[row, i])
     _sample(slot, link, curves, 0, deadline_s)
     for row in range(LANES):
         left = max(row - 1, 0)
@@ -157,7 +157,7 @@ def refine(slot: Slot, link: Impairments, curves: Curves, rows: int, deadline_s:
             parent = parents[half, i] = _most_hopeful(curves, rows, i, parents[0, i] if half else 0)
             left, power = curves.left_power[parent, i], curves.power[parent, i]
             width = curves.width[parent, i] / (_PARTS + 1) if left > 0 else _FROM_ZERO
-            ratio, curves.width[parent, i] = math.exp(-width), width
+            ratio, curves.width[parent, i] = np.exp(-width), width
             for row in range(rows + (half + 1) * _PARTS - 1, rows + half * _PARTS - 1, -1):
                 power = max(power * ratio, left)
                 curves.power[row, i], curves.width[row, i] = power, width

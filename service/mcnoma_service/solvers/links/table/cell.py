@@ -82,7 +82,7 @@ def _useful_rows(table: Table) -> Ints:
 
 @formula
 def _linear(db: float) -> float:
-    return math.exp(db * (math.log(10) / 10))
+    return float(np.exp(db * (math.log(10) / 10)))
 
 
 @leaf

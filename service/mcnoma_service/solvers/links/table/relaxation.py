@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Floats, Ints
-from mcnoma_service.solvers.core.clock import compiled_clock_s
+from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.intrinsics import int64, unsigned
 from mcnoma_service.solvers.core.jit import formula, leaf, routine
 from mcnoma_service.solvers.core.vectors import (
@@ -245,7 +245,7 @@ def _best_pair(cell: Cell, prices: Prices, i: int, lists: Lists, best: Choice) -
     for turn in range(likeliest, likeliest + len(order)):
         k = int64(order[unsigned(turn - len(order) * (turn >= len(order)))])
         for j in range(0, lists.top[k] + 1, LEVEL_LANES):
-            useful = (2 << min(lists.top[k] - j, LEVEL_LANES - 1)) - 1 - (j == 0)
+            useful = (2 << min(int64(lists.top[k]) - j, LEVEL_LANES - 1)) - 1 - (j == 0)
             hopes = load32(hope, (k, j))
             while useful := useful & bits(hopes > best.profit):
                 best = _try_weak(cell, prices, i, lists, (k, j + first_bit(useful)), best)
@@ -318,7 +318,7 @@ def relax(cell: Cell, layers: int, price: Floats, lists: Lists, offers: Offers) 
             alone = best = Choice(-prices.power * least, least, resent, silent)
             if layers == 2 and cell.resent[1, i] == cell.nobody:
                 best = _best_beside_resent(cell, prices, i, lists, alone)
-        elif layers == 2 and compiled_clock_s() < cell.deadline_s:
+        elif layers == 2 and clock_s() < cell.deadline_s:
             best = _best_pair(cell, prices, i, lists, alone)
         elif layers == 2:
             best = Choice(2 * alone.profit, alone.power, alone.strong, silent)

@@ -7,8 +7,8 @@ and HiGHS searches the rest (``programme``). The online answer stands unless HiG
 import numpy as np
 
 from mcnoma import Options, Problem
-from mcnoma_service.solvers.core.jit import entry
-from mcnoma_service.solvers.core.stop import TIME_LIMIT, Stop
+from mcnoma_service.solvers.core.jit import kernel
+from mcnoma_service.solvers.core.stop import TIME_LIMIT, Stop, gap_closed
 from mcnoma_service.solvers.entries import normalise
 from mcnoma_service.solvers.links.impairments import impairments
 from mcnoma_service.solvers.links.table.cell import RATE, Cell, make_cell
@@ -25,8 +25,8 @@ from mcnoma_service.solvers.solution import Outcome, Solution
 
 _ONLINE_ITERATIONS = 200
 
-_make_cell, _admit, _empty_schedule = entry(make_cell), entry(admit), entry(empty_schedule)
-_publish_schedule = entry(publish_schedule)
+_make_cell, _admit, _empty_schedule = kernel(make_cell), kernel(admit), kernel(empty_schedule)
+_publish_schedule = kernel(publish_schedule)
 
 
 def solve(problem: Problem, options: Options, stop: Stop) -> Solution:
@@ -35,7 +35,7 @@ def solve(problem: Problem, options: Options, stop: Stop) -> Solution:
     outcome, online = searched.outcome, searched.outcome.solution
     online = online._replace(iterations=1, limit=TIME_LIMIT * (online.limit == TIME_LIMIT))
     outcome, met = outcome._replace(solution=online), outcome.shortfall == 0
-    closed = met and stop.closed(online.weighted_sum_rate, online.upper_bound)
+    closed = met and gap_closed(stop, online.weighted_sum_rate, online.upper_bound)
     if not (online.limit or online.floors_impossible or closed):
         outcome = _improved(problem, searched._replace(outcome=outcome), stop)
     return concluded(problem, outcome, stop)

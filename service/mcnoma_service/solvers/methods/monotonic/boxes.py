@@ -12,7 +12,7 @@ import numpy as np
 from mcnoma import Problem
 from mcnoma.arrays import Floats
 from mcnoma_service.solvers.core.slot import Slot, posed
-from mcnoma_service.solvers.core.stop import NO_LIMIT, TIME_LIMIT, Stop
+from mcnoma_service.solvers.core.stop import NO_LIMIT, TIME_LIMIT, Stop, gap_closed, limit_hit
 from mcnoma_service.solvers.entries import build_chains, normalise, price, publish, refill
 from mcnoma_service.solvers.links.ideal.chains import Chains
 from mcnoma_service.solvers.links.ideal.pairing import FREE, Offer
@@ -41,7 +41,9 @@ def _branch_and_bound(slot: Slot, chains: Chains, root: Solution, stop: Stop) ->
     root_bound = root.upper_bound / slot.units.weight / slot.units.rate
     frontier.push(root_bound, Region(np.zeros_like(slot.cap), slot.cap, (), best.level))
     nodes, limit = 1, NO_LIMIT
-    while not stop.closed(best.value, frontier.open_bound) and not (limit := stop.limit(nodes)):
+    while not gap_closed(stop, best.value, frontier.open_bound) and not (
+        limit := limit_hit(stop, nodes)
+    ):
         inherited, region = frontier.pop()
         bound, under, over = relax(slot, chains, region, best.value)
         bound, nodes = min(bound, inherited), nodes + 1
@@ -49,7 +51,7 @@ def _branch_and_bound(slot: Slot, chains: Chains, root: Solution, stop: Stop) ->
             for offer in filter(None, (under, over)):
                 filled = refill(slot, chains, offer.power, offer.level)
                 best = filled if filled.value > best.value else best
-        if stop.closed(best.value, bound) or under is None or over is None:
+        if gap_closed(stop, best.value, bound) or under is None or over is None:
             frontier.close(bound)
             continue
         for child in _split(slot, chains, region, under, over, bound - best.value):

@@ -7,9 +7,9 @@ power jumps, and each half is sampled afresh, more finely as the boxes shrink.
 import numpy as np
 
 from mcnoma import Problem
-from mcnoma_service.solvers.core.jit import entry
+from mcnoma_service.solvers.core.jit import kernel
 from mcnoma_service.solvers.core.slot import posed
-from mcnoma_service.solvers.core.stop import NO_LIMIT, Stop
+from mcnoma_service.solvers.core.stop import NO_LIMIT, Stop, gap_closed, limit_hit
 from mcnoma_service.solvers.entries import normalise
 from mcnoma_service.solvers.links.impairments import impairments, publish_shared
 from mcnoma_service.solvers.links.shannon.curves import Box
@@ -18,7 +18,7 @@ from mcnoma_service.solvers.methods.monotonic.twins import find_twins, shrink
 from mcnoma_service.solvers.searches.shannon.search import search_box
 from mcnoma_service.solvers.solution import Solution
 
-_search_box, _publish_shared = entry(search_box), entry(publish_shared)
+_search_box, _publish_shared = kernel(search_box), kernel(publish_shared)
 
 
 def solve(problem: Problem, stop: Stop) -> Solution:
@@ -27,7 +27,7 @@ def solve(problem: Problem, stop: Stop) -> Solution:
     frontier: Frontier[Box] = Frontier(node_bytes=2 * slot.cap.nbytes)
     frontier.push(np.inf, Box(np.zeros_like(slot.cap), slot.cap))
     while best is None or not (
-        stop.closed(best.value, frontier.open_bound) or (limit := stop.limit(nodes))
+        gap_closed(stop, best.value, frontier.open_bound) or (limit := limit_hit(stop, nodes))
     ):
         inherited, box = frontier.pop()
         found, nodes = _search_box(slot, link, box, stop.inner()), nodes + 1
@@ -37,7 +37,7 @@ def solve(problem: Problem, stop: Stop) -> Solution:
         if not box.low[i] < middle < box.high[i]:  # nothing jumps
             i = int(np.argmax(box.high - box.low))
             middle = (box.low[i] + box.high[i]) / 2
-        if stop.closed(best.value, bound) or not box.low[i] < middle < box.high[i]:
+        if gap_closed(stop, best.value, bound) or not box.low[i] < middle < box.high[i]:
             frontier.close(bound)
             continue
         for side in range(2):

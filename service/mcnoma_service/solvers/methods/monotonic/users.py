@@ -13,7 +13,7 @@ from mcnoma import Problem
 from mcnoma.arrays import Bools
 from mcnoma.validate import frozen
 from mcnoma_service.solvers.core.slot import NEGLIGIBLE, Slot, posed
-from mcnoma_service.solvers.core.stop import NO_LIMIT, Stop
+from mcnoma_service.solvers.core.stop import NO_LIMIT, Stop, gap_closed, limit_hit
 from mcnoma_service.solvers.entries import normalise
 from mcnoma_service.solvers.methods.monotonic.frontier import Frontier
 from mcnoma_service.solvers.online import concluded
@@ -43,7 +43,7 @@ def solve(problem: Problem, stop: Stop) -> Solution:
     best: Outcome | None = None
     nodes, limit, undecided, rough_bound = 0, NO_LIMIT, False, 0.0
     while best is None or (frontier and not _proved(best, frontier.open_bound, stop)):
-        if best is not None and (limit := stop.limit(nodes)):
+        if best is not None and (limit := limit_hit(stop, nodes)):
             break
         inherited, candidates = frontier.pop()
         masked = whole._replace(gain=frozen(whole.gain * candidates.allowed))
@@ -72,7 +72,7 @@ def solve(problem: Problem, stop: Stop) -> Solution:
 
 
 def _proved(best: Outcome, bound: float, stop: Stop) -> bool:
-    return best.shortfall == 0 and stop.closed(best.solution.weighted_sum_rate, bound)
+    return best.shortfall == 0 and gap_closed(stop, best.solution.weighted_sum_rate, bound)
 
 
 def _split(slot: Slot, candidates: Candidates, node: Searched) -> Iterator[Candidates]:

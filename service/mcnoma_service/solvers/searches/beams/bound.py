@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from mcnoma.arrays import Complexes, Floats, Indices
-from mcnoma_service.solvers.core.clock import compiled_clock_s
+from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.jit import kernel, leaf
 
 _LEAST_POWER = 1e-30
@@ -38,7 +38,7 @@ def _tangent(
         snr = q[r] * max(left, 0.0)
         lower[r, r] = q[r] / (1 + snr)
         slope[r] = weights[r] * max(left, 0.0) / (1 + snr)
-        value += weights[r] * math.log1p(snr)
+        value += weights[r] * np.log1p(snr)
     for r in range(count):  # row r of the inverse of L takes the place of L's
         for c in range(r):
             entry = -lower[r, c]
@@ -75,7 +75,7 @@ def dirty_paper_bound(
     for turn in range(rounds):
         value = steepest = spent = loudest = 0.0
         for i in range(subcarriers):
-            if compiled_clock_s() >= deadline_s:
+            if clock_s() >= deadline_s:
                 return bound
             for r in range(count):
                 power[i, r] = max(power[i, r] / total, _LEAST_POWER)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Bools, Complexes, Floats, Indices
-from mcnoma_service.solvers.core.clock import compiled_clock_s
+from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.jit import kernel, leaf
 from mcnoma_service.solvers.searches.beams.elimination import eliminate
 
@@ -96,7 +96,7 @@ def _value_with_last(
             leak += squares[r, c] * s.scale[c]
         leak *= load * load
         sinr = signal / (wants.gap[k] * (1 + leak + wants.distortion * (leak + signal)))
-        s.rate[r] = min(hz * min(math.log(1 + sinr) * _BITS_A_NAT, wants.top), wants.left[k])
+        s.rate[r] = min(hz * min(np.log(1 + sinr) * _BITS_A_NAT, wants.top), wants.left[k])
         value += wants.weights[k] * s.rate[r]
     return value
 
@@ -143,7 +143,7 @@ def _steer(channel: Complexes, owners: Indices, count: int, mix: Complexes, out:
             out[c, t] *= 1 / largest
             norm += out[c, t].real ** 2 + out[c, t].imag ** 2
         for t in range(channel.shape[1]):
-            out[c, t] = out[c, t] * (1 / math.sqrt(norm)) if 0 < norm < math.inf else 0j
+            out[c, t] = out[c, t] * (1 / np.sqrt(norm)) if 0 < norm < math.inf else 0j
 
 
 @kernel
@@ -172,7 +172,7 @@ def choose_beams(
     for i in range(subcarriers):
         if power[i] == 0:
             continue
-        is_late = is_late or compiled_clock_s() >= deadline_s
+        is_late = is_late or clock_s() >= deadline_s
         _fill_gram(channel[i], gram[i], is_late)
         own = owners[i, : 1 if is_late else most]
         count = _choose_owners(gram[i], power[i], hz[i], wants, own, s)

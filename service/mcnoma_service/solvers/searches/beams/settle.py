@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Floats, Indices, Ints
-from mcnoma_service.solvers.core.clock import compiled_clock_s
+from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.jit import kernel, leaf
 from mcnoma_service.solvers.searches.beams.elimination import eliminate
 from mcnoma_service.solvers.searches.beams.reduction import strength_on
@@ -124,7 +124,7 @@ def least_powers(
         if total <= 1:
             return power
         users[place], i = -1, place[1]
-        if compiled_clock_s() >= deadline_s and total > 1.1:  # then a whole layer goes at once
+        if clock_s() >= deadline_s and total > 1.1:  # then a whole layer goes at once
             for beam in range(most):
                 users[place[0], i, beam] = -1
         spent[i] = _settle_one(i, coupling, users, power, saving, needs, s)

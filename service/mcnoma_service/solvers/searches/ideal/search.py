@@ -1,6 +1,5 @@
 """Successive convex approximation: alternate the pairing step and water-filling."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -97,7 +96,7 @@ def _search_level(slot: Slot, chains: Chains, stop: Stop) -> Bracketed:
                 break  # a duality gap: no level brings the bound down to an allocation
             if not under.level < level < over.level:
                 inside = under.level < crossing < over.level
-                level = crossing if inside else math.sqrt(under.level) * math.sqrt(over.level)
+                level = crossing if inside else np.sqrt(under.level) * np.sqrt(over.level)
     return Bracketed(Found(best, bound, rounds, limit), under, over)
 
 

@@ -1,6 +1,5 @@
 """Local search over pairings."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -122,7 +121,7 @@ def _shuffle(climb: _Climb, turn: int, changed: Ints) -> int:
 @routine
 def _towards(centre: Floats, own: Floats, reach: float) -> Floats:
     """``own``, with each price held within a factor exp(``reach``) of ``centre``."""
-    price, factor = own.copy(), math.exp(reach)
+    price, factor = own.copy(), np.exp(reach)
     for k in range(len(price)):
         price[k] = min(max(own[k], centre[k] / factor), centre[k] * factor)
     return price
@@ -136,7 +135,7 @@ def improve(model: Model, market: Market, found: Improved, stop: Stop) -> Improv
     gains no more, shuffles are tried, of which the cuts let through only the promising few.
     """
     plan, bound, used = found
-    climb = _Climb(model, no_cuts(model), plan.members.copy(), np.full(1, 0, np.int32), stop)
+    climb = _Climb(model, no_cuts(model), plan.members.copy(), np.zeros(1, np.int64), stop)
     set_cut(climb.cuts, OWN, model, plan.members, plan.price)
     changed, before, turn = np.empty(4, np.int32), -np.inf, 0
     shuffles = min(

@@ -3,7 +3,6 @@
 ``members`` is N x M: each subcarrier's users from the strongest, then -1 for empty places.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -62,7 +61,7 @@ def _real_stack(on: Stacks, i: int, members: Ints, price: Floats, power: float) 
         over = max(worth / cost - noise, 0.0)
         spread = 4 * distortion * (1 + distortion) * over / noise
         own = min(
-            2 * over / (1 + 2 * distortion + math.sqrt((1 + 2 * distortion) ** 2 + spread)), cap
+            2 * over / (1 + 2 * distortion + np.sqrt((1 + 2 * distortion) ** 2 + spread)), cap
         )
         nats = capacity(own, noise + distortion * own)
         if worth * nats - cost * own > best.profit:

@@ -1,12 +1,11 @@
 """The prices of a fixed pairing's best powers on an ideal link: Newton's method on its dual."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from mcnoma.arrays import Floats, Ints
-from mcnoma_service.solvers.core.clock import compiled_clock_s
+from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.jit import routine
 from mcnoma_service.solvers.prices.demand import aim
 from mcnoma_service.solvers.searches.limits.laplacian import newton_step
@@ -113,11 +112,11 @@ def _slope(model: Model, at: Response) -> Slope:
 def _move(model: Model, at: Response, slope: Slope, radius: Floats) -> _Step:
     down, up = np.empty(len(radius)), np.empty(len(radius))
     for j in range(len(radius)):
-        down[j] = math.log(slope.low[j] / slope.price[j])
-        up[j] = math.log(slope.high[j] / slope.price[j])
+        down[j] = np.log(slope.low[j] / slope.price[j])
+        up[j] = np.log(slope.high[j] / slope.price[j])
     step, price = newton_step(at.link, slope.gradient, down, up, radius), at.price.copy()
     for j in range(len(radius) - 1):
-        moved = min(max(slope.price[j] * math.exp(step[j]), slope.low[j]), slope.high[j])
+        moved = min(max(slope.price[j] * np.exp(step[j]), slope.low[j]), slope.high[j])
         moved = slope.low[j] if step[j] <= down[j] else slope.high[j] if step[j] >= up[j] else moved
         price[model.limited[j] if j < len(model.limited) else len(price) - 1] = moved
     return _Step(price, step)
@@ -131,7 +130,7 @@ def _minimise(model: Model, pairing: _Pairing, price: Floats, goal: Goal) -> Res
     at = _evaluate(model, pairing, price, node)
     slope, radius = _slope(model, at), np.full(len(at.link), 1.0)
     for _ in range(_MOST_STEPS):
-        if slope.flat or at.dual < goal.to_beat or compiled_clock_s() >= goal.deadline_s:
+        if slope.flat or at.dual < goal.to_beat or clock_s() >= goal.deadline_s:
             break
         price, step = _move(model, at, slope, radius)
         tried = _evaluate(model, pairing, price, node)

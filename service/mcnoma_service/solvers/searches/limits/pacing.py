@@ -6,13 +6,12 @@ rises while it is behind the pace that would just meet its floor. So users take 
 subcarriers, and identical subcarriers are shared out.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from mcnoma.arrays import Floats
-from mcnoma_service.solvers.core.clock import compiled_clock_s
+from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.jit import formula, leaf, routine
 from mcnoma_service.solvers.core.slot import NEGLIGIBLE
 from mcnoma_service.solvers.core.subcarriers import scattered
@@ -86,7 +85,7 @@ def _serve(model: Model, pacer: _Pacer, on: Subcarrier, pair: Pair, capped: bool
     top_price = model.demand.weight[a] * pacer.lower[a] * pacer.lift[a]
     pacer.mean_price[-1] += top_price * on.bandwidth / (on.noise[a] + on.power) * (not capped)
     for k, rate in (pair.strong, pair.strong_rate), (pair.weak, pair.weak_rate):
-        fall = math.exp(-min(pacer.step[k] * rate, 1.0))
+        fall = np.exp(-min(pacer.step[k] * rate, 1.0))
         pacer.lift[k] = max(pacer.lift[k] * fall, 1.0)
         if model.demand.ceiling[k] < np.inf:
             pacer.lower[k] = max(pacer.lower[k] * fall, _LOWEST)
@@ -114,7 +113,7 @@ def _put_floors_first(model: Model, pacer: _Pacer, most_places: float, lacking: 
 
 @formula
 def _set_left(users: Bidders, k: int, left: float, bandwidth: float) -> None:
-    users.left[k], users.room[k] = left, math.expm1(min(left / bandwidth, 180.0))
+    users.left[k], users.room[k] = left, np.expm1(min(left / bandwidth, 180.0))
 
 
 @routine
@@ -130,7 +129,7 @@ def pace(model: Model, start: Pass) -> Plan:
 
     for turn in range(shape[0]):
         i = scattered(turn, shape[0])
-        if turn % 16 == 15 and compiled_clock_s() >= start.deadline_s:
+        if turn % 16 == 15 and clock_s() >= start.deadline_s:
             break
         bandwidth = slot.bandwidth[i] * (slot.cap[i] > 0)
         part, band_left = bandwidth / max(band_left, bandwidth, NEGLIGIBLE), band_left - bandwidth
@@ -144,7 +143,7 @@ def pace(model: Model, start: Pass) -> Plan:
 
         _serve(model, pacer, on, pair, slot.cap[i] < part)
         b, a = pair.strong, pair.weak
-        sinr = math.expm1(pair.strong_rate / bandwidth), math.expm1(pair.weak_rate / bandwidth)
+        sinr = np.expm1(pair.strong_rate / bandwidth), np.expm1(pair.weak_rate / bandwidth)
         shares = least_shares(model.link, b, (on.noise[b], on.noise[a]), sinr)
         scale = min(power / (shares.strong + shares.weak), 1.0)  # only rounding takes it below 1
         for m in range(1 + (a != b)):
@@ -162,7 +161,7 @@ def first_plan(model: Model, deadline_s: float) -> Plan:
     """The best of a few passes, each from the last one's prices. The first is never cut short."""
     best = latest = pace(model, Pass(model.demand.weight, _FIRST_GAIN, 1, 0.5, np.inf))
     for gain in _LATER_GAINS:
-        if compiled_clock_s() < deadline_s and not is_drained(model, best):
+        if clock_s() < deadline_s and not is_drained(model, best):
             latest = pace(model, Pass(latest.price, gain, 2, 1.0, deadline_s))
             best = better_plan(best, latest)
     return best

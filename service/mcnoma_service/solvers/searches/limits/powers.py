@@ -1,12 +1,11 @@
 """The best powers for a fixed pairing under rate limits, on either link."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from mcnoma.arrays import Floats, Ints
-from mcnoma_service.solvers.core.clock import compiled_clock_s
+from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.intrinsics import capacity
 from mcnoma_service.solvers.core.jit import formula, leaf, routine
 from mcnoma_service.solvers.core.slot import assign, total
@@ -51,7 +50,7 @@ def _real_shares(
     """For the strong and the weak user's rates. Returns their sum."""
     b, a = members[0], members[len(members) - 1]
     bandwidth, is_pair = model.slot.bandwidth[i], len(members) > 1
-    sinr = math.expm1(rate[0] / bandwidth), math.expm1(rate[1] / bandwidth) * is_pair
+    sinr = np.expm1(rate[0] / bandwidth), np.expm1(rate[1] / bandwidth) * is_pair
     strong, weak = least_shares(model.link, b, (model.noise[i, b], model.noise[i, a]), sinr)
     share[len(share) - 1], share[0] = weak, strong
     return strong + weak
@@ -62,7 +61,7 @@ def _stack_shares(stand_in: StandIn, i: int, rate: Floats, share: Floats) -> flo
     height = 0.0
     for m in range(len(rate)):
         if rate[m] > 0:
-            sinr = math.expm1(rate[m] / stand_in.on.bandwidth[i])
+            sinr = np.expm1(rate[m] / stand_in.on.bandwidth[i])
             share[m] = sinr * (stand_in.on.noise[i, stand_in.members[i, m]] + height)
             height += share[m]
     return height
@@ -177,11 +176,7 @@ def best_powers(
         plan, more = _realise(model, members, stand_in, at, over)
         best, share, price = better_plan(best, plan), plan.share, at.price
         doubt = max(abs(at.dual - last_dual), abs(at.dual - best.merit))
-        if (
-            unlike <= _ALIKE
-            or doubt <= _ACCURACY * stake(model, best)
-            or compiled_clock_s() >= deadline_s
-        ):
+        if unlike <= _ALIKE or doubt <= _ACCURACY * stake(model, best) or clock_s() >= deadline_s:
             break
         last_dual, is_short = at.dual, plan.shortfall > 0
         excess = 0.3 * excess + more * is_short

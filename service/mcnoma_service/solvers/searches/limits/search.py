@@ -7,7 +7,7 @@ import numpy as np
 from mcnoma import Problem
 from mcnoma.arrays import Floats, Ints
 from mcnoma.result import FEASIBILITY_TOLERANCE
-from mcnoma_service.solvers.core.clock import compiled_clock_s
+from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.jit import kernel, leaf, routine
 from mcnoma_service.solvers.core.slot import Posed, in_callers_units, normalise, posed, unpaired
 from mcnoma_service.solvers.core.stop import NO_LIMIT, Stop, limit_hit
@@ -180,11 +180,11 @@ def _refine(model: Model, market: Market, paced: Plan, stop: Stop) -> Improved:
 @kernel
 def _search(fields: tuple[tuple[Any, ...], ...], rule: tuple[Any, ...]) -> tuple[Any, ...]:
     """Plain tuples cross into numba several times faster than named ones."""
-    started_s, slot, limits = compiled_clock_s(), normalise(Posed(*fields[0])), Demand(*fields[1])
+    started_s, slot, limits = clock_s(), normalise(Posed(*fields[0])), Demand(*fields[1])
     model = make_model(slot, Impairments(*fields[2]), limits)
     # Finishing the step in hand and publishing take about as long as that did.
     tolerance, deadline_s, max_iterations = rule
-    reserve_s = compiled_clock_s() - started_s + _HANDOVER_S
+    reserve_s = clock_s() - started_s + _HANDOVER_S
     stop = Stop(tolerance, deadline_s - reserve_s, max_iterations)
     plan = first_plan(model, stop.deadline_s)
     most = alone = rough = rough_bound(model, plan.price)

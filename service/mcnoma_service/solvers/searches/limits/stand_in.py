@@ -7,7 +7,6 @@ pair's whole rate u and its weak user's rate v. The stand-in has the same slopes
 θ gives it the steeper curvature of the two. The power that is left over is held back.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -58,7 +57,7 @@ def match(model: Model, members: Ints, share: Floats, stand_in: StandIn) -> floa
         brake_b, brake_a = distortion + cross * y, distortion + cross * x
         slope_b = (1 + x) * (noise_b + both * y + power * brake_b) / room
         slope_a = (1 + y) * (noise_a + both * x + power * brake_a) / room if a >= 0 else slope_b
-        rate_b, rate_a = math.log1p(x), math.log1p(y)
+        rate_b, rate_a = np.log1p(x), np.log1p(y)
         stiffness = 1 + 2 * max((1 + x) * brake_b * (x > 0), (1 + y) * brake_a * (y > 0)) / room
         stiffness = min(stiffness, max(_MOST_EXPONENT / (rate_b + rate_a), 1.0), 1e6)
         ideal_b = (1 + x) * (1 + y) * noise_b
@@ -67,15 +66,15 @@ def match(model: Model, members: Ints, share: Floats, stand_in: StandIn) -> floa
 
         if slope_a < slope_b:
             b, a, slope_b, slope_a, rate_b, rate_a = a, b, slope_a, slope_b, rate_a, rate_b
-        least = slope_b / stiffness * math.exp(-stiffness * (rate_b + rate_a))
-        other = least + (slope_a - slope_b) / stiffness * math.exp(-stiffness * rate_a)
+        least = slope_b / stiffness * np.exp(-stiffness * (rate_b + rate_a))
+        other = least + (slope_a - slope_b) / stiffness * np.exp(-stiffness * rate_a)
         stand_in.members[i, last], stand_in.members[i, 0] = a, b
         bandwidth = model.slot.bandwidth[i]
         stand_in.rate[i, last], stand_in.rate[i, 0] = bandwidth * rate_a, bandwidth * rate_b
         on.noise[i, a if a >= 0 else b], on.noise[i, b] = other, least
         on.bandwidth[i] = bandwidth / stiffness
-        own = least * math.expm1(stiffness * rate_b)
-        own += (other + own) * math.expm1(stiffness * rate_a)
+        own = least * np.expm1(stiffness * rate_b)
+        own += (other + own) * np.expm1(stiffness * rate_a)
         stand_in.held_back[i] = power - own
         on.cap[i] = max(model.slot.cap[i] - stand_in.held_back[i], 0.0)
     return unlike

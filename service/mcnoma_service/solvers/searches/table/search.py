@@ -1,12 +1,11 @@
 """The search: sweeps of moves while the price of power follows the power spent, and then kicks."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from mcnoma.arrays import Floats
-from mcnoma_service.solvers.core.clock import compiled_clock_s
+from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.jit import formula, leaf, routine
 from mcnoma_service.solvers.core.slot import total
 from mcnoma_service.solvers.core.subcarriers import draw, scattered
@@ -97,7 +96,7 @@ def _sweep(cell: Cell, search: Search, turn: int, fixed: tuple[int, int], sure: 
     for step in range(users):
         k = scattered(5 * turn + step, users)
         if step % 4 == 0 or links > _SURE_CHALLENGE_LINKS:
-            late = compiled_clock_s() >= cell.deadline_s
+            late = clock_s() >= cell.deadline_s
         if late and not (sure and step * links < _SURE_WORK):
             return False
         is_newcomer = few_grants and trial.level[k] == 0 and grants_in_use(trial) >= cell.grants
@@ -109,9 +108,9 @@ def _sweep(cell: Cell, search: Search, turn: int, fixed: tuple[int, int], sure: 
                 _keep_to_grants(cell, search, cell.nobody)
         if turn > 0 or 2 * step > users:
             spent = min(max(total(trial.power), 0.1), 3.0)
-            steered = prices[NOW] * math.exp(_STEERING / max(users, 4) * math.log(spent))
+            steered = prices[NOW] * np.exp(_STEERING / max(users, 4) * np.log(spent))
             prices[NOW] = min(max(steered, prices[LEAST]), 1e12)
-    return compiled_clock_s() < cell.deadline_s
+    return clock_s() < cell.deadline_s
 
 
 @leaf
@@ -136,7 +135,7 @@ def _kick(cell: Cell, search: Search, guide: Guide, turn: int) -> tuple[int, int
         price, kick = guide.prices.power, Kick(chosen.strong, chosen.weak)
     else:
         shake = (_SHAKE if turn % 3 else _WIDE_SHAKE) * (draw(turn, SHAKE) / 2**29 - 1)
-        price = prices[BEST] * math.exp(shake - 0.25 * abs(shake))  # ``fit`` mends a low one best
+        price = prices[BEST] * np.exp(shake - 0.25 * abs(shake))  # ``fit`` mends a low one best
         kick = drawn_kick(cell, trial, i, price, turn)
     price = prices[NOW] = min(max(price, prices[LEAST]), 1e12)
     for k, level in kick:

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from mcnoma import Problem
-from mcnoma_service.solvers.core.clock import compiled_clock_s
+from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.jit import formula, kernel, leaf, routine
 from mcnoma_service.solvers.core.slot import Posed, in_callers_units, normalise
 from mcnoma_service.solvers.core.stop import (
@@ -76,7 +76,7 @@ def _go_on(
     cell: Cell, search: Search, guide: Guide, steps: _Steps, bound: float, stop: Stop
 ) -> int:
     """Returns the next turn."""
-    turn, in_time = steps.start, compiled_clock_s() < stop.deadline_s
+    turn, in_time = steps.start, clock_s() < stop.deadline_s
     while turn < steps.end and (in_time or turn < steps.sure):
         if turn > 0 and _is_closed(stop, score(cell, search.best), bound):
             break
@@ -137,7 +137,7 @@ def _solve(fields: tuple[tuple[Any, ...], ...], rule: tuple[Any, ...]) -> tuple[
 
     found, impossible, limit = score(cell, best), proof.impossible or blocks_missed, NO_LIMIT
     if not (impossible or _is_closed(stop, found, proof.bound)):
-        late = compiled_clock_s() >= stop.deadline_s
+        late = clock_s() >= stop.deadline_s
         limit = TIME_LIMIT if late else ITERATION_LIMIT * (used >= stop.max_iterations)
     rough = first_proof(limits.demand, cell.grants).bound
     if len(table.resent) == 0:  # each user of a pair would earn more alone
