@@ -7,12 +7,14 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from mcnoma_client import Client
+from mcnoma_service import first_answers
 from tests.support.servers import Server
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[*HealthCheck]
 )
 settings.load_profile("seeded")
+first_answers.forgo()  # test_first_answers.py starts processes of its own
 
 
 @pytest.fixture

@@ -18,6 +18,9 @@ class Kind(enum.IntEnum):
     BEAMS = enum.auto()  # the stages for several antennas, around one of the other engines
 
 
+_WITHOUT_LIMITS = {Kind.LIMITS: Kind.IDEAL, Kind.SHANNON_LIMITS: Kind.SHANNON}
+
+
 class _Cost(NamedTuple):
     """Of an online solve, in microseconds."""
 
@@ -37,8 +40,13 @@ _BEAMS_US = 0.01  # for each of K^2 N (K + T)
 
 
 def kinds_of(problem: Problem) -> tuple[Kind, ...]:
-    """All the compiled code that a problem needs."""
-    return (kind_of(problem), Kind.BEAMS) if problem.num_antennas else (kind_of(problem),)
+    """All the compiled code that a problem may need."""
+    kind = kind_of(problem)
+    if problem.num_antennas:
+        return kind, Kind.BEAMS
+    if problem.max_rate is None and kind in _WITHOUT_LIMITS:  # for the bound, if a floor is missed
+        return kind, _WITHOUT_LIMITS[kind]
+    return (kind,)
 
 
 def kind_of(problem: Problem) -> Kind:

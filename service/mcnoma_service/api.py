@@ -17,16 +17,31 @@ from mcnoma import (
     check,
 )
 from mcnoma.arrays import Floats
-from mcnoma.kinds import Kind, kind_of
 from mcnoma.options import DEFAULT_OPTIONS, ONLINE_METHODS, audit_options, time_limit_s
 from mcnoma.result import FEASIBILITY_TOLERANCE
 from mcnoma.validate import check_slot_label
+from mcnoma_service import first_answers
+from mcnoma_service.solvers.core.jit import JIT_IS_DISABLED
 from mcnoma_service.solvers.core.stop import UNLIMITED, Stop
-from mcnoma_service.solvers.registry import best_method, check_reach, load
+from mcnoma_service.solvers.loading import Solver
+from mcnoma_service.solvers.registry import best_method, check_reach
 from mcnoma_service.solvers.solution import Solution
 
 _LIMITS = tuple(Limit)
 _AUDIT_ITERATIONS = 150
+_A_DAY_S = 86_400.0
+_LIMIT_NOT_APPLIED = (
+    "options.time_limit_us: was not applied, since this solver is not compiled yet and ran as "
+    "plain Python. `python -m mcnoma_service.server.kernels` compiles the online solvers."
+)
+_CUT_WITHOUT_JIT = (
+    "options.time_limit_us: cut the search, which NUMBA_DISABLE_JIT makes over a thousand times "
+    "slower. Raise the limit, or use max_iterations."
+)
+_SHORT_AUDIT = (
+    "This audit's search was as short as an allocation's, since the solver is not compiled yet. "
+    "Its bound is proved, but a compiled audit's is a little tighter."
+)
 
 
 def allocate(
@@ -34,8 +49,8 @@ def allocate(
 ) -> Result:
     """Schedule one slot in this process.
 
-    The first call for a method loads its kernels, compiling them if they are not cached. That
-    counts against neither the time limit nor ``solve_seconds``.
+    Until its solver has been compiled, a small slot is solved as plain Python, without a time
+    limit. Compiling and loading count against neither the limit nor ``solve_seconds``.
 
     Raises:
         InvalidInputError: The method cannot take this problem.
@@ -45,15 +60,39 @@ def allocate(
     method = options.method or Method.SCA
     check_slot_label(cell_id, slot)
     check_reach(method, problem)
-    solve = load(method, kind_of(problem))
-    if problem.num_antennas:
-        load(method, Kind.BEAMS)
+    solve = first_answers.compiled_if_it_pays(method, problem, options.max_iterations)
+    if solve is None:
+        with first_answers.interpreted(method, problem) as plain:
+            result = _run(plain, problem, options, first_answers.PATIENCE_S, (cell_id, slot))
+        if result.limit != Limit.TIME:
+            if options.time_limit_us:
+                result.warnings += (_LIMIT_NOT_APPLIED,)
+            return result
+        solve = first_answers.compiled(method, problem)
+    if JIT_IS_DISABLED:
+        return _run_without_jit(solve, problem, options, (cell_id, slot))
+    return _run(solve, problem, options, time_limit_s(options, method), (cell_id, slot))
 
+
+def _run_without_jit(
+    solve: Solver, problem: Problem, options: Options, label: tuple[str, int]
+) -> Result:
+    """An online search ends by itself, and its default limit would end it at a breakpoint."""
+    method = options.method or Method.SCA
+    is_unlimited = method in ONLINE_METHODS and not options.time_limit_us
+    limit_s = _A_DAY_S if is_unlimited else time_limit_s(options, method)
+    result = _run(solve, problem, options, limit_s, label)
+    if result.limit == Limit.TIME:
+        result.warnings += (_CUT_WITHOUT_JIT,)
+    return result
+
+
+def _run(
+    solve: Solver, problem: Problem, options: Options, limit_s: float, label: tuple[str, int]
+) -> Result:
     started_s, tolerance = time.perf_counter(), options.relative_gap_tolerance
-    deadline_s = started_s + time_limit_s(options, method)
-    found = solve(
-        problem, options, Stop(tolerance, deadline_s, options.max_iterations or UNLIMITED)
-    )
+    stop = Stop(tolerance, started_s + limit_s, options.max_iterations or UNLIMITED)
+    found = solve(problem, options, stop)
 
     gap = relative_gap(found.weighted_sum_rate, found.upper_bound)
     termination = Termination.OPTIMAL if gap <= tolerance else Termination.FEASIBLE
@@ -62,9 +101,8 @@ def allocate(
         proved = found.floors_impossible
         termination = Termination.INFEASIBLE if proved else Termination.FLOORS_UNMET
     return Result(
-        cell_id,
-        slot,
-        method,
+        *label,
+        options.method or Method.SCA,
         Allocation(found.users, found.power_w, found.sinr, found.user_mcs, found.precoders),
         found.user_rate,
         found.weighted_sum_rate,
@@ -90,12 +128,15 @@ def audit(problem: Problem, allocation: Allocation, options: Options | None = No
     """
     report = check(problem, allocation)
     asked = audit_options(options, best_method(problem))
-    if iterations := audit_iterations(problem, asked):
+    if not (iterations := audit_iterations(problem, asked)):
+        optimum = allocate(problem, asked)
+    elif first_answers.compiled_if_it_pays(asked.method or Method.SCA, problem, 0) is None:
+        optimum = allocate(problem, asked)
+        optimum.warnings += (_SHORT_AUDIT,)
+    else:
         optimum = allocate(problem, dataclasses.replace(asked, max_iterations=iterations))
         if optimum.limit == Limit.ITERATIONS:  # which is not the caller's
             optimum.limit = Limit.UNSPECIFIED
-    else:
-        optimum = allocate(problem, asked)
     loss = relative_gap(report.weighted_sum_rate, optimum.upper_bound)
     if report.feasible:
         loss = max(loss, 0.0)  # the checker's tolerance can carry it just past the bound

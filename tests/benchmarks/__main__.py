@@ -5,6 +5,8 @@ import os
 import platform
 import sys
 
+from mcnoma_service import first_answers
+
 SECTIONS = (
     "quality",
     "solver",
@@ -24,6 +26,7 @@ SECTIONS = (
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(SECTIONS):
         sys.exit(f"Unknown sections {sorted(unknown)}: choose from {SECTIONS}.")
+    first_answers.forgo()
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     for section in sys.argv[1:] or SECTIONS:
         print(f"\n## {section}\n", flush=True)

@@ -2,7 +2,7 @@
 
 import argparse
 
-from mcnoma_service import allocate
+from mcnoma_service import allocate, first_answers
 from tests.benchmarks.timing import header, row
 from tests.fixed_set import record
 from tests.fixed_set.families import FAMILIES, SLOTS_EACH
@@ -32,6 +32,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--update", nargs="*", metavar="FAMILY", help=update.__doc__)
     chosen, known = parser.parse_args().update, record.load()
+    first_answers.forgo()
     if chosen is not None:
         for family in chosen or FAMILIES:
             known[family] = update(family, known.get(family))

@@ -4,6 +4,7 @@ import contextlib
 import json
 import re
 import shutil
+import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -11,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 import pytest
 
-from tests.support.servers import ROOT, Server, mcnoma, output_of, wait_for
+from tests.support.servers import ROOT, Server, output_of, wait_for
 
 PAGES = {page.name: page.read_text() for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
 
@@ -29,28 +30,37 @@ def from_wheel(tmp_path_factory):
     return installed(folder, *folder.glob("mcnoma-*.whl"))
 
 
-def test_a_first_start_compiles_two_engines_at_a_time_and_leaves_the_workers_small(tmp_path):
-    def compilers():
+def test_a_first_start_compiles_within_its_memory_and_leaves_the_workers_small(tmp_path):
+    def memory_gb():
+        """A page that processes share counts once, as it does against a pod's limit."""
         with contextlib.suppress(psutil.NoSuchProcess):
-            lines = [each.cmdline() for each in psutil.Process().children(recursive=True)]
-            return sum("mcnoma_service.server.kernels" in line for line in lines)
+            started = set(psutil.Process().children(recursive=True)) - others
+            return sum(each.memory_full_info().pss for each in started) / 1e9
         return 0
 
+    others = set(psutil.Process().children(recursive=True))
     with ThreadPoolExecutor(1) as thread:
-        cold, counts = {"NUMBA_CACHE_DIR": str(tmp_path)}, set()
+        cold, sizes_gb = {"NUMBA_CACHE_DIR": str(tmp_path)}, []
         starting = thread.submit(Server, "--workers", "2", environment=cold)
-        wait_for(lambda: counts.add(compilers()) or time.sleep(0.5) or starting.done(), 900)
+        wait_for(lambda: sizes_gb.append(memory_gb()) or time.sleep(0.2) or starting.done(), 900)
     with starting.result() as server:
-        assert server.events("compiling") and max(counts) == 2
+        percents = {event["percent"] for event in server.events("compiling")}
+        assert len(percents) > 10 and {0, 100} < percents
+        assert 0.5 < max(sizes_gb) < 1.2
         assert all(worker.memory_info().rss < 300 * 2**20 for worker in server.children())
 
 
-def test_a_compile_in_process_says_so_once_and_a_warm_start_is_silent(tmp_path):
-    line, cold = (
-        ("allocate", ROOT / "client/examples/request.json"),
-        {"NUMBA_CACHE_DIR": str(tmp_path)},
-    )
-    assert [mcnoma(*line, env=cold).stderr.count("compiling") for _ in range(2)] == [1, 0]
+def test_many_slots_in_process_compile_once_and_a_warm_start_is_silent(tmp_path):
+    code = """if True:
+        from mcnoma import Problem
+        from mcnoma_service import allocate
+        problem = Problem([[10] * 64, [1] * 64], noise_power_w=1, power_budget_w=64)
+        for _ in range(20_000):
+            allocate(problem)
+    """
+    cold = {"env": {"NUMBA_CACHE_DIR": str(tmp_path)}, "capture_output": True, "text": True}
+    logs = [subprocess.run([sys.executable, "-c", code], check=True, **cold).stderr for _ in "ab"]
+    assert (logs[0].count("plain Python"), logs[0].count("compiling"), logs[1]) == (1, 1, "")
 
 
 def test_the_wheel_runs_the_demo_and_carries_the_schema(from_wheel, tmp_path):

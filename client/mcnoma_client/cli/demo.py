@@ -1,16 +1,18 @@
 """``mcnoma demo``."""
 
+import logging
 import time
 from typing import Annotated, Any
 
 import numpy as np
 from typer import Exit, Option
 
-from mcnoma import Options, Problem, Result, check
+from mcnoma import Options, Problem, check
 from mcnoma.kinds import Kind
 from mcnoma_client.cli import flags
 from mcnoma_client.cli.display import print_json, print_pairing, print_table
 from mcnoma_client.radio.paper_cell import paper_slot
+from mcnoma_client.rpc.backend import Backend
 from mcnoma_client.rpc.client import Client
 
 
@@ -34,8 +36,6 @@ def _real_slot(rng: np.random.Generator) -> Problem:
 class _Tally:
     """The slots of one kind of link."""
 
-    last: Result
-
     def __init__(self) -> None:
         from mcnoma_client.loadtest.latency import Latencies
 
@@ -45,14 +45,14 @@ class _Tally:
 
     def send(self, client: Client, problem: Problem, slot: int) -> None:
         sent_s = time.perf_counter()
-        self.last = client.allocate(problem, slot=slot)
+        result = client.allocate(problem, slot=slot)
         self._round_trip.record(time.perf_counter() - sent_s)
-        self._solve.record(self.last.solve_seconds)
-        report = check(problem, self.last.allocation)
+        self._solve.record(result.solve_seconds)
+        report = check(problem, result.allocation)
         self._feasible += report.feasible
         self._noma += report.weighted_sum_rate
         self._oma += client.allocate(problem, Options("oma"), slot=slot).weighted_sum_rate
-        self._worst_gap = max(self._worst_gap, self.last.relative_gap)
+        self._worst_gap = max(self._worst_gap, result.relative_gap)
 
     def report(self) -> dict[str, Any]:
         return {
@@ -77,6 +77,8 @@ def demo(
 ) -> None:
     """Start a server, and schedule one cell on an ideal link and one on a real link."""
     chosen = flags.backend(server, tls, tls_ca, tls_cert, tls_key, token_file)
+    if not json:
+        _show_a_schedule(chosen, _real_slot(np.random.default_rng(seed)))
     rng, ideal, real = np.random.default_rng(seed), _Tally(), _Tally()
     with (
         flags.with_server(chosen, Kind.IDEAL, Kind.TABLE) as backend,
@@ -91,9 +93,14 @@ def demo(
     if json:
         print_json({"slots": slots, **reports[0], "real_link": reports[1]})
     else:
-        print_pairing(real.last, 5)
         _print_comparison(slots, reports)
     raise Exit(int(any(report["feasible"] < slots for report in reports)))
+
+
+def _show_a_schedule(chosen: Backend, problem: Problem) -> None:
+    """Without ``--server`` it is solved in this process, which need not wait for a compile."""
+    logging.getLogger("mcnoma").setLevel(logging.ERROR)  # its advice to compile: that comes next
+    print_pairing(chosen.allocate(problem, Options()), 5)
 
 
 def _print_comparison(slots: int, reports: tuple[dict[str, Any], ...]) -> None:

@@ -59,6 +59,34 @@ def progress(description: str, total: float) -> Iterator[Callable[[float], None]
         yield lambda amount: bar.advance(task, amount)
 
 
+@contextlib.contextmanager
+def late_progress(description: str) -> Iterator[Callable[[int], None]]:
+    """A bar for work that may not be needed. Yields the function that sets its percentage.
+
+    It appears at the first call, and guesses no time. Without a terminal, that prints one line.
+    """
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
+
+    columns = description, BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    bar = Progress(*columns, console=Console(stderr=True), refresh_per_second=4)
+
+    def show(percent: int) -> None:
+        if not bar.tasks:
+            bar.add_task(description)
+            if sys.stderr.isatty():
+                bar.start()
+            else:
+                say(f"{description}.")
+        bar.update(bar.task_ids[0], completed=percent)
+
+    try:
+        yield show
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+
+
 def print_latencies(summaries_ms: dict[str, dict[str, float]]) -> None:
     rows = [
         [name, *(f"{ms:.3f}" for ms in each.values())]

@@ -12,7 +12,7 @@ from mcnoma import InvalidInputError, Method
 from mcnoma.kinds import KINDS_VARIABLE, Kind
 from mcnoma.mcs import STANDARD_NAMES
 from mcnoma.validate import whole_number
-from mcnoma_client.cli.display import say
+from mcnoma_client.cli.display import late_progress, say
 from mcnoma_client.files.channels import reading
 from mcnoma_client.files.text import read_text
 from mcnoma_client.rpc.backend import Backend
@@ -161,10 +161,10 @@ def with_server(chosen: Backend, *kinds: Kind) -> Iterator[Backend]:
         yield chosen
         return
     say("Starting a server on loopback.")
-    with LocalServer(
-        environment={KINDS_VARIABLE: ",".join(kind.name for kind in kinds)},
-        on_compile=lambda: say("Compiling the solver. That takes under a minute, once."),
-    ) as server:
+    wanted = {KINDS_VARIABLE: ",".join(kind.name for kind in kinds)}
+    with late_progress("Compiling the solvers, once") as show:
+        server = LocalServer(environment=wanted, on_compile=show)
+    with server:
         yield Backend((server.address,))
 
 

@@ -24,7 +24,7 @@ class LocalServer:
         self,
         *flags: str,
         environment: Mapping[str, str] | None = None,
-        on_compile: Callable[[], None] = lambda: None,
+        on_compile: Callable[[int], None] = lambda percent: None,
     ) -> None:
         self._on_compile = on_compile
         inherited = {k: v for k, v in os.environ.items() if not k.startswith("MCNOMA_")}
@@ -67,7 +67,7 @@ class LocalServer:
             for line in lines:
                 self.log.append(line)
                 if '"event": "compiling"' in line:
-                    self._on_compile()
+                    self._on_compile(json.loads(line)["percent"])
                 elif '"event": "serving"' in line:
                     self._serving = json.loads(line)
                     self._started.set()

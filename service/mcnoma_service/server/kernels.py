@@ -13,34 +13,62 @@ import sys
 import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 from numba.core import event
 
+from mcnoma import Method
 from mcnoma.kinds import KINDS_VARIABLE, Kind
 from mcnoma.options import ONLINE_METHODS
+from mcnoma_service import first_answers
 from mcnoma_service.server import logs
-from mcnoma_service.solvers.registry import REACH, OnCompile, load
+from mcnoma_service.solvers.core.jit import callees
+from mcnoma_service.solvers.loading import OnCompile, load, load_if_cached
+from mcnoma_service.solvers.registry import REACH
 from mcnoma_service.solvers.searches.ideal.search import solve_unnamed
 
-_SLOWEST_FIRST = Kind.LIMITS, Kind.TABLE, Kind.SHANNON, Kind.IDEAL, Kind.BEAMS
-_COMPILERS = 2  # at a time: each takes some 400 MB
+# The slowest first, each with about its share of the work.
+_WORK = {Kind.LIMITS: 10, Kind.TABLE: 9, Kind.SHANNON: 2, Kind.IDEAL: 3, Kind.BEAMS: 2}
+_COMPILERS = 2  # at a time: each takes up to 450 MB
+_LAST_STEP = 0.25  # of an engine's work: making machine code, once its routines are compiled
+_PERCENT_A_LINE = 5  # of the log
 
 
-class _NotCachedError(Exception):
-    pass
+class _Progress:
+    """Logs how much of the work is done. Each child's thread reports to it."""
+
+    def __init__(self, kinds: list[Kind], cache: str) -> None:
+        self._done, self._cache = dict.fromkeys(kinds, 0.0), cache
+        self._logged_percent, self._lock = 0, threading.Lock()
+
+    def report(self, kind: Kind, share: float) -> None:
+        with self._lock:
+            self._done[kind] = share
+            done = sum(_WORK[each] * part for each, part in self._done.items())
+            percent = 100 * done / sum(_WORK[each] for each in self._done)
+            percent = int(percent // _PERCENT_A_LINE * _PERCENT_A_LINE)
+            if percent > self._logged_percent:
+                self._logged_percent = percent
+                logs.info("compiling", cache=self._cache, percent=percent)
 
 
 def load_all() -> None:
-    names = os.environ.get(KINDS_VARIABLE)
-    kinds = [kind for kind in _SLOWEST_FIRST if not names or kind.name in names.split(",")]
-    if missing := [kind for kind in kinds if not _load_if_cached(kind)]:
+    first_answers.forgo()
+    kinds = list(_WORK)
+    if names := os.environ.get(KINDS_VARIABLE):
+        wanted = names.replace(Kind.SHANNON_LIMITS.name, Kind.LIMITS.name).split(",")
+        kinds = [kind for kind in kinds if kind.name in wanted]
+    if missing := [kind for kind in kinds if not load_if_cached(Method.SCA, kind)]:
         cache = solve_unnamed.compiled.stats.cache_path  # type: ignore[attr-defined]
-        logs.info("compiling", cache=cache, note="this takes a minute or two, once")
+        logs.info("compiling", cache=cache, percent=0)
         if cache is not None:
+            progress = _Progress(missing, cache)
             with _alone_in(cache), ThreadPoolExecutor(_COMPILERS) as children:
-                list(children.map(_compile_in_child, missing))
-        for kind in missing:
-            _load(kind)
+                list(children.map(lambda kind: _compile_in_child(kind, progress), missing))
+    for kind in kinds:
+        for method in sorted(ONLINE_METHODS):
+            if kind in REACH[method].kinds:
+                load(method, kind)
     gc.freeze()  # numba leaves so many objects that a full collection would cost many slots
 
 
@@ -56,39 +84,41 @@ def _alone_in(folder: str) -> Iterator[None]:
         yield
 
 
-def _load(kind: Kind) -> None:
-    for method in sorted(ONLINE_METHODS):
-        if kind in REACH[method].kinds:
-            load(method, kind)
-
-
-def _load_if_cached(kind: Kind) -> bool:
-    def refuse() -> None:
-        raise _NotCachedError
-
-    try:
-        with event.install_listener("numba:compile", OnCompile(refuse)):
-            _load(kind)
-    except _NotCachedError:
-        return False
-    return True
-
-
-def _compile_in_child(kind: Kind) -> None:
+def _compile_in_child(kind: Kind, progress: _Progress) -> None:
+    if load_if_cached(Method.SCA, kind):  # another worker has compiled it meanwhile
+        return
     command = sys.executable, "-P", "-m", "mcnoma_service.server.kernels", kind.name
-    with subprocess.Popen(command, stdin=subprocess.PIPE) as child:
-        child.wait()
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as child:
+        for line in child.stdout or ():
+            with contextlib.suppress(ValueError):  # numba prints here too, if told to
+                progress.report(kind, float(line))
+    progress.report(kind, 1.0)
 
 
 def _work_as_child(kind: Kind) -> None:
+    """Compiles ``kind``, and prints the share that is done as it goes."""
+
     def exit_with_parent() -> None:
         os.read(0, 1)
         os._exit(1)
 
+    routines: set[Any] = set()
+    started: set[Any] = set()
+
+    def report(function: Any) -> None:
+        if not routines:  # this is the kernel
+            routines.update(each.compiled.py_func for each in callees(function))
+        elif function in routines:
+            started.add(function)
+            print((1 - _LAST_STEP) * len(started) / len(routines), flush=True)
+
     threading.Thread(target=exit_with_parent, daemon=True).start()
     logging.disable()  # the parent has said that it is compiling
-    gc.disable()  # the compiler makes little garbage, but many objects to look through
-    _load(kind)
+    # The compiler makes many objects, of which few die young. Collecting seldom costs little time.
+    gc.freeze()
+    gc.set_threshold(100_000, 5, 1000)
+    with event.install_listener("numba:compile", OnCompile(report)):
+        load(Method.SCA, kind)
     os._exit(0)
 
 

@@ -8,9 +8,10 @@ from collections.abc import Callable
 
 from mcnoma import McnomaError, Method, SolverError
 from mcnoma.kinds import Kind
+from mcnoma_service import first_answers
 from mcnoma_service.server import logs
 from mcnoma_service.server.child import Parent
-from mcnoma_service.solvers.registry import load
+from mcnoma_service.solvers.loading import load
 
 
 def main() -> None:
@@ -28,6 +29,7 @@ def main() -> None:
             os._exit(0)  # the parent has gone, perhaps in the middle of a long solve
 
     threading.Thread(target=listen, daemon=True).start()
+    first_answers.forgo()
     load(Method.MONOTONIC, Kind.IDEAL)
     parent.send("ready")
     while True:

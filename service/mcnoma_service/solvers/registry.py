@@ -1,21 +1,10 @@
-"""Which problems each method takes, and loading it ready to run."""
+"""Which problems each method takes."""
 
-import functools
-import importlib
-import logging
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from numba.core import event
-
-from mcnoma import InvalidInputError, Method, Options, Problem
+from mcnoma import InvalidInputError, Method, Problem
 from mcnoma.kinds import Kind, kind_of
 from mcnoma.validate import MAX_LINKS, MAX_SUBCARRIERS, MAX_USERS, MAX_USERS_PER_SUBCARRIER
-from mcnoma_service.solvers.core.stop import Stop
-from mcnoma_service.solvers.solution import Solution
-
-Solver = Callable[[Problem, Options, Stop], Solution]
-
 
 _FIELDS = {
     Kind.LIMITS: "min_rate or max_rate",
@@ -86,46 +75,3 @@ def check_reach(method: Method, problem: Problem) -> None:
         raise InvalidInputError(
             f"options.method: METHOD_{method.name} {fault}. Use {' or '.join(able)}."
         )
-
-
-@functools.cache
-def _announce() -> None:
-    logging.getLogger("mcnoma").warning(
-        "mcnoma is compiling a solver, which takes up to a minute. It is then kept for next time."
-    )
-
-
-class OnCompile(event.Listener):  # type: ignore[misc]
-    """Calls ``action`` whenever numba starts to compile, as opposed to loading from its cache."""
-
-    def __init__(self, action: Callable[[], None]) -> None:
-        self._action = action
-
-    def on_start(self, _: Any) -> None:
-        self._action()
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
-@functools.cache
-def load(method: Method, kind: Kind) -> Solver:
-    """Import a method and run it once, so that no slot's time limit pays for a compile."""
-    solve: Solver = importlib.import_module(f"{__package__}.methods.{method.name.lower()}").solve
-    # This slot has a duality gap, so a method that can branch does.
-    sample = Problem(
-        [[200.0, 200.0], [4.0, 4.0]],
-        noise_power_w=1,
-        power_budget_w=60,
-        weights=[0.55, 1],
-        max_users_per_subcarrier=1,
-        max_rate=[3, 3] if kind in (Kind.LIMITS, Kind.SHANNON_LIMITS) else None,
-        evm=0.01 if kind in (Kind.SHANNON, Kind.SHANNON_LIMITS) else 0.0,
-        mcs_table="nr-256qam" if kind == Kind.TABLE else None,
-    )
-    with event.install_listener("numba:compile", OnCompile(_announce)):
-        if kind == Kind.BEAMS:
-            importlib.import_module(f"{__package__}.precoded").load_kernels()
-        else:
-            solve(sample, Options(), Stop(1e-6, float("inf"), 4))
-    return solve

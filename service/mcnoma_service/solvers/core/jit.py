@@ -125,6 +125,19 @@ class Kernel:
         return self.compiled(*arguments)
 
 
+def callees(function: Callable[..., Any]) -> set[Routine]:
+    """The routines that compiling ``function`` compiles first."""
+    found: set[Routine] = set()
+    waiting = [function]
+    while waiting:
+        source = inspect.unwrap(waiting.pop())
+        named = (source.__globals__.get(name) for name in source.__code__.co_names)
+        new = {each for each in named if isinstance(each, Routine)} - found
+        found |= new
+        waiting += new
+    return found
+
+
 def kernel(function: F) -> F:
     """Where Python enters compiled code. It releases the GIL, and is cached if possible.
 

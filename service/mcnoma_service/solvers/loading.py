@@ -1,0 +1,88 @@
+"""Getting a method ready to run compiled: from the cache, or else by compiling it."""
+
+import functools
+import importlib
+import logging
+import math
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from numba.core import event
+
+from mcnoma import Method, Options, Problem
+from mcnoma.kinds import Kind
+from mcnoma_service.solvers.core.jit import JIT_IS_DISABLED
+from mcnoma_service.solvers.core.stop import Stop
+from mcnoma_service.solvers.solution import Solution
+
+Solver = Callable[[Problem, Options, Stop], Solution]
+
+
+class OnCompile(event.Listener):  # type: ignore[misc]
+    """Calls ``action`` with each function that numba starts to compile, and not just to load."""
+
+    def __init__(self, action: Callable[[Any], None]) -> None:
+        self._action = action
+
+    def on_start(self, started: Any) -> None:
+        self._action(started.data["dispatcher"].py_func)
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+class _NotCachedError(Exception):
+    pass
+
+
+def solver(method: Method) -> Solver:
+    """The method's function. Its kernels would compile when it first calls them."""
+    solve: Solver = importlib.import_module(f"{__package__}.methods.{method.name.lower()}").solve
+    return solve
+
+
+@functools.cache
+def _announce() -> None:
+    logging.getLogger("mcnoma").warning(
+        "mcnoma is compiling a solver. That is done once, and kept for later runs."
+    )
+
+
+@functools.cache
+def load(method: Method, kind: Kind) -> None:
+    """Run a method once, so that no slot's time limit pays for a compile."""
+    if JIT_IS_DISABLED:
+        return
+    # This slot has a duality gap, so a method that can branch does.
+    sample = Problem(
+        [[200.0, 200.0], [4.0, 4.0]],
+        noise_power_w=1,
+        power_budget_w=60,
+        weights=[0.55, 1],
+        max_users_per_subcarrier=1,
+        max_rate=[3, 3] if kind in (Kind.LIMITS, Kind.SHANNON_LIMITS) else None,
+        evm=0.01 if kind in (Kind.SHANNON, Kind.SHANNON_LIMITS) else 0.0,
+        mcs_table="nr-256qam" if kind == Kind.TABLE else None,
+    )
+    with event.install_listener("numba:compile", OnCompile(lambda _: _announce())):
+        if kind == Kind.BEAMS:
+            importlib.import_module(f"{__package__}.precoded").load_kernels()
+        else:
+            solver(method)(sample, Options(), Stop(1e-6, math.inf, 4))
+
+
+def load_if_cached(method: Method, kind: Kind) -> bool:
+    """``load``, unless that would compile. Returns whether it is loaded."""
+    thread = threading.get_ident()
+
+    def refuse(_: Any) -> None:
+        if threading.get_ident() == thread:  # numba tells every listener of every thread's work
+            raise _NotCachedError
+
+    try:
+        with event.install_listener("numba:compile", OnCompile(refuse)):
+            load(method, kind)
+    except _NotCachedError:
+        return False
+    return True
