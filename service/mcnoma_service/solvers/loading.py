@@ -14,6 +14,8 @@ from mcnoma import Method, Options, Problem
 from mcnoma.kinds import Kind
 from mcnoma_service.solvers.core.jit import JIT_IS_DISABLED
 from mcnoma_service.solvers.core.stop import Stop
+from mcnoma_service.solvers.online import search
+from mcnoma_service.solvers.searches.beams.solve import load_kernels
 from mcnoma_service.solvers.solution import Solution
 
 Solver = Callable[[Problem, Options, Stop], Solution]
@@ -67,7 +69,7 @@ def load(method: Method, kind: Kind) -> None:
     )
     with event.install_listener("numba:compile", OnCompile(lambda _: _announce())):
         if kind == Kind.BEAMS:
-            importlib.import_module(f"{__package__}.precoded").load_kernels()
+            load_kernels(search)
         else:
             solver(method)(sample, Options(), Stop(1e-6, math.inf, 4))
 

@@ -7,6 +7,7 @@ from mcnoma.kinds import Kind, kind_of
 from mcnoma_service.solvers.baseline import with_lagrangian_bound
 from mcnoma_service.solvers.core.slot import posed
 from mcnoma_service.solvers.core.stop import TIME_LIMIT, Stop, gap_closed, limit_hit
+from mcnoma_service.solvers.searches.beams.solve import search_precoded
 from mcnoma_service.solvers.searches.ideal.search import solve_ideal
 from mcnoma_service.solvers.searches.limits.search import search_limited
 from mcnoma_service.solvers.searches.shannon.solve import search_shannon
@@ -25,6 +26,8 @@ _ENGINES: dict[Kind, Engine] = {
 
 def search(problem: Problem, layers: int, stop: Stop) -> Solution:
     """Schedule at most ``layers`` users a subcarrier. The bound is for the problem as posed."""
+    if problem.num_antennas:
+        return search_precoded(problem, layers, stop, search)
     fewer = layers < problem.max_users_per_subcarrier
     if (engine := _ENGINES.get(kind_of(problem))) is None:
         if not fewer:

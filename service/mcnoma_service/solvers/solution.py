@@ -45,8 +45,8 @@ def is_better(new: Outcome, old: Outcome) -> bool:
 
 def with_layers(solution: Solution, layers: int) -> Solution:
     """``solution`` with empty layers added, up to ``layers``."""
-    held, subcarriers = solution.users.shape
-    empty = np.zeros((layers - held, subcarriers))
+    held, *places = solution.users.shape
+    empty = np.zeros((layers - held, *places))
     return solution._replace(
         users=np.concatenate((solution.users, empty.astype(np.int32) - 1)),
         power_w=np.concatenate((solution.power_w, empty)),

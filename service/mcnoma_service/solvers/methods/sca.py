@@ -3,11 +3,8 @@
 from mcnoma import Options, Problem
 from mcnoma_service.solvers.core.stop import Stop
 from mcnoma_service.solvers.online import search
-from mcnoma_service.solvers.precoded import search_precoded
 from mcnoma_service.solvers.solution import Solution
 
 
 def solve(problem: Problem, options: Options, stop: Stop) -> Solution:
-    if problem.num_antennas:
-        return search_precoded(problem, problem.max_users_per_subcarrier, stop)
     return search(problem, problem.max_users_per_subcarrier, stop)

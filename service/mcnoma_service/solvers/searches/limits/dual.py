@@ -9,8 +9,8 @@ from mcnoma_service.solvers.core.jit import leaf, routine
 from mcnoma_service.solvers.core.slot import NEGLIGIBLE, Slot, assign, with_weights
 from mcnoma_service.solvers.core.stop import Stop, limit_hit
 from mcnoma_service.solvers.core.subcarriers import merged
-from mcnoma_service.solvers.links.ideal.offer import ideal_choices
-from mcnoma_service.solvers.links.shannon.offer import shannon_choices
+from mcnoma_service.solvers.links.ideal.choices import ideal_choices
+from mcnoma_service.solvers.links.shannon.choices import shannon_choices
 from mcnoma_service.solvers.prices.demand import PENALTY, floors_cost
 from mcnoma_service.solvers.prices.offers import Choices, Offers, add_offer, no_offers
 from mcnoma_service.solvers.prices.step import first_trust, learn, next_prices

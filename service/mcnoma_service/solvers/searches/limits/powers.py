@@ -14,7 +14,7 @@ from mcnoma_service.solvers.prices.demand import aim
 from mcnoma_service.solvers.searches.limits.members import best_stack, same, stacks_on
 from mcnoma_service.solvers.searches.limits.model import Model, Plan, better_plan, scored, stake
 from mcnoma_service.solvers.searches.limits.newton import Goal, Response, best_prices
-from mcnoma_service.solvers.searches.limits.stand_in import StandIn, match, new_stand_in
+from mcnoma_service.solvers.searches.limits.surrogate import StandIn, match, new_stand_in
 
 _MOST_MATCHES = 30
 _ACCURACY = 3e-6  # of the stake

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,6 @@ from mcnoma.arrays import Complexes, Floats, Indices, Ints
 from mcnoma.validate import constant, frozen
 from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.stop import NO_LIMIT, ROUNDING_MARGIN, TIME_LIMIT, UNLIMITED, Stop
-from mcnoma_service.solvers.online import search
 from mcnoma_service.solvers.searches.beams.bound import dirty_paper_bound
 from mcnoma_service.solvers.searches.beams.choice import Wants, choose_beams
 from mcnoma_service.solvers.searches.beams.reduction import reduced_gain, true_sinr
@@ -25,12 +25,14 @@ _MOST_BOUND_ROUNDS = 32
 _HEADROOM = 1 + 1e-9  # over a threshold, for rounding
 _NEARLY_FULL = 0.9  # of the most that a user can carry
 
+Search = Callable[[Problem, int, Stop], Solution]  # for one antenna
 
-def search_precoded(problem: Problem, layers: int, stop: Stop) -> Solution:
+
+def search_precoded(problem: Problem, layers: int, stop: Stop, search: Search) -> Solution:
     """Schedule at most ``layers`` users a beam. The bound is for the problem as posed."""
     if problem.num_antennas == 1:
-        return _on_one_antenna(problem, layers, stop)
-    slot = _Beamed(problem, stop)
+        return _on_one_antenna(problem, layers, stop, search)
+    slot = _Beamed(problem, stop, search)
     found = slot.solved(layers, slot.owners, slot.equal_power, capped=False)
     if problem.mcs_table is None and found.weighted_sum_rate and found.limit != TIME_LIMIT:
         # With each beam held to its power, no leakage can be more than was allowed for.
@@ -50,19 +52,19 @@ def search_precoded(problem: Problem, layers: int, stop: Stop) -> Solution:
     )
 
 
-def load_kernels() -> None:
+def load_kernels(search: Search) -> None:
     """Run each stage once. The slot has no power, so that no engine is needed."""
     sample = Problem(
         [[[1j, 1]]], num_antennas=2, noise_power_w=1, power_budget_w=0, mcs_table="nr-256qam"
     )
-    slot = _Beamed(sample, Stop(0.0, math.inf, 1))
+    slot = _Beamed(sample, Stop(0.0, math.inf, 1), search)
     slot.gain(slot.owners, slot.equal_power)
     found = slot.solved(1, slot.owners, slot.equal_power, capped=False)
     slot.settled(found.users, np.zeros(1, np.int32))
     slot.dirty_paper(np.ones(1))
 
 
-def _on_one_antenna(problem: Problem, layers: int, stop: Stop) -> Solution:
+def _on_one_antenna(problem: Problem, layers: int, stop: Stop, search: Search) -> Solution:
     plain = search(_unchecked(problem), layers, stop)
     plain = with_layers(plain, problem.max_users_per_subcarrier)
     return plain._replace(
@@ -73,7 +75,7 @@ def _on_one_antenna(problem: Problem, layers: int, stop: Stop) -> Solution:
     )
 
 
-def _search_reduced(reduced: Problem, stop: Stop) -> Solution:
+def _search_reduced(reduced: Problem, stop: Stop, search: Search) -> Solution:
     """The engine's bound is false on beams, so the table engine is spared the work on it."""
     layers = reduced.max_users_per_subcarrier
     if reduced.mcs_table is None or stop.max_iterations < UNLIMITED:
@@ -92,7 +94,8 @@ def _unchecked(problem: Problem, **changes: Any) -> Problem:
 class _Beamed:
     """A slot with its beams chosen."""
 
-    def __init__(self, problem: Problem, stop: Stop) -> None:
+    def __init__(self, problem: Problem, stop: Stop, search: Search) -> None:
+        self._search = search
         assert problem.coefficients is not None and problem.max_beams is not None
         self._problem, self._stop, users = problem, stop, problem.num_users
         self._hz = problem.subcarrier_bandwidth_hz * (problem.subcarrier_power_cap_w > 0)
@@ -143,7 +146,7 @@ class _Beamed:
                 subcarrier_power_cap_w=frozen(np.where(capped, power[used], math.inf)),
                 subcarrier_bandwidth_hz=frozen(self._hz[np.nonzero(used)[0]]),
             )
-            plain = _search_reduced(reduced, self._stop)
+            plain = _search_reduced(reduced, self._stop, self._search)
             users[:layers, used], found_power[:layers, used] = plain.users, plain.power_w
             user_mcs, iterations, limit = plain.user_mcs, plain.iterations, plain.limit
             if user_mcs is not None:
