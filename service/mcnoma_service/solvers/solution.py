@@ -10,7 +10,7 @@ from mcnoma.arrays import Complexes, Floats, Ints
 class Solution(NamedTuple):
     """A feasible allocation and a proved bound, in the caller's units.
 
-    The first six fields are those of ``core.slot.Published``.
+    The first six fields are those of ``links.publish.Published``.
     """
 
     users: Ints

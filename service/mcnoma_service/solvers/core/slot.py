@@ -8,16 +8,12 @@ from numpy.typing import NDArray
 
 from mcnoma.arrays import Floats, Ints
 from mcnoma.problem import Problem
-from mcnoma_service.solvers.core.intrinsics import capacity
 from mcnoma_service.solvers.core.jit import leaf, routine
-from mcnoma_service.solvers.core.stop import ROUNDING_MARGIN
+from mcnoma_service.solvers.core.precision import HUGE, NEGLIGIBLE, ROUNDING_MARGIN
 
-# Weights, caps and weighted SNRs below this count as zero, which keeps every reciprocal finite.
-NEGLIGIBLE = 1e-150
 # A cap that never binds. Unlike the budget itself, it lets the front shrink to its convex hull.
-NO_CAP = 1e100
-# Published powers shrink by this factor, so that no rounding takes a sum past its limit.
-INSIDE = 1 - 2e-13
+NO_CAP = HUGE
+_SHELL_GAPS = 701, 132, 23, 4, 1  # every other one of Ciura's (2001)
 
 
 class Posed(NamedTuple):
@@ -49,17 +45,6 @@ class Slot(NamedTuple):
     cap: Floats  # N: at most 1, or NO_CAP
     layers: int  # M
     units: Units
-
-
-class Published(NamedTuple):
-    """An allocation and a bound, in the caller's units."""
-
-    users: Ints
-    power_w: Floats
-    sinr: Floats
-    user_rate: Floats
-    weighted_sum_rate: float
-    upper_bound: float
 
 
 def posed(problem: Problem) -> Posed:
@@ -96,7 +81,7 @@ def descending(values: Floats) -> Ints:
     order = np.empty(len(values), np.int32)
     for i in range(len(values)):
         order[i] = i
-    for gap in (701, 132, 23, 4, 1):
+    for gap in _SHELL_GAPS:
         for i in range(gap, len(values)):
             item, j = order[i], i
             while j >= gap and (values[order[j - gap]], item) < (values[item], order[j - gap]):
@@ -117,7 +102,8 @@ def normalise(problem: Posed) -> Slot:
     for i in range(subcarriers):
         bandwidth[i] = bandwidth_hz[i] / widest_hz
         cap[i] = cap_w[i] / budget_w if cap_w[i] < budget_w else 1.0
-        cap[i] *= cap[i] > NEGLIGIBLE
+        if cap[i] <= NEGLIGIBLE:
+            cap[i] = 0.0
 
     strength, weight = np.empty((users, subcarriers)), np.zeros(users)
     heaviest = 0.0
@@ -198,38 +184,3 @@ def loosened(slot: Slot) -> Slot:
 @leaf
 def in_callers_units(slot: Slot, bound: float) -> float:
     return bound * slot.units.rate * slot.units.weight * (1 + ROUNDING_MARGIN)
-
-
-@routine
-def publish(slot: Slot, users: Ints, share: Floats, bound: float) -> Published:
-    """``users`` and ``share`` (of the budget) are layers x N, strongest first, gaps allowed."""
-    shape = slot.layers, len(slot.cap)
-    placed, power_w, sinr = np.full(shape, -1, np.int32), np.zeros(shape), np.zeros(shape)
-    for i in range(shape[1]):
-        layer, below = 0, 0.0
-        for m in range(len(users)):
-            k, own = users[m, i], share[m, i] * INSIDE
-            if k >= 0 and own * slot.units.power_w > 0:
-                placed[layer, i] = k
-                power_w[layer, i] = own * slot.units.power_w
-                sinr[layer, i] = own * slot.strength[k, i] / (1 + below * slot.strength[k, i])
-                layer, below = layer + 1, below + own
-    return with_rates(slot, placed, power_w, sinr, bound)
-
-
-@routine
-def with_rates(slot: Slot, placed: Ints, power_w: Floats, sinr: Floats, bound: float) -> Published:
-    """Add Shannon rates to places that are in the caller's units already."""
-    shape = placed.shape
-    user_rate, rate = np.zeros(len(slot.weight)), np.empty(shape[1])
-    for m in range(shape[0]):
-        for i in range(shape[1]):
-            rate[i] = slot.units.rate * slot.bandwidth[i] * capacity(sinr[m, i], 1.0)
-        for i in range(shape[1]):
-            user_rate[max(placed[m, i], 0)] += rate[i]
-    value = 0.0
-    for k in range(len(user_rate)):
-        value += slot.weight[k] * user_rate[k]
-    bound = max(value, bound * slot.units.rate * (1 + ROUNDING_MARGIN))
-    unit = slot.units.weight
-    return Published(placed, power_w, sinr, user_rate, value * unit, bound * unit)

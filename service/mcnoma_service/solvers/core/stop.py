@@ -5,12 +5,10 @@ from typing import NamedTuple
 from mcnoma.result import Limit
 from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.jit import leaf
+from mcnoma_service.solvers.core.precision import ROUNDING_MARGIN
 
 NO_LIMIT, TIME_LIMIT, ITERATION_LIMIT = map(int, (Limit.UNSPECIFIED, Limit.TIME, Limit.ITERATIONS))
 UNLIMITED = 2**62
-
-# Every published bound is raised by this share of itself, to cover rounding.
-ROUNDING_MARGIN = 1e-12
 
 
 class Stop(NamedTuple):

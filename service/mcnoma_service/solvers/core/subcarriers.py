@@ -34,12 +34,13 @@ def runs(slot: Slot) -> Ints:
     subcarriers = len(slot.cap)
     group = np.full(subcarriers, 0, np.int32)
     for i in range(1, subcarriers):
-        group[i] = (slot.cap[i] != slot.cap[i - 1]) | (slot.bandwidth[i] != slot.bandwidth[i - 1])
+        if slot.cap[i] != slot.cap[i - 1] or slot.bandwidth[i] != slot.bandwidth[i - 1]:
+            group[i] = 1
     starts = group[1:]
     for k in range(len(slot.strength)):
         before, after, count = slot.strength[k, :-1], slot.strength[k, 1:], 0
         for i in range(len(starts)):
-            starts[i] |= before[i] != after[i]
+            starts[i] = 1 if before[i] != after[i] else starts[i]
             count += starts[i]
         if count == len(starts):
             break

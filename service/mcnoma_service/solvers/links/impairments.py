@@ -5,18 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma import Problem
-from mcnoma.arrays import Floats, Ints
+from mcnoma.arrays import Floats
 from mcnoma.link import TIE_TOLERANCE
 from mcnoma.validate import constant
 from mcnoma_service.solvers.core.intrinsics import capacity
-from mcnoma_service.solvers.core.jit import formula, routine
-from mcnoma_service.solvers.core.slot import INSIDE, Published, Slot, with_rates
+from mcnoma_service.solvers.core.jit import formula
+from mcnoma_service.solvers.core.precision import FEW_ULPS, HUGE
 
 # Two users may cancel in either order if their noises are within this factor. An answer keeps
 # inside the checker's tolerance, and a bound outside it, whichever way they round.
-SURELY_TIED, PERHAPS_TIED = 1 + 0.99 * TIE_TOLERANCE, 1 + 1.01 * TIE_TOLERANCE
-# A power past every cap.
-OUT_OF_REACH = 1e100
+_TIE_DOUBT = 10 * FEW_ULPS
+SURELY_TIED, PERHAPS_TIED = 1 + TIE_TOLERANCE - _TIE_DOUBT, 1 + TIE_TOLERANCE + _TIE_DOUBT
+OUT_OF_REACH = HUGE  # a power past every cap
 
 
 class Impairments(NamedTuple):
@@ -53,12 +53,12 @@ class Shares(NamedTuple):
     weak: float
 
 
-class Places(NamedTuple):
-    """Layers x N, as the caller gets them."""
+class Stacked(NamedTuple):
+    """The powers on a subcarrier, as one of its users meets them."""
 
-    users: Ints
-    power_w: Floats
-    sinr: Floats
+    stronger: float  # of users whose signals it cannot cancel
+    own: float
+    weaker: float  # of those that it cancels
 
 
 def impairments(problem: Problem) -> Impairments:
@@ -66,6 +66,14 @@ def impairments(problem: Problem) -> Impairments:
     return Impairments(
         constant(problem.num_users, 0.0) if residual is None else residual, problem.evm**2
     )
+
+
+@formula
+def sinr_of(power: Stacked, strength: float, residual: float, distortion: float) -> float:
+    """The link model itself, for a user whose gain over noise is ``strength``."""
+    whole = power.stronger + power.own + power.weaker
+    heard = power.stronger + residual * power.weaker + distortion * whole
+    return power.own * strength / (1 + strength * heard)
 
 
 @formula
@@ -122,32 +130,3 @@ def least_shares(
     fixed_strong, fixed_weak = strong.per_noise * noise[0], weak.per_noise * noise[1]
     power = least_power(fixed_strong + fixed_weak, strong.per_power + weak.per_power)
     return Shares(fixed_strong + strong.per_power * power, fixed_weak + weak.per_power * power)
-
-
-@routine
-def published_places(slot: Slot, link: Impairments, users: Ints, share: Floats) -> Places:
-    """``users`` and ``share`` (of the budget) are layers x N, strongest first, gaps allowed."""
-    shape = slot.layers, len(slot.cap)
-    places = Places(np.full(shape, -1, np.int32), np.zeros(shape), np.zeros(shape))
-    for i in range(shape[1]):
-        layer, below, whole = 0, 0.0, 0.0
-        for m in range(len(users)):
-            whole += share[m, i] * INSIDE
-        for m in range(len(users)):
-            k, own = users[m, i], share[m, i] * INSIDE
-            if k >= 0 and own * slot.units.power_w > 0:
-                left = link.residual[k] * share[m + 1, i] * INSIDE if m + 1 < len(users) else 0.0
-                heard, strength = below + left + link.distortion * whole, slot.strength[k, i]
-                places.users[layer, i], places.power_w[layer, i] = k, own * slot.units.power_w
-                places.sinr[layer, i] = own * strength / (1 + strength * heard)
-                layer, below = layer + 1, below + own
-    return places
-
-
-@routine
-def publish_shared(
-    slot: Slot, link: Impairments, user: Ints, share: Floats, bound: float
-) -> Published:
-    """With Shannon rates."""
-    users, power_w, sinr = published_places(slot, link, user, share)
-    return with_rates(slot, users, power_w, sinr, bound)

@@ -13,12 +13,12 @@ from mcnoma_service.solvers.core.jit import kernel
 from mcnoma_service.solvers.core.slot import posed
 from mcnoma_service.solvers.core.stop import NO_LIMIT, TIME_LIMIT, Stop, limit_hit
 from mcnoma_service.solvers.entries import (
+    best_response,
     build_chains,
     divide,
     normalise,
     pick,
-    price,
-    publish,
+    publish_ideal,
 )
 from mcnoma_service.solvers.links.ideal.pairing import FREE
 from mcnoma_service.solvers.solution import Solution
@@ -35,7 +35,7 @@ def solve(problem: Problem, options: Options, stop: Stop) -> Solution:
     value = np.zeros((subcarriers, steps + 1))
     for step in range(1, steps + 1):
         power = np.minimum(slot.cap, step / steps)
-        value[:, step] = price(slot, chains, FREE, power, power).profit
+        value[:, step] = best_response(slot, chains, FREE, power, power).profit
         if step >= _STEPS_PER_SUBCARRIER and limit_hit(stop, 0):
             limit = TIME_LIMIT
             break
@@ -50,9 +50,9 @@ def solve(problem: Problem, options: Options, stop: Stop) -> Solution:
     for i in reversed(range(len(best) - 1)):
         taken = int(np.argmax(best[i][left::-1] + value[i, : left + 1]))
         power[i], left = min(slot.cap[i], taken / steps), left - taken
-    pairing = pick(slot, chains, price(slot, chains, FREE, power, power).rank)
+    pairing = pick(slot, chains, best_response(slot, chains, FREE, power, power).rank)
     filled = divide(pairing, power, FREE)
-    solution = Solution(*publish(slot, filled.user, filled.share, 0.0), len(best) - 1, limit)
+    solution = Solution(*publish_ideal(slot, filled.user, filled.share, 0.0), len(best) - 1, limit)
     return with_lagrangian_bound(problem, solution, stop)
 
 

@@ -23,7 +23,7 @@ from mcnoma_service.solvers.baseline import with_lagrangian_bound
 from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.slot import Slot, posed
 from mcnoma_service.solvers.core.stop import NO_LIMIT, TIME_LIMIT, Stop, limit_hit
-from mcnoma_service.solvers.entries import normalise, publish
+from mcnoma_service.solvers.entries import normalise, publish_ideal
 from mcnoma_service.solvers.solution import Solution
 
 # The penalty at each step, as a share of a subcarrier's mean value. The last one repeats.
@@ -89,7 +89,7 @@ def solve(problem: Problem, options: Options, stop: Stop) -> Solution:
     winners = _winners(pairs, point)
     users = np.array([pairs.strong.user[winners], pairs.weak.user[winners]])
     share = np.array([point.strong_power[winners], point.weak_power[winners]]) / len(cap)
-    published = publish(slot, users, _within_limits(users, share, slot.cap), 0.0)
+    published = publish_ideal(slot, users, _within_limits(users, share, slot.cap), 0.0)
     return with_lagrangian_bound(problem, Solution(*published, steps, limit), stop)
 
 

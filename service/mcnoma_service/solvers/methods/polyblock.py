@@ -13,9 +13,10 @@ import numpy as np
 from mcnoma import Options, Problem
 from mcnoma.arrays import Floats
 from mcnoma_service.solvers.core.jit import kernel, leaf, routine
-from mcnoma_service.solvers.core.slot import NEGLIGIBLE, assign, posed
-from mcnoma_service.solvers.core.stop import NO_LIMIT, ROUNDING_MARGIN, Stop, should_stop
-from mcnoma_service.solvers.entries import normalise, publish
+from mcnoma_service.solvers.core.precision import NEGLIGIBLE, ROUNDING_MARGIN
+from mcnoma_service.solvers.core.slot import assign, posed
+from mcnoma_service.solvers.core.stop import NO_LIMIT, Stop, should_stop
+from mcnoma_service.solvers.entries import normalise, publish_ideal
 from mcnoma_service.solvers.solution import Solution
 
 _MOST_VERTICES = 1_000_000
@@ -58,7 +59,7 @@ def solve(problem: Problem, options: Options, stop: Stop) -> Solution:
         users[assignment].reshape(-1, layers).T.copy(),
         share.reshape(-1, layers).T.copy(),
     )
-    return Solution(*publish(slot, chosen, shares, bound), projections, limit)
+    return Solution(*publish_ideal(slot, chosen, shares, bound), projections, limit)
 
 
 @leaf

@@ -14,14 +14,17 @@ import numpy as np
 
 from mcnoma import Problem
 from mcnoma.arrays import Floats
+from mcnoma.result import FEASIBILITY_TOLERANCE
 from mcnoma.validate import constant
 from mcnoma_service.solvers.core.jit import formula, leaf
-from mcnoma_service.solvers.core.slot import NEGLIGIBLE
+from mcnoma_service.solvers.core.precision import NEGLIGIBLE, ROUNDING_MARGIN, SIGNIFICANT
 
-# The price of a nat of shortfall, where the top weight is 1.
-PENALTY = 1e9
-# A floor counts as met within this share of itself: a tenth of what callers are promised.
-FLOOR_SLACK = 1e-7
+# The price of a nat of shortfall, where the top weight is 1: any real gain in it outbids all value.
+PENALTY = 1 / SIGNIFICANT
+# A search counts a floor as met within this share of itself, well inside what callers are promised.
+# A proof that floors are impossible must allow all that they are promised.
+FLOOR_SLACK = FEASIBILITY_TOLERANCE / 10
+UNDER_CEILING = 1 - ROUNDING_MARGIN  # the share of a ceiling that is aimed at
 
 
 class Demand(NamedTuple):
@@ -68,7 +71,7 @@ def floors_cost(demand: Demand, price: Floats) -> float:
     """What any allocation that meets the floors earns at these prices, at least."""
     cost = 0.0
     for k in range(len(demand.floor)):
-        cost += price[k] * demand.floor[k] * (1 - 10 * FLOOR_SLACK)
+        cost += price[k] * demand.floor[k] * (1 - FEASIBILITY_TOLERANCE)
     return cost
 
 

@@ -1,4 +1,11 @@
-"""The next prices to try: Newton's method on the mix of the offers, near the best prices so far."""
+"""The next prices to try: Newton's method on the mix of the offers, near the best prices so far.
+
+It minimises, over x = ln(price),
+
+    the smoothed bound  +  Σ_k proximal_k (x_k - centre_k)² / 2
+
+where the centre is the prices of the least true bound so far.
+"""
 
 from typing import NamedTuple
 
@@ -6,17 +13,14 @@ import numpy as np
 
 from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.jit import leaf, routine
+from mcnoma_service.solvers.core.precision import HUGE, SIGNIFICANT, TINY
 from mcnoma_service.solvers.core.slot import assign
 from mcnoma_service.solvers.prices.demand import Aim, Demand, aim
 from mcnoma_service.solvers.prices.offers import Offers, curvature, mix
+from mcnoma_service.solvers.prices.tuning import TUNING
 
 BOUND, RADIUS = range(2)  # places in ``Trust.state``
-_FIRST_RADIUS, _MOST_RADIUS = 0.28, 8.0
-_WIDEN, _NARROW = 1.5, 0.7
-_POWER_RADIUS = 3.0  # times the users': the power spent falls only as 1 / price
-_WARMTH, _WIDEST_GAP = 0.15, 0.1  # the temperature is this share of the gap, up to that gap
-_FEW_SUBCARRIERS, _STEPS_FOR_FEW, _STEPS = 32, 4, 2
-_TINY = 1e-300
+_UNSET = -1.0
 
 
 class Trust(NamedTuple):
@@ -46,7 +50,7 @@ class _Slope(NamedTuple):
 @routine
 def first_trust(price: Floats, least_power_price: float) -> Trust:
     state = np.full(RADIUS + 1, np.inf)
-    state[RADIUS] = _FIRST_RADIUS
+    state[RADIUS] = TUNING.first_radius
     return Trust(price.copy(), state, least_power_price)
 
 
@@ -55,8 +59,8 @@ def learn(trust: Trust, price: Floats, bound: float) -> None:
     """Trust the offers further if the bound fell at ``price``, and less if it did not."""
     state = trust.state
     if state[BOUND] < np.inf:
-        factor = _WIDEN if bound < state[BOUND] else _NARROW
-        state[RADIUS] = min(factor * state[RADIUS], _MOST_RADIUS)
+        factor = TUNING.widen if bound < state[BOUND] else TUNING.narrow
+        state[RADIUS] = min(factor * state[RADIUS], TUNING.most_radius)
     if bound < state[BOUND]:
         state[BOUND] = bound
         assign(trust.centre, price)
@@ -66,42 +70,43 @@ def learn(trust: Trust, price: Floats, bound: float) -> None:
 def _aim(demand: Demand, trust: Trust, k: int, price: float, used: float) -> Aim:
     """Power counts as a user with the negative of its rate."""
     if k == len(trust.centre) - 1:
-        return Aim(-1.0, trust.least_power_price, 1e100)
+        return Aim(-1.0, trust.least_power_price, HUGE)
     return aim(demand, k, price, used)
 
 
 @routine
-def _slope(offers: Offers, demand: Demand, trust: Trust, price: Floats, spring: Floats) -> _Slope:
-    """``spring`` pulls each price back to the centre. Its negative values are set here."""
+def _slope(offers: Offers, demand: Demand, trust: Trust, price: Floats, proximal: Floats) -> _Slope:
+    """It also sets each ``proximal`` weight that is still unset, from that price's own scale."""
     size = len(price)
     gradient, target, low, high = np.zeros(size), np.zeros(size), price.copy(), price.copy()
-    node, nodes = np.empty(size, np.int32), 0
+    node, nodes = np.full(size, -1, np.int32), 0
     for k in range(size):
-        node[k], is_power = -1, k == size - 1
-        if price[k] > 0:
-            used = -offers.used[k] if is_power else offers.used[k]
-            if spring[k] < 0:
-                scale = max(abs(used), abs(_aim(demand, trust, k, price[k], used).rate))
-                spring[k] = (
-                    price[k] * scale / (trust.state[RADIUS] * (_POWER_RADIUS if is_power else 1))
-                )
-            used += spring[k] * np.log(price[k] / trust.centre[k]) / price[k]
-            target[k], low[k], high[k] = _aim(demand, trust, k, price[k], used)
-            gradient[k] = price[k] * (used - target[k])
-            if price[k] > low[k] if gradient[k] > 0 else gradient[k] < 0 and price[k] < high[k]:
-                node[k], nodes = nodes, nodes + 1
+        if not price[k] > 0:
+            continue
+        used, radius = offers.used[k], trust.state[RADIUS]
+        if k == size - 1:
+            used, radius = -used, radius * TUNING.power_radius
+        if proximal[k] == _UNSET:
+            scale = max(abs(used), abs(_aim(demand, trust, k, price[k], used).rate))
+            proximal[k] = price[k] * scale / radius
+        used += proximal[k] * np.log(price[k] / trust.centre[k]) / price[k]
+        target[k], low[k], high[k] = _aim(demand, trust, k, price[k], used)
+        gradient[k] = price[k] * (used - target[k])
+        if (gradient[k] > 0 and price[k] > low[k]) or (gradient[k] < 0 and price[k] < high[k]):
+            node[k], nodes = nodes, nodes + 1
     for k in range(size):
-        node[k] = nodes if node[k] < 0 else node[k]
+        if node[k] < 0:
+            node[k] = nodes
     return _Slope(gradient, target, low, high, node, nodes)
 
 
 @leaf
 def _solve(matrix: Floats, right: Floats) -> None:
-    """Elimination on a positive definite matrix. The answer is left in ``right``."""
+    """Gaussian elimination on a positive definite matrix. The answer is left in ``right``."""
     size = len(right)
     for pivot in range(size):
         above = matrix[pivot]
-        above[pivot] = max(above[pivot], _TINY)
+        above[pivot] = max(above[pivot], TINY)
         for row in range(pivot + 1, size):
             if above[row] != 0:
                 share, own, source = above[row] / above[pivot], matrix[row, row:], above[row:]
@@ -116,16 +121,15 @@ def _solve(matrix: Floats, right: Floats) -> None:
 
 @routine
 def _newton(
-    offers: Offers, price: Floats, temperature: float, slope: _Slope, spring: Floats
+    offers: Offers, price: Floats, smoothing: float, slope: _Slope, proximal: Floats
 ) -> Floats:
-    matrix = curvature(offers, price, temperature, slope.node, slope.nodes)
+    matrix = curvature(offers, price, smoothing, slope.node, slope.nodes)
     step = np.empty(slope.nodes)
     for k in range(len(price)):
         row = slope.node[k]
         if row < slope.nodes:
-            matrix[row, row] += (
-                spring[k] + 0.2 * abs(slope.gradient[k]) + 1e-9 * abs(matrix[row, row])
-            )
+            damping = TUNING.damping * abs(slope.gradient[k])
+            matrix[row, row] += proximal[k] + damping + SIGNIFICANT * abs(matrix[row, row])
             step[row] = -slope.gradient[k]
     _solve(matrix, step)
     return step
@@ -134,49 +138,50 @@ def _newton(
 @leaf
 def _go(price: Floats, step: Floats, length: float, slope: _Slope, tried: Floats) -> float:
     """Fill in ``tried``, part of the way along ``step``. Returns the fall in the limits' terms."""
-    fall = 0.0
+    fall, longest = 0.0, 1 / TUNING.damping
     for k in range(len(price)):
         if slope.node[k] < slope.nodes:
             move = length * step[slope.node[k]]
-            moved = price[k] * np.exp(min(max(move, -5.0), 5.0) if move == move else 0.0)
-            tried[k] = min(max(moved, slope.low[k], _TINY), slope.high[k])
+            move = 0.0 if np.isnan(move) else min(max(move, -longest), longest)
+            tried[k] = min(max(price[k] * np.exp(move), slope.low[k], TINY), slope.high[k])
             fall += max(slope.target[k], 0.0) * (tried[k] - price[k])
     return fall
 
 
 @leaf
-def _stretch(trust: Trust, spring: Floats, price: Floats) -> float:
-    energy = 0.0
+def _proximal_term(trust: Trust, proximal: Floats, price: Floats) -> float:
+    term = 0.0
     for k in range(len(price)):
-        if spring[k] > 0 and price[k] != trust.centre[k]:
-            energy += spring[k] * np.log(price[k] / trust.centre[k]) ** 2 / 2
-    return energy
+        if proximal[k] > 0 and price[k] != trust.centre[k]:
+            term += proximal[k] * np.log(price[k] / trust.centre[k]) ** 2 / 2
+    return term
 
 
 @routine
 def next_prices(offers: Offers, demand: Demand, trust: Trust, gap: float) -> Step:
     """``gap`` is how far the bound is above the best allocation. The offers are left mixed."""
-    price, spring = trust.centre.copy(), np.full(len(trust.centre), -1.0)
-    scale, hope, stretch = abs(mix(offers, price, _TINY)), 0.0, 0.0
-    temperature = max(_WARMTH * min(max(gap, 1e-9 * scale), _WIDEST_GAP * scale), 1e-250)
-    value = mix(offers, price, temperature)
-    for _ in range(_STEPS_FOR_FEW if len(offers.held) <= _FEW_SUBCARRIERS else _STEPS):
-        slope, tried = _slope(offers, demand, trust, price, spring), price.copy()
-        step = _newton(offers, price, temperature, slope, spring)
-        for length in 1.0, 0.3, 0.09, 0.027:
+    price, proximal = trust.centre.copy(), np.full(len(trust.centre), _UNSET)
+    scale = abs(mix(offers, price, TINY))
+    gap = min(max(gap, SIGNIFICANT * scale), TUNING.widest_gap * scale)
+    smoothing = max(TUNING.smoothing * gap, TINY * HUGE)
+    value, hope, term = mix(offers, price, smoothing), 0.0, 0.0
+    is_narrow = len(offers.held) <= TUNING.few_subcarriers
+    for _ in range(2 * TUNING.newton_steps if is_narrow else TUNING.newton_steps):
+        slope, tried = _slope(offers, demand, trust, price, proximal), price.copy()
+        step, length = _newton(offers, price, smoothing, slope, proximal), 1.0
+        for _ in range(TUNING.tries):
             fall = _go(price, step, length, slope, tried)
-            tried_value, tried_stretch = (
-                mix(offers, tried, temperature),
-                _stretch(trust, spring, tried),
-            )
+            tried_value = mix(offers, tried, smoothing)
+            tried_term = _proximal_term(trust, proximal, tried)
             fall += value - tried_value
-            gain = fall - (tried_stretch - stretch)
+            gain = fall - (tried_term - term)
             if gain > 0:
                 break
+            length *= TUNING.backtrack
         if not gain > 0:
-            mix(offers, price, temperature)
+            mix(offers, price, smoothing)
             break
-        price, value, stretch, hope = tried, tried_value, tried_stretch, hope + fall
-        if gain < 0.03 * hope:
+        price, value, term, hope = tried, tried_value, tried_term, hope + fall
+        if gain < TUNING.small_step * hope:
             break
     return Step(price, hope)

@@ -5,7 +5,9 @@ import numpy as np
 from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.intrinsics import capacity
 from mcnoma_service.solvers.core.jit import routine
+from mcnoma_service.solvers.core.precision import TINY
 from mcnoma_service.solvers.core.slot import Slot
+from mcnoma_service.solvers.prices.demand import UNDER_CEILING
 
 
 @routine
@@ -25,19 +27,15 @@ def greedy(
             snr[k] = slot.strength[k, i] * power
         for k in range(users):
             carried = bandwidth * capacity(snr[k], 1 + distortion * snr[k])
-            rate[k] = min(carried, ceiling[k] * (1 - 1e-12) - user_rate[k])
-        for k in range(users):
-            user[i], most = (
-                k if weight[k] * rate[k] > most else user[i],
-                max(most, weight[k] * rate[k]),
-            )
+            rate[k] = min(carried, ceiling[k] * UNDER_CEILING - user_rate[k])
+        k = 0
+        for rival in range(users):
+            worth = weight[rival] * rate[rival]
+            k, most = rival if worth > most else k, max(most, worth)
         if most > 0:
-            k = user[i]
-            sinr = np.expm1(rate[k] / bandwidth)
-            needed = sinr / max((1 - distortion * sinr) * slot.strength[k, i], 1e-300)
-            is_last = user_rate[k] + rate[k] >= ceiling[k] * (1 - 2e-12)
-            share[i], user_rate[k] = (
-                min(needed, power) if is_last else power,
-                user_rate[k] + rate[k],
-            )
+            if user_rate[k] + rate[k] >= ceiling[k] * UNDER_CEILING**2:  # its last bits need less
+                sinr = np.expm1(rate[k] / bandwidth)
+                power = min(sinr / max((1 - distortion * sinr) * slot.strength[k, i], TINY), power)
+            user[i], share[i] = k, power
+            user_rate[k] += rate[k]
     return user, share, user_rate

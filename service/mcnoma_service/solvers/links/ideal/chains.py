@@ -17,6 +17,9 @@ from mcnoma_service.solvers.core.jit import leaf, routine
 from mcnoma_service.solvers.core.slot import Slot
 from mcnoma_service.solvers.links.ideal.front import Front, find_front
 
+# Chosen: a split over fewer links than this takes less time than reading the clock is worth.
+_WORK_A_CLOCK_READING = 500
+
 
 class Chains(NamedTuple):
     front: Front
@@ -78,7 +81,7 @@ def build_chains(slot: Slot, deadline_s: float) -> Chains:
     for m in range(extensions):
         for a in range(ranks - 1):  # in place: the ranks after a still hold their shorter chains
             _split(chains, a, partner[m, a], slot.cap, step, work)
-            if (ranks - a) * subcarriers > 500 and clock_s() >= deadline_s:
+            if (ranks - a) * subcarriers > _WORK_A_CLOCK_READING and clock_s() >= deadline_s:
                 return Chains(front, bonus, start, partner, False)
     return chains
 

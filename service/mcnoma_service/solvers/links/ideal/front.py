@@ -7,7 +7,8 @@ import numpy as np
 from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.intrinsics import unsigned
 from mcnoma_service.solvers.core.jit import leaf, routine
-from mcnoma_service.solvers.core.slot import NEGLIGIBLE, NO_CAP, Slot, all_caps_reach, descending
+from mcnoma_service.solvers.core.precision import NEGLIGIBLE, SUM_ERROR
+from mcnoma_service.solvers.core.slot import NO_CAP, Slot, all_caps_reach, descending
 
 
 class Front(NamedTuple):
@@ -34,8 +35,8 @@ def _pareto(slot: Slot) -> _Members:
         weight, strength = slot.weight[k], slot.strength[k]
         for i in range(subcarriers):
             worth, place = weight * strength[i], unsigned(size[i])
-            user[place, i] = k  # overwritten by the next user unless it joins, which saves a branch
-            size[i] = place + (worth > record[i])
+            user[place, i] = k  # overwritten by the next user unless it joins
+            size[i] = place + (worth > record[i])  # a branch here would be mispredicted often
             record[i] = max(worth, record[i])
     return _Members(user, size)
 
@@ -52,11 +53,12 @@ def _thin(slot: Slot, user: Ints, size: Ints, hull: bool, weight: Floats, noise:
         for a in range(size[i]):
             k = unsigned(user[a, i])
             w, n = slot.weight[k], 1 / slot.strength[k, i]
-            kept -= kept > 0 and weight[kept - 1] == w
+            if kept > 0 and weight[kept - 1] == w:
+                kept -= 1
             while hull and kept >= 2:
                 left, right = weight[kept - 2] - weight[kept - 1], weight[kept - 1] - w
                 chord = noise[kept - 2] * right + n * left
-                if noise[kept - 1] * (left + right) <= chord * (1 + 1e-14):
+                if noise[kept - 1] * (left + right) <= chord * (1 + SUM_ERROR):
                     break
                 kept -= 1
             user[kept, i], weight[kept], noise[kept] = k, w, n
@@ -78,10 +80,11 @@ def find_front(slot: Slot) -> Front:
         weight, worth, noise = front.weight[a], front.worth[a], front.noise[a]
         for i in range(len(size)):
             real = a < size[i]
-            k = unsigned(user[a, i] * real)
+            k = unsigned(user[a, i] if real else 0)
+            own_weight, strength = slot.weight[k], slot.strength[k, i]
             user[a, i] = k if real else -1
-            weight[i] = slot.weight[k] * real
-            noise[i] = slot.strength[k, i] * real + (not real)
+            weight[i] = own_weight if real else 0.0
+            noise[i] = strength if real else 1.0  # inverted below, where that vectorises
         for i in range(len(size)):
             worth[i] = weight[i] * noise[i]
             noise[i] = 1 / noise[i]

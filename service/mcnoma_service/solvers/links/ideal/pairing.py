@@ -7,17 +7,19 @@ import numpy as np
 from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.intrinsics import capacity
 from mcnoma_service.solvers.core.jit import routine
+from mcnoma_service.solvers.core.precision import HUGE
 from mcnoma_service.solvers.core.slot import Slot, total
 from mcnoma_service.solvers.links.ideal.chains import Chains, dominating
+from mcnoma_service.solvers.prices.bracket import Tangent
 
 # A water level at which power is as good as free.
-FREE = 1e200
+FREE = HUGE**2
 
 
-class Offer(NamedTuple):
-    """What each subcarrier takes when power costs 1 / level."""
+class Response(NamedTuple):
+    """What each subcarrier takes when power costs 1 / water_level."""
 
-    level: float
+    water_level: float
     rank: Ints  # of the chain's top user; -1 if nobody can use the subcarrier
     power: Floats
     profit: Floats  # value less the cost of the power
@@ -33,9 +35,11 @@ class Pairing(NamedTuple):
 
 
 @routine
-def price(slot: Slot, chains: Chains, level: float, low: Floats, high: Floats) -> Offer:
-    """Maximise each subcarrier's value less power / ``level``, for power in [low, high]."""
-    bandwidth, cost = slot.bandwidth, 1 / level
+def best_response(
+    slot: Slot, chains: Chains, water_level: float, low: Floats, high: Floats
+) -> Response:
+    """Maximise each subcarrier's value less power / ``water_level``, for power in [low, high]."""
+    bandwidth, cost = slot.bandwidth, 1 / water_level
     subcarriers = len(bandwidth)
     rank, power, profit = np.full(subcarriers, -1, np.int32), low.copy(), np.empty(subcarriers)
     for i in range(subcarriers):
@@ -46,32 +50,40 @@ def price(slot: Slot, chains: Chains, level: float, low: Floats, high: Floats) -
         bonus, start = chains.bonus[a], chains.start[a]
         # Short loops let the processor overlap their logarithms; one long loop is twice as slow.
         for i in range(subcarriers):
-            wanted = weight[i] * bandwidth[i] * level - noise[i]
+            wanted = weight[i] * bandwidth[i] * water_level - noise[i]
             taken[i] = min(max(wanted, max(low[i], start[i])), high[i])
         for i in range(subcarriers):
             earned[i] = capacity(taken[i], noise[i])
         for i in range(subcarriers):
             net = bandwidth[i] * (weight[i] * earned[i] + bonus[i]) - cost * taken[i]
             net = net if start[i] <= high[i] else -np.inf
-            # A tie goes to the last rank, which is the first to wake as the level rises.
+            # A tie goes to the last rank, which is the first to wake as the water level rises.
             better, new_power, old_power = net >= profit[i], taken[i], power[i]
-            rank[i] = max(rank[i], (a + 1) * better - 1)
+            rank[i] = max(rank[i], a if better else -1)
             profit[i] = max(profit[i], net)
             power[i] = new_power if better else old_power
-    return Offer(level, rank, power, profit)
+    return Response(water_level, rank, power, profit)
 
 
 @routine
-def lagrangian(offer: Offer) -> float:
-    """A bound on the global optimum, at any level, if the offer came from complete chains."""
-    return total(offer.profit) + (1 / offer.level if offer.level < FREE else 0.0)
+def lagrangian(response: Response) -> float:
+    """A bound on the optimum, at any water level, if the response came from complete chains."""
+    return total(response.profit) + (
+        1 / response.water_level if response.water_level < FREE else 0.0
+    )
 
 
 @routine
-def proved_bound(slot: Slot, chains: Chains, level: float) -> float:
-    """The Lagrangian bound at ``level``; a looser one if the chains were cut short."""
+def tangent(response: Response) -> Tangent:
+    price, spent = 1 / response.water_level, total(response.power)
+    return Tangent(price, total(response.profit) + price * spent, 1 - spent)
+
+
+@routine
+def proved_bound(slot: Slot, chains: Chains, water_level: float) -> float:
+    """The Lagrangian bound at ``water_level``; a looser one if the chains were cut short."""
     usable = chains if chains.complete else dominating(chains)
-    return lagrangian(price(slot, usable, level, np.zeros(len(slot.cap)), slot.cap))
+    return lagrangian(best_response(slot, usable, water_level, np.zeros(len(slot.cap)), slot.cap))
 
 
 @routine

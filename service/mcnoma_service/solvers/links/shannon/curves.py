@@ -15,20 +15,20 @@ from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.intrinsics import capacity
 from mcnoma_service.solvers.core.jit import formula, leaf, routine
-from mcnoma_service.solvers.core.slot import NEGLIGIBLE, Slot
+from mcnoma_service.solvers.core.precision import TINY
+from mcnoma_service.solvers.core.slot import Slot
 from mcnoma_service.solvers.core.subcarriers import runs
 from mcnoma_service.solvers.links.impairments import Impairments
 from mcnoma_service.solvers.links.shannon.pairs import (
-    LANES,
+    BATCH,
     Contenders,
     Samples,
     contenders,
     evaluate,
 )
+from mcnoma_service.solvers.links.shannon.tuning import TUNING
 
-_PARTS = LANES // 2  # each stage puts this many samples into each of two intervals
-_MOST_USUAL = 2.8  # times equal power
-_FROM_ZERO = math.log(4)  # the step in ln P, below the lowest sample
+_PARTS = BATCH // 2  # each round puts this many samples into each of two intervals
 
 
 class Curves(NamedTuple):
@@ -44,7 +44,7 @@ class Curves(NamedTuple):
     hope: Floats  # the most profit in the interval, at the last price
     who: Contenders
     run: Ints  # N: the same for identical neighbours
-    lanes: Samples  # working memory
+    batch: Samples  # working memory
 
 
 class Box(NamedTuple):
@@ -56,56 +56,56 @@ class Box(NamedTuple):
 
 @leaf
 def _sample(slot: Slot, link: Impairments, curves: Curves, row: int, deadline_s: float) -> None:
-    """Fill in the values of ``LANES`` rows from ``row``, whose powers are set.
+    """Fill in the values of ``BATCH`` rows from ``row``, whose powers are set.
 
     Past the deadline, pairs are left out, and the value is a bound: that of an imaginary user with
     the highest weight and the best first watt.
     """
-    lanes, who, late = curves.lanes, curves.who, False
+    batch, who, late = curves.batch, curves.who, False
     for i in range(len(slot.cap)):
         known = i > 0 and curves.run[i] == curves.run[i - 1]
-        for lane in range(LANES):
-            known &= lanes.power[lane] == curves.power[row + lane, i]
-            lanes.power[lane] = curves.power[row + lane, i]
+        for s in range(BATCH):
+            known &= batch.power[s] == curves.power[row + s, i]
+            batch.power[s] = curves.power[row + s, i]
         if not known:
-            if not late and (i % 8 == 0 or who.size[i] > 16):
+            if not late and (i % BATCH == 0 or who.size[i] > TUNING.many_contenders):
                 late = slot.layers > 1 and clock_s() >= deadline_s
-            evaluate(slot, link, who, i, slot.layers > 1 and not late, lanes)
+            evaluate(slot, link, who, i, slot.layers > 1 and not late, batch)
             if late and who.size[i] > 1:
-                for lane in range(LANES):
-                    snr = who.first_watt[i] * lanes.power[lane]
-                    lanes.value[lane] = who.heaviest[i] * capacity(snr, who.heaviest[i])
-        for lane in range(LANES):
-            curves.bend[row + lane, i] = lanes.bend[lane]
-            curves.value[row + lane, i], curves.pair[row + lane, i] = (
-                lanes.value[lane],
-                lanes.pair[lane],
+                for s in range(BATCH):
+                    snr = who.first_watt[i] * batch.power[s]
+                    batch.value[s] = who.heaviest[i] * capacity(snr, who.heaviest[i])
+        for s in range(BATCH):
+            curves.bend[row + s, i] = batch.bend[s]
+            curves.value[row + s, i], curves.pair[row + s, i] = (
+                batch.value[s],
+                batch.pair[s],
             )
 
 
 @routine
-def first_curves(slot: Slot, link: Impairments, box: Box, stages: int, deadline_s: float) -> Curves:
+def first_curves(slot: Slot, link: Impairments, box: Box, rounds: int, deadline_s: float) -> Curves:
     """The box's two ends, and a geometric grid between them that is finest around equal power."""
-    shape = stages * LANES, len(slot.cap)
-    lanes = Samples(np.empty(LANES), np.empty(LANES), np.empty(LANES), np.empty(LANES))
+    shape = rounds * BATCH, len(slot.cap)
+    batch = Samples(np.empty(BATCH), np.empty(BATCH), np.empty(BATCH), np.empty(BATCH))
     curves = Curves(
         np.empty(shape), np.empty(shape), np.empty(shape), np.empty(shape), np.empty(shape),
         np.empty(shape), np.empty(shape), np.empty(shape), contenders(slot, link), runs(slot),
-        lanes,
+        batch,
     )  # fmt: skip
     for i in range(shape[1]):
         low, high = box.low[i], box.high[i]
         power, curves.power[0, i], curves.width[0, i] = high, low, 0.0
         if low > 0:
-            width = first = np.log(high / low) / (LANES - 1)
+            width = first = np.log(high / low) / (BATCH - 1)
         else:
-            first, width = np.log(max(high * shape[1] / _MOST_USUAL, 2.0)), math.log(2)
-        for row in range(LANES - 1, 0, -1):
+            first, width = np.log(max(high * shape[1] / TUNING.usual_power, 2.0)), math.log(2)
+        for row in range(BATCH - 1, 0, -1):
             curves.power[row, i] = max(power, low)
-            curves.width[row, i] = width if row < LANES - 1 else first
+            curves.width[row, i] = width if row < BATCH - 1 else first
             power *= np.exp(-curves.width[row, i])
     _sample(slot, link, curves, 0, deadline_s)
-    for row in range(LANES):
+    for row in range(BATCH):
         left = max(row - 1, 0)
         for i in range(shape[1]):
             curves.left_power[row, i] = curves.power[left, i]
@@ -125,7 +125,7 @@ def lagrangian(curves: Curves, rows: int, price: float) -> float:
             start, end = left_value[i] - price * left[i], value[i] - price * right[i]
             sag = (bend[i] + price * right[i]) * width[i] * width[i]
             bulge = max(sag / 2 - abs(end - start), 0.0)
-            curved = max(start, end) + bulge * (bulge / max(2 * sag, NEGLIGIBLE**2))
+            curved = max(start, end) + bulge * (bulge / max(2 * sag, TINY))
             from_zero = max(first_watt[i] - price, 0.0) * right[i]
             most = min(curved if left[i] > 0 else from_zero, value[i] - price * left[i])
             # A watt more is worth at most w / P, so past P = w / price the profit only falls.
@@ -141,7 +141,7 @@ def lagrangian(curves: Curves, rows: int, price: float) -> float:
 
 @formula
 def _most_hopeful(curves: Curves, rows: int, i: int, other_than: int) -> int:
-    best, most = 1 + (other_than == 1), -np.inf
+    best, most = 2 if other_than == 1 else 1, -np.inf
     for row in range(1, rows):
         hope = curves.hope[row, i] if row != other_than else -np.inf
         best, most = row if hope > most else best, max(most, hope)
@@ -150,13 +150,17 @@ def _most_hopeful(curves: Curves, rows: int, i: int, other_than: int) -> int:
 
 @routine
 def refine(slot: Slot, link: Impairments, curves: Curves, rows: int, deadline_s: float) -> None:
-    """Add ``LANES`` samples to each subcarrier, in its two most hopeful intervals."""
+    """Add ``BATCH`` samples to each subcarrier, in its two most hopeful intervals."""
     parents = np.empty((2, len(slot.cap)), np.int32)
     for i in range(len(slot.cap)):
         for half in range(2):
             parent = parents[half, i] = _most_hopeful(curves, rows, i, parents[0, i] if half else 0)
             left, power = curves.left_power[parent, i], curves.power[parent, i]
-            width = curves.width[parent, i] / (_PARTS + 1) if left > 0 else _FROM_ZERO
+            width = (
+                curves.width[parent, i] / (_PARTS + 1)
+                if left > 0
+                else np.log(TUNING.step_from_zero)
+            )
             ratio, curves.width[parent, i] = np.exp(-width), width
             for row in range(rows + (half + 1) * _PARTS - 1, rows + half * _PARTS - 1, -1):
                 power = max(power * ratio, left)

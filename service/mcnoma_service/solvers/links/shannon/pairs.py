@@ -7,10 +7,13 @@ import numpy as np
 from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.intrinsics import capacity
 from mcnoma_service.solvers.core.jit import formula, leaf, routine
-from mcnoma_service.solvers.core.slot import NEGLIGIBLE, Slot, descending
+from mcnoma_service.solvers.core.precision import NEGLIGIBLE
+from mcnoma_service.solvers.core.slot import Slot, descending
 from mcnoma_service.solvers.links.impairments import Impairments, Receiver, best_split, pair_nats
+from mcnoma_service.solvers.links.shannon.tuning import TUNING
 
-LANES = 8  # the powers that are evaluated at once
+BATCH = TUNING.batch  # the powers that are evaluated at once
+_MOST_CURVATURE = 0.25  # of ln(1 + P / n) against ln P
 
 
 class Contenders(NamedTuple):
@@ -28,7 +31,7 @@ class Contenders(NamedTuple):
 
 
 class Samples(NamedTuple):
-    """One value a lane."""
+    """One value a sample."""
 
     power: Floats
     value: Floats
@@ -66,9 +69,9 @@ def contenders(slot: Slot, link: Impairments) -> Contenders:
 
 
 @formula
-def _keep_best(out: Samples, lane: int, value: float, pair: float) -> None:
-    best, best_pair = out.value[lane], out.pair[lane]
-    out.value[lane], out.pair[lane] = max(value, best), pair if value > best else best_pair
+def _keep_best(out: Samples, s: int, value: float, pair: float) -> None:
+    best, best_pair = out.value[s], out.pair[s]
+    out.value[s], out.pair[s] = max(value, best), pair if value > best else best_pair
 
 
 @leaf
@@ -77,21 +80,21 @@ def evaluate(
 ) -> None:
     """Fill in subcarrier ``i``'s value and best pair at each of ``out.power``."""
     users, bandwidth, distortion = len(slot.weight), slot.bandwidth[i], link.distortion
-    lanes = len(out.power)  # a constant would have LLVM unroll the loops, and not vectorise them
-    for lane in range(lanes):
-        out.value[lane] = out.pair[lane] = out.bend[lane] = 0.0
+    samples = len(out.power)  # a constant would have LLVM unroll the loops, and not vectorise them
+    for s in range(samples):
+        out.value[s] = out.pair[s] = out.bend[s] = 0.0
     for x in range(who.size[i]):
         if not who.on_front[i, x]:
             continue
         a = who.user[i, x]
         weight_a, noise_a = slot.weight[a] * bandwidth, 1 / slot.strength[a, i]
-        for lane in range(lanes):
-            power = out.power[lane]
+        for s in range(samples):
+            power = out.power[s]
             alone = weight_a * capacity(power, noise_a + distortion * power)
-            _keep_best(out, lane, alone, a * users + a)
-        for lane in range(lanes):
-            curvature = min(0.25, (1 + distortion) * out.power[lane] * slot.strength[a, i])
-            out.bend[lane] = max(out.bend[lane], 2 * weight_a * curvature)
+            _keep_best(out, s, alone, a * users + a)
+        for s in range(samples):
+            curvature = min(_MOST_CURVATURE, (1 + distortion) * out.power[s] * slot.strength[a, i])
+            out.bend[s] = max(out.bend[s], 2 * weight_a * curvature)
         if not paired:
             continue
         for y in range(x + 1, who.size[i]):
@@ -103,10 +106,10 @@ def evaluate(
             )
             if weight_b * noise_a <= weight_a * noise_b:
                 continue
-            for lane in range(lanes):
-                power = out.power[lane]
+            for s in range(samples):
+                power = out.power[s]
                 strong = Receiver(weight_b, noise_b + distortion * power)
                 weak = Receiver(weight_a, noise_a + distortion * power)
                 split = best_split(strong, weak, residual, power)
                 nats = pair_nats(strong, weak, residual, power, split)
-                _keep_best(out, lane, weight_b * nats.strong + weight_a * nats.weak, b * users + a)
+                _keep_best(out, s, weight_b * nats.strong + weight_a * nats.weak, b * users + a)

@@ -8,7 +8,8 @@ import numpy as np
 from mcnoma.arrays import Bools, Floats, Ints, Singles
 from mcnoma_service.solvers.core.intrinsics import int64, unsigned
 from mcnoma_service.solvers.core.jit import formula, leaf, routine
-from mcnoma_service.solvers.core.slot import NEGLIGIBLE, Slot, descending, total
+from mcnoma_service.solvers.core.precision import NEGLIGIBLE
+from mcnoma_service.solvers.core.slot import Slot, descending, total
 from mcnoma_service.solvers.core.subcarriers import runs
 from mcnoma_service.solvers.links.impairments import OUT_OF_REACH, SURELY_TIED, Impairments, need
 from mcnoma_service.solvers.prices.demand import Demand

@@ -1,8 +1,8 @@
 """Branch-reduce-and-bound over subcarrier powers.
 
 A subcarrier's value rises with its power, and is concave between the kinks where its best set
-changes. A region's bound is loose only where a subcarrier jumps across a kink at the best level,
-so that is where it is split.
+changes. A region's bound is loose only where a subcarrier jumps across a kink at the best water
+level, so that is where it is split.
 """
 
 from collections.abc import Iterator
@@ -13,9 +13,15 @@ from mcnoma import Problem
 from mcnoma.arrays import Floats
 from mcnoma_service.solvers.core.slot import Slot, posed
 from mcnoma_service.solvers.core.stop import NO_LIMIT, TIME_LIMIT, Stop, gap_closed, limit_hit
-from mcnoma_service.solvers.entries import build_chains, normalise, price, publish, refill
+from mcnoma_service.solvers.entries import (
+    best_response,
+    build_chains,
+    normalise,
+    publish_ideal,
+    refill,
+)
 from mcnoma_service.solvers.links.ideal.chains import Chains
-from mcnoma_service.solvers.links.ideal.pairing import FREE, Offer
+from mcnoma_service.solvers.links.ideal.pairing import FREE, Response
 from mcnoma_service.solvers.methods.monotonic.frontier import Frontier
 from mcnoma_service.solvers.methods.monotonic.region import Count, Region, relax
 from mcnoma_service.solvers.methods.monotonic.twins import find_twins, shrink
@@ -39,7 +45,7 @@ def _branch_and_bound(slot: Slot, chains: Chains, root: Solution, stop: Stop) ->
     twins = find_twins(slot)
     frontier: Frontier[Region] = Frontier(node_bytes=4 * slot.cap.nbytes)
     root_bound = root.upper_bound / slot.units.weight / slot.units.rate
-    frontier.push(root_bound, Region(np.zeros_like(slot.cap), slot.cap, (), best.level))
+    frontier.push(root_bound, Region(np.zeros_like(slot.cap), slot.cap, (), best.water_level))
     nodes, limit = 1, NO_LIMIT
     while not gap_closed(stop, best.value, frontier.open_bound) and not (
         limit := limit_hit(stop, nodes)
@@ -48,8 +54,8 @@ def _branch_and_bound(slot: Slot, chains: Chains, root: Solution, stop: Stop) ->
         bound, under, over = relax(slot, chains, region, best.value)
         bound, nodes = min(bound, inherited), nodes + 1
         if bound > best.value:
-            for offer in filter(None, (under, over)):
-                filled = refill(slot, chains, offer.power, offer.level)
+            for response in filter(None, (under, over)):
+                filled = refill(slot, chains, response.power, response.water_level)
                 best = filled if filled.value > best.value else best
         if gap_closed(stop, best.value, bound) or under is None or over is None:
             frontier.close(bound)
@@ -58,25 +64,25 @@ def _branch_and_bound(slot: Slot, chains: Chains, root: Solution, stop: Stop) ->
             low, high = child.low.copy(), child.high.copy()
             if shrink(low, high, twins):
                 frontier.push(bound, child._replace(low=low, high=high))
-    return Solution(*publish(slot, best.user, best.share, frontier.bound), nodes, limit)
+    return Solution(*publish_ideal(slot, best.user, best.share, frontier.bound), nodes, limit)
 
 
 def _kinks(slot: Slot, chains: Chains, low: Floats, high: Floats) -> Floats:
     """Where the set that is best at ``low`` gives way; halfway to ``high`` if it never does."""
-    first, start, end = price(slot, chains, FREE, low, low).rank, low, high
+    first, start, end = best_response(slot, chains, FREE, low, low).rank, low, high
     for _ in range(30):
         middle = (low + high) / 2
-        holds = price(slot, chains, FREE, middle, middle).rank == first
+        holds = best_response(slot, chains, FREE, middle, middle).rank == first
         low, high = np.where(holds, middle, low), np.where(holds, high, middle)
     margin = 1e-3 * (end - start)
     return np.where((start + margin < high) & (high < end - margin), high, (start + end) / 2)
 
 
 def _split(
-    slot: Slot, chains: Chains, region: Region, under: Offer, over: Offer, gap: float
+    slot: Slot, chains: Chains, region: Region, under: Response, over: Response, gap: float
 ) -> Iterator[Region]:
     """Split on one subcarrier's power or, where several nearly tie, on how many take the jump."""
-    region = region._replace(level_guess=under.level)
+    region = region._replace(water_level=under.water_level)
     jump = over.power - under.power
     jumping = np.flatnonzero(jump >= 0.99 * jump.max())
     i = jumping[len(jumping) // 2]
@@ -89,8 +95,8 @@ def _split(
             return
 
     middle = np.clip((under.power[i] + over.power[i]) / 2, region.low, region.high)
-    below = price(slot, chains, under.level, region.low, middle)
-    above = price(slot, chains, under.level, middle, region.high)
+    below = best_response(slot, chains, under.water_level, region.low, middle)
+    above = best_response(slot, chains, under.water_level, middle, region.high)
     tied = (np.abs(above.profit - below.profit) < 2 * gap) & (
         above.power - below.power > jump[i] / 2
     )
@@ -109,7 +115,7 @@ def _split(
     yield region._replace(low=low)
 
 
-def _by_count(region: Region, count: Count, under: Offer, over: Offer) -> Iterator[Region]:
+def _by_count(region: Region, count: Count, under: Response, over: Response) -> Iterator[Region]:
     """Split ``count`` at the fraction of subcarriers that would spend the budget exactly."""
     fewer, more = ((o.power >= count.threshold)[count.members].sum() for o in (under, over))
     share = (1 - under.power.sum()) / (over.power.sum() - under.power.sum())

@@ -11,14 +11,15 @@ from mcnoma_service.solvers.core.jit import kernel
 from mcnoma_service.solvers.core.slot import posed
 from mcnoma_service.solvers.core.stop import NO_LIMIT, Stop, gap_closed, limit_hit
 from mcnoma_service.solvers.entries import normalise
-from mcnoma_service.solvers.links.impairments import impairments, publish_shared
+from mcnoma_service.solvers.links.impairments import impairments
+from mcnoma_service.solvers.links.publish import publish
 from mcnoma_service.solvers.links.shannon.curves import Box
 from mcnoma_service.solvers.methods.monotonic.frontier import Frontier
 from mcnoma_service.solvers.methods.monotonic.twins import find_twins, shrink
 from mcnoma_service.solvers.searches.shannon.search import search_box
 from mcnoma_service.solvers.solution import Solution
 
-_search_box, _publish_shared = kernel(search_box), kernel(publish_shared)
+_search_box, _publish = kernel(search_box), kernel(publish)
 
 
 def solve(problem: Problem, stop: Stop) -> Solution:
@@ -45,6 +46,4 @@ def solve(problem: Problem, stop: Stop) -> Solution:
             half[side][i] = middle
             if shrink(*half, twins):
                 frontier.push(bound, half)
-    return Solution(
-        *_publish_shared(slot, link, best.user, best.share, frontier.bound), nodes, limit
-    )
+    return Solution(*_publish(slot, link, best.user, best.share, frontier.bound), nodes, limit)

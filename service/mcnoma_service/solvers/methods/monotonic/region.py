@@ -7,9 +7,21 @@ import numpy as np
 
 from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.slot import Slot
-from mcnoma_service.solvers.entries import price
+from mcnoma_service.solvers.entries import best_response
 from mcnoma_service.solvers.links.ideal.chains import Chains
-from mcnoma_service.solvers.links.ideal.pairing import FREE, Offer
+from mcnoma_service.solvers.links.ideal.pairing import FREE, Response
+from mcnoma_service.solvers.prices.bracket import (
+    Tangent,
+    crossing,
+    has_both_sides,
+    narrowed,
+    next_price,
+    open_bracket,
+)
+
+_FIRST_STRIDE = 1.03  # a child's price is near its parent's
+_MOST_STEPS = 100
+_SETTLED = 1e-3  # of the gap: what a better price could still take off it
 
 
 class Count(NamedTuple):
@@ -27,64 +39,54 @@ class Region(NamedTuple):
     low: Floats
     high: Floats
     counts: tuple[Count, ...]
-    level_guess: float
+    water_level: float
 
 
 class Relaxed(NamedTuple):
-    """A region's bound, and the offers on either side of the budget if it has both."""
+    """A region's bound, and the responses on either side of the budget if it has both."""
 
     bound: float
-    under: Offer | None
-    over: Offer | None
+    under: Response | None
+    over: Response | None
 
 
-def offer_in(slot: Slot, chains: Chains, region: Region, level: float) -> Offer:
+def response_in(slot: Slot, chains: Chains, region: Region, water_level: float) -> Response:
     """The pairing step within ``region``. Its profit is minus infinity if the region is empty."""
     low, high = region.low, region.high
-    offer = price(slot, chains, level, low, high)
+    response = best_response(slot, chains, water_level, low, high)
     for members, threshold, least, most in region.counts:
-        below = price(slot, chains, level, low, np.clip(threshold, low, high))
-        above = price(slot, chains, level, np.clip(threshold, low, high), high)
+        below = best_response(slot, chains, water_level, low, np.clip(threshold, low, high))
+        above = best_response(slot, chains, water_level, np.clip(threshold, low, high), high)
         below.profit[threshold < low] = above.profit[threshold > high] = -np.inf
         gain = above.profit[members] - below.profit[members]
         order = members[np.argsort(-gain, kind="stable")]
         taken = min(max(int((gain > 0).sum()), least), most)
         for side, chosen in (above, order[:taken]), (below, order[taken:]):
-            offer.rank[chosen] = side.rank[chosen]
-            offer.power[chosen] = side.power[chosen]
-            offer.profit[chosen] = side.profit[chosen]
-    return offer
+            response.rank[chosen] = side.rank[chosen]
+            response.power[chosen] = side.power[chosen]
+            response.profit[chosen] = side.profit[chosen]
+    return response
 
 
 def relax(slot: Slot, chains: Chains, region: Region, incumbent: float) -> Relaxed:
-    """Minimise the bound over the level, until it is clear how it compares with ``incumbent``."""
+    """Minimise the bound over the price, until it is clear how it compares with ``incumbent``."""
     under = over = None
-    bound, level, stride = math.inf, region.level_guess, 1.01
-    for _ in range(100):
-        offer = offer_in(slot, chains, region, level)
-        bound = min(bound, _lagrangian(offer))
-        if offer.power.sum() <= 1:
-            under = offer
+    bound, water_level, bracket = math.inf, region.water_level, open_bracket(_FIRST_STRIDE)
+    for _ in range(_MOST_STEPS):
+        response = response_in(slot, chains, region, water_level)
+        price, profit, spent = 1 / water_level, response.profit.sum(), response.power.sum()
+        bound = min(bound, float(profit + price))
+        bracket = narrowed(bracket, Tangent(price, profit + price * spent, 1 - spent))
+        if spent <= 1:
+            under = response
         else:
-            over = offer
+            over = response
         if bound <= incumbent:
             break
-        if under is None or over is None:
-            if not 1 / FREE < level < FREE:
+        if has_both_sides(bracket):
+            if bound - crossing(bracket).least_bound <= _SETTLED * (bound - incumbent):
                 break
-            level = min(max(level * stride if over is None else level / stride, 1 / FREE), FREE)
-            stride = min(stride**4, 1e50)
-            continue
-        spare, excess = 1 - under.power.sum(), over.power.sum() - 1
-        slopes = spare / under.level + excess / over.level
-        cost = (_lagrangian(over) - _lagrangian(under) + slopes) / (spare + excess)
-        least = _lagrangian(under) + spare * (cost - 1 / under.level)
-        if bound - least <= 1e-3 * (bound - incumbent):
+        elif not 2 / FREE < water_level < FREE / 2:
             break
-        near = over.level < 2 * under.level and 1 / over.level < cost < 1 / under.level
-        level = 1 / cost if near else math.sqrt(under.level) * math.sqrt(over.level)
+        water_level = 1 / min(max(next_price(bracket), 1 / FREE), FREE)
     return Relaxed(bound, under, over)
-
-
-def _lagrangian(offer: Offer) -> float:
-    return float(offer.profit.sum()) + 1 / offer.level

@@ -12,7 +12,8 @@ import numpy as np
 from mcnoma import Problem
 from mcnoma.arrays import Bools
 from mcnoma.validate import frozen
-from mcnoma_service.solvers.core.slot import NEGLIGIBLE, Slot, posed
+from mcnoma_service.solvers.core.precision import NEGLIGIBLE
+from mcnoma_service.solvers.core.slot import Slot, posed
 from mcnoma_service.solvers.core.stop import NO_LIMIT, Stop, gap_closed, limit_hit
 from mcnoma_service.solvers.entries import normalise
 from mcnoma_service.solvers.methods.monotonic.frontier import Frontier

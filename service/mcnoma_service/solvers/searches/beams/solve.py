@@ -11,7 +11,8 @@ from mcnoma import Problem
 from mcnoma.arrays import Complexes, Floats, Indices, Ints
 from mcnoma.validate import constant, frozen
 from mcnoma_service.solvers.core.clock import clock_s
-from mcnoma_service.solvers.core.stop import NO_LIMIT, ROUNDING_MARGIN, TIME_LIMIT, UNLIMITED, Stop
+from mcnoma_service.solvers.core.precision import ROUNDING_MARGIN
+from mcnoma_service.solvers.core.stop import NO_LIMIT, TIME_LIMIT, UNLIMITED, Stop
 from mcnoma_service.solvers.searches.beams.bound import dirty_paper_bound
 from mcnoma_service.solvers.searches.beams.choice import Wants, choose_beams
 from mcnoma_service.solvers.searches.beams.reduction import reduced_gain, true_sinr

@@ -6,7 +6,8 @@ import numpy as np
 
 from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.jit import leaf, routine
-from mcnoma_service.solvers.core.slot import NEGLIGIBLE, Slot, assign, with_weights
+from mcnoma_service.solvers.core.precision import NEGLIGIBLE
+from mcnoma_service.solvers.core.slot import Slot, assign, with_weights
 from mcnoma_service.solvers.core.stop import Stop, limit_hit
 from mcnoma_service.solvers.core.subcarriers import merged
 from mcnoma_service.solvers.links.ideal.choices import ideal_choices

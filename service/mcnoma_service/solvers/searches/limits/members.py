@@ -10,7 +10,8 @@ import numpy as np
 from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.intrinsics import capacity
 from mcnoma_service.solvers.core.jit import formula, leaf, routine
-from mcnoma_service.solvers.core.slot import NEGLIGIBLE, Slot
+from mcnoma_service.solvers.core.precision import NEGLIGIBLE
+from mcnoma_service.solvers.core.slot import Slot
 from mcnoma_service.solvers.links.impairments import Impairments, Receiver, best_split, pair_nats
 from mcnoma_service.solvers.searches.limits.model import Model
 

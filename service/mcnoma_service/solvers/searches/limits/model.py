@@ -12,7 +12,8 @@ import numpy as np
 from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.intrinsics import capacity
 from mcnoma_service.solvers.core.jit import leaf, routine
-from mcnoma_service.solvers.core.slot import NEGLIGIBLE, Slot, loosened, total
+from mcnoma_service.solvers.core.precision import NEGLIGIBLE
+from mcnoma_service.solvers.core.slot import Slot, loosened, total
 from mcnoma_service.solvers.links.impairments import Impairments
 from mcnoma_service.solvers.prices.demand import FLOOR_SLACK, PENALTY, Demand, limit_terms
 

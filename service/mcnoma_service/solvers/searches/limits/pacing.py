@@ -13,7 +13,7 @@ import numpy as np
 from mcnoma.arrays import Floats
 from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.jit import formula, leaf, routine
-from mcnoma_service.solvers.core.slot import NEGLIGIBLE
+from mcnoma_service.solvers.core.precision import NEGLIGIBLE
 from mcnoma_service.solvers.core.subcarriers import scattered
 from mcnoma_service.solvers.links.impairments import least_shares
 from mcnoma_service.solvers.prices.demand import PENALTY

@@ -11,7 +11,8 @@ from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.jit import kernel, leaf, routine
 from mcnoma_service.solvers.core.slot import Posed, in_callers_units, normalise, posed, unpaired
 from mcnoma_service.solvers.core.stop import NO_LIMIT, Stop, limit_hit
-from mcnoma_service.solvers.links.impairments import Impairments, impairments, publish_shared
+from mcnoma_service.solvers.links.impairments import Impairments, impairments
+from mcnoma_service.solvers.links.publish import publish
 from mcnoma_service.solvers.prices.demand import Demand, demand_of
 from mcnoma_service.solvers.searches.greedy import greedy
 from mcnoma_service.solvers.searches.limits.dual import (
@@ -203,7 +204,7 @@ def _search(fields: tuple[tuple[Any, ...], ...], rule: tuple[Any, ...]) -> tuple
             profit = choices_at(model, unpaired(market.slot), price, gap, stop.deadline_s).bound
             alone = min(most, model.ceiling_value + profit + limit_merit(model, price))
 
-    published = publish_shared(slot, model.link, plan.members.T.copy(), plan.share.T.copy(), most)
+    published = publish(slot, model.link, plan.members.T.copy(), plan.share.T.copy(), most)
     shortfall = 0.0
     for k in range(len(slot.weight)):  # the floors as given: a model clips those out of reach
         if published.user_rate[k] < limits.floor[k] * (1 - FEASIBILITY_TOLERANCE):

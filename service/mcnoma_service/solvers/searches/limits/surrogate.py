@@ -13,7 +13,8 @@ import numpy as np
 
 from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.jit import leaf, routine
-from mcnoma_service.solvers.core.slot import NEGLIGIBLE, with_subcarriers
+from mcnoma_service.solvers.core.precision import NEGLIGIBLE
+from mcnoma_service.solvers.core.slot import with_subcarriers
 from mcnoma_service.solvers.searches.limits.members import Stacks, stacks_on
 from mcnoma_service.solvers.searches.limits.model import Model
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.jit import routine
-from mcnoma_service.solvers.core.slot import NEGLIGIBLE, Slot, total
+from mcnoma_service.solvers.core.precision import NEGLIGIBLE, SIGNIFICANT, SUM_ERROR, TINY
+from mcnoma_service.solvers.core.slot import Slot, total
 from mcnoma_service.solvers.core.stop import Stop, limit_hit
 from mcnoma_service.solvers.links.impairments import Impairments, Receiver, best_split, pair_nats
 from mcnoma_service.solvers.links.shannon.curves import (
@@ -16,9 +17,16 @@ from mcnoma_service.solvers.links.shannon.curves import (
     lagrangian,
     refine,
 )
-from mcnoma_service.solvers.links.shannon.pairs import LANES
-
-_MOST_STAGES = 32
+from mcnoma_service.solvers.links.shannon.pairs import BATCH
+from mcnoma_service.solvers.links.shannon.tuning import TUNING
+from mcnoma_service.solvers.prices.bracket import (
+    Tangent,
+    crossing,
+    has_both_sides,
+    narrowed,
+    next_price,
+    open_bracket,
+)
 
 
 class Shared(NamedTuple):
@@ -32,27 +40,25 @@ class Shared(NamedTuple):
 class Searched(NamedTuple):
     best: Shared
     bound: float  # for the box
-    price: float
-    stages: int
-    # The subcarrier whose power jumps most at that price, and a power inside the jump.
+    rounds: int
+    # The subcarrier whose power jumps most at the best price, and a power inside the jump.
     jumping: int
     middle: float
 
 
-class _Choice(NamedTuple):
-    """One sample a subcarrier."""
+class _Response(NamedTuple):
+    """Each subcarrier's most profitable sample at a price."""
 
     row: Ints
-    power: float
-    value: float
+    line: Tangent
 
 
-class _Crossing(NamedTuple):
-    """Two choices that are both best at ``price``: one within the budget, and one that is not."""
+class _Jump(NamedTuple):
+    """Two responses that are both best at ``price``: one within the budget, and one that is not."""
 
     price: float
-    under: _Choice
-    over: _Choice
+    under: _Response
+    over: _Response
 
 
 class _Mix(NamedTuple):
@@ -63,7 +69,7 @@ class _Mix(NamedTuple):
 
 
 @routine
-def _choose(curves: Curves, rows: int, price: float) -> _Choice:
+def _best_response(curves: Curves, rows: int, price: float) -> _Response:
     subcarriers = curves.power.shape[1]
     profit, chosen = np.full(subcarriers, -np.inf), np.zeros(subcarriers)
     for row in range(rows):
@@ -75,50 +81,50 @@ def _choose(curves: Curves, rows: int, price: float) -> _Choice:
     for i in range(subcarriers):
         best_row[i] = chosen[i]
         spent, earned = spent + curves.power[best_row[i], i], earned + curves.value[best_row[i], i]
-    return _Choice(best_row, spent, earned)
+    return _Response(best_row, Tangent(price, earned, 1 - spent))
 
 
 @routine
-def _find_price(curves: Curves, rows: int, guess: float) -> _Crossing:
-    """Bracket the budget. Then go to where the two choices' profits meet, until none is better."""
-    under = over = _choose(curves, rows, guess)
-    low = high = guess
-    stride = 1 + 30 / 3.0 ** (rows // LANES)
-    while under.power > 1 and high < 1e300:
-        high, stride = max(high, NEGLIGIBLE) * stride, stride * stride
-        over, under = under, _choose(curves, rows, min(high, 1e300))
-    while over.power <= 1 and low > 0:
-        low, stride = low / stride, stride * stride
-        under, over = over, _choose(curves, rows, low)
-    if (
-        over.power <= 1 or under.power > 1
-    ):  # the box cannot spend the budget, or only just keep to it
-        return _Crossing(0.0, over, over)
-    for _ in range(40):
-        price = max((over.value - under.value) / (over.power - under.power), 0.0)
-        middle = _choose(curves, rows, price)
-        if (
-            middle.value - under.value - price * (middle.power - under.power)
-            <= 1e-10 * middle.value
-        ):
-            break
-        under, over = (middle, over) if middle.power <= 1 else (under, middle)
-    return _Crossing(price, under, over)
+def find_price(curves: Curves, rows: int, price: float) -> _Jump:
+    """From the guess ``price``, until the bracket's two responses are as good as any."""
+    bracket = open_bracket(1 + TUNING.first_stride / TUNING.stride_fall ** (rows // BATCH - 1))
+    under = over = response = _best_response(curves, rows, price)
+    for _ in range(TUNING.most_price_steps):
+        line = response.line
+        if has_both_sides(bracket):
+            price, least = crossing(bracket)
+            if line.value + line.price * line.spare - least <= SIGNIFICANT * line.value:
+                break
+        bracket = narrowed(bracket, line)
+        if line.spare >= 0:
+            under = response
+        else:
+            over = response
+        if line.price == 0 if line.spare >= 0 else line.price >= 1 / TINY:
+            return _Jump(0.0, response, response)  # the box cannot spend the budget, or keep to it
+        response = _best_response(curves, rows, next_price(bracket))
+    return _Jump(price, under, over)
+
+
+@routine
+def _spend_the_budget(cap: Floats, power: Floats) -> None:
+    """Scale ``power`` down to it, or up towards it. A second pass shares what caps turned away."""
+    spent = total(power)
+    for i in range(len(power)):
+        power[i] /= max(spent, 1.0)
+    for _ in range(2):
+        free = 0.0
+        for i in range(len(power)):
+            free += power[i] if power[i] < cap[i] else 0.0
+        scale = 1 + max(1 - total(power), 0.0) / free if free > 0 else 1.0
+        for i in range(len(power)):
+            power[i] = min(power[i] * scale, cap[i])
 
 
 @routine
 def _allocate(slot: Slot, link: Impairments, curves: Curves, row: Ints, power: Floats) -> Shared:
-    """The pairs of these samples, with ``power`` scaled to spend the budget."""
-    spent = total(power)
-    for i in range(len(row)):
-        power[i] /= max(spent, 1.0)
-    for _ in range(2):
-        free = 0.0
-        for i in range(len(row)):
-            free += power[i] * (power[i] < slot.cap[i])
-        scale = 1 + max(1 - total(power), 0.0) / free if free > 0 else 1.0
-        for i in range(len(row)):
-            power[i] = min(power[i] * scale, slot.cap[i])
+    """The pairs of these samples, at their best splits of about ``power``."""
+    _spend_the_budget(slot.cap, power)
     users, shape, value = len(slot.weight), (2, len(row)), 0.0
     user, share = np.empty(shape, np.int32), np.zeros(shape)
     for i in range(len(row)):
@@ -136,9 +142,9 @@ def _allocate(slot: Slot, link: Impairments, curves: Curves, row: Ints, power: F
 
 
 @routine
-def _mix(curves: Curves, at: _Crossing) -> _Mix:
-    """Move subcarriers to the choice that is over the budget, while the budget lasts."""
-    row, spare, odd, widest = at.under.row.copy(), 1 - at.under.power, 0, 0.0
+def _mix(curves: Curves, at: _Jump) -> _Mix:
+    """Move subcarriers to the response that is over the budget, while the budget lasts."""
+    row, spare, odd, widest = at.under.row.copy(), at.under.line.spare, 0, 0.0
     for i in range(len(row)):
         jump = curves.power[at.over.row[i], i] - curves.power[row[i], i]
         if jump <= spare:
@@ -149,42 +155,43 @@ def _mix(curves: Curves, at: _Crossing) -> _Mix:
 
 
 @routine
-def _round_off(slot: Slot, link: Impairments, curves: Curves, at: _Crossing, mix: _Mix) -> Shared:
+def _round_off(slot: Slot, link: Impairments, curves: Curves, at: _Jump, mix: _Mix) -> Shared:
     """The largest jump that does not fit is left out, or made, or made in part."""
     row, spare, odd, widest = mix
     low = np.empty(len(row))
     for i in range(len(row)):
         low[i] = curves.power[row[i], i]
     best = _allocate(slot, link, curves, row, low.copy())
-    if widest * at.price < 1e-3 * best.value:
+    if widest * at.price < TUNING.small_jump * best.value:
         return best
     for extra, side in (spare, at.under), (spare, at.over), (widest, at.over):
         power, row[odd] = low.copy(), side.row[odd]
         power[odd] += extra
         tried = _allocate(slot, link, curves, row, power)
-        best = tried if tried.value > best.value else best
+        if tried.value > best.value:
+            best = tried
     return best
 
 
 @routine
 def search_box(slot: Slot, link: Impairments, box: Box, stop: Stop) -> Searched:
     """Refine the samples until they prove the tolerance, or a duality gap is what is left."""
-    most_stages = min(stop.max_iterations, _MOST_STAGES)
-    curves, stages, bound = first_curves(slot, link, box, most_stages, stop.deadline_s), 1, np.inf
-    price = 0.0
+    most_rounds = min(stop.max_iterations, TUNING.most_rounds)
+    curves, rounds, bound = first_curves(slot, link, box, most_rounds, stop.deadline_s), 1, np.inf
+    price, who = 0.0, curves.who
     for i in range(len(slot.cap)):
-        price += min(0.6 * curves.who.heaviest[i], curves.who.first_watt[i] / len(slot.cap))
+        price += min(TUNING.first_price * who.heaviest[i], who.first_watt[i] / len(slot.cap))
     while True:
-        at = _find_price(curves, stages * LANES, price)
-        price, sampled = at.price, at.under.value + at.price * (1 - at.under.power)
-        bound = min(bound, lagrangian(curves, stages * LANES, price) * (1 + 1e-13))
-        if stages == most_stages or limit_hit(stop, stages):
+        at = find_price(curves, rounds * BATCH, price)
+        price, sampled = at.price, at.under.line.value + at.price * at.under.line.spare
+        bound = min(bound, lagrangian(curves, rounds * BATCH, price) * (1 + SUM_ERROR))
+        if rounds == most_rounds or limit_hit(stop, rounds):
             break
-        if bound - sampled <= 0.5 * stop.tolerance * bound:
+        if bound - sampled <= stop.tolerance / 2 * bound:  # the other half is for the rounding
             break
-        refine(slot, link, curves, stages * LANES, stop.deadline_s)
-        stages += 1
+        refine(slot, link, curves, rounds * BATCH, stop.deadline_s)
+        rounds += 1
 
     mix = _mix(curves, at)
     middle = curves.power[at.under.row[mix.odd], mix.odd] + mix.jump / 2
-    return Searched(_round_off(slot, link, curves, at, mix), bound, price, stages, mix.odd, middle)
+    return Searched(_round_off(slot, link, curves, at, mix), bound, rounds, mix.odd, middle)

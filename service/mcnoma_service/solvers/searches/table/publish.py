@@ -4,9 +4,10 @@ import numpy as np
 
 from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.jit import leaf, routine
-from mcnoma_service.solvers.core.slot import Published, Slot
-from mcnoma_service.solvers.core.stop import ROUNDING_MARGIN
-from mcnoma_service.solvers.links.impairments import Impairments, least_shares, published_places
+from mcnoma_service.solvers.core.precision import ROUNDING_MARGIN
+from mcnoma_service.solvers.core.slot import Slot
+from mcnoma_service.solvers.links.impairments import Impairments, least_shares
+from mcnoma_service.solvers.links.publish import Published, published_places
 from mcnoma_service.solvers.links.table.cell import (
     RATE,
     SINR,
