@@ -6,6 +6,7 @@ NEGLIGIBLE = 1e-150
 TINY = NEGLIGIBLE**2
 # More than any cap, power, price or rate that matters, and still safe to multiply by another.
 HUGE = 1e100
+MOST_EXPONENT = 150.0  # whose exponential is well within that
 
 # Each of these is a share of the number that it is applied to.
 FEW_ULPS = 1e-15  # the error of one formula

@@ -181,6 +181,20 @@ def loosened(slot: Slot) -> Slot:
     return with_subcarriers(slot, slot.strength, slot.bandwidth, cap)
 
 
+@routine
+def noises(slot: Slot, columns: int) -> Floats:
+    """N x ``columns``: each user's noise over gain. Past the users, nobody hears anything."""
+    noise = np.empty((len(slot.cap), columns))
+    for i in range(len(noise)):
+        for k in range(len(slot.weight)):
+            noise[i, k] = slot.strength[k, i]
+        for k in range(len(slot.weight), columns):
+            noise[i, k] = 0.0
+        for k in range(columns):
+            noise[i, k] = 1 / max(noise[i, k], NEGLIGIBLE)
+    return noise
+
+
 @leaf
 def in_callers_units(slot: Slot, bound: float) -> float:
     return bound * slot.units.rate * slot.units.weight * (1 + ROUNDING_MARGIN)

@@ -9,6 +9,10 @@ from mcnoma_service.solvers.core.intrinsics import int64, wrapped
 from mcnoma_service.solvers.core.jit import formula, routine
 from mcnoma_service.solvers.core.slot import NO_CAP, Slot, with_subcarriers
 
+DRAWS_A_TURN, MOST_DRAWN = 16, 2**30
+_PRIME = 104_729  # more than any count of users or subcarriers
+_MIXER = 0x2545F4914F6CDD1D  # the multiplier of xorshift64*
+
 
 class Merged(NamedTuple):
     slot: Slot
@@ -18,14 +22,14 @@ class Merged(NamedTuple):
 @formula
 def scattered(turn: int, count: int) -> int:
     """Any ``count`` turns in a row give each index once, each far from the last."""
-    return turn * 104_729 % count
+    return turn * _PRIME % count
 
 
 @formula
 def draw(turn: int, index: int) -> int:
-    """A well-mixed number below 2^30 that depends only on its arguments, so answers repeat."""
-    mixed = wrapped((int64(turn) * 16 + index + 1) * 0x2545F4914F6CDD1D)
-    return (wrapped((mixed ^ (mixed >> 29)) * 0x2545F4914F6CDD1D) >> 33) & 0x3FFFFFFF
+    """A well-mixed number below ``MOST_DRAWN``. It depends on nothing else, so answers repeat."""
+    mixed = wrapped((int64(turn) * DRAWS_A_TURN + index + 1) * _MIXER)
+    return (wrapped((mixed ^ (mixed >> 29)) * _MIXER) >> 33) & (MOST_DRAWN - 1)
 
 
 @routine

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Floats, Ints
+from mcnoma_service.solvers.core.debugging import Standing, stage
 from mcnoma_service.solvers.core.jit import leaf, routine
-from mcnoma_service.solvers.core.precision import NEGLIGIBLE
-from mcnoma_service.solvers.core.slot import Slot, assign, with_weights
+from mcnoma_service.solvers.core.slot import Slot, assign, noises, with_weights
 from mcnoma_service.solvers.core.stop import Stop, limit_hit
 from mcnoma_service.solvers.core.subcarriers import merged
 from mcnoma_service.solvers.links.ideal.choices import ideal_choices
@@ -17,9 +17,7 @@ from mcnoma_service.solvers.prices.offers import Choices, Offers, add_offer, no_
 from mcnoma_service.solvers.prices.step import first_trust, learn, next_prices
 from mcnoma_service.solvers.searches.limits.members import Stacks, best_stack, stacks_on
 from mcnoma_service.solvers.searches.limits.model import Model, Plan, limit_merit, stake
-
-_LOOSENESS = 0.1  # of the gap: how far a real link's bound may be above its samples
-_STALLED = 0.01  # of the gap: the search ends when it hopes for less
+from mcnoma_service.solvers.searches.limits.tuning import TUNING
 
 
 class Market(NamedTuple):
@@ -40,22 +38,23 @@ class Bound(NamedTuple):
     members: Ints  # of the merged subcarriers
 
 
-class Improved(NamedTuple):
+class Found(NamedTuple):
     plan: Plan
     bound: Bound
     iterations: int
 
 
+def standing(found: Found, model: Model, *_: object) -> Standing:
+    plan = found.plan
+    value = plan.merit + PENALTY * plan.shortfall + model.ceiling_value
+    return Standing(value, found.bound.merit + model.ceiling_value, plan.shortfall)
+
+
 @routine
 def open_market(model: Model) -> Market:
     slot, group = merged(model.slot)
-    users, subcarriers = slot.strength.shape
-    noise = model.noise
-    if subcarriers < len(group):
-        noise = np.empty((subcarriers, users))
-        for i in range(subcarriers):
-            for k in range(users):
-                noise[i, k] = 1 / max(slot.strength[k, i], NEGLIGIBLE)
+    users = len(slot.weight)
+    noise = noises(slot, users) if len(slot.cap) < len(group) else model.noise
     on = stacks_on(slot, noise, model.link, model.link_matters)
     return Market(slot, group, on, no_offers(slot.bandwidth, users, slot.layers))
 
@@ -64,7 +63,7 @@ def open_market(model: Model) -> Market:
 def choices_at(model: Model, slot: Slot, price: Floats, gap: float, deadline_s: float) -> Choices:
     priced = with_weights(slot, price[:-1])
     if model.link_matters:
-        return shannon_choices(priced, model.link, price[-1], _LOOSENESS * gap, deadline_s)
+        return shannon_choices(priced, model.link, price[-1], TUNING.looseness * gap, deadline_s)
     return ideal_choices(priced, price[-1], deadline_s)
 
 
@@ -99,30 +98,37 @@ def gap_of(model: Model, plan: Plan, bound: Bound) -> float:
     if plan.shortfall > 0:
         whole = abs(bound.merit + model.ceiling_value)
         apart = abs(bound.merit - plan.merit - PENALTY * plan.shortfall)
-        return min(max(apart, 1e-3 * whole), 0.01 * whole)
+        return min(max(apart, TUNING.looseness * TUNING.good_gap * whole), TUNING.good_gap * whole)
     return max(bound.merit - plan.merit, 0.0)
 
 
 @leaf
-def within(model: Model, plan: Plan, bound: Bound, gap: float) -> bool:
-    return bound.merit - plan.merit <= gap * stake(model, plan)
+def is_open(model: Model, found: Found, gap: float, stop: Stop) -> bool:
+    """Whether the plan may be more than ``gap`` from the best, and the search may go on."""
+    enough = max(gap, stop.tolerance) * stake(model, found.plan)
+    return not (found.bound.merit - found.plan.merit <= enough or limit_hit(stop, found.iterations))
 
 
 @routine
-def descend(model: Model, market: Market, found: Improved, stop: Stop) -> Improved:
-    """Lower the bound, for at most ``stop.max_iterations`` rounds. The offers are left mixed."""
+@stage(standing)
+def lower_the_bound(found: Found, model: Model, market: Market, stop: Stop) -> Found:
+    """Rounds of the bundle method. The offers are left mixed."""
     plan, bound, used = found
+    stop = Stop(stop.tolerance, stop.deadline_s, min(used + TUNING.rounds, stop.max_iterations))
     for i in range(len(market.group)):
         _offer(market, market.group[i], plan.members[i], bound.price)
-    trust, rounds = first_trust(bound.price, model.least_cost), 0
+    trust, enough = (
+        first_trust(bound.price, model.least_cost),
+        TUNING.gap_a_subcarrier * len(market.group),
+    )
     learn(trust, bound.price, bound.merit)
     while True:
-        gap = gap_of(model, plan, bound)
+        gap, found = gap_of(model, plan, bound), Found(plan, bound, used)
         price, hope = next_prices(market.offers, model.demand, trust, gap)
-        done = bound.impossible or within(model, plan, bound, stop.tolerance)
-        if done or hope <= _STALLED * gap or limit_hit(stop, rounds):
-            return Improved(plan, bound, used + rounds)
-        tried, rounds = bound_at(model, market, price, gap, stop.deadline_s), rounds + 1
+        has_stalled = hope <= TUNING.stalled * gap
+        if bound.impossible or has_stalled or not is_open(model, found, enough, stop):
+            return found
+        tried, used = bound_at(model, market, price, gap, stop.deadline_s), used + 1
         learn(trust, price, tried.merit)
         bound = tighter(bound, tried)
 

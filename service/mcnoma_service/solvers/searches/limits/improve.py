@@ -1,121 +1,97 @@
-"""Local search over pairings."""
-
-from typing import NamedTuple
+"""Local search over pairings. A *trial* solves for the best powers of one changed pairing."""
 
 import numpy as np
 
 from mcnoma.arrays import Floats, Ints
+from mcnoma_service.solvers.core.debugging import stage
 from mcnoma_service.solvers.core.intrinsics import int64
 from mcnoma_service.solvers.core.jit import leaf, routine
-from mcnoma_service.solvers.core.slot import assign, descending
+from mcnoma_service.solvers.core.slot import assign, descending, total
 from mcnoma_service.solvers.core.stop import Stop, limit_hit
-from mcnoma_service.solvers.core.subcarriers import draw
-from mcnoma_service.solvers.searches.limits.cuts import (
-    CENTRE,
-    OWN,
-    Cuts,
-    best_case,
-    follow,
-    no_cuts,
-    rotating_row,
-    set_cut,
-)
+from mcnoma_service.solvers.core.subcarriers import DRAWS_A_TURN, draw
 from mcnoma_service.solvers.searches.limits.dual import (
-    Improved,
+    Found,
     Market,
     bound_at,
     gap_of,
+    is_open,
     members_of,
+    standing,
     tighter,
-    within,
 )
-from mcnoma_service.solvers.searches.limits.members import best_stack, can_use, holds, put, same
-from mcnoma_service.solvers.searches.limits.model import Model, Plan, stake
+from mcnoma_service.solvers.searches.limits.members import (
+    Stacks,
+    best_stack,
+    can_use,
+    holds,
+    put,
+    same,
+    stacks_on,
+)
+from mcnoma_service.solvers.searches.limits.model import Model, Plan, better_plan, is_drained, stake
 from mcnoma_service.solvers.searches.limits.powers import best_powers
+from mcnoma_service.solvers.searches.limits.tuning import TUNING
 
-# Gaps below which the pairing step's proposals, and the shuffles, are not worth their time.
-_GOOD_GAP, _FAIR_GAP = 4e-4, 1e-3
-_SHUFFLES_PER_TRIAL = 100
-
-
-class _Climb(NamedTuple):
-    """What stays the same object through a search."""
-
-    model: Model
-    cuts: Cuts
-    draft: Ints  # the best plan's members, but for the change being weighed
-    trials: Ints  # one counter
-    stop: Stop
-
-
-@leaf
-def _spent(climb: _Climb) -> bool:
-    return limit_hit(climb.stop, climb.trials[0]) != 0
+_LONGEST_CHAIN = 4
 
 
 @routine
-def _attempt(climb: _Climb, plan: Plan, changed: Ints) -> Plan:
-    """The better of ``plan`` and the draft, to which the draft is then reset."""
-    model, cuts, draft, trials, stop = climb
-    bar = plan.merit + 1e-6 * stake(model, plan)
-    if best_case(cuts, draft, changed, bar) > bar and not _spent(climb):
-        trials[0] += 1
-        rival = best_powers(model, draft.copy(), plan, plan.price, bar, stop.deadline_s)
-        learnt = rival.price
-        if rival.merit > plan.merit:
-            learnt, plan = plan.price, rival
-            follow(cuts, plan.members, changed)
-            set_cut(cuts, OWN, model, plan.members, plan.price)
-        set_cut(cuts, rotating_row(trials[0]), model, plan.members, learnt)
-    for i in changed:
-        assign(draft[i], plan.members[i])
-    return plan
-
-
-@routine
-def _adopt(climb: _Climb, plan: Plan, proposal: Ints, price: Floats) -> Plan:
-    """Take the proposed sets that gain most: all of them, half, a quarter..., then one by one."""
-    on, draft = climb.cuts.on, climb.draft
-    gain, count = np.zeros(len(proposal)), 0
-    for i in range(len(proposal)):
-        if not same(proposal[i], draft[i]):
-            old = best_stack(on, i, draft[i], price).profit
-            gain[i] = best_stack(on, i, proposal[i], price).profit - old
-            count += gain[i] > 0
-    order, before, start = descending(gain)[:count], plan.merit, 0
-    while start < len(order) and not _spent(climb) and (count == 1 or plan.merit == before):
-        changed = order[start : start + count]
-        for i in changed:
-            assign(draft[i], proposal[i])
-        plan = _attempt(climb, plan, changed)
-        start, count = start + (count == 1), max(count // 2, 1)
-    return plan
+def _allowance(found: Found, model: Model, stop: Stop) -> Stop:
+    """``stop``, with no more iterations left than a local search may take."""
+    trials = TUNING.trial_work // len(model.noise)
+    if model.link_matters and found.plan.shortfall == 0:
+        trials //= TUNING.dearer
+    if is_drained(model, found.plan):
+        trials //= TUNING.only_power
+    most = min(found.iterations + min(trials, TUNING.most_trials), stop.max_iterations)
+    return Stop(stop.tolerance, stop.deadline_s, most)
 
 
 @leaf
-def _shuffle(climb: _Climb, turn: int, changed: Ints) -> int:
-    """Change up to four places of the draft. Returns how many subcarriers ``changed`` now lists.
+def gain_at(on: Stacks, price: Floats, i: int, old: Ints, new: Ints) -> float:
+    """How much more profit subcarrier ``i`` makes with the ``new`` users."""
+    if same(old, new):
+        return 0.0
+    return best_stack(on, i, new, price).profit - best_stack(on, i, old, price).profit
 
-    A user takes a place. The user that it displaces takes another, and so on.
+
+@routine
+def _trial(found: Found, model: Model, members: Ints, start: Plan, stop: Stop) -> Found:
+    plan, bound, used = found
+    to_beat = plan.merit + TUNING.settled * stake(model, plan)
+    rival = best_powers(model, members, start, plan.price, to_beat, stop.deadline_s)
+    return Found(better_plan(plan, rival), bound, used + 1)
+
+
+@routine
+def _adopt(
+    found: Found, model: Model, on: Stacks, proposal: Ints, price: Floats, stop: Stop
+) -> Found:
+    """Take the proposed sets that gain most: all of them, half, a quarter..., then one by one.
+
+    At the plan's own prices its merit is the sum of its profits, and that sum bounds any pairing's.
+    So a change that adds nothing to it needs no trial.
     """
-    model, draft = climb.model, climb.draft
-    (subcarriers, users), count = model.noise.shape, 0
-    newcomer = -1 if turn % 2 else draw(turn, 0) % users
-    origin = place = 0
-    for link in range(1 + turn % 2 + turn // 2 % 3):
-        i, m = draw(turn, 1 + link) % subcarriers, draw(turn, 6 + link) % draft.shape[1]
-        displaced = int64(draft[i, m])
-        if holds(changed[:count], i):
-            continue
-        if newcomer >= 0 and (holds(draft[i], newcomer) or not can_use(model, newcomer, i)):
-            continue
-        put(model.noise, i, draft[i], m, newcomer)
-        changed[count], count, newcomer = i, count + 1, displaced
-    # A chain that began by emptying a place ends there, which makes it a trade.
-    origin, place = changed[0], draft.shape[1] - 1
-    if turn % 2 and newcomer >= 0 and not holds(draft[origin], newcomer):
-        put(model.noise, origin, draft[origin], place, newcomer)
-    return count
+    gain, count, before = np.zeros(len(proposal)), 0, found.plan.merit
+    for i in range(len(proposal)):
+        gain[i] = gain_at(on, price, i, found.plan.members[i], proposal[i])
+        if gain[i] > 0:
+            count += 1
+    order, start, proposed = descending(gain), 0, count
+    while start < proposed and not limit_hit(stop, found.iterations):
+        members, hope = found.plan.members.copy(), 0.0
+        for i in order[start : start + count]:
+            hope += gain_at(on, found.plan.price, i, members[i], proposal[i])
+            assign(members[i], proposal[i])
+        if hope > 0:
+            found = _trial(found, model, members, found.plan, stop)
+        if count == 1:
+            start += 1
+        elif found.plan.merit > before:
+            break
+        else:
+            count //= 2
+    return found
 
 
 @routine
@@ -123,41 +99,132 @@ def _towards(centre: Floats, own: Floats, reach: float) -> Floats:
     """``own``, with each price held within a factor exp(``reach``) of ``centre``."""
     price, factor = own.copy(), np.exp(reach)
     for k in range(len(price)):
-        price[k] = min(max(own[k], centre[k] / factor), centre[k] * factor)
+        if reach < 1:
+            price[k] = min(max(own[k], centre[k] / factor), centre[k] * factor)
     return price
 
 
 @routine
-def improve(model: Model, market: Market, found: Improved, stop: Stop) -> Improved:
+@stage(standing)
+def follow_proposals(found: Found, model: Model, market: Market, stop: Stop) -> Found:
     """Where the plan's prices differ from the bound's, they tell which users are short of places.
 
-    Pairing steps part of the way there offer them the places that cost others least. When that
-    gains no more, shuffles are tried, of which the cuts let through only the promising few.
+    Pairing steps part of the way there offer them the places that cost others least.
     """
-    plan, bound, used = found
-    climb = _Climb(model, no_cuts(model), plan.members.copy(), np.zeros(1, np.int64), stop)
-    set_cut(climb.cuts, OWN, model, plan.members, plan.price)
-    changed, before, turn = np.empty(4, np.int32), -np.inf, 0
-    shuffles = min(
-        _SHUFFLES_PER_TRIAL * stop.max_iterations, 40 * model.noise.size * model.slot.layers
-    )
-    while plan.merit > before and not _spent(climb):
-        before = plan.merit
-        set_cut(climb.cuts, CENTRE, model, plan.members, bound.price)
-        for reach in 0.03, 0.2, 300.0:
+    subcarriers, stop = len(market.group), _allowance(found, model, stop)
+    is_narrow, before = subcarriers <= TUNING.narrow, -np.inf
+    enough = TUNING.gap_a_subcarrier * subcarriers if is_narrow else TUNING.good_gap
+    on = stacks_on(model.slot, model.noise, model.link, model.link_matters)
+    while found.plan.merit > before and is_open(model, found, enough, stop):
+        before, reach = found.plan.merit, TUNING.first_reach
+        while reach < TUNING.reach_rise and is_open(model, found, 0.0, stop):
+            plan, bound, used = found
             price = _towards(bound.price, plan.price, reach)
             offered = bound_at(model, market, price, gap_of(model, plan, bound), stop.deadline_s)
-            bound = tighter(bound, offered)
-            if within(model, plan, bound, stop.tolerance) or _spent(climb):
-                return Improved(plan, bound, used + climb.trials[0])
-            plan = _adopt(climb, plan, members_of(market, offered), offered.price)
-        if within(model, plan, bound, _GOOD_GAP):
-            break
-        if plan.merit == before and not within(model, plan, bound, _FAIR_GAP):
-            last = turn + shuffles
-            while turn < last and plan.merit == before and not _spent(climb):
-                plan, turn = (
-                    _attempt(climb, plan, changed[: _shuffle(climb, turn, changed)]),
-                    turn + 1,
-                )
-    return Improved(plan, bound, used + climb.trials[0])
+            found = Found(plan, tighter(bound, offered), used)
+            found = _adopt(found, model, on, members_of(market, offered), price, stop)
+            reach *= TUNING.reach_rise
+    return found
+
+
+@leaf
+def eject(model: Model, members: Ints, turn: int, changed: Ints) -> int:
+    """An ejection chain (Glover, 1996): a user takes a place, whose holder takes another...
+
+    On odd turns it begins by emptying a place and ends there, which makes it a trade. Returns how
+    many subcarriers ``changed`` now lists.
+    """
+    (subcarriers, users), layers, count = model.noise.shape, members.shape[1], 0
+    is_trade, length = turn % 2 == 1, 1 + turn // 2 % (_LONGEST_CHAIN - 1)
+    newcomer = -1 if is_trade else draw(turn, 0) % users
+    for link in range(length + 1 if is_trade else length):
+        i = draw(turn, 1 + link) % subcarriers
+        m = draw(turn, DRAWS_A_TURN - 1 - link) % layers
+        if holds(changed[:count], i):
+            continue
+        if newcomer >= 0 and (holds(members[i], newcomer) or not can_use(model, newcomer, i)):
+            continue
+        displaced = int64(members[i, m])
+        put(model.noise, i, members[i], m, newcomer)
+        changed[count], count, newcomer = i, count + 1, displaced
+    if is_trade and newcomer >= 0 and not holds(members[changed[0]], newcomer):
+        put(model.noise, changed[0], members[changed[0]], layers - 1, newcomer)
+    return count
+
+
+@leaf
+def _fingerprint(members: Ints) -> int:
+    mixed = 0
+    for k in members.flat:
+        mixed = draw(mixed, int64(k))
+    return mixed
+
+
+@leaf
+def _is_rugged(model: Model) -> bool:
+    """A real link's powers are not convex, so on a tiny slot prices say little of what is best."""
+    return model.link_matters and len(model.noise) <= TUNING.few_subcarriers
+
+
+@leaf
+def _is_poor(model: Model, found: Found, stop: Stop) -> bool:
+    """Whether it misses a floor that may be in reach, or its gap is wide for the slot's size."""
+    if found.plan.shortfall > 0:
+        return not (found.bound.impossible or model.hopeless) and is_open(model, found, 0.0, stop)
+    return is_open(model, found, TUNING.gap_a_link * model.noise.size, stop)
+
+
+@routine
+@stage(standing)
+def shuffle(found: Found, model: Model, market: Market, stop: Stop) -> Found:
+    """Random chains of moves. A pairing that has been tried is tabu (Glover, 1986)."""
+    if not _is_poor(model, found, stop):
+        return found
+    on = stacks_on(model.slot, model.noise, model.link, model.link_matters)
+    stop, first = _allowance(found, model, stop), found.iterations * model.noise.size
+    draft, changed = found.plan.members.copy(), np.empty(_LONGEST_CHAIN, np.int32)
+    tabu, tried = np.full(TUNING.most_trials + 1, _fingerprint(draft)), 0
+    for turn in range(first, first + TUNING.shuffles_a_link * model.noise.size):
+        plan, hope, count = found.plan, 0.0, eject(model, draft, turn, changed)
+        for i in changed[:count]:
+            hope += gain_at(on, plan.price, i, plan.members[i], draft[i])
+        if (hope > 0 or _is_rugged(model)) and not holds(tabu[: tried + 1], _fingerprint(draft)):
+            tabu[tried + 1], tried = _fingerprint(draft), tried + 1
+            found = _trial(found, model, draft.copy(), plan, stop)
+            if not _is_poor(model, found, stop):
+                break
+        for i in changed[:count]:
+            assign(draft[i], found.plan.members[i])
+    return found
+
+
+@routine
+@stage(standing)
+def flip_splits(found: Found, model: Model, market: Market, stop: Stop) -> Found:
+    """Where cancellation is poor, a pair has two best splits: one for each user. Try the others."""
+    if not (_is_rugged(model) and model.slot.layers == 2 and _is_poor(model, found, stop)):
+        return found
+    for i in range(len(model.noise)):
+        for m in range(2):
+            members, share, price, merit, shortfall, power = found.plan
+            if members[i, 1] >= 0 and not limit_hit(stop, found.iterations):
+                share = share.copy()
+                share[i, m], share[i, 1 - m] = total(share[i]), 0.0
+                start = Plan(members, share, price, merit, shortfall, power)
+                found = _trial(found, model, members, start, stop)
+    return found
+
+
+@routine
+@stage(standing)
+def start_again(found: Found, model: Model, market: Market, stop: Stop) -> Found:
+    """From the bound's own pairing, which may lead further than the best plan did."""
+    if not (_is_rugged(model) and _is_poor(model, found, stop)):
+        return found
+    best, bound, used = found
+    plan = best_powers(
+        model, members_of(market, bound), best, bound.price, -np.inf, stop.deadline_s
+    )
+    other = follow_proposals(Found(plan, bound, used + 1), model, market, stop)
+    other = shuffle(other, model, market, stop)
+    return Found(better_plan(best, other.plan), other.bound, other.iterations)

@@ -8,6 +8,8 @@ import numpy as np
 
 from mcnoma.arrays import Bools, Floats
 from mcnoma_service.solvers.core.jit import routine
+from mcnoma_service.solvers.core.precision import TINY
+from mcnoma_service.solvers.searches.limits.tuning import TUNING
 
 
 @routine
@@ -33,7 +35,7 @@ def _solve(link: Floats, damping: Floats, gradient: Floats, held: Bools, step: F
             matrix[row, column] = link[node, free[column]]
 
     for pivot in range(size):
-        diagonal = excess[pivot] + 1e-300
+        diagonal = excess[pivot] + TINY
         for column in range(pivot + 1, size):
             diagonal += matrix[pivot, column]
         matrix[pivot, pivot] = diagonal
@@ -64,7 +66,7 @@ def newton_step(
     for node in range(nodes):
         damping[node] = abs(gradient[node]) / radius[node]
         held[node] = low[node] == high[node]
-    for _ in range(4):
+    for _ in range(TUNING.active_set_rounds):
         _solve(link, damping, gradient, held, step)
         clipped = False
         for node in range(nodes):

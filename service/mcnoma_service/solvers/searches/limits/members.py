@@ -14,10 +14,7 @@ from mcnoma_service.solvers.core.precision import NEGLIGIBLE
 from mcnoma_service.solvers.core.slot import Slot
 from mcnoma_service.solvers.links.impairments import Impairments, Receiver, best_split, pair_nats
 from mcnoma_service.solvers.searches.limits.model import Model
-
-# Equally strong users would flip a whole subcarrier at one price, which Newton's method cannot
-# find. Each is treated as noisier than the one before by at least a factor, which is safe.
-TIE_BREAK = 1 + 1e-5
+from mcnoma_service.solvers.searches.limits.tuning import TUNING
 
 
 class Stacks(NamedTuple):
@@ -46,29 +43,34 @@ def stacks_on(slot: Slot, noise: Floats, link: Impairments, is_real: bool) -> St
 @leaf
 def best_stack(on: Stacks, i: int, members: Ints, price: Floats) -> Stack:
     """The most profitable powers for ``members`` on subcarrier ``i``; on a real link, nearly so."""
-    ideal = ideal_stack(on, i, members, price, TIE_BREAK)
-    return (
-        _real_stack(on, i, members, price, ideal.power) if on.is_real and ideal.power > 0 else ideal
-    )
+    ideal = ideal_stack(on, i, members, price, 1 + TUNING.tie_break)
+    if on.is_real and ideal.power > 0:
+        return _real_stack(on, i, members, price, ideal.power)
+    return ideal
+
+
+@formula
+def best_power_alone(worth: float, noise: float, distortion: float) -> float:
+    """The P with the most ``worth`` ln(1 + P / (n + κ P)) - P: the root of a quadratic."""
+    over, linear = max(worth - noise, 0.0), 1 + 2 * distortion
+    square = distortion * (1 + distortion) / noise
+    return float(over / (linear / 2 + np.sqrt((linear / 2) ** 2 + square * over)))
 
 
 @formula
 def _real_stack(on: Stacks, i: int, members: Ints, price: Floats, power: float) -> Stack:
     """Each user's best alone, and the pair's after a few steps from the ideal link's ``power``."""
     (residual, distortion), bandwidth, cost = on.link, on.bandwidth[i], price[len(price) - 1]
-    best, rates, cap, last = Stack(0.0, 0.0), (0.0, 0.0), min(on.cap[i], 1e4), len(members) - 1
-    for m in range(len(members) - (members[last] < 0)):
+    best, rates, cap, last = Stack(0.0, 0.0), (0.0, 0.0), on.cap[i], len(members) - 1
+    is_pair = last > 0 and members[last] >= 0
+    for m in range(2 if is_pair else 1):
         worth, noise = price[members[m]] * bandwidth, on.noise[i, members[m]]
-        over = max(worth / cost - noise, 0.0)
-        spread = 4 * distortion * (1 + distortion) * over / noise
-        own = min(
-            2 * over / (1 + 2 * distortion + np.sqrt((1 + 2 * distortion) ** 2 + spread)), cap
-        )
+        own = min(best_power_alone(worth / cost, noise, distortion), cap)
         nats = capacity(own, noise + distortion * own)
         if worth * nats - cost * own > best.profit:
             best, rates = Stack(worth * nats - cost * own, own), (0.0, nats) if m else (nats, 0.0)
-    b, a, power = members[0], members[last], min(power, cap)
-    for _ in range(3 * (last > 0 and a >= 0)):
+    b, a = members[0], members[last]
+    for _ in range(TUNING.pair_steps if is_pair else 0):
         strong = Receiver(price[b] * bandwidth, on.noise[i, b] + distortion * power)
         weak = Receiver(price[a] * bandwidth, on.noise[i, a] + distortion * power)
         split = best_split(strong, weak, residual[b], power)
@@ -76,16 +78,19 @@ def _real_stack(on: Stacks, i: int, members: Ints, price: Floats, power: float) 
         profit = strong.weight * both.strong + weak.weight * both.weak - cost * power
         if profit > best.profit:
             best, rates = Stack(profit, power), (both.strong, both.weak)
+        # At the best power, scaling both users' powers earns just what it costs.
         heard_b, heard_a = strong.noise + residual[b] * (power - split), weak.noise + split
         earns = strong.weight * split / (heard_b + split) * on.noise[i, b] / heard_b
         earns += weak.weight * (power - split) / (weak.noise + power) * on.noise[i, a] / heard_a
-        power = min(power * (earns / (cost * power)) ** 0.6, cap) if earns > 0 else power
+        if earns > 0:
+            power = min(power * (earns / (cost * power)) ** TUNING.pair_damping, cap)
     on.rate[last], on.rate[0] = bandwidth * rates[1], bandwidth * rates[0]
     return best
 
 
 @leaf
 def ideal_stack(on: Stacks, i: int, members: Ints, price: Floats, tie_break: float) -> Stack:
+    """Each user counts as noisier than the one before by at least the factor ``tie_break``."""
     noise, bandwidth, cost = on.own_noise, on.bandwidth[i], price[len(price) - 1]
     count, current, power = 0, 0, 0.0
     for m in range(len(members)):
@@ -138,7 +143,7 @@ def has_ties(on: Stacks, members: Ints, factor: float) -> bool:
 
 @leaf
 def can_use(model: Model, k: int, i: int) -> bool:
-    return bool((model.demand.weight[k] > 0) & (model.noise[i, k] < 0.5 / NEGLIGIBLE))
+    return bool((model.demand.weight[k] > 0) & (2 * model.noise[i, k] < 1 / NEGLIGIBLE))
 
 
 @leaf
@@ -157,16 +162,30 @@ def same(first: Ints, second: Ints) -> bool:
     return equal
 
 
+@leaf
+def _all_fit_on(model: Model, i: int) -> bool:
+    room = model.slot.layers
+    for k in range(len(model.place_rate)):
+        if can_use(model, k, i):
+            room -= 1
+    return room >= 0
+
+
+@leaf
+def everyone_fits(model: Model) -> bool:
+    fits = True
+    for i in range(len(model.noise)):
+        fits = fits and _all_fit_on(model, i)
+    return fits
+
+
 @routine
 def admit_everyone(model: Model, given: Ints) -> Ints:
     """Where all who can use a subcarrier fit on it, add them: there is then nothing to choose."""
-    members, layers = given.copy(), given.shape[1]
+    members = given.copy()
     for i in range(len(members)):
-        usable = 0
-        for k in range(len(model.place_rate)):
-            usable += can_use(model, k, i)
-        if usable <= layers:
+        if _all_fit_on(model, i):
             for k in range(len(model.place_rate)):
                 if can_use(model, k, i) and not holds(members[i], k):
-                    put(model.noise, i, members[i], layers - 1, k)
+                    put(model.noise, i, members[i], model.slot.layers - 1, k)
     return members

@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Floats, Ints
+from mcnoma.result import FEASIBILITY_TOLERANCE
 from mcnoma_service.solvers.core.intrinsics import capacity
 from mcnoma_service.solvers.core.jit import leaf, routine
-from mcnoma_service.solvers.core.precision import NEGLIGIBLE
-from mcnoma_service.solvers.core.slot import Slot, loosened, total
+from mcnoma_service.solvers.core.precision import FEW_ULPS, NEGLIGIBLE, SIGNIFICANT, SUM_ERROR
+from mcnoma_service.solvers.core.slot import Slot, loosened, noises, total
 from mcnoma_service.solvers.links.impairments import Impairments
 from mcnoma_service.solvers.prices.demand import FLOOR_SLACK, PENALTY, Demand, limit_terms
-
-_HARMLESS = 1e-5  # the share that impairments add to the noise, at equal power
+from mcnoma_service.solvers.searches.limits.tuning import TUNING
 
 
 class Model(NamedTuple):
@@ -52,7 +52,7 @@ class Plan(NamedTuple):
 def make_model(slot: Slot, link: Impairments, limits: Demand) -> Model:
     """``limits`` are in bit/s."""
     users, subcarriers = slot.strength.shape
-    noise, place_rate = np.empty((subcarriers, users)), np.ones(users)
+    noise, place_rate = noises(slot, users), np.ones(users)
     demand = Demand(np.zeros(users), np.zeros(users), np.full(users, np.inf))
     limited, count = np.empty(users, np.int32), 0
     least_cost, ceiling_value, drainable, hopeless = 1.0, 0.0, True, False
@@ -61,18 +61,13 @@ def make_model(slot: Slot, link: Impairments, limits: Demand) -> Model:
     for k in range(users):
         strength = slot.strength[k]
         for i in range(subcarriers):
-            row[i] = 1 / max(strength[i], NEGLIGIBLE)
-        for i in range(subcarriers):
-            noise[i, k] = row[i]
-        for i in range(subcarriers):
             row[i] = slot.bandwidth[i] * strength[i] * slot.cap[i]
         mean_snr = total(row) / band
         harm = max(harm, (link.distortion + link.residual[k]) * (1 + mean_snr / subcarriers))
-        reach = band * capacity(
-            mean_snr, 1 + link.distortion * mean_snr
-        )  # as if each subcarrier had all that it may take
+        # As if each subcarrier had all the power that it may take:
+        reach = band * capacity(mean_snr, 1 + link.distortion * mean_snr)
         low, high = limits.floor[k] / slot.units.rate, limits.ceiling[k] / slot.units.rate
-        hopeless |= low * (1 - 10 * FLOOR_SLACK) > reach
+        hopeless |= low * (1 - FEASIBILITY_TOLERANCE) > reach
         low = min(low, 2 * reach)
         high = high if slot.weight[k] > 0 else low
         if high == 0 or reach < NEGLIGIBLE:
@@ -85,14 +80,16 @@ def make_model(slot: Slot, link: Impairments, limits: Demand) -> Model:
         place_rate[k] = (
             band / subcarriers * capacity(mean_snr, subcarriers + link.distortion * mean_snr)
         )
-        least_cost = min(least_cost, 1e-9 * demand.weight[k] * min(reach, high) / subcarriers)
+        least_cost = min(
+            least_cost, SIGNIFICANT * demand.weight[k] * min(reach, high) / subcarriers
+        )
         if low > 0 or demand.ceiling[k] < np.inf:
             limited[count], count = k, count + 1
     return Model(
-        slot=slot if harm > _HARMLESS else loosened(slot),
+        slot=slot if harm > TUNING.harmless else loosened(slot),
         link=link,
         is_impaired=is_impaired,
-        link_matters=harm > _HARMLESS,
+        link_matters=harm > TUNING.harmless,
         noise=noise,
         demand=demand,
         limited=limited[:count],
@@ -109,11 +106,8 @@ def limit_merit(model: Model, price: Floats) -> float:
     """``demand.limit_terms`` less the value of the ceilings, worked out without cancellation."""
     added = 0.0
     for k in model.limited:
-        weight, floor, ceiling = (
-            model.demand.weight[k],
-            model.demand.floor[k],
-            model.demand.ceiling[k],
-        )
+        weight, floor = model.demand.weight[k], model.demand.floor[k]
+        ceiling = model.demand.ceiling[k]
         if ceiling == np.inf:
             added += (weight - price[k]) * floor
         elif price[k] <= weight:
@@ -136,7 +130,7 @@ def scored(model: Model, members: Ints, share: Floats, price: Floats, user_rate:
             shortfall += floor[k] - user_rate[k]
     for own in share.flat:
         power += own
-    merit = value - PENALTY * shortfall + model.least_cost * max(1 - power, 1e-16)
+    merit = value - PENALTY * shortfall + model.least_cost * max(1 - power, FEW_ULPS)
     return Plan(members, share, price, merit, shortfall, power)
 
 
@@ -155,11 +149,9 @@ def stake(model: Model, plan: Plan) -> float:
     """What a gain in merit is measured against: the shortfall, the power spent, or the value."""
     if plan.shortfall > 0:
         return abs(plan.merit)
-    return (
-        model.least_cost * plan.power
-        if is_drained(model, plan)
-        else plan.merit + model.ceiling_value
-    )
+    if is_drained(model, plan):
+        return model.least_cost * plan.power
+    return plan.merit + model.ceiling_value
 
 
 @routine
@@ -182,5 +174,5 @@ def rough_bound(model: Model, found: Floats) -> float:
         noise = highest / max(worth[i], NEGLIGIBLE)
         power = min(max(highest * slot.bandwidth[i] / cost - noise, 0.0), min(slot.cap[i], 1.0))
         most += highest * slot.bandwidth[i] * capacity(power, noise) - cost * power
-    most = most * (1 + 1e-13) + limit_terms(model.demand, prices, False)
+    most = most * (1 + SUM_ERROR) + limit_terms(model.demand, prices, False)
     return min(most, model.ceiling_value) if model.drainable else most

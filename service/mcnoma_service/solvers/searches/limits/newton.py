@@ -1,4 +1,8 @@
-"""The prices of a fixed pairing's best powers on an ideal link: Newton's method on its dual."""
+"""The prices of a fixed pairing's best powers on an ideal link.
+
+With the users fixed the problem is convex, so its dual has no gap. That is minimised by a projected
+Newton method (Bertsekas, 1982), in ln(price) and with a trust radius for each price.
+"""
 
 from typing import NamedTuple
 
@@ -7,18 +11,16 @@ import numpy as np
 from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.jit import routine
+from mcnoma_service.solvers.core.precision import FEW_ULPS, HUGE, SIGNIFICANT
 from mcnoma_service.solvers.prices.demand import aim
 from mcnoma_service.solvers.searches.limits.laplacian import newton_step
 from mcnoma_service.solvers.searches.limits.members import (
-    TIE_BREAK,
     Stacks,
     has_ties,
     ideal_stack,
 )
 from mcnoma_service.solvers.searches.limits.model import Model, limit_merit
-
-_MOST_STEPS = 120
-_ACCURACY = 1e-9
+from mcnoma_service.solvers.searches.limits.tuning import TUNING
 
 
 class Goal(NamedTuple):
@@ -35,7 +37,7 @@ class _Pairing(NamedTuple):
     budget: float
 
 
-class Response(NamedTuple):
+class Point(NamedTuple):
     """A fixed pairing at some prices."""
 
     price: Floats
@@ -63,7 +65,7 @@ class _Step(NamedTuple):
 
 
 @routine
-def _evaluate(model: Model, pairing: _Pairing, price: Floats, node: Ints) -> Response:
+def _evaluate(model: Model, pairing: _Pairing, price: Floats, node: Ints) -> Point:
     (members, on, tie_break, budget), cost_node = pairing, len(model.limited)
     rate, user_rate = np.empty(members.shape), np.zeros(len(model.demand.weight))
     link = np.zeros((cost_node + 2, cost_node + 2))
@@ -85,11 +87,13 @@ def _evaluate(model: Model, pairing: _Pairing, price: Floats, node: Ints) -> Res
             link[node[below], cost_node] += on.bandwidth[i] * price[below]
             link[cost_node, node[below]] += on.bandwidth[i] * price[below]
     dual = lagrangian + limit_merit(model, price)
-    return Response(price, dual, 1e-14 * lagrangian, rate, user_rate, budget - total_power, link)
+    return Point(
+        price, dual, 10 * FEW_ULPS * lagrangian, rate, user_rate, budget - total_power, link
+    )
 
 
 @routine
-def _slope(model: Model, at: Response) -> Slope:
+def _slope(model: Model, at: Point) -> Slope:
     nodes, flat = len(at.link), True
     gradient, price, low, high = np.zeros(nodes), np.ones(nodes), np.ones(nodes), np.ones(nodes)
     for j in range(nodes - 1):
@@ -98,18 +102,18 @@ def _slope(model: Model, at: Response) -> Slope:
             target, low[j], high[j] = aim(model.demand, k, at.price[k], at.user_rate[k])
             price[j], surplus = at.price[k], at.user_rate[k] - target
         else:
-            target, low[j], high[j] = 1.0, model.least_cost, 1e200
+            target, low[j], high[j] = 1.0, model.least_cost, HUGE**2
             price[j], surplus = at.price[-1], at.spare
         if price[j] == (low[j] if surplus > 0 else high[j]):
             low[j] = high[j] = price[j]  # pressed against the end of its range
         else:
             gradient[j] = price[j] * surplus
-            flat &= abs(surplus) <= _ACCURACY * target + 1e-15
+            flat &= abs(surplus) <= SIGNIFICANT * target + FEW_ULPS
     return Slope(gradient, price, low, high, flat)
 
 
 @routine
-def _move(model: Model, at: Response, slope: Slope, radius: Floats) -> _Step:
+def _move(model: Model, at: Point, slope: Slope, radius: Floats) -> _Step:
     down, up = np.empty(len(radius)), np.empty(len(radius))
     for j in range(len(radius)):
         down[j] = np.log(slope.low[j] / slope.price[j])
@@ -117,19 +121,22 @@ def _move(model: Model, at: Response, slope: Slope, radius: Floats) -> _Step:
     step, price = newton_step(at.link, slope.gradient, down, up, radius), at.price.copy()
     for j in range(len(radius) - 1):
         moved = min(max(slope.price[j] * np.exp(step[j]), slope.low[j]), slope.high[j])
-        moved = slope.low[j] if step[j] <= down[j] else slope.high[j] if step[j] >= up[j] else moved
+        if step[j] <= down[j]:  # exactly, whatever the rounding
+            moved = slope.low[j]
+        elif step[j] >= up[j]:
+            moved = slope.high[j]
         price[model.limited[j] if j < len(model.limited) else len(price) - 1] = moved
     return _Step(price, step)
 
 
 @routine
-def _minimise(model: Model, pairing: _Pairing, price: Floats, goal: Goal) -> Response:
+def _minimise(model: Model, pairing: _Pairing, price: Floats, goal: Goal) -> Point:
     node = np.full(len(model.demand.weight), len(model.limited) + 1, np.int32)
     for j in range(len(model.limited)):
         node[model.limited[j]] = j
     at = _evaluate(model, pairing, price, node)
     slope, radius = _slope(model, at), np.full(len(at.link), 1.0)
-    for _ in range(_MOST_STEPS):
+    for _ in range(TUNING.most_newton_steps):
         if slope.flat or at.dual < goal.to_beat or clock_s() >= goal.deadline_s:
             break
         price, step = _move(model, at, slope, radius)
@@ -141,26 +148,28 @@ def _minimise(model: Model, pairing: _Pairing, price: Floats, goal: Goal) -> Res
         for j in range(len(radius)):
             overshot = (slope.gradient[j] < 0) != (tried_slope.gradient[j] < 0)
             if not accepted:
-                radius[j] = min(radius[j], longest * (0.25 if overshot else 0.5) + 1e-15)
+                radius[j] = min(radius[j], (longest / 2 if overshot else longest) / 2 + FEW_ULPS)
             elif not overshot:
-                radius[j] = min(2.5 * radius[j], 16.0)
-            elif abs(tried_slope.gradient[j]) > 0.5 * abs(slope.gradient[j]):
-                radius[j] = max(0.5 * radius[j], 1e-15)
+                radius[j] = min(TUNING.widen * radius[j], TUNING.most_radius)
+            elif abs(tried_slope.gradient[j]) > abs(slope.gradient[j]) / 2:
+                radius[j] = max(radius[j] / 2, FEW_ULPS)
         if accepted:
             at, slope = tried, tried_slope
     return at
 
 
 @routine
-def best_prices(model: Model, members: Ints, on: Stacks, price: Floats, goal: Goal) -> Response:
+def best_prices(model: Model, members: Ints, on: Stacks, price: Floats, goal: Goal) -> Point:
     """Minimise the pairing's dual from ``price``.
 
     Users who tie are first moved well apart, and then brought together in steps.
     """
-    if goal.is_cold and has_ties(on, members, 1.001):
-        for tie_break in 1.3, 1.02, 1.0005:
-            loose = Goal(goal.budget, -np.inf, True, goal.deadline_s)
+    apart, nearest = TUNING.first_tie_break, TUNING.tie_break / TUNING.tie_fall
+    if goal.is_cold and has_ties(on, members, 1 + nearest / TUNING.tie_fall):
+        loose = Goal(goal.budget, -np.inf, True, goal.deadline_s)
+        while apart > nearest:
             price = _minimise(
-                model, _Pairing(members, on, tie_break, goal.budget), price, loose
+                model, _Pairing(members, on, 1 + apart, goal.budget), price, loose
             ).price
-    return _minimise(model, _Pairing(members, on, TIE_BREAK, goal.budget), price, goal)
+            apart *= TUNING.tie_fall
+    return _minimise(model, _Pairing(members, on, 1 + TUNING.tie_break, goal.budget), price, goal)

@@ -3,7 +3,8 @@
 Each subcarrier takes its share of the power that is left, and the best pair among the users with
 bits left. A user's price falls while it is ahead of the pace that would just drain its buffer, and
 rises while it is behind the pace that would just meet its floor. So users take only their better
-subcarriers, and identical subcarriers are shared out.
+subcarriers, and identical subcarriers are shared out. This is online dual mirror descent (Balseiro,
+Lu and Mirrokni, 2020), as advertisers use it to pace a budget.
 """
 
 from typing import NamedTuple
@@ -13,10 +14,16 @@ import numpy as np
 from mcnoma.arrays import Floats
 from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.jit import formula, leaf, routine
-from mcnoma_service.solvers.core.precision import NEGLIGIBLE
+from mcnoma_service.solvers.core.precision import (
+    HUGE,
+    MOST_EXPONENT,
+    NEGLIGIBLE,
+    ROUNDING_MARGIN,
+    SIGNIFICANT,
+)
 from mcnoma_service.solvers.core.subcarriers import scattered
 from mcnoma_service.solvers.links.impairments import least_shares
-from mcnoma_service.solvers.prices.demand import PENALTY
+from mcnoma_service.solvers.prices.demand import PENALTY, UNDER_CEILING
 from mcnoma_service.solvers.searches.limits.model import (
     Model,
     Plan,
@@ -25,9 +32,7 @@ from mcnoma_service.solvers.searches.limits.model import (
     scored,
 )
 from mcnoma_service.solvers.searches.limits.quick_pair import Bidders, Pair, Subcarrier, good_pair
-
-_LOWEST = 1e-12
-_FIRST_GAIN, _LATER_GAINS = 0.25, (0.08, 0.04)
+from mcnoma_service.solvers.searches.limits.tuning import TUNING
 
 
 class Pass(NamedTuple):
@@ -53,8 +58,9 @@ class _Pacer(NamedTuple):
 def _new_pacer(model: Model, start: Pass) -> _Pacer:
     weight, count, band = model.demand.weight, len(model.place_rate), NEGLIGIBLE
     for i in range(len(model.noise)):
-        band += model.slot.bandwidth[i] * (model.slot.cap[i] > 0)
-    left, room = np.full(count, 1e100), np.full(count, 1e80)
+        if model.slot.cap[i] > 0:
+            band += model.slot.bandwidth[i]
+    left, room = np.full(count, HUGE), np.full(count, np.exp(MOST_EXPONENT))
     users = Bidders(np.empty(count), left, room, model.link.residual.copy(), np.empty(count))
     pacer = _Pacer(
         users, np.empty(count), np.empty(count), np.empty(count), np.zeros(count + 1), band
@@ -71,7 +77,7 @@ def _wait(model: Model, pacer: _Pacer, part: float, left: Floats, lacking: Float
     """Prices rise as ``part`` of the time for sending ``left`` and ``lacking`` goes by."""
     weight, lower, lift, step = model.demand.weight, pacer.lower, pacer.lift, pacer.step
     for k in range(len(weight)):
-        lower[k] = min(lower[k] * (1 + min(step[k] * part * min(left[k], 1e100), 1.0)), 1.0)
+        lower[k] = min(lower[k] * (1 + min(step[k] * part * min(left[k], HUGE), 1.0)), 1.0)
         lift[k] = min(lift[k] * (1 + min(step[k] * part * lacking[k], 1.0)), PENALTY)
     for k in range(len(weight)):
         pacer.users.price[k] = weight[k] * lower[k] * (lift[k] if lacking[k] > 0 else 1.0)
@@ -83,19 +89,20 @@ def _serve(model: Model, pacer: _Pacer, on: Subcarrier, pair: Pair, capped: bool
     """The prices of the users served fall. What a watt more would earn estimates power's cost."""
     a = pair.weak
     top_price = model.demand.weight[a] * pacer.lower[a] * pacer.lift[a]
-    pacer.mean_price[-1] += top_price * on.bandwidth / (on.noise[a] + on.power) * (not capped)
+    if not capped:
+        pacer.mean_price[-1] += top_price * on.bandwidth / (on.noise[a] + on.power)
     for k, rate in (pair.strong, pair.strong_rate), (pair.weak, pair.weak_rate):
         fall = np.exp(-min(pacer.step[k] * rate, 1.0))
         pacer.lift[k] = max(pacer.lift[k] * fall, 1.0)
         if model.demand.ceiling[k] < np.inf:
-            pacer.lower[k] = max(pacer.lower[k] * fall, _LOWEST)
+            pacer.lower[k] = max(pacer.lower[k] * fall, ROUNDING_MARGIN)
 
 
 @routine
 def _mean_prices(model: Model, pacer: _Pacer, turns: int) -> Floats:
     (weight, floor, ceiling), price = model.demand, pacer.mean_price
     for k in range(len(weight)):
-        low = weight[k] if ceiling[k] == np.inf else _LOWEST * weight[k]
+        low = weight[k] if ceiling[k] == np.inf else ROUNDING_MARGIN * weight[k]
         price[k] = min(max(price[k] / turns, low), PENALTY if floor[k] > 0 else weight[k])
     price[-1] = max(price[-1] / turns, model.least_cost)
     return price
@@ -105,15 +112,17 @@ def _mean_prices(model: Model, pacer: _Pacer, turns: int) -> Floats:
 def _put_floors_first(model: Model, pacer: _Pacer, most_places: float, lacking: Floats) -> None:
     places = 0.0
     for k in model.limited:
-        places += 1 + lacking[k] / model.place_rate[k] if lacking[k] > 0 else 0.0
+        if lacking[k] > 0:
+            places += 1 + lacking[k] / model.place_rate[k]
     if places > most_places:
         for k in model.limited:
-            pacer.users.price[k] = 1e3 * pacer.lift[k] if lacking[k] > 0 else pacer.users.price[k]
+            if lacking[k] > 0:
+                pacer.users.price[k] = TUNING.urgent_price * pacer.lift[k]
 
 
 @formula
 def _set_left(users: Bidders, k: int, left: float, bandwidth: float) -> None:
-    users.left[k], users.room[k] = left, np.expm1(min(left / bandwidth, 180.0))
+    users.left[k], users.room[k] = left, np.expm1(min(left / bandwidth, MOST_EXPONENT))
 
 
 @routine
@@ -125,19 +134,19 @@ def pace(model: Model, start: Pass) -> Plan:
     users, user_rate, lacking = pacer.users, np.zeros(len(floor)), floor.copy()
     band_left, spare, mean_bandwidth = pacer.band, 1.0, pacer.band / shape[0]
     for k in model.limited:
-        _set_left(users, k, ceiling[k] * (1 - 1e-12), mean_bandwidth)
+        _set_left(users, k, ceiling[k] * UNDER_CEILING, mean_bandwidth)
 
     for turn in range(shape[0]):
         i = scattered(turn, shape[0])
-        if turn % 16 == 15 and clock_s() >= start.deadline_s:
+        if (turn + 1) % TUNING.clock_every == 0 and clock_s() >= start.deadline_s:
             break
-        bandwidth = slot.bandwidth[i] * (slot.cap[i] > 0)
+        bandwidth = slot.bandwidth[i] if slot.cap[i] > 0 else 0.0
         part, band_left = bandwidth / max(band_left, bandwidth, NEGLIGIBLE), band_left - bandwidth
         power = min(slot.cap[i], spare * part)
         on = Subcarrier(model.noise[i], bandwidth, power, model.link.distortion * power)
         _wait(model, pacer, part, users.left, lacking)
-        _put_floors_first(model, pacer, start.urgent / part, lacking)
-        pair = good_pair(users, on, start.looks * (slot.layers > 1))
+        _put_floors_first(model, pacer, start.urgent / max(part, NEGLIGIBLE), lacking)
+        pair = good_pair(users, on, start.looks if slot.layers > 1 else 0)
         if not pair.worth > NEGLIGIBLE:
             continue
 
@@ -146,11 +155,11 @@ def pace(model: Model, start: Pass) -> Plan:
         sinr = np.expm1(pair.strong_rate / bandwidth), np.expm1(pair.weak_rate / bandwidth)
         shares = least_shares(model.link, b, (on.noise[b], on.noise[a]), sinr)
         scale = min(power / (shares.strong + shares.weak), 1.0)  # only rounding takes it below 1
-        for m in range(1 + (a != b)):
+        for m in range(1 if a == b else 2):
             k, rate = (a, pair.weak_rate) if m else (b, pair.strong_rate)
             members[i, m], share[i, m] = k, scale * shares[m]
             spare, user_rate[k] = max(spare - share[i, m], 0.0), user_rate[k] + rate
-            lacking[k] = max(floor[k] * (1 - 1e-9) - user_rate[k], 0.0)
+            lacking[k] = max(floor[k] * (1 - SIGNIFICANT) - user_rate[k], 0.0)
             if ceiling[k] < np.inf:
                 _set_left(users, k, users.left[k] - rate, mean_bandwidth)
     return scored(model, members, share, _mean_prices(model, pacer, shape[0]), user_rate)
@@ -159,9 +168,18 @@ def pace(model: Model, start: Pass) -> Plan:
 @routine
 def first_plan(model: Model, deadline_s: float) -> Plan:
     """The best of a few passes, each from the last one's prices. The first is never cut short."""
-    best = latest = pace(model, Pass(model.demand.weight, _FIRST_GAIN, 1, 0.5, np.inf))
-    for gain in _LATER_GAINS:
+    gain = TUNING.first_pace
+    best = latest = pace(model, Pass(model.demand.weight, gain, 1, 1 / 2, np.inf))
+    for _ in range(TUNING.passes - 1):
         if clock_s() < deadline_s and not is_drained(model, best):
+            gain *= TUNING.pace_fall
             latest = pace(model, Pass(latest.price, gain, 2, 1.0, deadline_s))
             best = better_plan(best, latest)
     return best
+
+
+@routine
+def later_pass(model: Model, price: Floats, deadline_s: float) -> Plan:
+    """From prices that already allow for the floors."""
+    gain = TUNING.first_pace * TUNING.pace_fall ** (TUNING.passes - 1)
+    return pace(model, Pass(price, gain, 2, np.inf, deadline_s))

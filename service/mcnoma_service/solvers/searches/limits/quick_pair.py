@@ -5,6 +5,7 @@ from typing import NamedTuple
 from mcnoma.arrays import Floats
 from mcnoma_service.solvers.core.intrinsics import capacity
 from mcnoma_service.solvers.core.jit import formula, leaf
+from mcnoma_service.solvers.core.precision import SIGNIFICANT
 from mcnoma_service.solvers.links.impairments import Receiver, best_split, need, pair_nats
 
 
@@ -90,7 +91,7 @@ def good_pair(users: Bidders, on: Subcarrier, looks: int) -> Pair:
             score[k] = _pair(users, on, latest, k).worth
         score[latest] = 0.0
         partner = _highest(score)
-        if not score[partner] > best.worth * (1 + 1e-9):
+        if not score[partner] > best.worth * (1 + SIGNIFICANT):
             break
         best, latest = _pair(users, on, latest, partner), partner
     return best
