@@ -1,4 +1,4 @@
-"""The vector lanes do not depend on the CPU's own."""
+"""The solvers' vectors do not depend on the CPU's own."""
 
 import os
 import sys

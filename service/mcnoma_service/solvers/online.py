@@ -6,7 +6,7 @@ from mcnoma import Problem
 from mcnoma.kinds import Kind, kind_of
 from mcnoma_service.solvers.baseline import with_lagrangian_bound
 from mcnoma_service.solvers.core.slot import posed
-from mcnoma_service.solvers.core.stop import TIME_LIMIT, Stop, gap_closed, limit_hit
+from mcnoma_service.solvers.core.stop import TIME_LIMIT, Stop, gap_closed, limit_hit, only_time
 from mcnoma_service.solvers.searches.beams.solve import search_precoded
 from mcnoma_service.solvers.searches.ideal.search import solve_ideal
 from mcnoma_service.solvers.searches.limits.search import search_limited
@@ -82,7 +82,7 @@ def _no_worse_than_unpaired(problem: Problem, found: Outcome, stop: Stop) -> Out
     if limit := _out_of_time(found, stop):
         return found._replace(solution=paired._replace(limit=limit))
     alone = _ENGINES[kind_of(problem)](problem, 1, stop)
-    limit = paired.limit or TIME_LIMIT * (alone.solution.limit == TIME_LIMIT)
+    limit = paired.limit or only_time(alone.solution.limit)
     if not is_better(alone, found):
         return found._replace(solution=paired._replace(limit=limit))
     solution = with_layers(alone.solution, problem.max_users_per_subcarrier)._replace(

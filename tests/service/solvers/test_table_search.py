@@ -108,7 +108,7 @@ def test_an_audit_searches_for_longer_and_names_no_limit(rng):
     assert optimum.relative_gap < result.relative_gap
 
 
-def test_a_table_with_more_rows_than_lanes(rng):
+def test_a_table_with_more_rows_than_a_vector_holds(rng):
     efficiency = np.linspace(0.1, 9, 64)
     needed_db = 10 * np.log10(2**efficiency - 1)
     table = McsTable(spectral_efficiency=efficiency, required_sinr_db=needed_db)
@@ -118,7 +118,7 @@ def test_a_table_with_more_rows_than_lanes(rng):
         assert 0.99 * optimum <= result.weighted_sum_rate and result.upper_bound >= optimum
 
 
-def test_users_past_the_first_lanes_are_treated_alike(rng):
+def test_users_past_the_first_vector_are_treated_alike(rng):
     small = buffered_slot(rng, 3, 2).replace(mcs_table=coarse_table(6), sinr_margin_db=None)
     optimum, at = enumerated_table_optimum(small), [15, 16, 32]
     gain, weights, ceiling = np.zeros((33, 2)), np.ones(33), np.ones(33)

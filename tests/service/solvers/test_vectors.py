@@ -1,4 +1,4 @@
-"""Lanes against NumPy."""
+"""Compiled vectors against NumPy."""
 
 import numba
 import numpy as np

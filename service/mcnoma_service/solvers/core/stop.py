@@ -26,6 +26,11 @@ class Verdict(NamedTuple):
     limit: int  # the one that is the reason, if any is
 
 
+def only_time(limit: int) -> int:
+    """The limit of a search whose count of iterations was not the caller's."""
+    return TIME_LIMIT if limit == TIME_LIMIT else NO_LIMIT
+
+
 @leaf
 def limit_hit(stop: Stop, iterations: int) -> int:
     if iterations >= stop.max_iterations:

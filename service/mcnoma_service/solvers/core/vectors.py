@@ -1,14 +1,14 @@
-"""A value of 16 or 32 numbers, called *lanes*, for compiled code.
+"""A *vector*: one value that holds 16 or 32 numbers, for compiled code.
 
 LLVM does not vectorise loops as short as a table's rows or a cell's users, but it does split a
 vector value into whatever registers the CPU has. So code that uses these has no width of its own.
 
 ``load16`` and ``load32`` read neighbours along an array's last axis, which must be long enough:
-only plain Python checks. The lanes have the array's precision. ``+ - * /`` work lane by lane, and a
-number on either side stands for itself in every lane. ``< <= > >= ==`` give a mask, and masks take
-``&`` and ``|``. No lane may be NaN where the result matters.
+only plain Python checks. A vector has the array's precision. ``+ - * /`` work element by element,
+and a number on either side stands for itself in each. ``< <= > >= ==`` give a mask, and masks take
+``&`` and ``|``. No element may be NaN where the result matters.
 
-In plain Python, lanes are a NumPy array.
+In plain Python, a vector is a NumPy array.
 """
 
 import operator
@@ -23,32 +23,32 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 
 from mcnoma_service.solvers.core.jit import primitive
 
-Lanes = Any  # for annotations
+Vector = Any  # for annotations
 Mask = Any
 
 _INDEX = ir.IntType(32)
 
 
-class _Vector(types.Type):  # type: ignore[misc]
+class _Type(types.Type):  # type: ignore[misc]
     def __init__(self, item: Any, width: int) -> None:
         self.item, self.width = item, width
-        super().__init__(f"Lanes({item} x {width})")
+        super().__init__(f"Vector({item} x {width})")
 
 
-@register_model(_Vector)
+@register_model(_Type)
 class _Model(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, kind: _Vector) -> None:
+    def __init__(self, manager: Any, kind: _Type) -> None:
         item = manager.lookup(kind.item).get_value_type()
         super().__init__(manager, kind, ir.VectorType(item, kind.width))
 
 
-def _common(*kinds: Any) -> _Vector | None:
-    """The one kind of lanes among these, if the others are numbers."""
+def _common(*kinds: Any) -> _Type | None:
+    """The one kind of vector among these, if the others are numbers."""
     others = {kind for kind in kinds if not isinstance(kind, types.Number)}
-    return others.pop() if len(others) == 1 and isinstance(min(others), _Vector) else None
+    return others.pop() if len(others) == 1 and isinstance(min(others), _Type) else None
 
 
-def _spread(context: Any, builder: Any, kind: _Vector, given: Any, value: Any) -> Any:
+def _spread(context: Any, builder: Any, kind: _Type, given: Any, value: Any) -> Any:
     if given == kind:
         return value
     empty = context.get_value_type(kind)(None)
@@ -56,7 +56,7 @@ def _spread(context: Any, builder: Any, kind: _Vector, given: Any, value: Any) -
     return builder.shuffle_vector(first, empty, ir.VectorType(_INDEX, kind.width)(None))
 
 
-def _lane_by_lane(emit: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
+def _elementwise(emit: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = _common(*signature.args)
         assert kind is not None
@@ -67,13 +67,13 @@ def _lane_by_lane(emit: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
 
 
 def _define_operator(name: str, emit: Callable[[Any, Any, Any], Any], gives_mask: bool) -> None:
-    def result(left: Any, right: Any) -> _Vector | None:
+    def result(left: Any, right: Any) -> _Type | None:
         kind = _common(left, right)
-        return _Vector(types.boolean, kind.width) if kind and gives_mask else kind
+        return _Type(types.boolean, kind.width) if kind and gives_mask else kind
 
     type_callable(getattr(operator, name))(lambda _: result)
-    for kinds in (_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector):
-        lower_builtin(getattr(operator, name), *kinds)(_lane_by_lane(emit))
+    for kinds in (_Type, _Type), (_Type, types.Number), (types.Number, _Type):
+        lower_builtin(getattr(operator, name), *kinds)(_elementwise(emit))
 
 
 def _arithmetic(name: str) -> Callable[[Any, Any, Any], Any]:
@@ -102,22 +102,22 @@ def _emit_where(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 
 @primitive(lambda mask, then, otherwise: _common(then, otherwise), _emit_where)
-def where(mask: Mask, then: Lanes, otherwise: Lanes) -> Lanes:
+def where(mask: Mask, then: Vector, otherwise: Vector) -> Vector:
     precision = (then if isinstance(then, np.ndarray) else otherwise).dtype
     return np.asarray(np.where(mask, then, otherwise), precision)
 
 
-@primitive(_common, _lane_by_lane(_choice(">")))
-def larger(x: Lanes, y: Lanes) -> Lanes:
+@primitive(_common, _elementwise(_choice(">")))
+def larger(x: Vector, y: Vector) -> Vector:
     return where(x > y, x, y)
 
 
-@primitive(_common, _lane_by_lane(_choice("<")))
-def smaller(x: Lanes, y: Lanes) -> Lanes:
+@primitive(_common, _elementwise(_choice("<")))
+def smaller(x: Vector, y: Vector) -> Vector:
     return where(x < y, x, y)
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any, kind: _Vector) -> Any:
+def _address(context: Any, builder: Any, signature: Any, values: Any, kind: _Type) -> Any:
     array_kind, index_kinds = signature.args[:2]
     array = context.make_array(array_kind)(context, builder, values[0])
     given = zip(cgutils.unpack_tuple(builder, values[1]), index_kinds, strict=True)
@@ -128,7 +128,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any, kind: _Vec
 
 def _neighbours(array: Any, index: tuple[int, ...], width: int) -> Any:
     view = array[index[:-1]][index[-1] : index[-1] + width]
-    assert min(index) >= 0 and len(view) == width, "the lanes are not all within the array"
+    assert min(index) >= 0 and len(view) == width, "the vector is not all within the array"
     return view
 
 
@@ -137,13 +137,13 @@ def _emit_load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.load(address, align=4)
 
 
-@primitive(lambda array, index: _Vector(array.dtype, 16), _emit_load)
-def load16(array: Any, index: tuple[int, ...]) -> Lanes:
+@primitive(lambda array, index: _Type(array.dtype, 16), _emit_load)
+def load16(array: Any, index: tuple[int, ...]) -> Vector:
     return _neighbours(array, index, 16).copy()
 
 
-@primitive(lambda array, index: _Vector(array.dtype, 32), _emit_load)
-def load32(array: Any, index: tuple[int, ...]) -> Lanes:
+@primitive(lambda array, index: _Type(array.dtype, 32), _emit_load)
+def load32(array: Any, index: tuple[int, ...]) -> Vector:
     return _neighbours(array, index, 32).copy()
 
 
@@ -153,9 +153,9 @@ def _emit_store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return context.get_dummy_value()
 
 
-@primitive(lambda array, _, lanes: types.none if lanes.item == array.dtype else None, _emit_store)
-def store(array: Any, index: tuple[int, ...], lanes: Lanes) -> None:
-    _neighbours(array, index, len(lanes))[:] = lanes
+@primitive(lambda array, _, vector: types.none if vector.item == array.dtype else None, _emit_store)
+def store(array: Any, index: tuple[int, ...], vector: Vector) -> None:
+    _neighbours(array, index, len(vector))[:] = vector
 
 
 def _emit_largest(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -169,8 +169,8 @@ def _emit_largest(context: Any, builder: Any, signature: Any, values: Any) -> An
 
 
 @primitive(lambda _: types.float64, _emit_largest)
-def largest(lanes: Lanes) -> float:
-    return np.float64(lanes.max())
+def largest(vector: Vector) -> float:
+    return np.float64(vector.max())
 
 
 def _emit_bits(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -180,13 +180,13 @@ def _emit_bits(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @primitive(lambda _: types.int64, _emit_bits)
 def bits(mask: Mask) -> int:
-    """A mask as an integer, with lane 0 lowest."""
+    """A mask as an integer, with element 0 lowest."""
     return int.from_bytes(np.packbits(mask, bitorder="little").tobytes(), "little")
 
 
 @primitive(lambda _: types.int64, lambda _, builder, __, x: builder.cttz(*x, ir.IntType(1)(0)))
 def first_bit(packed: int) -> int:
-    """The first lane that is set. There must be one."""
+    """The first element that is set. There must be one."""
     assert packed > 0
     return (int(packed) & -int(packed)).bit_length() - 1
 

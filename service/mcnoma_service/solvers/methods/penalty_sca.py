@@ -72,7 +72,8 @@ def solve(problem: Problem, options: Options, stop: Stop) -> Solution:
     point, steps, limit = _uniform(pairs, cap), 0, NO_LIMIT
     choosing, last_step, value = True, _MOST_PAIRING_STEPS + _MOST_POWER_STEPS, 0.0
     while steps < last_step and not (limit := limit_hit(stop, steps)):
-        penalty = _PENALTIES[min(steps, len(_PENALTIES) - 1)] * value / len(cap) * choosing
+        factor = _PENALTIES[min(steps, len(_PENALTIES) - 1)] if choosing else 0
+        penalty = factor * value / len(cap)
         reached = _convex_step(pairs, cap, point, penalty, stop.deadline_s)
         if reached is None:
             limit = TIME_LIMIT

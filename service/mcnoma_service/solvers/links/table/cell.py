@@ -8,21 +8,24 @@ import numpy as np
 from mcnoma.arrays import Bools, Floats, Ints, Singles
 from mcnoma_service.solvers.core.intrinsics import int64, unsigned
 from mcnoma_service.solvers.core.jit import formula, leaf, routine
-from mcnoma_service.solvers.core.precision import NEGLIGIBLE
-from mcnoma_service.solvers.core.slot import Slot, descending, total
+from mcnoma_service.solvers.core.precision import NEGLIGIBLE, SIGNIFICANT
+from mcnoma_service.solvers.core.slot import Slot, descending, noises, total
 from mcnoma_service.solvers.core.subcarriers import runs
 from mcnoma_service.solvers.links.impairments import OUT_OF_REACH, SURELY_TIED, Impairments, need
 from mcnoma_service.solvers.prices.demand import Demand
 
-USER_LANES, LEVEL_LANES = 16, 32
+USERS_A_VECTOR, LEVELS_A_VECTOR = 16, 32
 # The search asks this much less than each threshold, so that rounding loses no exact fit.
-THRESHOLD_SLACK = 1e-9
+THRESHOLD_SLACK = SIGNIFICANT
 # What a user needs at a level. With n for its noise, its power alone is ALONE n, and a pair's is
 #     P = (STRONG_b n_b + WEAK_a n_a) / (ROOM_a - LOAD_b)
 # ROOM is the share of P that a weak user leaves, and LOAD the share that a strong one takes.
 ALONE, STRONG, LOAD, WEAK, ROOM, RATE, SINR = range(7)
 # Rough copies keep within these, so that no product of two or three leaves single precision.
-_ROUGH_LEAST, _ROUGH_MOST = 1e-17, 1e12
+_ROUGH_LEAST, ROUGH_MOST = 1e-17, 1e12
+# A rough power passes a limit within this factor. Its exact value then decides.
+ROUGHLY = 1 + 1e-5
+_NATS_A_DB = math.log(10) / 10
 
 
 class Table(NamedTuple):
@@ -37,7 +40,7 @@ class Table(NamedTuple):
 
 
 class Cell(NamedTuple):
-    """Arrays over users end with ``nobody``, who fills empty places, and are padded to whole lanes.
+    """Arrays over users end with ``nobody``, who fills empty places, and fill whole vectors.
 
     A *level* is a row of the table that is worth using, from the lowest. Level 0 is silence. Each
     retransmission has its own row at level 1. The search weighs its choices in *rough* copies, in
@@ -63,8 +66,8 @@ class Cell(NamedTuple):
 
 
 @formula
-def _whole(count: int, lanes: int) -> int:
-    return (count + lanes - 1) // lanes * lanes
+def _whole(count: int, width: int) -> int:
+    return (count + width - 1) // width * width
 
 
 @routine
@@ -74,7 +77,8 @@ def _useful_rows(table: Table) -> Ints:
     first, efficiency, threshold_db = len(rows), np.inf, np.inf
     for row in descending(table.spectral_efficiency.copy()):
         if table.required_sinr_db[row] < threshold_db:
-            first -= table.spectral_efficiency[row] < efficiency
+            if table.spectral_efficiency[row] < efficiency:  # or else it replaces the last
+                first -= 1
             efficiency, threshold_db = table.spectral_efficiency[row], table.required_sinr_db[row]
             rows[first] = row
     rows[first - 1] = -1
@@ -83,7 +87,7 @@ def _useful_rows(table: Table) -> Ints:
 
 @formula
 def _linear(db: float) -> float:
-    return float(np.exp(db * (math.log(10) / 10)))
+    return float(np.exp(db * _NATS_A_DB))
 
 
 @leaf
@@ -100,8 +104,8 @@ def _fill_needs(needs: Floats, residual: float, distortion: float) -> None:
 
 @routine
 def _needs(link: Impairments, table: Table, mcs: Ints) -> Floats:
-    users, lanes = len(table.margin_db), _whole(len(mcs), LEVEL_LANES)
-    needs, threshold = np.zeros((users + 1, SINR + 1, lanes)), np.zeros(lanes)
+    users, width = len(table.margin_db), _whole(len(mcs), LEVELS_A_VECTOR)
+    needs, threshold = np.zeros((users + 1, SINR + 1, width)), np.zeros(width)
     for j in range(1, len(mcs)):
         threshold[j] = _linear(table.required_sinr_db[mcs[j]]) * (1 - THRESHOLD_SLACK)
     for k in range(users):
@@ -115,21 +119,21 @@ def _needs(link: Impairments, table: Table, mcs: Ints) -> Floats:
         needs[k, SINR, 1], needs[k, RATE, 1] = sinr, table.spectral_efficiency[row] * math.log(2)
     for k in range(users + 1):
         _fill_needs(needs[k], link.residual[min(k, users - 1)], link.distortion)
-        for j in range(len(mcs), lanes):
+        for j in range(len(mcs), width):
             needs[k, ALONE, j] = np.inf
     return needs
 
 
 @routine
 def _rough_needs(needs: Floats, levels: int) -> Singles:
-    """Silence is out of reach here, like the padding, so that no lane offers it."""
+    """Silence is out of reach here, like the padding, so that no move picks it."""
     rough = np.empty(needs.shape, np.float32)
     flat, rough_flat = needs.flat, rough.flat
     for x in range(needs.size):
-        rough_flat[x] = min(max(flat[x], _ROUGH_LEAST), _ROUGH_MOST)
+        rough_flat[x] = min(max(flat[x], _ROUGH_LEAST), ROUGH_MOST)
     for k in range(len(needs)):
         for j in range(levels - 1, needs.shape[2]):
-            at = j * (j >= levels)
+            at = j if j >= levels else 0
             rough[k, ALONE, at], rough[k, RATE, at] = np.inf, 0.0
             rough[k, LOAD, at], rough[k, ROOM, at] = 1.0, 0.0
     return rough
@@ -151,25 +155,23 @@ def make_cell(
 ) -> Cell:
     """No retransmission is served yet."""
     (users, subcarriers), mcs = slot.strength.shape, _useful_rows(table)
-    padded, needs = _whole(users + 1, USER_LANES), _needs(link, table, mcs)
+    padded, needs = _whole(users + 1, USERS_A_VECTOR), _needs(link, table, mcs)
     demand = Demand(np.zeros(users + 1), np.zeros(users + 1), np.zeros(users + 1))
     combining_gain, mean_noise = np.zeros(users + 1), np.empty(users)
     for x in range(len(table.resent)):
         combining_gain[table.resent[x, 0]] = table.combining_gain[table.resent[x, 0]]
-    noise = np.full((subcarriers, padded), 1 / NEGLIGIBLE)
+    noise = noises(slot, padded)
     for k in range(users):
         if combining_gain[k] == 0:
             demand.weight[k] = slot.weight[k]
             demand.floor[k] = limits.floor[k] / slot.units.rate
             demand.ceiling[k] = limits.ceiling[k] / slot.units.rate
         mean_noise[k] = subcarriers / max(total(slot.strength[k]), NEGLIGIBLE)
-        for i in range(subcarriers):
-            noise[i, k] = 1 / max(slot.strength[k, i], NEGLIGIBLE)
     rough_noise, even = np.empty(noise.shape, np.float32), True
     for i in range(subcarriers):
         even &= slot.bandwidth[i] == 1
         for k in range(padded):
-            rough_noise[i, k] = min(max(noise[i, k], _ROUGH_LEAST), _ROUGH_MOST)
+            rough_noise[i, k] = min(max(noise[i, k], _ROUGH_LEAST), ROUGH_MOST)
     return Cell(
         noise=noise,
         rough_noise=rough_noise,

@@ -18,8 +18,9 @@ from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.intrinsics import int64, unsigned
 from mcnoma_service.solvers.core.jit import formula, leaf, routine
+from mcnoma_service.solvers.core.precision import HUGE
 from mcnoma_service.solvers.core.vectors import (
-    Lanes,
+    Vector,
     bit_count,
     bits,
     first_bit,
@@ -34,12 +35,12 @@ from mcnoma_service.solvers.core.vectors import (
 from mcnoma_service.solvers.links.impairments import PERHAPS_TIED
 from mcnoma_service.solvers.links.table.cell import (
     ALONE,
-    LEVEL_LANES,
+    LEVELS_A_VECTOR,
     LOAD,
     RATE,
     ROOM,
     STRONG,
-    USER_LANES,
+    USERS_A_VECTOR,
     WEAK,
     Cell,
     may_cancel,
@@ -48,7 +49,8 @@ from mcnoma_service.solvers.links.table.cell import (
 from mcnoma_service.solvers.links.table.resend import resent_power
 from mcnoma_service.solvers.prices.offers import Offers, add_offer, no_offers
 
-_STEPS = 16
+_WIDTH = USERS_A_VECTOR
+_STEPS = _WIDTH  # of the grid for fact 3
 # Rows of ``Lists.strong``: an option's value, STRONG x noise, LOAD, and its user.
 _VALUE, _FIXED, _LOAD, _OWNER = range(4)
 
@@ -92,12 +94,12 @@ class Lists(NamedTuple):
 
 @routine
 def new_lists(cell: Cell) -> Lists:
-    users, levels, lanes = cell.nobody, len(cell.mcs), cell.needs.shape[2]
-    stretch, step = np.full(_STEPS, 1e100), np.empty((users, levels), np.int32)
+    users, levels, width = cell.nobody, len(cell.mcs), cell.needs.shape[2]
+    stretch, step = np.full(_STEPS, HUGE), np.empty((users, levels), np.int32)
     for k in range(users):
         for at in range(_STEPS):
             room = cell.needs[k, ROOM, 1 + at * (levels - 1) // _STEPS]
-            stretch[at] = min(stretch[at], 1 / max(room, 1e-100))
+            stretch[at] = min(stretch[at], 1 / max(room, 1 / HUGE))
     for at in range(_STEPS - 1, 0, -1):  # a retransmission's level 1 may be out of order
         stretch[at - 1] = min(stretch[at - 1], stretch[at])
     for k in range(users):
@@ -105,10 +107,10 @@ def new_lists(cell: Cell) -> Lists:
             within = load16(stretch, (0,)) * cell.needs[k, ROOM, j] <= 1.0
             step[k, j] = max(bit_count(bits(within)) - 1, 0)
     return Lists(
-        solo=np.empty((users, lanes)),
+        solo=np.empty((users, width)),
         top=np.empty(users, np.int32),
         order=np.empty(users, np.int32),
-        strong=np.empty((_OWNER + 1, users * levels + lanes + 16)),
+        strong=np.empty((_OWNER + 1, users * levels + width + _WIDTH)),
         start=np.empty(users, np.int32),
         partners=np.empty(users, np.int32),
         stretch=stretch,
@@ -127,7 +129,7 @@ def _rate(cell: Cell, option: tuple[int, int], i: int) -> float:
 
 
 @formula
-def _values(cell: Cell, prices: Prices, k: int, j: int, i: int) -> Lanes:
+def _values(cell: Cell, prices: Prices, k: int, j: int, i: int) -> Vector:
     rate = load32(cell.needs, (k, RATE, j)) * cell.bandwidth[i]
     return smaller(rate, cell.demand.ceiling[k]) * prices.user[k]
 
@@ -139,16 +141,14 @@ def _best_alone(cell: Cell, prices: Prices, i: int, lists: Lists) -> Choice:
     most = 0.0
     for k in range(cell.nobody):
         top, record = 0, 0.0
-        for j in range(0, len(cell.mcs), LEVEL_LANES):
+        for j in range(0, len(cell.mcs), LEVELS_A_VECTOR):
             power = load32(cell.needs, (k, ALONE, j)) * cell.noise[i, k]
             profit = _values(cell, prices, k, j, i) - smaller(power, 1.0) * prices.power
             solo = where(power <= cell.cap[i], profit, -1.0)
             store(lists.solo, (k, j), solo)
             peak = largest(solo)
-            top, record = (
-                j + first_bit(bits(solo == peak)) if peak > record else top,
-                max(record, peak),
-            )
+            if peak > record:
+                top, record = j + first_bit(bits(solo == peak)), peak
         lists.top[k] = top
         best, most = (k, top) if record > most else best, max(most, record)
     return Choice(most, pair_power(cell, best, silent, i), best, silent)
@@ -161,7 +161,7 @@ def _sort_users(cell: Cell, i: int, lists: Lists) -> None:
         order[x] = -1
     for k in range(cell.nobody):
         rank = 0
-        for x in range(0, cell.nobody, USER_LANES):
+        for x in range(0, cell.nobody, USERS_A_VECTOR):
             rank += bit_count(bits(load16(cell.noise, (i, x)) < cell.noise[i, k]))
         while order[unsigned(rank)] >= 0:  # it ties with another
             rank += 1
@@ -175,7 +175,7 @@ def _list_strong(cell: Cell, prices: Prices, i: int, lists: Lists, k: int, count
     lists.start[k] = count
     if top == 0:
         return count
-    for j in range(0, top + 1, LEVEL_LANES):
+    for j in range(0, top + 1, LEVELS_A_VECTOR):
         value = _values(cell, prices, k, j, i)
         store(strong, (_VALUE, count + j), value)
         store(strong, (_FIXED, count + j), load32(cell.needs, (k, STRONG, j)) * noise)
@@ -198,13 +198,13 @@ def _try_weak(
     strong, (k, j) = lists.strong, weak
     value, partners = prices.user[k] * _rate(cell, weak, i), lists.partners[k]
     fixed, room = cell.needs[k, WEAK, j] * cell.noise[i, k], cell.needs[k, ROOM, j]
-    for x in range(0, partners, 16):
+    for x in range(0, partners, _WIDTH):
         needed, left = load16(strong, (_FIXED, x)) + fixed, room - load16(strong, (_LOAD, x))
         both = load16(strong, (_VALUE, x)) + value
         wins = ((both - best.profit) * left > needed * prices.power) & (
             needed <= left * cell.cap[i]
         )
-        found = bits(wins) & ((1 << min(partners - x, 16)) - 1)
+        found = bits(wins) & ((1 << min(partners - x, _WIDTH)) - 1)
         while found:
             at, found = unsigned(x + first_bit(found)), found & (found - 1)
             b, power = (
@@ -243,9 +243,11 @@ def _best_pair(cell: Cell, prices: Prices, i: int, lists: Lists, best: Choice) -
         likeliest, most = x if highest > most else likeliest, max(most, highest)
 
     for turn in range(likeliest, likeliest + len(order)):
-        k = int64(order[unsigned(turn - len(order) * (turn >= len(order)))])
-        for j in range(0, lists.top[k] + 1, LEVEL_LANES):
-            useful = (2 << min(int64(lists.top[k]) - j, LEVEL_LANES - 1)) - 1 - (j == 0)
+        k = int64(order[unsigned(turn if turn < len(order) else turn - len(order))])
+        for j in range(0, lists.top[k] + 1, LEVELS_A_VECTOR):
+            useful = (2 << min(int64(lists.top[k]) - j, LEVELS_A_VECTOR - 1)) - 1  # up to its top
+            if j == 0:
+                useful -= 1  # silence
             hopes = load32(hope, (k, j))
             while useful := useful & bits(hopes > best.profit):
                 best = _try_weak(cell, prices, i, lists, (k, j + first_bit(useful)), best)
@@ -260,7 +262,9 @@ def _best_beside_resent(cell: Cell, prices: Prices, i: int, lists: Lists, best: 
     for k in range(cell.nobody):
         for is_strong in True, False:
             b, a = (k, resent[0]) if is_strong else (resent[0], k)
-            for j in range(1, (lists.top[k] + 1) * may_cancel(cell, b, a, i, PERHAPS_TIED)):
+            if not may_cancel(cell, b, a, i, PERHAPS_TIED):
+                continue
+            for j in range(1, lists.top[k] + 1):
                 strong, weak = ((k, j), resent) if is_strong else (resent, (k, j))
                 power = pair_power(cell, strong, weak, i)
                 if power > cell.cap[i]:
@@ -289,7 +293,8 @@ def _run_length(cell: Cell, i: int) -> int:
 def new_offers(cell: Cell) -> Offers:
     bandwidth, runs = np.zeros(len(cell.cap)), 0
     for i in range(len(cell.cap)):
-        runs += not cell.repeats[i]
+        if not cell.repeats[i]:
+            runs += 1
         bandwidth[runs - 1] += cell.bandwidth[i]
     return no_offers(bandwidth[:runs], cell.nobody + 1, 2)
 
@@ -324,9 +329,7 @@ def relax(cell: Cell, layers: int, price: Floats, lists: Lists, offers: Offers) 
             best = Choice(2 * alone.profit, alone.power, alone.strong, silent)
         _offer(cell, lists, offers, (run, i), best, price)
         length = _run_length(cell, i)
-        profit, unpaired_profit = (
-            profit + length * best.profit,
-            unpaired_profit + length * alone.profit,
-        )
+        profit += length * best.profit
+        unpaired_profit += length * alone.profit
         i, run = i + length, run + 1
     return Relaxation(profit, unpaired_profit)

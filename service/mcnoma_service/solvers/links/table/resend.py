@@ -5,6 +5,7 @@ import numpy as np
 from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.intrinsics import int64
 from mcnoma_service.solvers.core.jit import formula, leaf, routine
+from mcnoma_service.solvers.core.precision import TINY
 from mcnoma_service.solvers.core.slot import assign, descending, total
 from mcnoma_service.solvers.links.impairments import OUT_OF_REACH
 from mcnoma_service.solvers.links.table.cell import RATE, Cell, Order, best_order, pair_power
@@ -77,7 +78,7 @@ def admit(cell: Cell, places: Ints, layers: int) -> bool:
     if missed > 0:
         by_rate = cell.resent.copy()
         for k in range(cell.nobody):
-            rate[k] /= max(power[k], 1e-300)
+            rate[k] /= max(power[k], TINY)
         if total(_admit_in_order(cell, places, rate, layers)) >= missed:
             assign(cell.resent, by_rate)
     return missed == 0

@@ -8,7 +8,7 @@ import numpy as np
 
 from mcnoma import Options, Problem
 from mcnoma_service.solvers.core.jit import kernel
-from mcnoma_service.solvers.core.stop import TIME_LIMIT, Stop, gap_closed
+from mcnoma_service.solvers.core.stop import Stop, gap_closed, only_time
 from mcnoma_service.solvers.entries import normalise
 from mcnoma_service.solvers.links.impairments import impairments
 from mcnoma_service.solvers.links.table.cell import RATE, Cell, make_cell
@@ -33,7 +33,7 @@ def solve(problem: Problem, options: Options, stop: Stop) -> Solution:
     start = stop._replace(max_iterations=_ONLINE_ITERATIONS)
     searched = search_for_milp(problem, problem.max_users_per_subcarrier, start)
     outcome, online = searched.outcome, searched.outcome.solution
-    online = online._replace(iterations=1, limit=TIME_LIMIT * (online.limit == TIME_LIMIT))
+    online = online._replace(iterations=1, limit=only_time(online.limit))
     outcome, met = outcome._replace(solution=online), outcome.shortfall == 0
     closed = met and gap_closed(stop, online.weighted_sum_rate, online.upper_bound)
     if not (online.limit or online.floors_impossible or closed):

@@ -40,7 +40,9 @@ def all_candidates(cell: Cell, layers: int) -> Candidates:
         power = power[: 1 if gain[b] else None, : 1 if gain[a] else None]
         j, m, i = np.nonzero((power > 0) & (power <= cell.cap) & fitting)
         users = np.broadcast_to([[b], [a]], (2, len(i)))
-        parts.append((i, users, np.array([j + 1, m + (a != cell.nobody)]), power[j, m, i]))
+        parts.append(
+            (i, users, np.array([j + 1, m if a == cell.nobody else m + 1]), power[j, m, i])
+        )
 
     for k in range(cell.nobody):
         add(k, cell.nobody, needs[k, ALONE, :, None, None] * noise[k])

@@ -5,10 +5,13 @@
                 Σ P_i <= 1, P_i <= cap_i, at most so many users
                 each retransmission holds its subcarriers, at its MCS
 
-where P_i is the least power at which both users of subcarrier i reach their thresholds.
+P_i is the least power at which both users of subcarrier i reach their thresholds, as a share of the
+budget, and rates are in nats. The problem is combinatorial, so an answer is proved optimal only
+where it meets the bound.
 
-``solve`` runs the steps, and ``effort`` says how many of each. ``resend`` places the
-retransmissions. ``search`` improves a ``schedule`` at a price for power, by ``moves`` of one user
-and ``kicks`` of two, which both rest on ``pairing``; ``grants`` and ``budget`` make it feasible.
-``proof`` then finds prices for the ``relaxation``, in which every place chooses its own MCS.
+``solve`` lists the stages, and ``effort`` says how many steps each takes. ``search`` improves a
+``schedule`` at a price for power, by iterated local search (Lourenço, Martin and Stützle, 2003):
+``moves`` of one user, and ``kicks`` of two, which both rest on ``pairing``. ``grants`` and
+``budget`` make it feasible. ``proof`` finds prices for the Lagrangian relaxation in
+``links.table``, in which every place chooses its own MCS.
 """

@@ -5,24 +5,34 @@ import numpy as np
 from mcnoma.arrays import Floats
 from mcnoma_service.solvers.core.intrinsics import int64
 from mcnoma_service.solvers.core.jit import formula, leaf
+from mcnoma_service.solvers.core.precision import ROUNDING_MARGIN
 from mcnoma_service.solvers.core.slot import total
 from mcnoma_service.solvers.core.subcarriers import scattered
-from mcnoma_service.solvers.links.table.cell import RATE, Cell, is_resent, pair_power
+from mcnoma_service.solvers.links.table.cell import RATE, ROUGH_MOST, Cell, is_resent, pair_power
 from mcnoma_service.solvers.searches.table.pairing import pair_anew
-from mcnoma_service.solvers.searches.table.schedule import Schedule, holds, set_level, worth
+from mcnoma_service.solvers.searches.table.schedule import (
+    Schedule,
+    check_gain,
+    holds,
+    profit_of,
+    set_level,
+    worth,
+)
+from mcnoma_service.solvers.searches.table.tuning import TUNING
 
-_CRUMB = 1e-3  # a share of the budget that is not worth the search for a use
-_ROUNDING = 1e-12  # by which retransmissions that fill the budget may seem to pass it
+_HIGHEST_PRICE = ROUGH_MOST**3  # about the most that single precision holds
 
 
 @formula
 def _stepped_power(cell: Cell, schedule: Schedule, i: int, k: int, step: int) -> float:
     b, a, level = int64(schedule.user[0, i]), int64(schedule.user[1, i]), schedule.level
-    return pair_power(cell, (b, level[b] + step * (b == k)), (a, level[a] + step * (a == k)), i)
+    if b == k:
+        return pair_power(cell, (b, level[b] + step), (a, int64(level[a])), i)
+    return pair_power(cell, (b, int64(level[b])), (a, level[a] + step), i)
 
 
 @leaf
-def _step_a_level(cell: Cell, schedule: Schedule, step: int, price: float, extra: Floats) -> bool:
+def step_a_level(cell: Cell, schedule: Schedule, step: int, price: float, extra: Floats) -> bool:
     """Move the user who gains most for each watt up a level, or the one who loses least down.
 
     Only a step that pays at ``price`` is taken, and upwards only one that the budget allows.
@@ -47,10 +57,12 @@ def _step_a_level(cell: Cell, schedule: Schedule, step: int, price: float, extra
                 best, record = k, step * change / abs(extra[k])
     if best == cell.nobody:
         return False
+    before = profit_of(cell, schedule, 0.0)
     set_level(cell, schedule, best, level[best] + step)
     for i in range(len(cell.cap)):
         if holds(schedule, best, i):
             schedule.power[i] = _stepped_power(cell, schedule, i, best, 0)
+    check_gain(cell, schedule, 0.0, before, record * abs(extra[best]))
     return True
 
 
@@ -59,7 +71,7 @@ def _pair_within(cell: Cell, schedule: Schedule, price: float, first: int, savin
     """Pair subcarriers anew, each with no more power than it has plus what is spare."""
     subcarriers, spare = len(cell.cap), 1 - total(schedule.power)
     for turn in range(first, first + subcarriers):
-        if spare >= 0 if saving else spare < _CRUMB:
+        if spare >= 0 if saving else spare < TUNING.crumb:
             return
         i = scattered(turn, subcarriers)
         before = schedule.power[i]
@@ -77,14 +89,14 @@ def fit(
     odd, users give up places only and keep their levels. ``extra`` is working memory, by user.
     """
     (price, least_price), first, may_step = prices, drawn // 2, drawn % 2 == 0
-    high, rise = price, 1.2
-    while total(schedule.power) > 1 + _ROUNDING and high < 1e35:
-        high, rise = min(high * rise, 1e35), rise**1.5
+    high, rise = price, TUNING.first_rise
+    while total(schedule.power) > 1 + ROUNDING_MARGIN and high < _HIGHEST_PRICE:
+        high, rise = min(high * rise, _HIGHEST_PRICE), rise**TUNING.rise_growth
         while may_step and total(schedule.power) > 1:
-            if not _step_a_level(cell, schedule, -1, high, extra):
+            if not step_a_level(cell, schedule, -1, high, extra):
                 break
         _pair_within(cell, schedule, high, first, True)
-    for low in 0.6 * price, least_price:
+    for low in TUNING.spare_price * price, least_price:
         _pair_within(cell, schedule, low, first, False)
-        while _step_a_level(cell, schedule, 1, low, extra):
+        while step_a_level(cell, schedule, 1, low, extra):
             pass

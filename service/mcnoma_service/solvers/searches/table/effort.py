@@ -1,7 +1,4 @@
-"""How long to search and to prove. It is counted in steps, so that a request has one answer.
-
-An iteration is a sweep, a kick, or a round of the bound.
-"""
+"""How long to search and to prove. An iteration is a sweep, a kick, or a round of the bound."""
 
 from typing import NamedTuple
 
@@ -10,26 +7,14 @@ import numpy as np
 from mcnoma_service.solvers.core.jit import leaf
 from mcnoma_service.solvers.core.stop import UNLIMITED
 from mcnoma_service.solvers.links.table.cell import Cell
-
-SWEEPS = 3
-KICKS_FOR_A_WIDE_GAP, KICKS_FOR_A_FLOOR = 2, 8
-# A slot's size is (users + 2) x (subcarriers + 2). Small ones need kicks most, and there they cost
-# least. These say how much size is kicked, and how much is searched whatever the time limit.
-_KICKED_SIZE, _SURE_SIZE = 1500, 750
-_MOST_KICKS, _MOST_SURE_STEPS = 40, 8
-# The gap that is usual, and so not worked on. It is mostly the bound's.
-_USUAL_GAP, _USUAL_GAP_WITH_LIMITS = 0.055, 0.095
-_USUAL_FLAT_GAP, _USUAL_FLAT_GAP_WITH_LIMITS = 0.0275, 0.11
-_ROUNDS, _ROUNDS_WITH_LIMITS = 3, 10
-_MOST_EXTRA_KICKS, _MOST_EXTRA_ROUNDS = 1000, 40
+from mcnoma_service.solvers.searches.table.tuning import TUNING
 
 
 class Effort(NamedTuple):
     sure_steps: int  # sweeps and then kicks that no time limit cuts
     kicks: int  # whatever the gap
-    rounds: int
+    kicks_for_a_wide_gap: int
     usual_gap: float
-    has_floors: bool
     # What a large ``max_iterations`` adds:
     extra_kicks: int
     extra_rounds: int
@@ -37,30 +22,35 @@ class Effort(NamedTuple):
 
 @leaf
 def effort_for(cell: Cell, max_iterations: int) -> Effort:
-    subcarriers, repeats, has_floors, limited = len(cell.cap), 0, False, False
+    subcarriers, runs, has_floors, has_ceilings = len(cell.cap), 0, False, False
     for i in range(subcarriers):
-        repeats += cell.repeats[i]
+        if not cell.repeats[i]:
+            runs += 1
     for k in range(cell.nobody):
         has_floors |= cell.demand.floor[k] > 0
-        limited |= has_floors or cell.demand.ceiling[k] < np.inf
-    size, few_grants = (cell.nobody + 2) * (subcarriers + 2), cell.grants < cell.nobody
-    kicks = min(max(_KICKED_SIZE // size - 4, 0), _MOST_KICKS) * (1 + has_floors)
+        has_ceilings |= cell.demand.ceiling[k] < np.inf
+    size = (cell.nobody + 2) * (subcarriers + 2)
 
-    usual_gap = _USUAL_GAP_WITH_LIMITS if limited or few_grants else _USUAL_GAP
-    is_flat = 4 * repeats >= 3 * subcarriers
-    if is_flat and not (few_grants or has_floors):
-        usual_gap = _USUAL_FLAT_GAP_WITH_LIMITS if limited else _USUAL_FLAT_GAP
-    extra = 0 if max_iterations == UNLIMITED else max(max_iterations - SWEEPS - kicks, 0)
-    extra_rounds = min(extra // 3, _MOST_EXTRA_ROUNDS)
+    # The first sweeps are poor with few grants, and on flat channels that no limits share out.
+    usual_gap, sure_size = TUNING.usual_gap, TUNING.sure_size
+    if cell.grants < cell.nobody:
+        usual_gap, sure_size = 2 * usual_gap, 2 * sure_size
+    elif has_floors or has_ceilings:
+        usual_gap *= 2
+    elif runs * TUNING.flat_run <= subcarriers:
+        usual_gap, sure_size = usual_gap / 2, 2 * sure_size
+    kicks = min(max(TUNING.kicked_size // size - TUNING.kicks_left_out, 0), TUNING.most_kicks)
+    for_a_wide_gap = TUNING.kicks_for_a_wide_gap
+    if has_floors:
+        kicks, for_a_wide_gap = 2 * kicks, TUNING.kicks_for_a_floor
+
+    extra = 0 if max_iterations == UNLIMITED else max(max_iterations - TUNING.sweeps - kicks, 0)
+    extra_rounds = min(int(extra * TUNING.extra_rounds_share), TUNING.most_extra_rounds)
     return Effort(
-        sure_steps=min(
-            max(_SURE_SIZE * (1 + (few_grants or (is_flat and not limited))) // size, 1),
-            _MOST_SURE_STEPS,
-        ),
+        sure_steps=min(max(sure_size // size, 1), TUNING.most_sure_steps),
         kicks=kicks,
-        rounds=_ROUNDS_WITH_LIMITS if limited or kicks else _ROUNDS,
+        kicks_for_a_wide_gap=max(kicks, for_a_wide_gap),
         usual_gap=usual_gap,
-        has_floors=has_floors,
-        extra_kicks=min(extra - extra_rounds, _MOST_EXTRA_KICKS),
+        extra_kicks=min(extra - extra_rounds, TUNING.most_extra_kicks),
         extra_rounds=extra_rounds,
     )

@@ -16,7 +16,8 @@ from mcnoma_service.solvers.searches.table.schedule import (
 def grants_in_use(schedule: Schedule) -> int:
     count = 0
     for level in schedule.level:
-        count += level > 0
+        if level > 0:
+            count += 1
     return count
 
 

@@ -1,14 +1,15 @@
-"""A move: one user's best level and places, with the others' levels fixed. Levels are in lanes."""
+"""A move: one user's best level and places, with the others' levels fixed."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from mcnoma.arrays import Floats, Ints, Singles
+from mcnoma.result import FEASIBILITY_TOLERANCE
 from mcnoma_service.solvers.core.intrinsics import int64, unsigned
 from mcnoma_service.solvers.core.jit import formula, leaf, routine
 from mcnoma_service.solvers.core.vectors import (
-    Lanes,
+    Vector,
     bits,
     first_bit,
     larger,
@@ -21,18 +22,19 @@ from mcnoma_service.solvers.core.vectors import (
 )
 from mcnoma_service.solvers.links.table.cell import (
     ALONE,
-    LEVEL_LANES,
+    LEVELS_A_VECTOR,
     LOAD,
     RATE,
     ROOM,
+    ROUGHLY,
     STRONG,
-    USER_LANES,
+    USERS_A_VECTOR,
     WEAK,
     Cell,
 )
 from mcnoma_service.solvers.searches.table.pairing import (
     NO_ROOM,
-    ROUGHLY,
+    Holders,
     holders_of,
     pair_anew,
     pair_in,
@@ -51,39 +53,45 @@ from mcnoma_service.solvers.searches.table.schedule import (
     set_level,
     worth,
 )
+from mcnoma_service.solvers.searches.table.tuning import TUNING
 
 _NEVER = -1e30  # the gain of a place that cannot be had
-# Two short cuts, which lose about 0.1%. Beside a better user, one adds at most this share of its
-# profit alone. And a user with few places does not look at links this much worse than its mean.
-_ADDED_SHARE = 0.35
-_FEW_PLACES, _POOR_LINK = 1 / 3, 1.3
 
 
 class Workspace(NamedTuple):
     """A *row* is a subcarrier that may be worth having to the user being weighed."""
 
-    gain: Singles  # rows x lanes: how the subcarrier's profit changes, the user's own worth aside
+    gain: Singles  # rows x levels: how the subcarrier's profit changes, the user's own worth aside
     subcarrier: Ints  # by row
-    ranked: Singles  # rows x 2 x lanes: gains for each unit of bandwidth from the best, and that
+    ranked: Singles  # rows x 2 x levels: gains for each unit of bandwidth from the best, and that
     # The subcarriers that are of use at the best level, and their gains for each unit of bandwidth:
     wanted: Ints
     wanted_gain: Floats
     paid: Floats  # by user: what a nat cost it in its dearest place, at its last move
 
 
-class Offer(NamedTuple):
+class Move(NamedTuple):
     gain: float
     level: int
     places: int  # in ``Workspace.wanted``
+
+
+class _Bar(NamedTuple):
+    """What a new pair on a subcarrier is up against."""
+
+    price: float
+    present: float  # the subcarrier's profit now
+    hope: float  # the most that the user being weighed would earn there alone
+    holders: Holders
 
 
 @routine
 def new_workspace(cell: Cell) -> Workspace:
     rows = len(cell.cap) + 1
     return Workspace(
-        gain=np.empty((rows, LEVEL_LANES), np.float32),
+        gain=np.empty((rows, LEVELS_A_VECTOR), np.float32),
         subcarrier=np.empty(rows, np.int32),
-        ranked=np.empty((rows, 2, LEVEL_LANES), np.float32),
+        ranked=np.empty((rows, 2, LEVELS_A_VECTOR), np.float32),
         wanted=np.empty(rows, np.int32),
         wanted_gain=np.empty(rows),
         paid=np.zeros(cell.nobody + 1),
@@ -91,8 +99,8 @@ def new_workspace(cell: Cell) -> Workspace:
 
 
 @formula
-def _worths(schedule: Schedule, k: int, before: Lanes, more: Lanes) -> Lanes:
-    """``worth``, in lanes, for a user that holds no place."""
+def _worths(schedule: Schedule, k: int, before: Vector, more: Vector) -> Vector:
+    """``worth``, for a vector of levels and for a user that holds no place."""
     terms = schedule.terms
     counted = larger(smaller(terms[WANTED, k] - before, more), 0.0)
     lacking = larger(smaller(terms[LACKING, k] - before, more), 0.0)
@@ -100,21 +108,48 @@ def _worths(schedule: Schedule, k: int, before: Lanes, more: Lanes) -> Lanes:
 
 
 @formula
-def _beside(cell: Cell, schedule: Schedule, option: tuple[int, int], p: int, i: int) -> Lanes:
+def _beside(cell: Cell, schedule: Schedule, option: tuple[int, int], p: int, i: int) -> Vector:
     """The power for a user at each level from the one given, paired with ``p`` at its own."""
     (k, j), needs, terms, p = option, cell.rough_needs, schedule.terms, unsigned(p)
     own, other = cell.rough_noise[i, k], cell.rough_noise[i, p]
-    role = unsigned(2 * (own > other))  # WEAK and ROOM are two terms after STRONG and LOAD
-    fixed = load32(needs, (k, STRONG + role, j)) * own + terms[unsigned(WEAK - role), p] * other
-    room = (terms[unsigned(ROOM - role), p] - load32(needs, (k, LOAD + role, j))) * (
-        1 - int64(role)
+    # Choosing the terms, and not the formula, spares a branch that would often be mispredicted.
+    own_fixed, own_share, other_fixed, other_share, sign = STRONG, LOAD, WEAK, ROOM, 1
+    if own > other:
+        own_fixed, own_share, other_fixed, other_share, sign = WEAK, ROOM, STRONG, LOAD, -1
+    fixed = (
+        load32(needs, (k, unsigned(own_fixed), j)) * own + terms[unsigned(other_fixed), p] * other
     )
+    room = (terms[unsigned(other_share), p] - load32(needs, (k, unsigned(own_share), j))) * sign
     power = fixed / larger(room, NO_ROOM)
     if own == other:
         fixed = load32(needs, (k, WEAK, j)) * own + terms[STRONG, p] * other
         room = load32(needs, (k, ROOM, j)) - terms[LOAD, p]
         power = smaller(power, fixed / larger(room, NO_ROOM))
     return power
+
+
+@formula
+def _with_partners(
+    cell: Cell, schedule: Schedule, option: tuple[int, int], i: int, bar: _Bar
+) -> Vector:
+    """The profit at each level with the best partner, the user's own worth aside."""
+    (price, present, hope, holders), terms, share = bar, schedule.terms, TUNING.added_share
+    cap = np.float32(cell.cap[i] * ROUGHLY)
+    profit = load32(cell.rough_needs, (option[0], RATE, option[1])) * 0.0 + _NEVER
+    # What a partner must earn alone, for the pair to beat the present one:
+    least_solo = max(min(present - share * hope, (present - hope) * (1 / share)), 0.0)
+    for x in range(0, cell.nobody, USERS_A_VECTOR):
+        value = place_worths(cell, schedule, i, holders, x)
+        cost = load16(terms, (ALONE, x)) * load16(cell.rough_noise, (i, x)) * price
+        solo, index = value - cost, load16(terms, (INDEX, x))
+        holding = (index == holders.strong) | (index == holders.weak)
+        partners = bits(solo > where(holding, solo * 0.0 + max(present - hope, 0.0), least_solo))
+        store(terms, (VALUE, x), value)
+        while partners:
+            p, partners = unsigned(x + first_bit(partners)), partners & (partners - 1)
+            power = _beside(cell, schedule, option, p, i)
+            profit = larger(profit, where(power <= cap, terms[VALUE, p] - power * price, _NEVER))
+    return profit
 
 
 @formula
@@ -134,7 +169,7 @@ def _weigh(
     worst_noise: float,
 ) -> int:
     """Fill in the rows, for the user alone or with its best partner. Returns how many there are."""
-    (k, j), terms, rows = option, schedule.terms, 0
+    (k, j), rows = option, 0
     rate, alone = load32(cell.rough_needs, (k, RATE, j)), load32(cell.rough_needs, (k, ALONE, j))
     for turn in range(len(cell.cap)):
         i = unsigned(turn)
@@ -161,33 +196,20 @@ def _weigh(
             power = _beside(cell, schedule, option, resent, i)
             profit = where(power <= cap, power * -price, _NEVER)
         elif schedule.layers == 2:
-            least_solo = max(
-                min(present - _ADDED_SHARE * hope, (present - hope) * (1 / _ADDED_SHARE)), 0.0
+            profit = larger(
+                profit,
+                _with_partners(cell, schedule, option, i, _Bar(price, present, hope, holders)),
             )
-            for x in range(0, cell.nobody, USER_LANES):
-                value = place_worths(cell, schedule, i, holders, x)
-                cost = load16(terms, (ALONE, x)) * load16(cell.rough_noise, (i, x)) * price
-                solo, index = value - cost, load16(terms, (INDEX, x))
-                holding = (index == holders.strong) | (index == holders.weak)
-                partners = bits(
-                    solo > where(holding, solo * 0.0 + max(present - hope, 0.0), least_solo)
-                )
-                store(terms, (VALUE, x), value)
-                while partners:
-                    p, partners = unsigned(x + first_bit(partners)), partners & (partners - 1)
-                    power = _beside(cell, schedule, option, p, i)
-                    paired = where(power <= cap, terms[VALUE, p] - power * price, _NEVER)
-                    profit = larger(profit, paired)
         gain = profit - present
         store(work.gain, (rows, 0), gain)
         work.subcarrier[unsigned(rows)] = i
-        rows += bits(gain + first > 0.0) != 0
+        rows += bits(gain + first > 0.0) != 0  # a branch here would be mispredicted often
     return rows
 
 
 @formula
 def _rank(cell: Cell, work: Workspace, rows: int, depth: int) -> None:
-    """An insertion sort in every lane, which keeps the best ``depth`` rows."""
+    """An insertion sort at every level, which keeps the best ``depth`` rows."""
     ranked = work.ranked
     for row in range(rows):
         bandwidth = cell.bandwidth[unsigned(work.subcarrier[row])]
@@ -209,7 +231,7 @@ def _rank(cell: Cell, work: Workspace, rows: int, depth: int) -> None:
 @formula
 def _total_gains(
     cell: Cell, schedule: Schedule, option: tuple[int, int], work: Workspace, rows: int
-) -> Lanes:
+) -> Vector:
     """What the user would gain at each level, less the cost of any shortfall that is left.
 
     Without limits it takes every place that pays. With one that binds, it takes them from the
@@ -229,7 +251,9 @@ def _total_gains(
 
     depth = rows
     if most_sent > terms[WANTED, k] and cell.even:  # it would hardly spread over many more
-        depth = min(rows, int(3 + 2 * terms[WANTED, k] / largest(where(best, rate, 0.0))))
+        depth = min(
+            rows, 1 + int(min(2 * (1 + terms[WANTED, k] / largest(where(best, rate, 0.0))), rows))
+        )
     _rank(cell, work, rows, depth)
     gained = sent = rate * 0.0
     for row in range(depth):
@@ -242,42 +266,44 @@ def _total_gains(
 
 
 @formula
-def _best_offer(
+def best_move(
     cell: Cell, schedule: Schedule, user: int, price: float, work: Workspace, worst_noise: float
-) -> Offer:
-    """For a user that is silent. The offer's level is 0 if it can gain nothing."""
+) -> Move:
+    """For a user that is silent. The move's level is 0 if it can gain nothing."""
     k, terms = unsigned(user), schedule.terms
     silent = -max(terms[LACKING, k], 0.0) * terms[URGENCY, k]
-    best = Offer(silent * (1 - 1e-6), 0, 0)
-    for j in range(0, len(cell.mcs), LEVEL_LANES):
+    best = Move(silent * (1 - FEASIBILITY_TOLERANCE), 0, 0)
+    for j in range(0, len(cell.mcs), LEVELS_A_VECTOR):
         rows = _weigh(cell, schedule, (k, j), price, work, worst_noise)
         gains = _total_gains(cell, schedule, (k, j), work, rows)
         top = largest(gains)
         if top > best.gain:
-            lane, count = unsigned(first_bit(bits(gains == top))), 0
-            rate = cell.needs[k, RATE, j + lane]
+            element, count = unsigned(first_bit(bits(gains == top))), 0
+            rate = cell.needs[k, RATE, j + element]
             for row in range(rows):
                 i = unsigned(work.subcarrier[row])
-                gain, bandwidth = work.gain[row, lane], cell.bandwidth[i]
+                gain, bandwidth = work.gain[row, element], cell.bandwidth[i]
                 work.wanted[unsigned(count)] = i
                 work.wanted_gain[unsigned(count)] = gain / bandwidth
-                count += gain + worth(cell, schedule, k, 0.0, rate * bandwidth) > 0
-            best = Offer(top, j + int64(lane), count)
-    return Offer(best.gain - silent, best.level, best.places)
+                if gain + worth(cell, schedule, k, 0.0, rate * bandwidth) > 0:
+                    count += 1
+            best = Move(top, j + int64(element), count)
+    return Move(best.gain - silent, best.level, best.places)
 
 
 @formula
 def _accept(
-    cell: Cell, schedule: Schedule, k: int, offer: Offer, price: float, work: Workspace
+    cell: Cell, schedule: Schedule, k: int, chosen: Move, price: float, work: Workspace
 ) -> None:
-    """Put the user at the offer's level, and pair it into the wanted subcarriers while they pay."""
-    set_level(cell, schedule, k, offer.level)
-    wanted, gain, rate = work.wanted, work.wanted_gain, cell.needs[k, RATE, offer.level]
+    """Put the user at the move's level, and pair it into the wanted subcarriers while they pay."""
+    set_level(cell, schedule, k, chosen.level)
+    wanted, gain, rate = work.wanted, work.wanted_gain, cell.needs[k, RATE, chosen.level]
     is_limited = cell.demand.floor[k] > 0 or cell.demand.ceiling[k] < np.inf
-    for x in range(offer.places):
+    for x in range(chosen.places):
         y = unsigned(x)
-        for z in range(x + 1, offer.places * is_limited):
-            y = unsigned(z) if gain[z] > gain[y] else y
+        if is_limited:  # then the cheapest go first
+            for z in range(x + 1, chosen.places):
+                y = unsigned(z) if gain[z] > gain[y] else y
         i, cost = wanted[y], -gain[y]
         wanted[y], gain[y] = wanted[x], gain[x]
         value = worth(cell, schedule, k, schedule.user_rate[k], rate * cell.bandwidth[i])
@@ -294,9 +320,10 @@ def _accept(
 def silence(cell: Cell, schedule: Schedule, k: int, price: float, work: Workspace) -> None:
     """Take the user out of the slot, and give its places to the others."""
     count = 0
-    for i in range(len(cell.cap) * (schedule.places[k] > 0)):
-        work.wanted[unsigned(count)] = i
-        count += holds(schedule, k, i)
+    if schedule.places[k] > 0:
+        for i in range(len(cell.cap)):
+            work.wanted[unsigned(count)] = i
+            count += holds(schedule, k, i)  # a branch here would be mispredicted often
     for x in range(count):
         leave(cell, schedule, k, work.wanted[x])
     set_level(cell, schedule, k, 0)
@@ -315,12 +342,12 @@ def move(
 ) -> None:
     """``terms`` are the price of power, and the least gain for which the user is scheduled."""
     (price, least_gain), level, worst_noise = terms, schedule.level[k], np.inf
-    has_few = schedule.places[k] + 1 <= _FEW_PLACES * len(cell.cap)
+    has_few = schedule.places[k] + 1 <= TUNING.few_places * len(cell.cap)
     if has_few and cell.demand.floor[k] == 0 and not thorough:
-        worst_noise = _POOR_LINK * cell.mean_noise[k]
+        worst_noise = TUNING.poor_link * cell.mean_noise[k]
     silence(cell, schedule, k, price, work)
-    offer = _best_offer(cell, schedule, k, price, work, worst_noise)
-    if offer.level > 0 and offer.gain > least_gain:
-        _accept(cell, schedule, k, offer, price, work)
+    chosen = best_move(cell, schedule, k, price, work, worst_noise)
+    if chosen.level > 0 and chosen.gain > least_gain:
+        _accept(cell, schedule, k, chosen, price, work)
     elif cell.grants == cell.nobody:
         set_level(cell, schedule, k, level)  # a pairing may yet find it a place

@@ -1,13 +1,14 @@
-"""The best pair for a subcarrier while every user's level is fixed. Users are in lanes."""
+"""The best pair for a subcarrier while every user's level is fixed."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from mcnoma_service.solvers.core.debugging import debug_only
 from mcnoma_service.solvers.core.intrinsics import int64, unsigned
 from mcnoma_service.solvers.core.jit import formula, leaf
 from mcnoma_service.solvers.core.vectors import (
-    Lanes,
+    Vector,
     bits,
     first_bit,
     larger,
@@ -22,8 +23,10 @@ from mcnoma_service.solvers.links.table.cell import (
     LOAD,
     RATE,
     ROOM,
+    ROUGH_MOST,
+    ROUGHLY,
     STRONG,
-    USER_LANES,
+    USERS_A_VECTOR,
     WEAK,
     Cell,
     Order,
@@ -41,14 +44,14 @@ from mcnoma_service.solvers.searches.table.schedule import (
     WEIGHT,
     Schedule,
     at_level,
+    check_gain,
     held_worth,
     place,
+    profit_of,
 )
+from mcnoma_service.solvers.searches.table.tuning import TUNING
 
-# A rough power passes a limit within this factor. Its exact value then decides.
-ROUGHLY = 1 + 1e-5
-NO_ROOM = 1e-12  # for a pair that no power serves: it makes the rough power huge
-_MOST_RIVALS = 48  # whose pairs are tried, after the best user's
+NO_ROOM = 1 / ROUGH_MOST  # for a pair that no power serves: it makes the rough power huge
 
 
 class Pair(NamedTuple):
@@ -72,7 +75,7 @@ def holders_of(cell: Cell, schedule: Schedule, i: int) -> Holders:
 
 
 @formula
-def place_worths(cell: Cell, schedule: Schedule, i: int, holders: Holders, x: int) -> Lanes:
+def place_worths(cell: Cell, schedule: Schedule, i: int, holders: Holders, x: int) -> Vector:
     """What a place on subcarrier ``i`` is worth to each of the users from ``x`` on."""
     terms = schedule.terms
     rate, index = load16(terms, (RATE, x)) * cell.bandwidth[unsigned(i)], load16(terms, (INDEX, x))
@@ -87,7 +90,7 @@ def place_worths(cell: Cell, schedule: Schedule, i: int, holders: Holders, x: in
 def _best_alone(cell: Cell, schedule: Schedule, i: int, price: float, most_power: float) -> Pair:
     """Also fills in each user's VALUE, and its SOLO profit if it had the subcarrier alone."""
     terms, holders, k, most = schedule.terms, holders_of(cell, schedule, i), cell.nobody, 0.0
-    for x in range(0, cell.nobody, USER_LANES):
+    for x in range(0, cell.nobody, USERS_A_VECTOR):
         value = place_worths(cell, schedule, i, holders, x)
         power = load16(terms, (ALONE, x)) * load16(cell.rough_noise, (i, x))
         solo = where(power <= most_power * ROUGHLY, value - power * price, -1.0)
@@ -110,7 +113,7 @@ def _with_best_partner(
     terms, k, (price, most_power) = schedule.terms, unsigned(k), limits
     own, own_value = cell.rough_noise[unsigned(i), k], terms[VALUE, k]
     own_as_strong = own * max(cell.combining_gain[k] / ROUGHLY, 1.0)  # ties must pass
-    for x in range(0, cell.nobody, USER_LANES):
+    for x in range(0, cell.nobody, USERS_A_VECTOR):
         other = load16(cell.rough_noise, (i, x))
         below = (load16(terms, (WEAK, x)) * other + terms[STRONG, k] * own) / larger(
             load16(terms, (ROOM, x)) - terms[LOAD, k], NO_ROOM
@@ -142,22 +145,33 @@ def best_pair(
     """
     (price, most_power), terms = limits, schedule.terms
     best = _best_alone(cell, schedule, i, price, most_power)
-    k, tries = (best.order.strong, _MOST_RIVALS) if anchor == cell.nobody else (anchor, 0)
+    k, tries = (best.order.strong, TUNING.most_rivals) if anchor == cell.nobody else (anchor, 0)
     if cell.resent[0, i] != cell.nobody:
         k, tries, power = int64(cell.resent[0, i]), 0, resent_power(cell, i)
         best = Pair(-price * power, Order(k, int64(cell.resent[1, i]), power))
     if schedule.layers == 1 or k == cell.nobody or best.order.weak != cell.nobody:
         return best
-    x, rivals = -USER_LANES, 0
+    x, rivals = -USERS_A_VECTOR, 0
     while True:
         best = _with_best_partner(cell, schedule, k, i, limits, best)
         terms[SOLO, unsigned(k)] = -1.0  # all its pairs have been tried
-        while tries and rivals == 0 and x + USER_LANES < cell.nobody:
-            x += USER_LANES
-            rivals = bits(load16(terms, (SOLO, x)) > 0.5 * best.profit)
+        while tries and rivals == 0 and x + USERS_A_VECTOR < cell.nobody:
+            x += USERS_A_VECTOR
+            rivals = bits(load16(terms, (SOLO, x)) > best.profit / 2)
         if rivals == 0 or tries == 0:
             return best
         k, rivals, tries = x + first_bit(rivals), rivals & (rivals - 1), tries - 1
+
+
+@formula
+def present_profit(cell: Cell, schedule: Schedule, i: int, price: float) -> float:
+    holders = holders_of(cell, schedule, i)
+    return float(holders.strong_worth + holders.weak_worth - price * schedule.power[i])
+
+
+@debug_only
+def _profit_elsewhere(cell: Cell, schedule: Schedule, i: int, price: float) -> float:
+    return profit_of(cell, schedule, price) - present_profit(cell, schedule, i, price)
 
 
 @leaf
@@ -170,9 +184,8 @@ def pair_anew(cell: Cell, schedule: Schedule, i: int, price: float, most_power: 
 @formula
 def pair_in(cell: Cell, schedule: Schedule, k: int, i: int, price: float) -> None:
     """Put user ``k`` on subcarrier ``i`` with its best partner, if that gains."""
-    holders, pair = (
-        holders_of(cell, schedule, i),
-        best_pair(cell, schedule, i, (price, cell.cap[i]), k),
-    )
-    if pair.profit > holders.strong_worth + holders.weak_worth - price * schedule.power[i]:
+    pair = best_pair(cell, schedule, i, (price, cell.cap[i]), k)
+    if pair.profit > present_profit(cell, schedule, i, price):
+        elsewhere = _profit_elsewhere(cell, schedule, i, price)
         place(cell, schedule, i, pair.order)
+        check_gain(cell, schedule, price, elsewhere, pair.profit)

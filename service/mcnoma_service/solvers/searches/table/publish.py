@@ -16,6 +16,7 @@ from mcnoma_service.solvers.links.table.cell import (
     Table,
     is_resent,
 )
+from mcnoma_service.solvers.prices.demand import FLOOR_SLACK
 from mcnoma_service.solvers.searches.table.schedule import Schedule, held_worth, leave
 
 
@@ -45,7 +46,7 @@ def _shares(cell: Cell, link: Impairments, schedule: Schedule) -> Floats:
         sinr_a = cell.needs[a, SINR, schedule.level[a]]
         for lift in 1 + 2 * THRESHOLD_SLACK, 1.0:
             strong, weak = least_shares(link, b, noise, (lift * sinr_b, lift * sinr_a))
-            if strong + weak <= schedule.power[i] * (1 + 1e-7):
+            if strong + weak <= schedule.power[i] * (1 + FLOOR_SLACK):
                 break
         scale = min(cell.cap[i] / (strong + weak), 1.0)
         share[0, i], share[1, i] = scale * strong, scale * weak

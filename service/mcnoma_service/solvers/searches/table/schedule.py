@@ -5,21 +5,30 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Floats, Ints, Singles
+from mcnoma_service.solvers.core.debugging import debug_only
 from mcnoma_service.solvers.core.intrinsics import int64, unsigned
 from mcnoma_service.solvers.core.jit import formula, leaf, routine
+from mcnoma_service.solvers.core.precision import FEW_ULPS, ROUNDING_MARGIN, SIGNIFICANT
 from mcnoma_service.solvers.core.slot import assign, total
-from mcnoma_service.solvers.links.table.cell import RATE, Cell, Order, is_resent, pair_power
+from mcnoma_service.solvers.links.impairments import SURELY_TIED
+from mcnoma_service.solvers.links.table.cell import (
+    RATE,
+    ROUGH_MOST,
+    ROUGHLY,
+    Cell,
+    Order,
+    is_resent,
+    may_cancel,
+    pair_power,
+)
 from mcnoma_service.solvers.links.table.resend import resent_power
 from mcnoma_service.solvers.prices.demand import FLOOR_SLACK
+from mcnoma_service.solvers.searches.table.tuning import TUNING
 
 # Rows of ``Schedule.terms``, after the cell's: the rate still wanted up to the ceiling and up to
 # the floor, what a nat of each is worth, the user's own index, and working memory for pairing.
 WANTED, LACKING, WEIGHT, URGENCY, INDEX, VALUE, SOLO = range(RATE + 1, RATE + 8)
-# What a nat of shortfall costs the search, where the top weight is 1. No floor costs less in all
-# than a tenth of that.
-_SHORTFALL_WEIGHT = 1e4
-_FULL = 1 - 1e-10  # a rate this near its ceiling has reached it
-_UNLIMITED_NATS = 1e12
+_FULL = 1 - SIGNIFICANT  # a rate this near its ceiling has reached it
 
 
 class Schedule(NamedTuple):
@@ -43,10 +52,8 @@ class Score(NamedTuple):
 @formula
 def _note_rate(cell: Cell, schedule: Schedule, k: int, rate: float) -> None:
     schedule.user_rate[k] = rate
-    schedule.terms[WANTED, k] = min(cell.demand.ceiling[k] * _FULL - rate, _UNLIMITED_NATS)
-    schedule.terms[LACKING, k] = min(
-        cell.demand.floor[k] * (1 - FLOOR_SLACK) - rate, _UNLIMITED_NATS
-    )
+    schedule.terms[WANTED, k] = min(cell.demand.ceiling[k] * _FULL - rate, ROUGH_MOST)
+    schedule.terms[LACKING, k] = min(cell.demand.floor[k] * (1 - FLOOR_SLACK) - rate, ROUGH_MOST)
 
 
 @formula
@@ -107,7 +114,9 @@ def empty_schedule(cell: Cell, layers: int) -> Schedule:
         floor = cell.demand.floor[k]
         schedule.terms[WEIGHT, k] = cell.demand.weight[k]
         if floor > 0:
-            schedule.terms[URGENCY, k] = _SHORTFALL_WEIGHT * min(max(0.1 / floor, 1.0), 1e15)
+            schedule.terms[URGENCY, k] = TUNING.shortfall_weight * min(
+                max(TUNING.least_floor / floor, 1.0), 1 / FEW_ULPS
+            )
         _note_rate(cell, schedule, k, 0.0)
         set_level(cell, schedule, k, 0)
     for i in range(subcarriers):
@@ -178,8 +187,32 @@ def score(cell: Cell, schedule: Schedule) -> Score:
 @leaf
 def beats(new: Score, old: Score) -> bool:
     """By less shortfall, then by more value, and then by less power."""
-    if abs(new.shortfall - old.shortfall) > 1e-9 * old.shortfall:
+    if abs(new.shortfall - old.shortfall) > SIGNIFICANT * old.shortfall:
         return new.shortfall < old.shortfall
-    if abs(new.value - old.value) > 1e-12 * old.value:
+    if abs(new.value - old.value) > ROUNDING_MARGIN * old.value:
         return new.value > old.value
-    return new.power < old.power * (1 - 1e-9)
+    return new.power < old.power * (1 - SIGNIFICANT)
+
+
+@debug_only
+def profit_of(cell: Cell, schedule: Schedule, price: float) -> float:
+    """What the search climbs, worked out afresh from the places alone, which it also checks."""
+    rate, places = np.zeros(cell.nobody + 1), np.zeros(cell.nobody + 1)
+    for i, (b, a) in enumerate(schedule.user.T):
+        power = pair_power(cell, at_level(schedule, b), at_level(schedule, a), i)
+        assert schedule.power[i] == power <= cell.cap[i] * (1 + SIGNIFICANT)
+        assert a == cell.nobody or may_cancel(cell, b, a, i, SURELY_TIED)
+        for k in {b, a} - {cell.nobody}:
+            rate[k], places[k] = rate[k] + carried(cell, schedule, k, i), places[k] + 1
+    assert (places == schedule.places)[:-1].all()
+    assert np.allclose(rate, schedule.user_rate, SIGNIFICANT, SIGNIFICANT)
+    earned = sum(worth(cell, schedule, k, 0.0, rate[k]) for k in range(cell.nobody))
+    return earned - price * total(schedule.power)
+
+
+@debug_only
+def check_gain(cell: Cell, schedule: Schedule, price: float, before: float, gain: float) -> None:
+    """A change gained what it predicted, to within single precision."""
+    after = profit_of(cell, schedule, price)
+    scale = abs(before) + abs(after) + price * total(schedule.power) + 1 / ROUGH_MOST * (1 + price)
+    assert abs(after - before - gain) <= (ROUGHLY - 1) * scale, (before, gain, after)

@@ -7,14 +7,21 @@ import numpy as np
 from mcnoma.arrays import Floats
 from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.jit import formula, leaf, routine
+from mcnoma_service.solvers.core.precision import SIGNIFICANT
 from mcnoma_service.solvers.core.slot import total
-from mcnoma_service.solvers.core.subcarriers import draw, scattered
-from mcnoma_service.solvers.links.table.cell import Cell, wants_rate
-from mcnoma_service.solvers.links.table.relaxation import Lists, Prices, best_options
+from mcnoma_service.solvers.core.subcarriers import MOST_DRAWN, draw, scattered
+from mcnoma_service.solvers.links.table.cell import ROUGH_MOST, Cell, wants_rate
+from mcnoma_service.solvers.links.table.relaxation import Lists, Prices, best_options, new_lists
 from mcnoma_service.solvers.searches.table.budget import fit
-from mcnoma_service.solvers.searches.table.effort import SWEEPS
 from mcnoma_service.solvers.searches.table.grants import grants_in_use, least_missed
-from mcnoma_service.solvers.searches.table.kicks import FIT, SHAKE, SUBCARRIER, Kick, drawn_kick
+from mcnoma_service.solvers.searches.table.kicks import (
+    FIT,
+    KINDS,
+    SHAKE,
+    SUBCARRIER,
+    Kick,
+    drawn_kick,
+)
 from mcnoma_service.solvers.searches.table.moves import Workspace, move, new_workspace, silence
 from mcnoma_service.solvers.searches.table.pairing import pair_anew
 from mcnoma_service.solvers.searches.table.schedule import (
@@ -22,6 +29,7 @@ from mcnoma_service.solvers.searches.table.schedule import (
     beats,
     copy_schedule,
     empty_schedule,
+    profit_of,
     score,
     set_level,
 )
@@ -30,16 +38,11 @@ from mcnoma_service.solvers.searches.table.starts import (
     schedule_greedily,
     set_first_levels,
 )
+from mcnoma_service.solvers.searches.table.tuning import TUNING
 
 # Places in ``Search.prices``.
 NOW, LEAST, BEST, GRANT = range(4)
-_LEAST_PRICE = 1e-9  # power is never quite free, so that none is wasted: a share of the first price
-_STEERING = 2.0  # over a sweep, the price changes by this power of the share of the budget spent
-_CHALLENGE = 0.7  # a user without a grant is tried if it gains this share of what the weakest earns
-_WIDE_SHAKE, _SHAKE = 2.0, 0.4  # of ln(price), in a kick
-# Even a sure step is cut once it has weighed so many links against a user, or tried newcomers on
-# a slot with so many links.
-_SURE_WORK, _SURE_CHALLENGE_LINKS = 2**21, 2**11
+_STRIDE = 5  # each sweep starts this many users after the last one did
 
 
 class Search(NamedTuple):
@@ -47,15 +50,16 @@ class Search(NamedTuple):
     trial: Schedule
     fitted: Schedule
     work: Workspace
+    lists: Lists  # working memory for the relaxation
     by_user: Floats  # working memory
     prices: Floats  # of power: now, its least and at ``best``; and what the weakest grant earns
 
 
 class Guide(NamedTuple):
-    """What a kick needs to follow the bound."""
+    """The best bound so far, which some kicks follow."""
 
     prices: Prices
-    lists: Lists
+    bound: float
 
 
 @leaf
@@ -69,11 +73,11 @@ def begin(cell: Cell, layers: int) -> Search:
     best, trial = empty_schedule(cell, layers), empty_schedule(cell, layers)
     schedule_greedily(cell, best)
     price, prices = first_price(cell, score(cell, best).value), np.zeros(GRANT + 1)
-    prices[NOW], prices[LEAST], prices[BEST] = price, _LEAST_PRICE * price, price
+    prices[NOW], prices[LEAST], prices[BEST] = price, SIGNIFICANT * price, price  # never quite free
     set_first_levels(cell, trial)
     _pair_all(cell, trial, price, 0)
     fitted, by_user = empty_schedule(cell, layers), np.zeros(cell.nobody + 1)
-    return Search(best, trial, fitted, new_workspace(cell), by_user, prices)
+    return Search(best, trial, fitted, new_workspace(cell), new_lists(cell), by_user, prices)
 
 
 @leaf
@@ -94,22 +98,24 @@ def _sweep(cell: Cell, search: Search, turn: int, fixed: tuple[int, int], sure: 
     trial, prices, users = search.trial, search.prices, cell.nobody
     links, few_grants, late = users * len(cell.cap), cell.grants < users, False
     for step in range(users):
-        k = scattered(5 * turn + step, users)
-        if step % 4 == 0 or links > _SURE_CHALLENGE_LINKS:
+        k = scattered(_STRIDE * turn + step, users)
+        if step % TUNING.clock_every == 0 or links > TUNING.sure_links:
             late = clock_s() >= cell.deadline_s
-        if late and not (sure and step * links < _SURE_WORK):
+        if late and not (sure and step * links < TUNING.sure_work):
             return False
         is_newcomer = few_grants and trial.level[k] == 0 and grants_in_use(trial) >= cell.grants
-        too_late = is_newcomer and late and links > _SURE_CHALLENGE_LINKS
+        too_late = is_newcomer and late and links > TUNING.sure_links
         if wants_rate(cell, k) and k != fixed[0] and k != fixed[1] and not too_late:
-            least_gain = _CHALLENGE * prices[GRANT] * is_newcomer
-            move(cell, trial, k, (prices[NOW], least_gain), turn >= SWEEPS, search.work)
+            least_gain = TUNING.challenge * prices[GRANT] if is_newcomer else 0.0
+            move(cell, trial, k, (prices[NOW], least_gain), turn >= TUNING.sweeps, search.work)
             if is_newcomer and trial.level[k] > 0:
                 _keep_to_grants(cell, search, cell.nobody)
         if turn > 0 or 2 * step > users:
-            spent = min(max(total(trial.power), 0.1), 3.0)
-            steered = prices[NOW] * np.exp(_STEERING / max(users, 4) * np.log(spent))
-            prices[NOW] = min(max(steered, prices[LEAST]), 1e12)
+            spent = min(max(total(trial.power), TUNING.least_spent), TUNING.most_spent)
+            steered = prices[NOW] * np.exp(
+                TUNING.steering / max(users, 2 * TUNING.steering) * np.log(spent)
+            )
+            prices[NOW] = min(max(steered, prices[LEAST]), ROUGH_MOST)
     return clock_s() < cell.deadline_s
 
 
@@ -117,10 +123,11 @@ def _sweep(cell: Cell, search: Search, turn: int, fixed: tuple[int, int], sure: 
 def _keep_if_best(cell: Cell, search: Search, turn: int) -> None:
     fitted, prices = search.fitted, search.prices
     copy_schedule(fitted, search.trial)
-    drawn = draw(turn, FIT) * (2 if turn <= SWEEPS else 1)
+    drawn = draw(turn, FIT) * (2 if turn <= TUNING.sweeps else 1)
     fit(cell, fitted, (prices[NOW], prices[LEAST]), drawn, search.by_user)
+    profit_of(cell, fitted, 0.0)
     found = score(cell, fitted)
-    if found.power <= 1 + 1e-9 and beats(found, score(cell, search.best)):
+    if found.power <= 1 + SIGNIFICANT and beats(found, score(cell, search.best)):
         copy_schedule(search.best, fitted)
         prices[BEST] = prices[NOW]
 
@@ -130,14 +137,16 @@ def _kick(cell: Cell, search: Search, guide: Guide, turn: int) -> tuple[int, int
     """Go back to the best schedule, at another price, and kick it. Returns the kicked users."""
     trial, prices, i = search.trial, search.prices, draw(turn, SUBCARRIER) % len(cell.cap)
     copy_schedule(trial, search.best)
-    if trial.layers == 2 and turn % 4 == 0 and cell.resent[0, i] == cell.nobody:
-        chosen = best_options(cell, guide.prices, i, guide.lists)
+    if trial.layers == 2 and turn % KINDS == 0 and cell.resent[0, i] == cell.nobody:
+        chosen = best_options(cell, guide.prices, i, search.lists)
         price, kick = guide.prices.power, Kick(chosen.strong, chosen.weak)
     else:
-        shake = (_SHAKE if turn % 3 else _WIDE_SHAKE) * (draw(turn, SHAKE) / 2**29 - 1)
-        price = prices[BEST] * np.exp(shake - 0.25 * abs(shake))  # ``fit`` mends a low one best
+        shake = (TUNING.shake if turn % (KINDS - 1) else TUNING.wide_shake) * (
+            2 * draw(turn, SHAKE) / MOST_DRAWN - 1
+        )
+        price = prices[BEST] * np.exp(shake - TUNING.shake_bias * abs(shake))
         kick = drawn_kick(cell, trial, i, price, turn)
-    price = prices[NOW] = min(max(price, prices[LEAST]), 1e12)
+    price = prices[NOW] = min(max(price, prices[LEAST]), ROUGH_MOST)
     for k, level in kick:
         if k != cell.nobody:
             silence(cell, trial, k, price, search.work)
@@ -155,7 +164,7 @@ def take_step(cell: Cell, search: Search, guide: Guide, turn: int, sure: bool) -
     After a kick, the others first adapt to the kicked users, and then all of them move.
     """
     free = cell.nobody, cell.nobody
-    fixed = _kick(cell, search, guide, turn - SWEEPS) if turn >= SWEEPS else free
+    fixed = _kick(cell, search, guide, turn - TUNING.sweeps) if turn >= TUNING.sweeps else free
     while True:
         in_time = _sweep(cell, search, turn, fixed, sure)
         _keep_if_best(cell, search, turn)

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from mcnoma import Problem
 from mcnoma_service.solvers.core.clock import clock_s
+from mcnoma_service.solvers.core.debugging import Standing, stage
 from mcnoma_service.solvers.core.jit import formula, kernel, leaf, routine
 from mcnoma_service.solvers.core.slot import Posed, in_callers_units, normalise
 from mcnoma_service.solvers.core.stop import (
@@ -17,31 +18,16 @@ from mcnoma_service.solvers.core.stop import (
 from mcnoma_service.solvers.links.impairments import Impairments, impairments
 from mcnoma_service.solvers.links.table.cell import Cell, Table, make_cell
 from mcnoma_service.solvers.links.table.posing import posed_with_table
-from mcnoma_service.solvers.links.table.relaxation import Prices, new_lists
+from mcnoma_service.solvers.links.table.relaxation import Prices
 from mcnoma_service.solvers.links.table.resend import admit
 from mcnoma_service.solvers.prices.demand import Demand, demand_of
-from mcnoma_service.solvers.searches.table.effort import (
-    KICKS_FOR_A_FLOOR,
-    KICKS_FOR_A_WIDE_GAP,
-    SWEEPS,
-    Effort,
-    effort_for,
-)
-from mcnoma_service.solvers.searches.table.proof import (
-    Limits,
-    Proof,
-    first_proof,
-    improved,
-    limits_of,
-)
+from mcnoma_service.solvers.searches.table.effort import Effort, effort_for
+from mcnoma_service.solvers.searches.table.proof import Proof, first_proof, improved, reach_of
 from mcnoma_service.solvers.searches.table.publish import publish_schedule
-from mcnoma_service.solvers.searches.table.schedule import Schedule, Score, score
+from mcnoma_service.solvers.searches.table.schedule import Score, score
 from mcnoma_service.solvers.searches.table.search import Guide, Search, begin, take_step
+from mcnoma_service.solvers.searches.table.tuning import TUNING
 from mcnoma_service.solvers.solution import Outcome, Solution
-
-# An answer this near the bound without pairing may pass it after a few cheap rounds, which spares a
-# whole search without pairing.
-_NEAR, _UNPAIRED_ROUNDS = 0.9, 4
 
 
 class Searched(NamedTuple):
@@ -52,77 +38,106 @@ class Searched(NamedTuple):
 
 
 class _Found(NamedTuple):
-    best: Schedule
+    best: Score  # of the search's best schedule
     proof: Proof
-    unpaired_bound: float
-    iterations: int
+    turn: int  # sweeps and kicks so far
 
 
-class _Steps(NamedTuple):
-    """Turns of the search, counted from its first sweep."""
+class _Rules(NamedTuple):
+    effort: Effort
+    stop: Stop
 
-    start: int
-    end: int
-    sure: int  # those before this are not cut
+
+def _standing(found: _Found, *_: object) -> Standing:
+    return Standing(found.best.value, found.proof.bound, found.best.shortfall)
 
 
 @formula
-def _is_closed(stop: Stop, found: Score, bound: float) -> bool:
-    return found.shortfall == 0 and gap_closed(stop, found.value, bound)
+def _is_closed(stop: Stop, best: Score, bound: float) -> bool:
+    return best.shortfall == 0 and gap_closed(stop, best.value, bound)
 
 
 @leaf
-def _go_on(
-    cell: Cell, search: Search, guide: Guide, steps: _Steps, bound: float, stop: Stop
+def _take_steps(
+    cell: Cell, search: Search, guide: Guide, turns: tuple[int, int], rules: _Rules
 ) -> int:
-    """Returns the next turn."""
-    turn, in_time = steps.start, clock_s() < stop.deadline_s
-    while turn < steps.end and (in_time or turn < steps.sure):
-        if turn > 0 and _is_closed(stop, score(cell, search.best), bound):
+    """From the first of ``turns`` up to the second. Returns the next turn."""
+    (turn, end), (effort, stop) = turns, rules
+    in_time = clock_s() < stop.deadline_s
+    while turn < end and (in_time or turn < effort.sure_steps):
+        if turn > 0 and _is_closed(stop, score(cell, search.best), guide.bound):
             break
-        in_time, turn = take_step(cell, search, guide, turn, turn < steps.sure), turn + 1
+        in_time, turn = take_step(cell, search, guide, turn, turn < effort.sure_steps), turn + 1
     return turn
 
 
-@formula
-def _kicks(effort: Effort, found: Score, bound: float, layers: int) -> int:
-    if found.shortfall > 0:
-        return effort.kicks + KICKS_FOR_A_FLOOR
-    if layers == 2 and found.value < (1 - effort.usual_gap) * bound:
-        return max(effort.kicks, KICKS_FOR_A_FLOOR if effort.has_floors else KICKS_FOR_A_WIDE_GAP)
-    return effort.kicks
+@routine
+def _go_on(found: _Found, cell: Cell, search: Search, steps: int, rules: _Rules) -> _Found:
+    _, proof, turn = found
+    end = min(turn + steps, rules.stop.max_iterations - proof.rounds)
+    if end <= turn:
+        return found
+    turn = _take_steps(cell, search, Guide(proof.prices, proof.bound), (turn, end), rules)
+    return _Found(score(cell, search.best), proof, turn)
 
 
 @routine
-def _find(cell: Cell, limits: Limits, layers: int, stop: Stop) -> _Found:
-    effort, lists = effort_for(cell, stop.max_iterations), new_lists(cell)
-    search, proof = begin(cell, layers), first_proof(limits.demand, limits.grants)
-    guide, most = Guide(proof.prices, lists), stop.max_iterations
-    steps = _Steps(0, min(SWEEPS, most), effort.sure_steps)
-    turn = _go_on(cell, search, guide, steps, proof.bound, stop)
-    for is_extra in False, True:
-        if is_extra and (effort.extra_kicks == 0 or limit_hit(stop, turn + proof.rounds)):
-            break
-        usual_gap = 0.0 if is_extra or effort.kicks else effort.usual_gap
-        rounds = min(effort.extra_rounds if is_extra else effort.rounds, most - turn - proof.rounds)
-        proving = Stop(max(stop.tolerance, usual_gap), stop.deadline_s, rounds)
-        proof = improved(proof, cell, layers, limits, search, lists, proving)
-        kicks = _kicks(effort, score(cell, search.best), proof.bound, layers)
-        end = min(turn + (effort.extra_kicks if is_extra else kicks), most - proof.rounds)
-        guide, steps = Guide(proof.prices, lists), _Steps(turn, end, effort.sure_steps)
-        turn = _go_on(cell, search, guide, steps, proof.bound, stop)
+def _prove(
+    found: _Found, cell: Cell, search: Search, gap: float, rounds: int, stop: Stop
+) -> _Found:
+    best, proof, turn = found
+    rounds = min(rounds, stop.max_iterations - turn - proof.rounds)
+    proving = Stop(max(stop.tolerance, gap), stop.deadline_s, rounds)
+    return _Found(best, improved(proof, cell, search, search.best.layers, proving), turn)
 
-    found, unpaired = score(cell, search.best), proof.unpaired_bound
-    in_doubt = _NEAR * unpaired < found.value < unpaired and not _is_closed(
-        stop, found, proof.bound
-    )
-    if layers == 2 and in_doubt and not limit_hit(stop, 0):
-        proving, start = (
-            Stop(0.0, stop.deadline_s, _UNPAIRED_ROUNDS),
-            first_proof(limits.demand, limits.grants),
-        )
-        unpaired = min(unpaired, improved(start, cell, 1, limits, search, lists, proving).bound)
-    return _Found(search.best, proof, unpaired, turn + proof.rounds)
+
+@routine
+@stage(_standing)
+def _sweep(found: _Found, cell: Cell, search: Search, rules: _Rules) -> _Found:
+    return _go_on(found, cell, search, TUNING.sweeps, rules)
+
+
+@routine
+@stage(_standing)
+def _bound(found: _Found, cell: Cell, search: Search, rules: _Rules) -> _Found:
+    """A slot small enough for kicks gets the best prices, since they guide those."""
+    gap = 0.0 if rules.effort.kicks else rules.effort.usual_gap
+    return _prove(found, cell, search, gap, TUNING.rounds, rules.stop)
+
+
+@routine
+@stage(_standing)
+def _kick(found: _Found, cell: Cell, search: Search, rules: _Rules) -> _Found:
+    (best, proof, _), kicks = found, rules.effort.kicks
+    if best.shortfall > 0:
+        kicks += TUNING.kicks_for_a_floor
+    elif search.best.layers == 2 and best.value < (1 - rules.effort.usual_gap) * proof.bound:
+        kicks = rules.effort.kicks_for_a_wide_gap
+    return _go_on(found, cell, search, kicks, rules)
+
+
+@routine
+@stage(_standing)
+def _search_longer(found: _Found, cell: Cell, search: Search, rules: _Rules) -> _Found:
+    """What a large ``max_iterations`` asks for."""
+    effort, stop = rules
+    if effort.extra_kicks == 0 or limit_hit(stop, found.turn + found.proof.rounds):
+        return found
+    found = _prove(found, cell, search, 0.0, effort.extra_rounds, stop)
+    return _go_on(found, cell, search, effort.extra_kicks, rules)
+
+
+@routine
+def _bound_without_pairing(found: _Found, cell: Cell, search: Search, stop: Stop) -> float:
+    """An answer that passes it needs no second search without pairing."""
+    best, proof, _ = found
+    bound = proof.unpaired_bound
+    in_doubt = search.best.layers == 2 and TUNING.near_unpaired * bound < best.value < bound
+    if not in_doubt or _is_closed(stop, best, proof.bound) or limit_hit(stop, 0):
+        return bound
+    proving = Stop(0.0, stop.deadline_s, TUNING.unpaired_rounds)
+    afresh = first_proof(proof.reach, proof.reach.grants)
+    return min(bound, improved(afresh, cell, search, 1, proving).bound)
 
 
 @kernel
@@ -132,25 +147,30 @@ def _solve(fields: tuple[tuple[Any, ...], ...], rule: tuple[Any, ...]) -> tuple[
     table = Table(*fields[3])
     cell = make_cell(slot, link, Demand(*fields[2]), table, stop.deadline_s)
     layers = min(slot.layers, max(cell.grants, 1))
-    blocks_missed, limits = not admit(cell, table.resent, layers), limits_of(cell)
-    best, proof, unpaired, used = _find(cell, limits, layers, stop)
+    blocks_missed, reach = not admit(cell, table.resent, layers), reach_of(cell)
 
-    found, impossible, limit = score(cell, best), proof.impossible or blocks_missed, NO_LIMIT
-    if not (impossible or _is_closed(stop, found, proof.bound)):
-        late = clock_s() >= stop.deadline_s
-        limit = TIME_LIMIT if late else ITERATION_LIMIT * (used >= stop.max_iterations)
-    rough = first_proof(limits.demand, cell.grants).bound
+    search, rules = begin(cell, layers), _Rules(effort_for(cell, stop.max_iterations), stop)
+    found = _Found(score(cell, search.best), first_proof(reach, reach.grants), 0)
+    found = _sweep(found, cell, search, rules)
+    found = _bound(found, cell, search, rules)
+    found = _kick(found, cell, search, rules)
+    found = _search_longer(found, cell, search, rules)
+    unpaired = _bound_without_pairing(found, cell, search, stop)
+
+    best, proof, turn = found
+    used, impossible, limit = turn + proof.rounds, proof.impossible or blocks_missed, NO_LIMIT
+    if not (impossible or _is_closed(stop, best, proof.bound)):
+        if clock_s() >= stop.deadline_s:
+            limit = TIME_LIMIT
+        elif used >= stop.max_iterations:
+            limit = ITERATION_LIMIT
+    rough = first_proof(reach, cell.grants).bound
     if len(table.resent) == 0:  # each user of a pair would earn more alone
-        rough = min(rough, proof.floorless_bound * (3 - layers))
-    published, user_mcs = publish_schedule(slot, link, table, cell, best, proof.bound)
+        rough = min(rough, proof.floorless_bound if layers == 2 else 2 * proof.floorless_bound)
+    published, user_mcs = publish_schedule(slot, link, table, cell, search.best, proof.bound)
     solution = (*published[:], min(used, stop.max_iterations), limit, impossible, user_mcs)
-    ending = (
-        found.shortfall,
-        blocks_missed,
-        in_callers_units(slot, rough),
-        in_callers_units(slot, unpaired),
-    )
-    return solution, ending, proof.prices[:], proof.rest
+    bounds = in_callers_units(slot, rough), in_callers_units(slot, unpaired)
+    return solution, (best.shortfall, blocks_missed, *bounds), proof.prices[:], proof.rest
 
 
 def search_for_milp(problem: Problem, layers: int, stop: Stop) -> Searched:
