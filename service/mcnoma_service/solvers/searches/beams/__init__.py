@@ -1,6 +1,12 @@
-"""The stages around the one-antenna engines that serve several antennas. See docs/antennas.md.
+"""Several transmit antennas: precoders, users, powers and MCS, around the one-antenna engines.
 
-``choice`` makes each subcarrier's beams, and ``reduction`` turns each beam into a subcarrier of an
-ordinary slot. With a table, ``settle`` then finds powers that hold under the true leakage.
-``bound`` proves what no precoder can pass. Powers are shares of the budget, and noise is 1.
+    maximise Σ w_k min(R_k, C_k)    over each subcarrier's beams, their users and their powers
+
+Every beam leaks into the others' users, so nothing here is convex, and the answer is a heuristic's.
+Powers are shares of the budget, noise is 1, and rates are in bit/s. docs/antennas.md has the model.
+
+``solve`` lists the stages. ``choice`` makes each subcarrier's beams. ``reduction`` turns each beam
+into a subcarrier of an ordinary slot, which ``schedule`` hands to an engine. With a table,
+``settle`` then finds powers that hold under the true leakage. ``bound`` proves what no precoder can
+pass.
 """

@@ -1,5 +1,8 @@
 """Each subcarrier's beams: users join a regularised zero-forcing precoder while that pays.
 
+That is greedy user selection (Dimić and Sidiropoulos, 2005), for the precoder of Peel, Hochwald and
+Swindlehurst (2005).
+
 With G the chosen users' Gram matrix, S their number, P the power and a = S / P, let
 B = (G + a I)^-1. The precoder is H^H B, so the users hear I - a B of the beams, and beam c has the
 squared norm B_cc - a sum_r |B_rc|^2. A candidate is thus judged from B alone.
@@ -13,10 +16,12 @@ import numpy as np
 from mcnoma.arrays import Bools, Complexes, Floats, Indices
 from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.jit import kernel, leaf
+from mcnoma_service.solvers.core.precision import SIGNIFICANT, TINY
+from mcnoma_service.solvers.searches.beams.array import Array
 from mcnoma_service.solvers.searches.beams.elimination import eliminate
 
 _BITS_A_NAT = 1 / math.log(2)
-_FAINTEST_SNR = 1e-9  # below it, a beam's norm would be lost in rounding
+_FAINTEST_SNR = SIGNIFICANT  # below it, a beam's norm would be lost in rounding
 
 
 class Wants(NamedTuple):
@@ -27,6 +32,16 @@ class Wants(NamedTuple):
     top: float  # and at most this, in bit/s/Hz
     left: Floats  # of each buffer, in bit/s; it is used up
     distortion: float  # the EVM, squared
+
+
+class Beams(NamedTuple):
+    """S is the most beams on a subcarrier."""
+
+    owners: Indices  # N x S: the user that each was made for, or -1
+    precoders: Complexes  # N x S x T
+    coupling: Floats  # N x K x S: each user's power gain from each beam
+    gram: Complexes  # N x K x K
+    is_rushed: bool  # time ran out, so some subcarriers have one beam and no Gram matrix
 
 
 class _Scratch(NamedTuple):
@@ -86,7 +101,7 @@ def _value_with_last(
         row = 0.0
         for c in range(last + 1):
             row += squares[r, c]
-        s.scale[r] = 1 / (load * max(s.rate[r] - load * row, 1e-300))
+        s.scale[r] = 1 / (load * max(s.rate[r] - load * row, TINY))
 
     value = 0.0
     for r in range(last + 1):
@@ -134,7 +149,7 @@ def _choose_owners(
 @leaf
 def _steer(channel: Complexes, owners: Indices, count: int, mix: Complexes, out: Complexes) -> None:
     for c in range(count):
-        largest, norm = 1e-300, 0.0
+        largest, norm = TINY, 0.0
         for t in range(channel.shape[1]):
             for r in range(count):
                 out[c, t] += channel[owners[r], t].conjugate() * mix[r, c]
@@ -155,10 +170,7 @@ def choose_beams(
     most: int,
     deadline_s: float,
 ) -> tuple[Indices, Complexes, Floats, Complexes, bool]:
-    """From N x K x T: the beams' owners, the beams, N x K x S power gains, and the Gram matrices.
-
-    Once it is late, which the last value says, a subcarrier gets one beam and no Gram matrix.
-    """
+    """The fields of ``Beams``, for a channel of N x K x T and each subcarrier's ``power``."""
     subcarriers, users, antennas = channel.shape
     owners = np.full((subcarriers, most), -1, np.intp)
     beams = np.zeros((subcarriers, most, antennas), np.complex128)
@@ -185,3 +197,16 @@ def choose_beams(
                     heard += channel[i, k, t] * beams[i, c, t]
                 coupling[i, k, c] = heard.real**2 + heard.imag**2
     return owners, beams, coupling, gram, is_late
+
+
+def beams_for(array: Array, deadline_s: float) -> Beams:
+    power, left = array.hz / (array.hz.sum() or 1.0), np.minimum(array.ceiling, 1 / TINY)
+    wants = Wants(array.weights, array.gap, array.top, left, array.link.distortion)
+    return Beams(*choose_beams(array.channel, power, array.hz, wants, array.most_beams, deadline_s))
+
+
+def equal_power(array: Array, beams: Beams) -> Floats:
+    """N x S: the same for each hertz, and for each beam of a subcarrier."""
+    used = beams.owners >= 0
+    each = array.hz / (array.hz.sum() or 1.0) / np.maximum(used.sum(axis=1), 1)
+    return np.where(used, each[:, None], 0.0)

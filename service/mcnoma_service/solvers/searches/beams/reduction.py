@@ -5,6 +5,7 @@ import numpy as np
 from mcnoma.arrays import Floats, Indices, Ints
 from mcnoma.link import TIE_TOLERANCE
 from mcnoma_service.solvers.core.jit import kernel, leaf
+from mcnoma_service.solvers.links.impairments import Stacked, sinr_of
 
 
 @leaf
@@ -24,7 +25,8 @@ def reduced_gain(coupling: Floats, owners: Indices, power: Floats, distortion: f
     for i in range(subcarriers):
         for s in range(most):
             column[i, s] = count
-            count += power[i, s] > 0
+            if power[i, s] > 0:
+                count += 1
     gain = np.zeros((users, count))
     for i in range(subcarriers):
         for k in range(users):
@@ -59,8 +61,7 @@ def true_sinr(
                 strength[0], strength[1] = strength[1], strength[0]
                 users[0, i, s], users[1, i, s] = users[1, i, s], users[0, i, s]
                 power[0, i, s], power[1, i, s] = power[1, i, s], power[0, i, s]
-            for m in range(2):
-                partner = power[1 - m, i, s] * (1.0 if m else residual[users[0, i, s]])
-                unwanted = strength[m] * (partner + distortion * total[s])
-                sinr[m, i, s] = strength[m] * power[m, i, s] / (1 + unwanted)
+            strong, weak, left = power[0, i, s], power[1, i, s], residual[users[0, i, s]]
+            sinr[0, i, s] = sinr_of(Stacked(0.0, strong, weak), strength[0], left, distortion)
+            sinr[1, i, s] = sinr_of(Stacked(strong, weak, 0.0), strength[1], 0.0, distortion)
     return sinr

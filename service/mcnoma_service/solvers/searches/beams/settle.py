@@ -1,7 +1,8 @@
 """With a table: the least powers at which every place reaches its MCS under the true leakage.
 
 On one subcarrier they solve p = d + F p, where d is each place's power if it were alone and F what
-it must add for each watt of another's. Powers exist exactly if every pivot of I - F is positive.
+it must add for each watt of another's. Powers exist exactly if every pivot of I - F is positive
+(Zander, 1992; Foschini and Miljanic, 1993).
 """
 
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.jit import kernel, leaf
 from mcnoma_service.solvers.searches.beams.elimination import eliminate
 from mcnoma_service.solvers.searches.beams.reduction import strength_on
+from mcnoma_service.solvers.searches.beams.tuning import TUNING
 
 
 class Needs(NamedTuple):
@@ -50,7 +52,7 @@ def _set_up(i: int, coupling: Floats, users: Ints, needs: Needs, s: _Scratch) ->
             if s.beam[c] == s.beam[j] and s.layer[c] >= s.layer[j]:
                 heard = needs.residual[k] if c != j else 0.0
             added = s.alone[j] * coupling[i, k, s.beam[c]] * (heard + needs.distortion)
-            s.system[j, c] = (c == j) - added
+            s.system[j, c] = 1 - added if c == j else -added
             suffered += added
         if suffered > most * needs.worth[k]:
             worst, most = j, suffered / needs.worth[k]
@@ -60,7 +62,7 @@ def _set_up(i: int, coupling: Floats, users: Ints, needs: Needs, s: _Scratch) ->
 @leaf
 def _inverted(system: Floats, count: int) -> bool:
     for k in range(count):
-        if not system[k, k] > 1e-6:  # nearer to 0, rounding would show in the powers
+        if not system[k, k] > TUNING.least_pivot:
             return False
         eliminate(system, k, count)
     return True
@@ -124,7 +126,7 @@ def least_powers(
         if total <= 1:
             return power
         users[place], i = -1, place[1]
-        if clock_s() >= deadline_s and total > 1.1:  # then a whole layer goes at once
+        if clock_s() >= deadline_s and total > TUNING.hurried_excess:
             for beam in range(most):
                 users[place[0], i, beam] = -1
         spent[i] = _settle_one(i, coupling, users, power, saving, needs, s)
