@@ -27,9 +27,10 @@ from mcnoma_service.solvers.loading import OnCompile, load, load_if_cached
 from mcnoma_service.solvers.registry import REACH
 from mcnoma_service.solvers.searches.ideal.search import solve_unnamed
 
-# The slowest first, each with about its share of the work.
-_WORK = {Kind.LIMITS: 10, Kind.TABLE: 9, Kind.SHANNON: 2, Kind.IDEAL: 3, Kind.BEAMS: 2}
-_COMPILERS = 2  # at a time: each takes up to 450 MB
+# Each child compiles one group, whose engines share most of their routines. A child takes up to
+# 500 MB. The numbers are about each engine's share of the work.
+_GROUPS = {Kind.LIMITS: 10, Kind.IDEAL: 2, Kind.SHANNON: 1}, {Kind.TABLE: 9, Kind.BEAMS: 2}
+_WORK = _GROUPS[0] | _GROUPS[1]
 _LAST_STEP = 0.25  # of an engine's work: making machine code, once its routines are compiled
 _PERCENT_A_LINE = 5  # of the log
 
@@ -63,8 +64,9 @@ def load_all() -> None:
         logs.info("compiling", cache=cache, percent=0)
         if cache is not None:
             progress = _Progress(missing, cache)
-            with _alone_in(cache), ThreadPoolExecutor(_COMPILERS) as children:
-                list(children.map(lambda kind: _compile_in_child(kind, progress), missing))
+            with _alone_in(cache), ThreadPoolExecutor() as children:
+                groups = ([kind for kind in group if kind in missing] for group in _GROUPS)
+                list(children.map(lambda group: _compile_in_child(group, progress), groups))
     for kind in kinds:
         for method in sorted(ONLINE_METHODS):
             if kind in REACH[method].kinds:
@@ -84,24 +86,20 @@ def _alone_in(folder: str) -> Iterator[None]:
         yield
 
 
-def _compile_in_child(kind: Kind, progress: _Progress) -> None:
-    if load_if_cached(Method.SCA, kind):  # another worker has compiled it meanwhile
+def _compile_in_child(kinds: list[Kind], progress: _Progress) -> None:
+    # Another worker may have compiled them meanwhile.
+    if not (names := [kind.name for kind in kinds if not load_if_cached(Method.SCA, kind)]):
         return
-    command = sys.executable, "-P", "-m", "mcnoma_service.server.kernels", kind.name
+    command = sys.executable, "-P", "-m", "mcnoma_service.server.kernels", *names
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as child:
         for line in child.stdout or ():
-            with contextlib.suppress(ValueError):  # numba prints here too, if told to
-                progress.report(kind, float(line))
-    progress.report(kind, 1.0)
+            with contextlib.suppress(KeyError, ValueError):  # numba prints here too, if told to
+                name, share = line.decode().split()
+                progress.report(Kind[name], float(share))
 
 
-def _work_as_child(kind: Kind) -> None:
-    """Compiles ``kind``, and prints the share that is done as it goes."""
-
-    def exit_with_parent() -> None:
-        os.read(0, 1)
-        os._exit(1)
-
+def _compile(kind: Kind) -> None:
+    """Prints the share that is done as it goes."""
     routines: set[Any] = set()
     started: set[Any] = set()
 
@@ -110,21 +108,31 @@ def _work_as_child(kind: Kind) -> None:
             routines.update(each.compiled.py_func for each in callees(function))
         elif function in routines:
             started.add(function)
-            print((1 - _LAST_STEP) * len(started) / len(routines), flush=True)
+            print(kind.name, (1 - _LAST_STEP) * len(started) / len(routines), flush=True)
+
+    with event.install_listener("numba:compile", OnCompile(report)):
+        load(Method.SCA, kind)
+    print(kind.name, 1, flush=True)
+
+
+def _work_as_child(kinds: list[Kind]) -> None:
+    def exit_with_parent() -> None:
+        os.read(0, 1)
+        os._exit(1)
 
     threading.Thread(target=exit_with_parent, daemon=True).start()
     logging.disable()  # the parent has said that it is compiling
     # The compiler makes many objects, of which few die young. Collecting seldom costs little time.
     gc.freeze()
     gc.set_threshold(100_000, 5, 1000)
-    with event.install_listener("numba:compile", OnCompile(report)):
-        load(Method.SCA, kind)
+    for kind in kinds:
+        _compile(kind)
     os._exit(0)
 
 
 if __name__ == "__main__":
     with contextlib.suppress(KeyboardInterrupt):
         if len(sys.argv) > 1:
-            _work_as_child(Kind[sys.argv[1]])
+            _work_as_child([Kind[name] for name in sys.argv[1:]])
         logs.configure()
         load_all()
