@@ -7,7 +7,8 @@ import numpy as np
 from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.debugging import Standing, stage
 from mcnoma_service.solvers.core.jit import leaf, routine
-from mcnoma_service.solvers.core.slot import Slot, total
+from mcnoma_service.solvers.core.precision import SIGNIFICANT
+from mcnoma_service.solvers.core.slot import Slot, descending, total
 from mcnoma_service.solvers.core.stop import Stop, should_stop
 from mcnoma_service.solvers.links.ideal.chains import Chains
 from mcnoma_service.solvers.links.ideal.pairing import FREE, Response, best_response, pick
@@ -50,6 +51,14 @@ def refill(slot: Slot, chains: Chains, power: Floats, water_level: float) -> Fil
     return fill(slot, chains, best_response(slot, chains, FREE, power, power).rank, water_level)
 
 
+@routine
+def _better(best: Filled, slot: Slot, chains: Chains, power: Floats, water_level: float) -> Filled:
+    """``best``, or what two rounds of pairing and water-filling make of ``power``."""
+    tried = refill(slot, chains, power, water_level)
+    tried = refill(slot, chains, tried.power, tried.water_level)
+    return tried if tried.value > best.value else best
+
+
 @leaf
 def small_gap(slot: Slot) -> float:
     return min(TUNING.small_gap * max(len(slot.cap) / TUNING.narrow, 1.0), TUNING.most_small_gap)
@@ -78,7 +87,7 @@ def mixed_powers(jump: Jump, extra: int, tops_up: bool) -> Floats:
 @routine
 @stage(standing)
 def mix_the_jump(found: Found, slot: Slot, chains: Chains, stop: Stop) -> Found:
-    """Try mixes of the jump's two sides. Each is then water-filled and paired again, twice."""
+    """Try mixes of the jump's two sides."""
     best, bound, jump, rounds, _ = found
     if jump.under.water_level == 0 or jump.over.water_level == 0:
         return found
@@ -87,8 +96,46 @@ def mix_the_jump(found: Found, slot: Slot, chains: Chains, stop: Stop) -> Found:
         is_near = best.value >= bound * (1 + TUNING.small_gap - small_gap(slot))
         if done or (is_near and rounds > found.iterations):
             break
-        tried = refill(slot, chains, mixed_powers(jump, extra, tops_up), jump.under.water_level)
-        tried, rounds = refill(slot, chains, tried.power, tried.water_level), rounds + 1
-        if tried.value > best.value:
-            best = tried
+        power = mixed_powers(jump, extra, tops_up)
+        best, rounds = _better(best, slot, chains, power, jump.under.water_level), rounds + 1
+    return Found(best, bound, jump, rounds, should_stop(stop, best.value, bound, rounds).limit)
+
+
+@routine
+def _flipped(power: Floats, cap: Floats, flip: int) -> Floats:
+    """Raise or lower one subcarrier's power, far enough that another set is likely to be best."""
+    flipped, i = power.copy(), flip // 2
+    if flip % 2:
+        flipped[i] = min(power[i] * TUNING.flip + 1 / len(power), cap[i])
+    else:
+        flipped[i] /= TUNING.flip
+    return flipped
+
+
+@routine
+@stage(standing)
+def flip_subcarriers(found: Found, slot: Slot, chains: Chains, stop: Stop) -> Found:
+    """Flip each subcarrier, and then the most promising flips two at a time.
+
+    As in any knapsack, a subcarrier that nearly jumps may fit the budget better than one that does.
+    """
+    start, bound, jump, rounds, limit = found
+    if limit or len(slot.cap) > TUNING.narrow or start.value >= bound * (1 - TUNING.wide_gap):
+        return found
+    best, worth = start, np.zeros(2 * len(slot.cap))
+    for flip in range(len(worth)):
+        if not should_stop(stop, best.value, bound, rounds).done:
+            tried = refill(slot, chains, _flipped(start.power, slot.cap, flip), start.water_level)
+            if abs(tried.value - start.value) > SIGNIFICANT * start.value:  # it did not flip back
+                worth[flip] = tried.value
+                best, rounds = (
+                    _better(best, slot, chains, tried.power, tried.water_level),
+                    rounds + 1,
+                )
+    order = descending(worth)[: TUNING.paired_flips]
+    for x in range(len(order)):
+        for y in range(x):
+            if worth[order[x]] > 0 and not should_stop(stop, best.value, bound, rounds).done:
+                power = _flipped(_flipped(start.power, slot.cap, order[x]), slot.cap, order[y])
+                best, rounds = _better(best, slot, chains, power, start.water_level), rounds + 1
     return Found(best, bound, jump, rounds, should_stop(stop, best.value, bound, rounds).limit)

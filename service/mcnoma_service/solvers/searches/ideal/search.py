@@ -45,6 +45,7 @@ from mcnoma_service.solvers.searches.ideal.jumps import (
     Found,
     Jump,
     fill,
+    flip_subcarriers,
     mix_the_jump,
     refill,
     small_gap,
@@ -106,7 +107,8 @@ def alternate(found: Found, slot: Slot, chains: Chains, stop: Stop) -> Found:
 def _search(slot: Slot, chains: Chains, stop: Stop) -> Found:
     found = at_equal_power(slot, chains)
     found = alternate(found, slot, chains, stop)
-    return mix_the_jump(found, slot, chains, stop)
+    found = mix_the_jump(found, slot, chains, stop)
+    return flip_subcarriers(found, slot, chains, stop)
 
 
 @routine

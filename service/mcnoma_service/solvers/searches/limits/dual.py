@@ -114,7 +114,10 @@ def is_open(model: Model, found: Found, gap: float, stop: Stop) -> bool:
 def lower_the_bound(found: Found, model: Model, market: Market, stop: Stop) -> Found:
     """Rounds of the bundle method. The offers are left mixed."""
     plan, bound, used = found
-    stop = Stop(stop.tolerance, stop.deadline_s, min(used + TUNING.rounds, stop.max_iterations))
+    rounds = min(
+        TUNING.least_rounds + TUNING.round_work // len(market.slot.cap), TUNING.most_rounds
+    )
+    stop = Stop(stop.tolerance, stop.deadline_s, min(used + rounds, stop.max_iterations))
     for i in range(len(market.group)):
         _offer(market, market.group[i], plan.members[i], bound.price)
     trust, enough = (

@@ -218,13 +218,17 @@ def flip_splits(found: Found, model: Model, market: Market, stop: Stop) -> Found
 @routine
 @stage(standing)
 def start_again(found: Found, model: Model, market: Market, stop: Stop) -> Found:
-    """From the bound's own pairing, which may lead further than the best plan did."""
-    if not (_is_rugged(model) and _is_poor(model, found, stop)):
+    """From the bound's own pairing, which may miss a floor and yet be near the best."""
+    is_narrow = len(market.group) <= TUNING.narrow and found.plan.shortfall == 0
+    if not (
+        _is_poor(model, found, stop) or (is_narrow and is_open(model, found, TUNING.poor_gap, stop))
+    ):
         return found
     best, bound, used = found
     plan = best_powers(
         model, members_of(market, bound), best, bound.price, -np.inf, stop.deadline_s
     )
     other = follow_proposals(Found(plan, bound, used + 1), model, market, stop)
-    other = shuffle(other, model, market, stop)
+    if _is_rugged(model):
+        other = shuffle(other, model, market, stop)
     return Found(better_plan(best, other.plan), other.bound, other.iterations)

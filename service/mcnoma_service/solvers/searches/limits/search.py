@@ -86,7 +86,11 @@ def _solve_powers(found: Found, model: Model, market: Market, stop: Stop) -> Fou
     paced = found.plan
     plan = _with_best_powers(model, paced, paced, paced.members, paced.price, stop)
     gap = TUNING.first_gap * stake(model, plan) if plan.shortfall == 0 else 0.0
-    return Found(plan, bound_at(model, market, paced.price, gap, stop.deadline_s), 1)
+    price = paced.price.copy()
+    for k in range(len(price) - 1):
+        price[k] = min(price[k], TUNING.most_first_price)
+    price[-1] = min(price[-1], TUNING.most_first_price * len(market.group))
+    return Found(plan, bound_at(model, market, price, gap, stop.deadline_s), 1)
 
 
 @routine
@@ -167,8 +171,8 @@ def refine(paced: Plan, model: Model, market: Market, stop: Stop) -> Found:
         if is_first_turn and is_drained(model, found.plan) and not was_drained:
             continue
         found = follow_proposals(found, model, market, stop)
-        found = shuffle(found, model, market, stop)
         found = start_again(found, model, market, stop)
+        found = shuffle(found, model, market, stop)
         found = flip_splits(found, model, market, stop)
         if found.plan.shortfall == 0 or found.bound.impossible or model.hopeless:
             break

@@ -57,8 +57,14 @@ class Tuning(NamedTuple):
     first_gap: float = 0.03
     # Chosen: how far a real link's bound may be above its samples, as a share of the gap.
     looseness: float = 0.1
-    # Chosen: most rounds of prices. Bound and pairing, against time.
-    rounds: int = 10
+    # Chosen: the first bound's prices are at most this many top weights. A pass that runs short of
+    # subcarriers ends on far higher ones, from which the rounds would take long to come down.
+    most_first_price: float = 2.0
+    # Chosen: rounds of prices are ``least_rounds`` + ``round_work`` / N, up to ``most_rounds``. Few
+    # subcarriers need more, and there each costs less. Bound and pairing, against time.
+    least_rounds: int = 10
+    round_work: int = 600
+    most_rounds: int = 40
     # Chosen: they end when the model hopes for less than this share of the gap.
     stalled: float = 0.01
     # Chosen: within this gap for each subcarrier, neither more rounds nor a local search pay.
@@ -80,15 +86,17 @@ class Tuning(NamedTuple):
     # one ``reach_rise`` times further. Near ones are surer, and far ones find more.
     first_reach: float = 0.03
     reach_rise: float = 7.0
-    # Chosen: shuffles are for a missed floor, and for a gap of more than this for each link: so for
-    # tiny slots, and the worst few of the others. Elsewhere they add 0.2% and take most of the
-    # time.
+    # Chosen: a second start and shuffles are for a missed floor, and for a gap of more than this
+    # for each link: so for tiny slots, and the worst few of the others. Elsewhere they add 0.2%,
+    # and would take most of the time.
     gap_a_link: float = 6e-5
+    # Chosen: past this gap any ``narrow`` slot gets the second start, which rescues up to 6%.
+    poor_gap: float = 0.017
     # Chosen: shuffles drawn for each link, of which few are promising enough to solve.
     shuffles_a_link: int = 80
-    # Chosen: a real link with up to so many subcarriers gets every shuffle, a second start, and
-    # each split tried the other way. With poor cancellation each rescues about 10% of one slot in
-    # a hundred. With more subcarriers they gain nothing.
+    # Chosen: a real link with up to so many subcarriers gets every shuffle, and each split tried
+    # the other way. With poor cancellation each rescues about 10% of one slot in a hundred. With
+    # more subcarriers they gain nothing.
     few_subcarriers: int = 8
 
     # Chosen: about the time to return to Python, which is kept back from a time limit.
