@@ -17,6 +17,7 @@ demo: .venv/has-mcnoma
 test: .venv/has-test
 	$(BIN)/python -m mcnoma_service.server.kernels  # compiles once, for both test processes
 	$(BIN)/pytest -q -n 2 --dist loadfile
+	NUMBA_DISABLE_JIT=1 $(BIN)/pytest -q -n 2 --cov tests/stages  # as plain Python
 
 lint: .venv/has-dev .venv-stubs/has-generator build/$(RELEASE)
 	$(BIN)/ruff check

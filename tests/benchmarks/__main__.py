@@ -9,6 +9,7 @@ from mcnoma_service import first_answers
 
 SECTIONS = (
     "quality",
+    "stages",
     "solver",
     "rpc",
     "methods",
