@@ -112,7 +112,7 @@ def _run(
         _LIMITS[found.limit],
         found.iterations,
         time.perf_counter() - started_s,
-        problem.warnings,
+        problem.warnings + found.warnings,
         shortfall,
     )
 

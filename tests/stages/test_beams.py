@@ -7,7 +7,7 @@ from mcnoma import check
 from mcnoma_service import allocate
 from mcnoma_service.solvers.searches.beams.array import array_of
 from mcnoma_service.solvers.searches.beams.bound import dirty_paper
-from mcnoma_service.solvers.searches.beams.choice import beams_for, equal_power
+from mcnoma_service.solvers.searches.beams.choice import beams_for, equal_power, wants_of
 from mcnoma_service.solvers.searches.beams.reduction import reduced_gain, true_sinr
 from mcnoma_service.solvers.searches.beams.settle import Needs, least_powers
 from tests.support.antennas import array_slot, fair_slot
@@ -20,14 +20,14 @@ COUPLING = floats([[[100, 10], [4, 40]]])
 def test_the_beams_are_regularised_zero_forcing(rng):
     h = 30 * (np.eye(3, 4) + 0.3 * rng.normal(size=(3, 8)).view(complex) / 3)
     array = array_of(array_slot(h[:, None]))
-    beams = beams_for(array, np.inf)
+    beams = beams_for(array, wants_of(array), np.inf)
     chosen = h[beams.owners[0]]
     expected = chosen.conj().T @ np.linalg.inv(chosen @ chosen.conj().T + 3 * np.eye(3))
     assert sorted(beams.owners[0]) == [0, 1, 2]
     assert pytest.approx(expected / np.linalg.norm(expected, axis=0)) == beams.precoders[0].T
     assert beams.coupling[0] == pytest.approx(abs(h @ beams.precoders[0].T) ** 2)
     assert equal_power(array, beams) == pytest.approx(np.full((1, 3), 1 / 3))
-    assert (beams_for(array, -np.inf).owners[0] >= 0).sum() == 1
+    assert (beams_for(array, wants_of(array), -np.inf).owners[0] >= 0).sum() == 1
 
 
 def test_a_beam_becomes_a_subcarrier_with_the_others_as_noise():
@@ -52,7 +52,7 @@ def test_true_sinrs_put_the_stronger_user_first():
 def test_least_powers_under_leakage_drop_the_place_that_is_worth_less(sinr, power):
     users, needs = (
         ints([[[0, 1]], [[-1, -1]]]),
-        Needs(floats(sinr), floats([9, 1]), np.zeros(2), 0.0),
+        Needs(floats([[sinr], [[0, 0]]]), floats([9, 1]), np.zeros(2), 0.0),
     )
     assert least_powers(COUPLING, users, np.ones(1), needs, np.inf)[0, 0] == pytest.approx(power)
 
@@ -60,7 +60,7 @@ def test_least_powers_under_leakage_drop_the_place_that_is_worth_less(sinr, powe
 def test_the_dirty_paper_bound_of_orthogonal_users_is_water_filling():
     array = array_of(array_slot(np.array([[[1, 1j]], [[0.5, -0.5j]]]), power_budget_w=3.5))
     rounds = ENDLESS._replace(max_iterations=32)
-    bound = dirty_paper(array, beams_for(array, np.inf), np.ones(2), rounds)
+    bound = dirty_paper(array, beams_for(array, wants_of(array), np.inf), np.ones(2), rounds)
     assert np.log2(6 * 1.5) <= bound < 1.001 * np.log2(6 * 1.5)
 
 

@@ -58,10 +58,18 @@ def greedy_rzf(problem, csi_error=0.0):
         needed = 10 ** ((table.required_sinr_db + problem.sinr_margin_db[:, None]) / 10)
         gap = (needed / (2**table.spectral_efficiency - 1)).min(axis=1)
         top = table.spectral_efficiency.max()
-    wants = Wants(problem.weights.copy(), gap, top, np.full(users, 1e300), problem.evm**2)
+    wants = Wants(
+        problem.weights.copy(),
+        gap,
+        top,
+        np.zeros(users),
+        np.zeros(h.shape[1::-1], bool),
+        np.full(users, 1e300),
+        problem.evm**2,
+    )
     doubted = (h / np.sqrt(1 + doubt)[:, None, None]).transpose(1, 0, 2).copy()
     ones, most = np.ones(problem.num_subcarriers), min(users, problem.num_antennas, 16)
-    owners, beams, *_ = choose_beams(doubted, ones, ones, wants, most, np.inf)
+    owners, _, beams, *_ = choose_beams(doubted, ones, ones, wants, most, np.inf)
     power_w = (owners >= 0) / np.maximum((owners >= 0).sum(axis=1, keepdims=True), 1)
     found = Allocation(owners[None], power_w[None], precoders=beams)
     if table is None:

@@ -19,14 +19,21 @@ def verified(problem, result):
     allocation, report = result.allocation, check(problem, result.allocation)
     unmet = result.termination in (Termination.INFEASIBLE, Termination.FLOORS_UNMET)
     assert bool(report.violations) == unmet and all(map(_OBLIGATION.match, report.violations))
-    assert allocation.users.shape == (problem.max_users_per_subcarrier, problem.num_subcarriers)
+    shape = problem.max_users_per_subcarrier, problem.num_subcarriers
+    assert allocation.users.shape[:2] == shape
     assert allocation.power_w.sum() <= problem.power_budget_w
-    assert (allocation.power_w.sum(axis=0) <= problem.subcarrier_power_cap_w).all()
+    power_w = np.atleast_3d(allocation.power_w).sum(axis=(0, 2))
+    assert (power_w <= problem.subcarrier_power_cap_w).all()
 
     used = allocation.users >= 0
     assert (used == (allocation.power_w > 0)).all() and (used[1:] <= used[:-1]).all()
-    strength = np.take_along_axis(problem.gain / problem.noise_power_w, allocation.users, 0) * used
-    assert (strength[1:] <= strength[:-1] * (1 + 1e-12)).all(), "layers run from the strongest"
+    if problem.num_antennas:
+        np.testing.assert_allclose(np.linalg.norm(allocation.precoders, axis=2), 1.0 * used[0])
+    else:
+        assert allocation.users.ndim == 2
+        strength = np.take_along_axis(problem.gain / problem.noise_power_w, allocation.users, 0)
+        strength = strength * used
+        assert (strength[1:] <= strength[:-1] * (1 + 1e-12)).all(), "layers run from the strongest"
 
     np.testing.assert_allclose(allocation.sinr, report.sinr, rtol=1e-9, atol=1e-200)
     counted = np.minimum(report.user_rate, np.inf if problem.max_rate is None else problem.max_rate)
@@ -45,7 +52,9 @@ def verified(problem, result):
 def _verify_mcs(problem, allocation, report):
     """Only scheduled users have an MCS, and none could drop a place and still fill its buffer."""
     for k, mcs in enumerate(allocation.user_mcs):
-        held_hz = problem.subcarrier_bandwidth_hz[(allocation.users == k).any(axis=0)]
+        held_hz = problem.subcarrier_bandwidth_hz[
+            np.atleast_3d(allocation.users == k).any(axis=(0, 2))
+        ]
         assert (mcs >= 0) == bool(len(held_hz))
         if mcs >= 0 and problem.max_rate is not None:
             least = problem.mcs_table.spectral_efficiency[mcs] * held_hz.min()

@@ -24,6 +24,7 @@ class Solution(NamedTuple):
     floors_impossible: bool = False
     user_mcs: Ints | None = None
     precoders: Complexes | None = None
+    warnings: tuple[str, ...] = ()
 
 
 class Outcome(NamedTuple):

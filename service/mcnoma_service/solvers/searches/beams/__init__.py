@@ -7,6 +7,6 @@ Powers are shares of the budget, noise is 1, and rates are in bit/s. docs/antenn
 
 ``solve`` lists the stages. ``choice`` makes each subcarrier's beams. ``reduction`` turns each beam
 into a subcarrier of an ordinary slot, which ``schedule`` hands to an engine. With a table,
-``settle`` then finds powers that hold under the true leakage. ``bound`` proves what no precoder can
-pass.
+``settle`` then finds powers that hold under the true leakage. ``matched`` is the plain scheme that
+the answer must beat. ``bound`` proves what no precoder can pass.
 """

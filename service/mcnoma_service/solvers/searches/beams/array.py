@@ -49,3 +49,12 @@ def array_of(problem: Problem) -> Array:
         threshold=threshold,
         top=top,
     )
+
+
+def matched_snr(array: Array) -> Floats:
+    """K x N: with the whole budget on a beam of the user's own, over the user's gap."""
+    problem = array.problem
+    snr: Floats = (
+        problem.gain / problem.noise_power_w * (problem.power_budget_w / array.gap[:, None])
+    )
+    return snr

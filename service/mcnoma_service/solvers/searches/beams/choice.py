@@ -15,8 +15,8 @@ import numpy as np
 
 from mcnoma.arrays import Bools, Complexes, Floats, Indices
 from mcnoma_service.solvers.core.clock import clock_s
-from mcnoma_service.solvers.core.jit import kernel, leaf
-from mcnoma_service.solvers.core.precision import SIGNIFICANT, TINY
+from mcnoma_service.solvers.core.jit import formula, kernel, leaf
+from mcnoma_service.solvers.core.precision import SIGNIFICANT, SUM_ERROR, TINY
 from mcnoma_service.solvers.searches.beams.array import Array
 from mcnoma_service.solvers.searches.beams.elimination import eliminate
 
@@ -30,6 +30,8 @@ class Wants(NamedTuple):
     weights: Floats
     gap: Floats  # a place carries log2(1 + SINR / gap)
     top: float  # and at most this, in bit/s/Hz
+    lowest: Floats  # the SINR that the lowest MCS needs; 0 without a table
+    barred: Bools  # N x K: where a user may not have a beam of its own
     left: Floats  # of each buffer, in bit/s; it is used up
     distortion: float  # the EVM, squared
 
@@ -38,6 +40,7 @@ class Beams(NamedTuple):
     """S is the most beams on a subcarrier."""
 
     owners: Indices  # N x S: the user that each was made for, or -1
+    rate: Floats  # N x S: what each owner is expected to get
     precoders: Complexes  # N x S x T
     coupling: Floats  # N x K x S: each user's power gain from each beam
     gram: Complexes  # N x K x K
@@ -75,6 +78,14 @@ def _invert(gram: Complexes, owners: Indices, count: int, load: float, out: Comp
         eliminate(out, k, count)
 
 
+@formula
+def carried(wants: Wants, k: int, sinr: float) -> float:
+    """In bit/s/Hz. Under the lowest threshold, as if the power were gathered in fewer places."""
+    lowest = wants.lowest[k]
+    bits: float = min(np.log(1 + max(sinr, lowest) / wants.gap[k]) * _BITS_A_NAT, wants.top)
+    return bits * sinr / lowest if sinr < lowest else bits
+
+
 @leaf
 def _value_with_last(
     gram: Complexes, owners: Indices, last: int, load: float, hz: float, wants: Wants, s: _Scratch
@@ -101,7 +112,10 @@ def _value_with_last(
         row = 0.0
         for c in range(last + 1):
             row += squares[r, c]
-        s.scale[r] = 1 / (load * max(s.rate[r] - load * row, TINY))
+        norm = s.rate[r] - load * row
+        if not norm > s.rate[r] * SUM_ERROR * gram[user, user].real * over_pivot:
+            return 0.0  # it lies so nearly in the others' span that this would be all rounding
+        s.scale[r] = 1 / (load * norm)
 
     value = 0.0
     for r in range(last + 1):
@@ -110,8 +124,8 @@ def _value_with_last(
         for c in range(last + 1):
             leak += squares[r, c] * s.scale[c]
         leak *= load * load
-        sinr = signal / (wants.gap[k] * (1 + leak + wants.distortion * (leak + signal)))
-        s.rate[r] = min(hz * min(np.log(1 + sinr) * _BITS_A_NAT, wants.top), wants.left[k])
+        sinr = signal / (1 + leak + wants.distortion * (leak + signal))
+        s.rate[r] = min(hz * carried(wants, k, sinr), wants.left[k])
         value += wants.weights[k] * s.rate[r]
     return value
 
@@ -122,9 +136,6 @@ def _choose_owners(
 ) -> int:
     """All candidates are weighed at each step: skipping unlikely ones loses 1 to 2% of rate."""
     best, count = 0.0, 0
-    for k in range(len(gram)):
-        is_wanted = wants.weights[k] * wants.left[k] > 0
-        s.is_free[k] = is_wanted and gram[k, k].real * power > _FAINTEST_SNR
     while count < len(owners):
         load, pick = (count + 1) / power, -1
         _invert(gram, owners, count, load, s.inverse)
@@ -161,6 +172,17 @@ def _steer(channel: Complexes, owners: Indices, count: int, mix: Complexes, out:
             out[c, t] = out[c, t] * (1 / np.sqrt(norm)) if 0 < norm < math.inf else 0j
 
 
+@leaf
+def _list_candidates(gram: Complexes, power: float, i: int, wants: Wants, is_free: Bools) -> None:
+    """A user who could not decode with the whole budget on a matched beam is none."""
+    for k in range(len(gram)):
+        snr = gram[k, k].real
+        can_decode = snr * power > _FAINTEST_SNR and snr >= wants.lowest[k] * (
+            1 + wants.distortion * snr
+        )
+        is_free[k] = can_decode and wants.weights[k] * wants.left[k] > 0 and not wants.barred[i, k]
+
+
 @kernel
 def choose_beams(
     channel: Complexes,
@@ -169,10 +191,11 @@ def choose_beams(
     wants: Wants,
     most: int,
     deadline_s: float,
-) -> tuple[Indices, Complexes, Floats, Complexes, bool]:
+) -> tuple[Indices, Floats, Complexes, Floats, Complexes, bool]:
     """The fields of ``Beams``, for a channel of N x K x T and each subcarrier's ``power``."""
     subcarriers, users, antennas = channel.shape
     owners = np.full((subcarriers, most), -1, np.intp)
+    expected = np.zeros((subcarriers, most))
     beams = np.zeros((subcarriers, most, antennas), np.complex128)
     gram = np.zeros((subcarriers, users, users), np.complex128)
     coupling, is_late = np.zeros((subcarriers, users, most)), False
@@ -187,7 +210,10 @@ def choose_beams(
         is_late = is_late or clock_s() >= deadline_s
         _fill_gram(channel[i], gram[i], is_late)
         own = owners[i, : 1 if is_late else most]
+        _list_candidates(gram[i], power[i], i, wants, s.is_free)
         count = _choose_owners(gram[i], power[i], hz[i], wants, own, s)
+        for c in range(count):
+            expected[i, c] = s.rate[c]
         _invert(gram[i], own, count, count / power[i], s.inverse)
         _steer(channel[i], own, count, s.inverse, beams[i])
         for k in range(users):
@@ -196,12 +222,17 @@ def choose_beams(
                 for t in range(antennas):
                     heard += channel[i, k, t] * beams[i, c, t]
                 coupling[i, k, c] = heard.real**2 + heard.imag**2
-    return owners, beams, coupling, gram, is_late
+    return owners, expected, beams, coupling, gram, is_late
 
 
-def beams_for(array: Array, deadline_s: float) -> Beams:
-    power, left = array.hz / (array.hz.sum() or 1.0), np.minimum(array.ceiling, 1 / TINY)
-    wants = Wants(array.weights, array.gap, array.top, left, array.link.distortion)
+def wants_of(array: Array) -> Wants:
+    lowest = array.margin * (array.threshold.min() if len(array.threshold) else 0.0)
+    barred, left = np.zeros(array.channel.shape[:2], bool), np.minimum(array.ceiling, 1 / TINY)
+    return Wants(array.weights, array.gap, array.top, lowest, barred, left, array.link.distortion)
+
+
+def beams_for(array: Array, wants: Wants, deadline_s: float) -> Beams:
+    power, wants = array.hz / (array.hz.sum() or 1.0), wants._replace(left=wants.left.copy())
     return Beams(*choose_beams(array.channel, power, array.hz, wants, array.most_beams, deadline_s))
 
 

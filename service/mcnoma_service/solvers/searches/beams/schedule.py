@@ -34,23 +34,72 @@ class Scheduler:
     """Its solutions have two layers, and powers that are shares of the budget."""
 
     def __init__(self, array: Array, layers: int, stop: Stop, search: Search) -> None:
-        self.array, self.stop, self._layers, self._search = array, stop, layers, search
+        self.array, self.stop, self.layers, self._search = array, stop, layers, search
 
-    def solved(self, beams: Beams, owners: Indices, power: Floats, capped: bool) -> Solution:
+    def solved(
+        self, beams: Beams, owners: Indices, power: Floats, capped: bool = False
+    ) -> Solution:
         """The engine's answer if the other beams have ``power``, with its true SINRs and rates."""
         problem, used = self.array.problem, power > 0
         users, found_power = np.full((2, *used.shape), -1, np.int32), np.zeros((2, *used.shape))
         user_mcs = None if problem.mcs_table is None else np.full(problem.num_users, -1, np.int32)
         iterations, limit = 0, NO_LIMIT
         if used.any():
-            plain = self._search_reduced(self._reduced(beams, owners, power, capped))
-            users[: self._layers, used] = plain.users
-            found_power[: self._layers, used] = plain.power_w
+            plain = self._search_reduced(
+                self._reduced(beams, owners, power, capped), used[:, 1:].any()
+            )
+            users[: self.layers, used] = plain.users
+            found_power[: self.layers, used] = plain.power_w
             user_mcs, iterations, limit = plain.user_mcs, plain.iterations, plain.limit
             if user_mcs is not None:
                 found_power = self.settled(beams, users, user_mcs)
-        return self._rated(beams, users, found_power, user_mcs)._replace(
-            iterations=iterations, limit=limit
+        found = self._within_ceilings(beams, self._rated(beams, users, found_power, user_mcs))
+        return found._replace(iterations=iterations, limit=limit)
+
+    def unpaired_on_matched_beams(self) -> Solution:
+        """With one layer, and as the one-antenna engine gives it."""
+        problem = with_one_antenna(self.array.problem, max_users_per_subcarrier=1)
+        return self._search(problem, 1, self.stop)
+
+    def on_beams(self, beams: Beams, plain: Solution) -> Solution:
+        """That answer, on the first beam of each subcarrier."""
+        users, power = (
+            np.full((2, *beams.owners.shape), -1, np.int32),
+            np.zeros((2, *beams.owners.shape)),
+        )
+        users[0, :, 0] = plain.users[0]
+        power[0, :, 0] = plain.power_w[0] / self.array.problem.power_budget_w
+        found = self._rated(beams, users, power, plain.user_mcs)
+        return self._within_ceilings(beams, found)._replace(
+            iterations=plain.iterations, limit=plain.limit
+        )
+
+    def _within_ceilings(self, beams: Beams, found: Solution) -> Solution:
+        """With less leakage than was allowed for, Shannon rates can pass a ceiling.
+
+        Those users' places are all cut in proportion, and their subcarriers get the least powers.
+        """
+        array = self.array
+        if found.user_mcs is not None or not (found.user_rate == array.ceiling).any():
+            return found
+        nats, users = np.log1p(found.sinr), found.users
+        sent = np.bincount(
+            users.ravel() + 1, (nats * array.hz[:, None]).ravel(), len(array.gap) + 1
+        )
+        allowed = array.ceiling * math.log(2) * (1 - SIGNIFICANT)
+        kept = np.append(
+            np.divide(allowed, sent[1:], out=np.ones(len(allowed)), where=sent[1:] > allowed), 1.0
+        )[users]
+        is_cut = (kept < 1).any(axis=(0, 2))[:, None]
+        needs = Needs(
+            np.expm1(nats * kept) * (1 - SIGNIFICANT),
+            np.maximum(array.weights, 1 / HUGE),
+            *array.link,
+        )
+        cut = np.where(is_cut, users, np.int32(-1))
+        least = least_powers(beams.coupling, cut, array.hz, needs, self.stop.deadline_s)
+        return self._rated(
+            beams, np.where(is_cut, cut, users), np.where(is_cut, least, found.power_w), None
         )
 
     def settled(self, beams: Beams, users: Ints, user_mcs: Ints) -> Floats:
@@ -58,7 +107,7 @@ class Scheduler:
         array, table = self.array, self.array.problem.mcs_table
         assert table is not None
         needs = Needs(
-            array.threshold[user_mcs] * array.margin * (1 + SIGNIFICANT),
+            (array.threshold[user_mcs] * array.margin * (1 + SIGNIFICANT))[users],
             np.maximum(array.weights * table.spectral_efficiency[user_mcs], 1 / HUGE),
             *array.link,
         )
@@ -72,17 +121,17 @@ class Scheduler:
             gain=frozen(reduced_gain(beams.coupling, owners, power, self.array.link.distortion)),
             noise_power_w=constant(1, 1.0).reshape(1, 1),
             power_budget_w=1.0,
-            max_users_per_subcarrier=self._layers,
+            max_users_per_subcarrier=self.layers,
             subcarrier_power_cap_w=frozen(np.where(capped, power[used], math.inf)),
             subcarrier_bandwidth_hz=frozen(self.array.hz[np.nonzero(used)[0]]),
         )
 
-    def _search_reduced(self, reduced: Problem) -> Solution:
-        """The engine's bound is false on beams, so the table engine is spared the work on it."""
-        if reduced.mcs_table is None or self.stop.max_iterations < UNLIMITED:
-            return self._search(reduced, self._layers, self.stop)
+    def _search_reduced(self, reduced: Problem, leaks: bool) -> Solution:
+        """Where beams leak, the reduced slot is inexact, and not worth a long search."""
+        if reduced.mcs_table is None or self.stop.max_iterations < UNLIMITED or not leaks:
+            return self._search(reduced, self.layers, self.stop)
         brief = self.stop._replace(max_iterations=TUNING.table_sweeps)
-        found = search_table(reduced, self._layers, brief).solution
+        found = search_table(reduced, self.layers, brief).solution
         return found._replace(limit=only_time(found.limit))
 
     def _rated(self, beams: Beams, users: Ints, power: Floats, user_mcs: Ints | None) -> Solution:

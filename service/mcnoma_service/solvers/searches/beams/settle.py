@@ -1,4 +1,4 @@
-"""With a table: the least powers at which every place reaches its MCS under the true leakage.
+"""The least powers at which every place reaches a given SINR under the true leakage.
 
 On one subcarrier they solve p = d + F p, where d is each place's power if it were alone and F what
 it must add for each watt of another's. Powers exist exactly if every pivot of I - F is positive
@@ -12,16 +12,15 @@ import numpy as np
 from mcnoma.arrays import Floats, Indices, Ints
 from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.jit import kernel, leaf
+from mcnoma_service.solvers.links.impairments import SURELY_TIED
 from mcnoma_service.solvers.searches.beams.elimination import eliminate
 from mcnoma_service.solvers.searches.beams.reduction import strength_on
 from mcnoma_service.solvers.searches.beams.tuning import TUNING
 
 
 class Needs(NamedTuple):
-    """By user."""
-
-    sinr: Floats
-    worth: Floats  # of 1 Hz at its MCS
+    sinr: Floats  # 2 x N x S: by place
+    worth: Floats  # by user: that of 1 Hz
     residual: Floats
     distortion: float
 
@@ -46,7 +45,7 @@ def _set_up(i: int, coupling: Floats, users: Ints, needs: Needs, s: _Scratch) ->
     worst, most = 0, -1.0
     for j in range(count):
         k, suffered = users[s.layer[j], i, s.beam[j]], 0.0
-        s.alone[j] = needs.sinr[k] / coupling[i, k, s.beam[j]]
+        s.alone[j] = needs.sinr[s.layer[j], i, s.beam[j]] / coupling[i, k, s.beam[j]]
         for c in range(count):
             heard = 1.0
             if s.beam[c] == s.beam[j] and s.layer[c] >= s.layer[j]:
@@ -72,7 +71,11 @@ def _inverted(system: Floats, count: int) -> bool:
 def _settle_one(
     i: int, coupling: Floats, users: Ints, power: Floats, saving: Floats, needs: Needs, s: _Scratch
 ) -> float:
-    """Drop places until the rest hold. ``saving`` gets the power that each costs for its worth."""
+    """Swap pairs, and then drop places, until the rest hold.
+
+    ``saving`` gets the power that each place costs for its worth.
+    """
+    swaps = users.shape[2]
     while True:
         for beam in range(users.shape[2]):
             power[0, i, beam] = power[1, i, beam] = s.total[beam] = 0.0
@@ -97,8 +100,15 @@ def _settle_one(
             strong, weak = users[0, i, beam], users[1, i, beam]
             if strong >= 0 and weak >= 0:
                 first = strength_on(beam, coupling[i, strong], s.total, needs.distortion)
-                if first < strength_on(beam, coupling[i, weak], s.total, needs.distortion):
-                    users[1, i, beam], holds = -1, False  # its partner could not cancel it
+                second = strength_on(beam, coupling[i, weak], s.total, needs.distortion)
+                if first * SURELY_TIED < second:  # the one cannot cancel the other
+                    holds = False
+                    if swaps == 0:
+                        users[1, i, beam] = -1
+                    else:
+                        swaps, users[0, i, beam], users[1, i, beam] = swaps - 1, weak, strong
+                        sinr = needs.sinr[:, i, beam]
+                        sinr[0], sinr[1] = sinr[1], sinr[0]
         if holds:
             return spent
 
