@@ -22,7 +22,13 @@ from mcnoma_service.solvers.searches.table.grants import least_missed
 from mcnoma_service.solvers.searches.table.kicks import drawn_kick
 from mcnoma_service.solvers.searches.table.moves import best_move, move, new_workspace
 from mcnoma_service.solvers.searches.table.pairing import best_pair
-from mcnoma_service.solvers.searches.table.proof import first_proof, improved, most_rate, reach_of
+from mcnoma_service.solvers.searches.table.proof import (
+    first_proof,
+    improved,
+    most_rate,
+    reach_of,
+    searched_prices,
+)
 from mcnoma_service.solvers.searches.table.schedule import empty_schedule, place, score, set_level
 from mcnoma_service.solvers.searches.table.search import begin
 from mcnoma_service.solvers.searches.table.starts import schedule_greedily
@@ -36,7 +42,7 @@ TABLE = McsTable(spectral_efficiency=[3, 1, 6, 2], required_sinr_db=[10, 0, 20, 
 
 
 def cell_for(problem):
-    """Also whether its retransmissions all fit."""
+    """Also how its retransmissions fared."""
     fields, table = posed_with_table(problem, layers := problem.max_users_per_subcarrier)
     cell = make_cell(normalise(fields), impairments(problem), demand_of(problem), table, np.inf)
     return cell, admit(cell, table.resent, layers)
@@ -75,8 +81,8 @@ def test_levels_and_a_pairs_power_by_hand():
 def test_blocks_that_do_not_all_fit_are_taken_in_the_order_that_serves_more():
     blocks = [Retransmission(0, 0, [0]), Retransmission(1, 1, [1, 2]), Retransmission(2, 1, [3, 4])]
     gain = [[11] * 5, [5] * 5, [5] * 5]  # 3 bits for 0.91 W, or 2 for 0.4 W twice
-    cell, all_fit = cell_for(problem_of(gain, mcs_table=TABLE, retransmissions=blocks))
-    assert not all_fit and cell.resent[0].tolist() == [3, 1, 1, 2, 2]
+    cell, admitted = cell_for(problem_of(gain, mcs_table=TABLE, retransmissions=blocks))
+    assert admitted == (True, True) and cell.resent[0].tolist() == [3, 1, 1, 2, 2]
 
 
 @pytest.mark.parametrize("users", [3, 17])
@@ -183,8 +189,8 @@ def test_a_joint_kick_picks_the_two_levels_that_earn_most_together():
 def test_a_users_most_rate_and_the_bound_without_prices():
     cell = cell_of([[120, 30, 20], [2, 2, 2]], max_scheduled_users=1)
     assert [most_rate(cell, k) / LN2 for k in range(2)] == pytest.approx([9, 2])
-    assert first_proof(reach_of(cell), 1).bound == pytest.approx(9 * LN2)
-    assert first_proof(reach_of(cell_of([[9]], min_rate=[6.1])), 1).impossible
+    assert first_proof(reach_of(cell, 2), 1).bound == pytest.approx(9 * LN2)
+    assert first_proof(reach_of(cell_of([[9]], min_rate=[6.1]), 2), 1).impossible
 
 
 def test_the_bound_comes_down_to_the_relaxations_optimum():
@@ -193,7 +199,10 @@ def test_the_bound_comes_down_to_the_relaxations_optimum():
         cell_of([[125, 125]], max_users_per_subcarrier=1),
         ENDLESS._replace(max_iterations=30),
     )
-    proof = improved(first_proof(reach_of(cell), 1), cell, begin(cell, 1), 1, rounds)
+    reach, search = reach_of(cell, 1), begin(cell, 1)
+    proof = improved(
+        first_proof(reach, 1), cell, search, searched_prices(cell, search, reach), 1, rounds
+    )
     assert proof.bound == pytest.approx((6 + 3 * 0.84 / 0.72) * LN2, rel=0.01)
 
 

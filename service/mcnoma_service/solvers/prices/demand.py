@@ -22,8 +22,10 @@ from mcnoma_service.solvers.core.precision import NEGLIGIBLE, ROUNDING_MARGIN, S
 # The price of a nat of shortfall, where the top weight is 1: any real gain in it outbids all value.
 PENALTY = 1 / SIGNIFICANT
 # A search counts a floor as met within this share of itself, well inside what callers are promised.
-# A proof that floors are impossible must allow all that they are promised.
 FLOOR_SLACK = FEASIBILITY_TOLERANCE / 10
+# A proof that floors are impossible must allow all that: on the floor, and on the power, with which
+# no Shannon rate grows faster than in proportion.
+SURELY_NEEDED = 1 - 2 * FEASIBILITY_TOLERANCE  # of a floor
 UNDER_CEILING = 1 - ROUNDING_MARGIN  # the share of a ceiling that is aimed at
 
 
@@ -71,7 +73,7 @@ def floors_cost(demand: Demand, price: Floats) -> float:
     """What any allocation that meets the floors earns at these prices, at least."""
     cost = 0.0
     for k in range(len(demand.floor)):
-        cost += price[k] * demand.floor[k] * (1 - FEASIBILITY_TOLERANCE)
+        cost += price[k] * demand.floor[k] * SURELY_NEEDED
     return cost
 
 

@@ -6,17 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Bools, Floats, Ints, Singles
+from mcnoma.result import FEASIBILITY_TOLERANCE
 from mcnoma_service.solvers.core.intrinsics import int64, unsigned
 from mcnoma_service.solvers.core.jit import formula, leaf, routine
-from mcnoma_service.solvers.core.precision import NEGLIGIBLE, SIGNIFICANT
+from mcnoma_service.solvers.core.precision import NEGLIGIBLE
 from mcnoma_service.solvers.core.slot import Slot, descending, noises, total
 from mcnoma_service.solvers.core.subcarriers import runs
 from mcnoma_service.solvers.links.impairments import OUT_OF_REACH, SURELY_TIED, Impairments, need
 from mcnoma_service.solvers.prices.demand import Demand
 
 USERS_A_VECTOR, LEVELS_A_VECTOR = 16, 32
-# The search asks this much less than each threshold, so that rounding loses no exact fit.
-THRESHOLD_SLACK = SIGNIFICANT
+# The checker allows every threshold, cap and budget a tolerance, and a proof must hold for all that
+# it accepts. So each threshold here is lower by all but a sliver of that, which is left for
+# rounding. A bound also allows this factor on the caps and the budget, which covers the sliver.
+THRESHOLD_SLACK = 0.99 * FEASIBILITY_TOLERANCE
+POWER_ALLOWED = 1 + 3 * FEASIBILITY_TOLERANCE - 2 * THRESHOLD_SLACK
 # What a user needs at a level. With n for its noise, its power alone is ALONE n, and a pair's is
 #     P = (STRONG_b n_b + WEAK_a n_a) / (ROOM_a - LOAD_b)
 # ROOM is the share of P that a weak user leaves, and LOAD the share that a strong one takes.
@@ -189,6 +193,28 @@ def make_cell(
         grants=table.grants,
         even=even,
         deadline_s=deadline_s,
+    )
+
+
+@routine
+def with_demand(cell: Cell, demand: Demand) -> Cell:
+    return Cell(
+        noise=cell.noise,
+        rough_noise=cell.rough_noise,
+        mean_noise=cell.mean_noise,
+        needs=cell.needs,
+        rough_needs=cell.rough_needs,
+        mcs=cell.mcs,
+        bandwidth=cell.bandwidth,
+        cap=cell.cap,
+        demand=demand,
+        repeats=cell.repeats,
+        resent=cell.resent,
+        combining_gain=cell.combining_gain,
+        nobody=cell.nobody,
+        grants=cell.grants,
+        even=cell.even,
+        deadline_s=cell.deadline_s,
     )
 
 

@@ -37,6 +37,7 @@ from mcnoma_service.solvers.links.table.cell import (
     ALONE,
     LEVELS_A_VECTOR,
     LOAD,
+    POWER_ALLOWED,
     RATE,
     ROOM,
     STRONG,
@@ -143,8 +144,8 @@ def _best_alone(cell: Cell, prices: Prices, i: int, lists: Lists) -> Choice:
         top, record = 0, 0.0
         for j in range(0, len(cell.mcs), LEVELS_A_VECTOR):
             power = load32(cell.needs, (k, ALONE, j)) * cell.noise[i, k]
-            profit = _values(cell, prices, k, j, i) - smaller(power, 1.0) * prices.power
-            solo = where(power <= cell.cap[i], profit, -1.0)
+            profit = _values(cell, prices, k, j, i) - smaller(power, POWER_ALLOWED) * prices.power
+            solo = where(power <= cell.cap[i] * POWER_ALLOWED, profit, -1.0)
             store(lists.solo, (k, j), solo)
             peak = largest(solo)
             if peak > record:
@@ -202,7 +203,7 @@ def _try_weak(
         needed, left = load16(strong, (_FIXED, x)) + fixed, room - load16(strong, (_LOAD, x))
         both = load16(strong, (_VALUE, x)) + value
         wins = ((both - best.profit) * left > needed * prices.power) & (
-            needed <= left * cell.cap[i]
+            needed <= left * cell.cap[i] * POWER_ALLOWED
         )
         found = bits(wins) & ((1 << min(partners - x, _WIDTH)) - 1)
         while found:
@@ -267,7 +268,7 @@ def _best_beside_resent(cell: Cell, prices: Prices, i: int, lists: Lists, best: 
             for j in range(1, lists.top[k] + 1):
                 strong, weak = ((k, j), resent) if is_strong else (resent, (k, j))
                 power = pair_power(cell, strong, weak, i)
-                if power > cell.cap[i]:
+                if power > cell.cap[i] * POWER_ALLOWED:
                     break
                 profit = prices.user[k] * _rate(cell, (k, j), i) - prices.power * power
                 best = Choice(profit, power, strong, weak) if profit > best.profit else best

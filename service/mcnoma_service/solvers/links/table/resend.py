@@ -1,5 +1,7 @@
 """Which retransmissions are served. They come before new data, which only adds to their power."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mcnoma.arrays import Floats, Ints
@@ -8,9 +10,21 @@ from mcnoma_service.solvers.core.jit import formula, leaf, routine
 from mcnoma_service.solvers.core.precision import TINY
 from mcnoma_service.solvers.core.slot import assign, descending, total
 from mcnoma_service.solvers.links.impairments import OUT_OF_REACH
-from mcnoma_service.solvers.links.table.cell import RATE, Cell, Order, best_order, pair_power
+from mcnoma_service.solvers.links.table.cell import (
+    POWER_ALLOWED,
+    RATE,
+    Cell,
+    Order,
+    best_order,
+    pair_power,
+)
 
 _USER, _SUBCARRIER = 0, 2
+
+
+class Admitted(NamedTuple):
+    some_missed: bool
+    impossible: bool  # they could not all be served, even within the checker's tolerance
 
 
 @formula
@@ -36,20 +50,23 @@ def drop_all(cell: Cell) -> None:
 
 
 @routine
-def _admit_in_order(cell: Cell, places: Ints, priority: Floats, layers: int) -> Floats:
-    """Serve each block that still fits. Returns the rate that each user is left without."""
+def _admit_in_order(cell: Cell, places: Ints, priority: Floats, layers: int, room: float) -> Floats:
+    """Serve each block that fits ``room`` times the limits on power.
+
+    Returns the rate that each user is left without.
+    """
     drop_all(cell)
     start, missed = np.zeros(cell.nobody + 1, np.int32), np.zeros(cell.nobody + 1)
     for x in range(len(places) - 1, -1, -1):
         start[places[x, _USER]] = x
-    spare, grants = 1.0, cell.grants
+    spare, grants = room, cell.grants
     for user in descending(priority):
         k = int64(user)
         extra, rate, end = 0.0, 0.0, int64(start[k])
         while end < len(places) and places[end, _USER] == k:
             i, end = places[end, _SUBCARRIER], end + 1
             power = _joined(cell, k, i, layers).power
-            extra += power - resent_power(cell, i) if power <= cell.cap[i] else np.inf
+            extra += power - resent_power(cell, i) if power <= room * cell.cap[i] else np.inf
             rate += cell.needs[k, RATE, 1] * cell.bandwidth[i]
         if extra > spare or grants == 0:
             missed[k] = rate
@@ -62,23 +79,26 @@ def _admit_in_order(cell: Cell, places: Ints, priority: Floats, layers: int) -> 
 
 
 @routine
-def admit(cell: Cell, places: Ints, layers: int) -> bool:
-    """Fill in ``cell.resent``. Returns False if, and only if, the blocks cannot all be served.
+def admit(cell: Cell, places: Ints, layers: int) -> Admitted:
+    """Fill in ``cell.resent``.
 
-    Then they are tried by rate and by rate for each watt, and the order that serves more stands.
+    Blocks that do not all fit are tried by rate and by rate for each watt, and the order that
+    serves more stands.
     """
     if len(places) == 0:
-        return True
+        return Admitted(False, False)
     rate, power = np.zeros(cell.nobody + 1), np.zeros(cell.nobody + 1)
     for x in range(len(places)):
         k, i = places[x, _USER], places[x, _SUBCARRIER]
         rate[k] += cell.needs[k, RATE, 1] * cell.bandwidth[i]
         power[k] += pair_power(cell, (k, 1), (cell.nobody, 0), i)
-    missed = total(_admit_in_order(cell, places, rate, layers))
-    if missed > 0:
-        by_rate = cell.resent.copy()
-        for k in range(cell.nobody):
-            rate[k] /= max(power[k], TINY)
-        if total(_admit_in_order(cell, places, rate, layers)) >= missed:
-            assign(cell.resent, by_rate)
-    return missed == 0
+    missed = total(_admit_in_order(cell, places, rate, layers, 1.0))
+    if missed == 0:
+        return Admitted(False, False)
+    by_rate = cell.resent.copy()
+    impossible = total(_admit_in_order(cell, places, rate, layers, POWER_ALLOWED)) > 0
+    for k in range(cell.nobody):
+        rate[k] /= max(power[k], TINY)
+    if total(_admit_in_order(cell, places, rate, layers, 1.0)) >= missed:
+        assign(cell.resent, by_rate)
+    return Admitted(True, impossible)

@@ -36,7 +36,7 @@ def solve(problem: Problem, options: Options, stop: Stop) -> Solution:
     online = online._replace(iterations=1, limit=only_time(online.limit))
     outcome, met = outcome._replace(solution=online), outcome.shortfall == 0
     closed = met and gap_closed(stop, online.weighted_sum_rate, online.upper_bound)
-    if not (online.limit or online.floors_impossible or closed):
+    if not (online.limit or online.floors_impossible or outcome.blocks_missed or closed):
         outcome = _improved(problem, searched._replace(outcome=outcome), stop)
     return concluded(problem, outcome, stop)
 
@@ -47,7 +47,7 @@ def _improved(problem: Problem, searched: Searched, stop: Stop) -> Outcome:
     (fields, table), link = posed_with_table(problem, layers), impairments(problem)
     slot = normalise(fields)
     cell = _make_cell(slot, link, demand_of(problem), table, stop.deadline_s)
-    _admit(cell, table.resent, layers)  # they all fit, or the floors would be impossible
+    _admit(cell, table.resent, layers)  # they all fit
 
     unit = slot.units.rate * slot.units.weight
     candidates, known = all_candidates(cell, layers), online.weighted_sum_rate / (unit or 1)

@@ -7,7 +7,16 @@ import numpy as np
 
 from mcnoma.arrays import Bools, Floats, Indices
 from mcnoma_service.solvers.links.impairments import SURELY_TIED
-from mcnoma_service.solvers.links.table.cell import ALONE, LOAD, RATE, ROOM, STRONG, WEAK, Cell
+from mcnoma_service.solvers.links.table.cell import (
+    ALONE,
+    LOAD,
+    POWER_ALLOWED,
+    RATE,
+    ROOM,
+    STRONG,
+    WEAK,
+    Cell,
+)
 from mcnoma_service.solvers.links.table.relaxation import Prices
 
 
@@ -38,7 +47,7 @@ def all_candidates(cell: Cell, layers: int) -> Candidates:
         resent = sorted(k if gain[k] else cell.nobody for k in (b, a))
         fitting = np.equal(np.sort(cell.resent, axis=0).T, resent).all(axis=1)
         power = power[: 1 if gain[b] else None, : 1 if gain[a] else None]
-        j, m, i = np.nonzero((power > 0) & (power <= cell.cap) & fitting)
+        j, m, i = np.nonzero((power > 0) & (power <= cell.cap * POWER_ALLOWED) & fitting)
         users = np.broadcast_to([[b], [a]], (2, len(i)))
         parts.append(
             (i, users, np.array([j + 1, m if a == cell.nobody else m + 1]), power[j, m, i])

@@ -11,11 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from mcnoma import SolverError
+from mcnoma.result import FEASIBILITY_TOLERANCE
 from mcnoma_service.solvers.core.clock import clock_s
+from mcnoma_service.solvers.core.precision import SIGNIFICANT
 from mcnoma_service.solvers.core.stop import ITERATION_LIMIT, NO_LIMIT, TIME_LIMIT, Stop
-from mcnoma_service.solvers.links.table.cell import Cell
+from mcnoma_service.solvers.links.table.cell import POWER_ALLOWED, Cell
 from mcnoma_service.solvers.methods.milp.candidates import Candidates
-from mcnoma_service.solvers.prices.demand import FLOOR_SLACK
 
 # HiGHS may break a row, or end short of the optimum, by 1e-6. Rows that matter are scaled up.
 _SCALE = 1e3
@@ -56,7 +57,7 @@ def _add_rows(highs: highspy.Highs, cell: Cell, candidates: Candidates) -> None:
         ([uses, -allows, None], np.zeros(len(places))),
         ([None, one_level, None], np.ones(users)),
         ([None, np.ones((1, users * levels)), None], [cell.grants]),
-        ([_SCALE * candidates.power[None], None, None], [_SCALE]),
+        ([_SCALE * candidates.power[None], None, None], [_SCALE * POWER_ALLOWED]),
         (
             [-_SCALE * sparse.coo_array(rate, (users, count)), None, sparse.eye_array(users)],
             np.zeros(users),
@@ -71,7 +72,7 @@ def _add_rows(highs: highspy.Highs, cell: Cell, candidates: Candidates) -> None:
 
 def optimise(cell: Cell, candidates: Candidates, known_bound: float, stop: Stop) -> Optimised:
     weight, floor, ceiling = cell.demand
-    count, floor = len(candidates.power), floor * (1 - FLOOR_SLACK)
+    count, floor = len(candidates.power), floor * (1 - FEASIBILITY_TOLERANCE)
     dearest = (weight[candidates.user] * candidates.rate(cell)).max()
     scale = _SCALE**2 / (max(known_bound, dearest / _SCALE) if dearest else 1)
     binaries = count + len(weight) * len(cell.mcs)
@@ -104,6 +105,11 @@ def optimise(cell: Cell, candidates: Candidates, known_bound: float, stop: Stop)
         chosen = candidates.only(np.array(highs.getSolution().col_value[:count]) > 0.5)
     if chosen is not None:
         user_rate = np.bincount(chosen.user.ravel(), chosen.rate(cell).ravel(), len(floor))
-        if chosen.power.sum() > 1 + 1e-7 or (user_rate < floor * (1 - FLOOR_SLACK)).any():
+        # The programme has the checker's tolerances, for its proofs. An answer must do without.
+        fits = (
+            chosen.power.sum() <= 1 + SIGNIFICANT
+            and (chosen.power <= cell.cap[chosen.subcarrier]).all()
+        )
+        if not fits or (user_rate < floor).any():
             chosen = None
     return Optimised(chosen, bound, False, nodes, limit)

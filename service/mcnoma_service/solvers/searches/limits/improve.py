@@ -38,12 +38,15 @@ _LONGEST_CHAIN = 4
 @routine
 def _allowance(found: Found, model: Model, stop: Stop) -> Stop:
     """``stop``, with no more iterations left than a local search may take."""
-    trials = TUNING.trial_work // len(model.noise)
-    if model.link_matters and found.plan.shortfall == 0:
-        trials //= TUNING.dearer
+    trials, most = TUNING.trial_work // len(model.noise), TUNING.most_trials
+    if model.link_matters:
+        most = TUNING.most_real_trials
+        if found.plan.shortfall == 0:
+            trials //= TUNING.dearer
+    trials = min(trials, most)
     if is_drained(model, found.plan):
         trials //= TUNING.only_power
-    most = min(found.iterations + min(trials, TUNING.most_trials), stop.max_iterations)
+    most = min(found.iterations + trials, stop.max_iterations)
     return Stop(stop.tolerance, stop.deadline_s, most)
 
 
@@ -161,9 +164,10 @@ def _fingerprint(members: Ints) -> int:
 
 
 @leaf
-def _is_rugged(model: Model) -> bool:
+def _is_rugged(model: Model, found: Found) -> bool:
     """A real link's powers are not convex, so on a tiny slot prices say little of what is best."""
-    return model.link_matters and len(model.noise) <= TUNING.few_subcarriers
+    is_tiny = len(model.noise) <= TUNING.few_subcarriers
+    return model.link_matters and is_tiny and not is_drained(model, found.plan)
 
 
 @leaf
@@ -188,7 +192,9 @@ def shuffle(found: Found, model: Model, market: Market, stop: Stop) -> Found:
         plan, hope, count = found.plan, 0.0, eject(model, draft, turn, changed)
         for i in changed[:count]:
             hope += gain_at(on, plan.price, i, plan.members[i], draft[i])
-        if (hope > 0 or _is_rugged(model)) and not holds(tabu[: tried + 1], _fingerprint(draft)):
+        if (hope > 0 or _is_rugged(model, found)) and not holds(
+            tabu[: tried + 1], _fingerprint(draft)
+        ):
             tabu[tried + 1], tried = _fingerprint(draft), tried + 1
             found = _trial(found, model, draft.copy(), plan, stop)
             if not _is_poor(model, found, stop):
@@ -202,7 +208,7 @@ def shuffle(found: Found, model: Model, market: Market, stop: Stop) -> Found:
 @stage(standing)
 def flip_splits(found: Found, model: Model, market: Market, stop: Stop) -> Found:
     """Where cancellation is poor, a pair has two best splits: one for each user. Try the others."""
-    if not (_is_rugged(model) and model.slot.layers == 2 and _is_poor(model, found, stop)):
+    if not (_is_rugged(model, found) and model.slot.layers == 2 and _is_poor(model, found, stop)):
         return found
     for i in range(len(model.noise)):
         for m in range(2):
@@ -220,7 +226,7 @@ def flip_splits(found: Found, model: Model, market: Market, stop: Stop) -> Found
 def start_again(found: Found, model: Model, market: Market, stop: Stop) -> Found:
     """From the bound's own pairing, which may miss a floor and yet be near the best."""
     is_narrow = len(market.group) <= TUNING.narrow and found.plan.shortfall == 0
-    if not (
+    if is_drained(model, found.plan) or not (
         _is_poor(model, found, stop) or (is_narrow and is_open(model, found, TUNING.poor_gap, stop))
     ):
         return found
@@ -229,6 +235,6 @@ def start_again(found: Found, model: Model, market: Market, stop: Stop) -> Found
         model, members_of(market, bound), best, bound.price, -np.inf, stop.deadline_s
     )
     other = follow_proposals(Found(plan, bound, used + 1), model, market, stop)
-    if _is_rugged(model):
+    if _is_rugged(model, found):
         other = shuffle(other, model, market, stop)
     return Found(better_plan(best, other.plan), other.bound, other.iterations)

@@ -10,13 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Floats, Ints
-from mcnoma.result import FEASIBILITY_TOLERANCE
 from mcnoma_service.solvers.core.intrinsics import capacity
 from mcnoma_service.solvers.core.jit import leaf, routine
 from mcnoma_service.solvers.core.precision import FEW_ULPS, NEGLIGIBLE, SIGNIFICANT, SUM_ERROR
 from mcnoma_service.solvers.core.slot import Slot, loosened, noises, total
 from mcnoma_service.solvers.links.impairments import Impairments
-from mcnoma_service.solvers.prices.demand import FLOOR_SLACK, PENALTY, Demand, limit_terms
+from mcnoma_service.solvers.prices.demand import (
+    FLOOR_SLACK,
+    PENALTY,
+    SURELY_NEEDED,
+    Demand,
+    limit_terms,
+)
 from mcnoma_service.solvers.searches.limits.tuning import TUNING
 
 
@@ -34,7 +39,7 @@ class Model(NamedTuple):
     least_cost: float  # the worth of unspent power: too small to outbid any user
     ceiling_value: float  # the constant that the merit leaves out
     drainable: bool  # every user with a use for power has a ceiling
-    hopeless: bool  # some floor is out of reach even for its user alone
+    hopeless: bool  # a floor is out of reach even for its user alone, or they outnumber the places
 
 
 class Plan(NamedTuple):
@@ -67,7 +72,7 @@ def make_model(slot: Slot, link: Impairments, limits: Demand) -> Model:
         # As if each subcarrier had all the power that it may take:
         reach = band * capacity(mean_snr, 1 + link.distortion * mean_snr)
         low, high = limits.floor[k] / slot.units.rate, limits.ceiling[k] / slot.units.rate
-        hopeless |= low * (1 - FEASIBILITY_TOLERANCE) > reach
+        hopeless |= low * SURELY_NEEDED > reach
         low = min(low, 2 * reach)
         high = high if slot.weight[k] > 0 else low
         if high == 0 or reach < NEGLIGIBLE:
@@ -85,6 +90,10 @@ def make_model(slot: Slot, link: Impairments, limits: Demand) -> Model:
         )
         if low > 0 or demand.ceiling[k] < np.inf:
             limited[count], count = k, count + 1
+    floors = 0
+    for low in limits.floor:
+        if low > 0:
+            floors += 1
     return Model(
         slot=slot if harm > TUNING.harmless else loosened(slot),
         link=link,
@@ -97,7 +106,7 @@ def make_model(slot: Slot, link: Impairments, limits: Demand) -> Model:
         least_cost=max(least_cost, NEGLIGIBLE),
         ceiling_value=ceiling_value,
         drainable=drainable,
-        hopeless=hopeless,
+        hopeless=hopeless or floors > slot.layers * subcarriers,
     )
 
 

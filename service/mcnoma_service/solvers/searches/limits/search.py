@@ -202,11 +202,12 @@ def _search(fields: tuple[tuple[Any, ...], ...], rule: tuple[Any, ...]) -> tuple
     plan = first_plan(model, stop.deadline_s)
     most = alone = rough = rough_bound(model, plan.price)
     price, offered, used, impossible = plan.price, plan.members, 1, model.hopeless
+    most_merit = np.inf
     if not limit_hit(stop, 0):
         market = open_market(model)
         found = refine(plan, model, market, stop)
         plan, bound, used = found
-        price, offered = bound.price, members_of(market, bound)
+        price, offered, most_merit = bound.price, members_of(market, bound), bound.merit
         impossible |= bound.impossible
         most = min(rough, model.ceiling_value + bound.merit)
         alone = min(most, model.ceiling_value + _merit_without_pairing(found, model, market, stop))
@@ -218,6 +219,8 @@ def _search(fields: tuple[tuple[Any, ...], ...], rule: tuple[Any, ...]) -> tuple
             shortfall += limits.floor[k] - published.user_rate[k]
     impossible = impossible and shortfall > 0
     closed = published.weighted_sum_rate >= published.upper_bound * (1 - tolerance)
+    if is_drained(model, plan):  # what was left to search for was the least power
+        closed = most_merit - plan.merit <= tolerance * stake(model, plan)
     limit = NO_LIMIT if impossible or (shortfall == 0 and closed) else limit_hit(stop, used)
     solution = (*published[:], min(used, max_iterations), limit, impossible)
     bounds = in_callers_units(slot, rough), in_callers_units(slot, alone)

@@ -74,11 +74,13 @@ class Tuning(NamedTuple):
     good_gap: float = 0.01
     narrow: int = 128
 
-    # Chosen: a local search solves ``trial_work`` / N pairings, up to ``most_trials``, and on a
-    # real link ``dearer`` times fewer. The last few tenths of a percent, against most of the time.
+    # Chosen: a local search solves ``trial_work`` / N pairings, up to ``most_trials``. On a real
+    # link it is up to ``most_real_trials``, and ``dearer`` times fewer unless a floor is missed.
+    # The last few tenths of a percent, against most of the time.
     trial_work: int = 6000
     most_trials: int = 400
-    dearer: int = 12
+    most_real_trials: int = 100
+    dearer: int = 13
     # Chosen: and so many times fewer again once every buffer is drained, and only power is at
     # stake.
     only_power: int = 4

@@ -12,6 +12,6 @@ where it meets the bound.
 ``solve`` lists the stages, and ``effort`` says how many steps each takes. ``search`` improves a
 ``schedule`` at a price for power, by iterated local search (Lourenço, Martin and Stützle, 2003):
 ``moves`` of one user, and ``kicks`` of two, which both rest on ``pairing``. ``grants`` and
-``budget`` make it feasible. ``proof`` finds prices for the Lagrangian relaxation in
-``links.table``, in which every place chooses its own MCS.
+``budget`` make it feasible, and ``floors`` steps in where it meets those badly. ``proof`` finds
+prices for the Lagrangian relaxation in ``links.table``, in which every place chooses its own MCS.
 """

@@ -15,6 +15,7 @@ class Effort(NamedTuple):
     kicks: int  # whatever the gap
     kicks_for_a_wide_gap: int
     usual_gap: float
+    rescue_steps: int  # 0 without floors
     # What a large ``max_iterations`` adds:
     extra_kicks: int
     extra_rounds: int
@@ -41,8 +42,12 @@ def effort_for(cell: Cell, max_iterations: int) -> Effort:
         usual_gap, sure_size = usual_gap / 2, 2 * sure_size
     kicks = min(max(TUNING.kicked_size // size - TUNING.kicks_left_out, 0), TUNING.most_kicks)
     for_a_wide_gap = TUNING.kicks_for_a_wide_gap
+    rescue_steps = 0
     if has_floors:
         kicks, for_a_wide_gap = 2 * kicks, TUNING.kicks_for_a_floor
+        rescue_steps = min(
+            max(TUNING.rescue_size // size, for_a_wide_gap), TUNING.most_rescue_steps
+        )
 
     extra = 0 if max_iterations == UNLIMITED else max(max_iterations - TUNING.sweeps - kicks, 0)
     extra_rounds = min(int(extra * TUNING.extra_rounds_share), TUNING.most_extra_rounds)
@@ -51,6 +56,7 @@ def effort_for(cell: Cell, max_iterations: int) -> Effort:
         kicks=kicks,
         kicks_for_a_wide_gap=max(kicks, for_a_wide_gap),
         usual_gap=usual_gap,
+        rescue_steps=rescue_steps,
         extra_kicks=min(extra - extra_rounds, TUNING.most_extra_kicks),
         extra_rounds=extra_rounds,
     )

@@ -8,6 +8,7 @@ from mcnoma.arrays import Floats, Ints, Singles
 from mcnoma.result import FEASIBILITY_TOLERANCE
 from mcnoma_service.solvers.core.intrinsics import int64, unsigned
 from mcnoma_service.solvers.core.jit import formula, leaf, routine
+from mcnoma_service.solvers.core.slot import total
 from mcnoma_service.solvers.core.vectors import (
     Vector,
     bits,
@@ -53,6 +54,7 @@ from mcnoma_service.solvers.searches.table.schedule import (
     set_level,
     worth,
 )
+from mcnoma_service.solvers.searches.table.starts import level_at
 from mcnoma_service.solvers.searches.table.tuning import TUNING
 
 _NEVER = -1e30  # the gain of a place that cannot be had
@@ -138,6 +140,8 @@ def _with_partners(
     profit = load32(cell.rough_needs, (option[0], RATE, option[1])) * 0.0 + _NEVER
     # What a partner must earn alone, for the pair to beat the present one:
     least_solo = max(min(present - share * hope, (present - hope) * (1 / share)), 0.0)
+    if terms[LACKING, option[0]] > 0 and len(cell.cap) > TUNING.ranked:  # its hope rules out nobody
+        least_solo = max(least_solo, TUNING.partner_share * present)
     for x in range(0, cell.nobody, USERS_A_VECTOR):
         value = place_worths(cell, schedule, i, holders, x)
         cost = load16(terms, (ALONE, x)) * load16(cell.rough_noise, (i, x)) * price
@@ -208,15 +212,18 @@ def _weigh(
 
 
 @formula
-def _rank(cell: Cell, work: Workspace, rows: int, depth: int) -> None:
-    """An insertion sort at every level, which keeps the best ``depth`` rows."""
-    ranked = work.ranked
-    for row in range(rows):
+def _rank(cell: Cell, work: Workspace, rows: int, depth: int, stride: int) -> int:
+    """An insertion sort at every level, which keeps the best ``depth`` of every ``stride``-th row.
+
+    Each of those stands for its neighbours too. Returns how many it kept.
+    """
+    ranked, count = work.ranked, 0
+    for row in range(0, rows, stride):
         bandwidth = cell.bandwidth[unsigned(work.subcarrier[row])]
         gain = load32(work.gain, (row, 0)) * (1 / bandwidth)
-        width = where(gain > np.inf, gain, bandwidth)
-        if row < depth or bits(gain > load32(ranked, (depth - 1, 0, 0))):
-            for y in range(min(row, depth)):
+        width = where(gain > np.inf, gain, bandwidth * (rows / ((rows + stride - 1) // stride)))
+        if count < depth or bits(gain > load32(ranked, (depth - 1, 0, 0))):
+            for y in range(count):
                 held = load32(ranked, (y, 0, 0))
                 if not cell.even:
                     held_width = load32(ranked, (y, 1, 0))
@@ -224,8 +231,17 @@ def _rank(cell: Cell, work: Workspace, rows: int, depth: int) -> None:
                     width = where(gain > held, held_width, width)
                 store(ranked, (y, 0, 0), larger(gain, held))
                 gain = smaller(gain, held)
-            store(ranked, (min(row, depth), 0, 0), gain)
-            store(ranked, (min(row, depth), 1, 0), width)
+            store(ranked, (count, 0, 0), gain)
+            store(ranked, (count, 1, 0), width)
+            count = min(count + 1, depth)
+    return count
+
+
+@formula
+def _depth(cell: Cell, bandwidth: float, rows: int) -> int:
+    """For a user that needs about ``bandwidth``. It would hardly spread over twice that."""
+    places = bandwidth if cell.even else bandwidth * len(cell.cap) / total(cell.bandwidth)
+    return min(1 + int(min(2 * (1 + places), rows)), rows)
 
 
 @formula
@@ -250,15 +266,25 @@ def _total_gains(
         return where((sent >= terms[LACKING, k]) & best, gained, _NEVER)
 
     depth = rows
-    if most_sent > terms[WANTED, k] and cell.even:  # it would hardly spread over many more
-        depth = min(
-            rows, 1 + int(min(2 * (1 + terms[WANTED, k] / largest(where(best, rate, 0.0))), rows))
+    if most_sent > terms[WANTED, k] and (cell.even or rows > TUNING.ranked):
+        depth = _depth(cell, terms[WANTED, k] / largest(where(best, rate, 0.0)), rows)
+    elif rows > TUNING.ranked:
+        borne = level_at(cell, k, 1 / (len(cell.cap) * cell.mean_noise[k]))
+        depth = _depth(
+            cell,
+            terms[LACKING, k] / cell.needs[k, RATE, max(int(borne * TUNING.first_level), 1)],
+            rows,
         )
-    _rank(cell, work, rows, depth)
+    stride = max((depth + TUNING.ranked - 1) // TUNING.ranked, 1)
     gained = sent = rate * 0.0
-    for row in range(depth):
+    for row in range(_rank(cell, work, rows, (depth + stride - 1) // stride, stride)):
         width = load32(work.ranked, (row, 1, 0))
-        gain, more = load32(work.ranked, (row, 0, 0)) * width, rate * width
+        unit_gain = load32(work.ranked, (row, 0, 0))
+        if stride > 1:  # of the places that it stands for, the user takes only those that it needs
+            is_welcome = unit_gain + rate * terms[WEIGHT, k] > 0.0
+            aim = where(is_welcome, rate * 0.0 + terms[WANTED, k], terms[LACKING, k])
+            width = smaller(larger((aim - sent) / rate, 0.0) + width * (1 / (2 * stride)), width)
+        gain, more = unit_gain * width, rate * width
         pays = gain + _worths(schedule, k, sent, more) > 0.0
         gained, sent = gained + where(pays, gain, 0.0), sent + where(pays, more, 0.0)
     gained = gained + smaller(sent, terms[WANTED, k]) * terms[WEIGHT, k]
@@ -291,6 +317,21 @@ def best_move(
     return Move(best.gain - silent, best.level, best.places)
 
 
+@leaf
+def _sift(work: Workspace, top: int, size: int) -> None:
+    """Restore the binary heap of wanted subcarriers, with the best gain first, below ``top``."""
+    wanted, gain = work.wanted, work.wanted_gain
+    i, own = wanted[top], gain[top]
+    while 2 * top + 1 < size:
+        child = unsigned(2 * top + 1)
+        other = unsigned(min(child + 1, size - 1))
+        child = other if gain[other] > gain[child] else child
+        if gain[child] <= own:
+            break
+        wanted[top], gain[top], top = wanted[child], gain[child], int64(child)
+    wanted[top], gain[top] = i, own
+
+
 @formula
 def _accept(
     cell: Cell, schedule: Schedule, k: int, chosen: Move, price: float, work: Workspace
@@ -299,13 +340,15 @@ def _accept(
     set_level(cell, schedule, k, chosen.level)
     wanted, gain, rate = work.wanted, work.wanted_gain, cell.needs[k, RATE, chosen.level]
     is_limited = cell.demand.floor[k] > 0 or cell.demand.ceiling[k] < np.inf
+    if is_limited:  # then the cheapest go first
+        for top in range(chosen.places // 2 - 1, -1, -1):
+            _sift(work, top, chosen.places)
     for x in range(chosen.places):
-        y = unsigned(x)
-        if is_limited:  # then the cheapest go first
-            for z in range(x + 1, chosen.places):
-                y = unsigned(z) if gain[z] > gain[y] else y
-        i, cost = wanted[y], -gain[y]
-        wanted[y], gain[y] = wanted[x], gain[x]
+        i, cost = wanted[x], -gain[x]
+        if is_limited:
+            i, cost, last = wanted[0], -gain[0], chosen.places - 1 - x
+            wanted[0], gain[0] = wanted[last], gain[last]
+            _sift(work, 0, last)
         value = worth(cell, schedule, k, schedule.user_rate[k], rate * cell.bandwidth[i])
         if value > max(cost * cell.bandwidth[i], 0.0):
             pair_in(cell, schedule, k, i, price)

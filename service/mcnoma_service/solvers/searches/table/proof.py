@@ -10,17 +10,17 @@ from mcnoma_service.solvers.core.jit import leaf, routine
 from mcnoma_service.solvers.core.precision import NEGLIGIBLE, SUM_ERROR
 from mcnoma_service.solvers.core.slot import descending, total
 from mcnoma_service.solvers.core.stop import Stop, gap_closed, limit_hit
-from mcnoma_service.solvers.links.table.cell import ALONE, RATE, Cell, is_resent
+from mcnoma_service.solvers.links.table.cell import ALONE, POWER_ALLOWED, RATE, Cell, is_resent
 from mcnoma_service.solvers.links.table.relaxation import Prices, Relaxation, new_offers, relax
 from mcnoma_service.solvers.prices.demand import Demand, floors_cost, limit_terms
 from mcnoma_service.solvers.prices.step import first_trust, learn, next_prices
 from mcnoma_service.solvers.searches.table.schedule import Score, score
-from mcnoma_service.solvers.searches.table.search import BEST, GRANT, Search
+from mcnoma_service.solvers.searches.table.search import BEST, FIRST, GRANT, Search
 from mcnoma_service.solvers.searches.table.tuning import TUNING
 
 
 class Reach(NamedTuple):
-    """The limits on new data. Here no ceiling is above what its user could be sent."""
+    """The limits on new data: the floors that the checker asks, and no ceiling out of reach."""
 
     demand: Demand
     grants: int
@@ -45,7 +45,7 @@ def most_rate(cell: Cell, k: int) -> float:
         strength[i] = cell.bandwidth[i] / cell.noise[i, k]
     order, most, count, noise, bandwidth = descending(strength), 0.0, 0, 0.0, 0.0
     for j in range(len(cell.mcs) - 1, 0, -1):
-        room = 1 / cell.needs[k, ALONE, j]
+        room = POWER_ALLOWED / cell.needs[k, ALONE, j]
         while count < len(order) and noise + cell.noise[order[count], k] <= room:
             noise += cell.noise[order[count], k]
             bandwidth, count = bandwidth + cell.bandwidth[order[count]], count + 1
@@ -55,24 +55,26 @@ def most_rate(cell: Cell, k: int) -> float:
 
 
 @routine
-def reach_of(cell: Cell) -> Reach:
+def reach_of(cell: Cell, layers: int) -> Reach:
     weight, floor, ceiling = cell.demand
-    most, resent = ceiling.copy(), np.zeros(len(weight))
+    least, most, resent = floor.copy(), ceiling.copy(), np.zeros(len(weight))
     for i in range(len(cell.cap)):
         resent[cell.resent[0, i]] = resent[cell.resent[1, i]] = 1
-    grants = cell.grants - int(total(resent) - resent[cell.nobody])
+    # Each user who is served takes a place, too.
+    grants = min(cell.grants, layers * len(cell.cap)) - int(total(resent) - resent[cell.nobody])
     bandwidth = total(cell.bandwidth) * (1 + SUM_ERROR)
     for k in range(cell.nobody):
+        least[k] *= 1 - FEASIBILITY_TOLERANCE
         most[k] = min(most[k], cell.needs[k, RATE, len(cell.mcs) - 1] * bandwidth)
         if cell.grants < cell.nobody and most[k] > 0:
             most[k] = min(most[k], most_rate(cell, k))
-    return Reach(Demand(weight, floor, most), grants)
+    return Reach(Demand(weight, least, most), grants)
 
 
 @leaf
 def _floors_out_of_reach(demand: Demand, grants: int) -> bool:
     for k in range(len(demand.floor)):
-        if demand.floor[k] * (1 - FEASIBILITY_TOLERANCE) > demand.ceiling[k]:
+        if demand.floor[k] > demand.ceiling[k]:
             return True
         if demand.floor[k] > 0:
             grants -= 1
@@ -94,7 +96,7 @@ def first_proof(reach: Reach, grants: int) -> Proof:
 
 
 @routine
-def _searched_prices(cell: Cell, search: Search, reach: Reach) -> Floats:
+def searched_prices(cell: Cell, search: Search, reach: Reach) -> Floats:
     """A user at a limit has the price that it paid at its last move."""
     (weight, floor, ceiling), best, price = reach.demand, search.best, np.zeros(cell.nobody + 2)
     price[-1], least = search.prices[BEST], TUNING.least_weight**2
@@ -108,6 +110,18 @@ def _searched_prices(cell: Cell, search: Search, reach: Reach) -> Floats:
                 price[k] = min(paid, weight[k])
             elif best.user_rate[k] * (1 - 1 / best.places[k]) < floor[k]:  # it needs every place
                 price[k] = max(paid, price[k], least)
+    return price
+
+
+@routine
+def modest_prices(cell: Cell, search: Search, reach: Reach) -> Floats:
+    """The search's, without the thousandfold effect of its penalty on shortfall."""
+    price = searched_prices(cell, search, reach)
+    price[-1] = min(price[-1], TUNING.short_price * search.prices[FIRST])
+    for k in range(cell.nobody):
+        price[k] = min(
+            price[k], TUNING.short_price * max(reach.demand.weight[k], TUNING.least_weight)
+        )
     return price
 
 
@@ -143,18 +157,18 @@ def _with_round(
     proof: Proof, relaxed: Relaxation, demand: Demand, price: Floats, grants_worth: float
 ) -> tuple[Proof, float]:
     """``proof`` with all that a relaxation at ``price`` shows, and that round's own bound."""
-    power_price = price[-1]
-    most = relaxed.profit + power_price + SUM_ERROR * (abs(relaxed.profit) + power_price)
+    budget_worth = price[-1] * POWER_ALLOWED
+    most = relaxed.profit + budget_worth + SUM_ERROR * (abs(relaxed.profit) + budget_worth)
     owed = limit_terms(demand, price, True) + grants_worth
     floorless = most + limit_terms(demand, price, False) + grants_worth
     prices, rest = proof.prices, proof.rest
     if most + owed < proof.bound:
-        prices, rest = Prices(price[:-1].copy(), power_price), power_price + owed
+        prices, rest = Prices(price[:-1].copy(), price[-1]), budget_worth + owed
     return Proof(
         reach=proof.reach,
         bound=min(proof.bound, most + owed),
         floorless_bound=min(proof.floorless_bound, floorless),
-        unpaired_bound=min(proof.unpaired_bound, relaxed.unpaired_profit + power_price + owed),
+        unpaired_bound=min(proof.unpaired_bound, relaxed.unpaired_profit + budget_worth + owed),
         impossible=proof.impossible or most < floors_cost(demand, price),
         prices=prices,
         rest=rest,
@@ -163,13 +177,12 @@ def _with_round(
 
 
 @routine
-def improved(proof: Proof, cell: Cell, search: Search, layers: int, stop: Stop) -> Proof:
-    """From the search's prices, until no better ones are in sight or ``stop`` says."""
+def improved(
+    proof: Proof, cell: Cell, search: Search, price: Floats, layers: int, stop: Stop
+) -> Proof:
+    """From ``price``, until no better ones are in sight or ``stop`` says."""
     reach, found, first_round = proof.reach, score(cell, search.best), proof.rounds
-    price, grant_price = (
-        _searched_prices(cell, search, reach),
-        _searched_grant_price(search, reach, found),
-    )
+    grant_price = _searched_grant_price(search, reach, found)
     demand = Demand(reach.demand.weight.copy(), reach.demand.floor, reach.demand.ceiling)
     offers, trust = new_offers(cell), first_trust(price, 0.0)
     while found.shortfall > 0 or not gap_closed(stop, found.value, proof.bound):

@@ -4,8 +4,8 @@ import numpy as np
 
 from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.jit import leaf, routine
-from mcnoma_service.solvers.core.precision import ROUNDING_MARGIN
-from mcnoma_service.solvers.core.slot import Slot
+from mcnoma_service.solvers.core.precision import ROUNDING_MARGIN, SIGNIFICANT
+from mcnoma_service.solvers.core.slot import Slot, total
 from mcnoma_service.solvers.links.impairments import Impairments, least_shares
 from mcnoma_service.solvers.links.publish import Published, published_places
 from mcnoma_service.solvers.links.table.cell import (
@@ -16,7 +16,6 @@ from mcnoma_service.solvers.links.table.cell import (
     Table,
     is_resent,
 )
-from mcnoma_service.solvers.prices.demand import FLOOR_SLACK
 from mcnoma_service.solvers.searches.table.schedule import Schedule, held_worth, leave
 
 
@@ -35,8 +34,12 @@ def _drop_spare_places(cell: Cell, schedule: Schedule) -> None:
 
 @routine
 def _shares(cell: Cell, link: Impairments, schedule: Schedule) -> Floats:
-    """Each place's power: just over its threshold, or just under it where nothing more fits."""
-    share, spent = np.zeros(schedule.user.shape), 0.0
+    """Each place's power: just over its threshold, or as near to that as the limits allow.
+
+    The SINRs' constraints are linear in the powers, so any mix of two sets that hold holds too.
+    """
+    share, spare = np.zeros(schedule.user.shape), 1 - total(schedule.power)
+    lift = (1 + SIGNIFICANT) / (1 - THRESHOLD_SLACK)
     for i in range(len(cell.cap)):
         b, a = schedule.user[0, i], schedule.user[1, i]
         if b == cell.nobody:
@@ -44,16 +47,17 @@ def _shares(cell: Cell, link: Impairments, schedule: Schedule) -> Floats:
         noise = cell.noise[i, b], cell.noise[i, a]
         sinr_b = cell.needs[b, SINR, schedule.level[b]]
         sinr_a = cell.needs[a, SINR, schedule.level[a]]
-        for lift in 1 + 2 * THRESHOLD_SLACK, 1.0:
-            strong, weak = least_shares(link, b, noise, (lift * sinr_b, lift * sinr_a))
-            if strong + weak <= schedule.power[i] * (1 + FLOOR_SLACK):
-                break
-        scale = min(cell.cap[i] / (strong + weak), 1.0)
-        share[0, i], share[1, i] = scale * strong, scale * weak
-        spent += share[0, i] + share[1, i]
+        low = least_shares(link, b, noise, (sinr_b, sinr_a))
+        high = least_shares(link, b, noise, (lift * sinr_b, lift * sinr_a))
+        power = low.strong + low.weak
+        extra, room = high.strong + high.weak - power, min(spare, cell.cap[i] - power)
+        part = max(room, 0.0) / extra if extra > max(room, 0.0) else 1.0
+        spare, scale = spare - part * extra, min(cell.cap[i] / power, 1.0)
+        for m in range(2):
+            share[m, i] = scale * (low[m] + part * (high[m] - low[m]))
     for m in range(2):
         for i in range(len(cell.cap)):
-            share[m, i] /= max(spent, 1.0)
+            share[m, i] /= max(1 - spare, 1.0)
     return share
 
 

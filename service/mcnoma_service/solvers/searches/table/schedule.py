@@ -56,6 +56,18 @@ def _note_rate(cell: Cell, schedule: Schedule, k: int, rate: float) -> None:
     schedule.terms[LACKING, k] = min(cell.demand.floor[k] * (1 - FLOOR_SLACK) - rate, ROUGH_MOST)
 
 
+@leaf
+def note_demand(cell: Cell, schedule: Schedule) -> None:
+    """Bring the rough copies of the weights and limits up to date."""
+    for k in range(cell.nobody + 1):
+        floor = cell.demand.floor[k]
+        schedule.terms[WEIGHT, k] = cell.demand.weight[k]
+        if floor > 0:
+            boost = min(max(TUNING.least_floor / floor, 1.0), 1 / FEW_ULPS)
+            schedule.terms[URGENCY, k] = TUNING.shortfall_weight * boost
+        _note_rate(cell, schedule, k, schedule.user_rate[k])
+
+
 @formula
 def set_level(cell: Cell, schedule: Schedule, k: int, level: int) -> None:
     """The powers of the user's places are the caller's to mend."""
@@ -110,14 +122,8 @@ def empty_schedule(cell: Cell, layers: int) -> Schedule:
     )
     for k in range(padded):
         schedule.terms[INDEX, k] = k
+    note_demand(cell, schedule)
     for k in range(users):
-        floor = cell.demand.floor[k]
-        schedule.terms[WEIGHT, k] = cell.demand.weight[k]
-        if floor > 0:
-            schedule.terms[URGENCY, k] = TUNING.shortfall_weight * min(
-                max(TUNING.least_floor / floor, 1.0), 1 / FEW_ULPS
-            )
-        _note_rate(cell, schedule, k, 0.0)
         set_level(cell, schedule, k, 0)
     for i in range(subcarriers):
         strong, weak = int64(cell.resent[0, i]), int64(cell.resent[1, i])
@@ -137,6 +143,22 @@ def copy_schedule(target: Schedule, source: Schedule) -> None:
     assign(target.user, source.user)
     assign(target.power, source.power)
     assign(target.terms, source.terms)
+
+
+@leaf
+def copy_places(cell: Cell, target: Schedule, source: Schedule) -> None:
+    """From a schedule for the same slot under other limits."""
+    for i in range(len(cell.cap)):
+        place(cell, target, i, Order(cell.nobody, cell.nobody, 0.0))
+    for k in range(cell.nobody):
+        set_level(cell, target, k, source.level[k])
+    for i in range(len(cell.cap)):
+        place(
+            cell,
+            target,
+            i,
+            Order(int64(source.user[0, i]), int64(source.user[1, i]), source.power[i]),
+        )
 
 
 @formula

@@ -41,7 +41,7 @@ from mcnoma_service.solvers.searches.table.starts import (
 from mcnoma_service.solvers.searches.table.tuning import TUNING
 
 # Places in ``Search.prices``.
-NOW, LEAST, BEST, GRANT = range(4)
+FIRST, NOW, BEST, GRANT = range(4)
 _STRIDE = 5  # each sweep starts this many users after the last one did
 
 
@@ -52,7 +52,7 @@ class Search(NamedTuple):
     work: Workspace
     lists: Lists  # working memory for the relaxation
     by_user: Floats  # working memory
-    prices: Floats  # of power: now, its least and at ``best``; and what the weakest grant earns
+    prices: Floats  # of power: at first, now and at ``best``; and what the weakest grant earns
 
 
 class Guide(NamedTuple):
@@ -60,6 +60,12 @@ class Guide(NamedTuple):
 
     prices: Prices
     bound: float
+
+
+@formula
+def _least_price(search: Search) -> float:
+    """Power is never quite free, so that none is wasted."""
+    return float(SIGNIFICANT * search.prices[FIRST])
 
 
 @leaf
@@ -73,7 +79,7 @@ def begin(cell: Cell, layers: int) -> Search:
     best, trial = empty_schedule(cell, layers), empty_schedule(cell, layers)
     schedule_greedily(cell, best)
     price, prices = first_price(cell, score(cell, best).value), np.zeros(GRANT + 1)
-    prices[NOW], prices[LEAST], prices[BEST] = price, SIGNIFICANT * price, price  # never quite free
+    prices[FIRST] = prices[NOW] = prices[BEST] = price
     set_first_levels(cell, trial)
     _pair_all(cell, trial, price, 0)
     fitted, by_user = empty_schedule(cell, layers), np.zeros(cell.nobody + 1)
@@ -115,16 +121,16 @@ def _sweep(cell: Cell, search: Search, turn: int, fixed: tuple[int, int], sure: 
             steered = prices[NOW] * np.exp(
                 TUNING.steering / max(users, 2 * TUNING.steering) * np.log(spent)
             )
-            prices[NOW] = min(max(steered, prices[LEAST]), ROUGH_MOST)
+            prices[NOW] = min(max(steered, _least_price(search)), ROUGH_MOST)
     return clock_s() < cell.deadline_s
 
 
 @leaf
-def _keep_if_best(cell: Cell, search: Search, turn: int) -> None:
+def keep_if_best(cell: Cell, search: Search, turn: int) -> None:
     fitted, prices = search.fitted, search.prices
     copy_schedule(fitted, search.trial)
     drawn = draw(turn, FIT) * (2 if turn <= TUNING.sweeps else 1)
-    fit(cell, fitted, (prices[NOW], prices[LEAST]), drawn, search.by_user)
+    fit(cell, fitted, (prices[NOW], _least_price(search)), drawn, search.by_user)
     profit_of(cell, fitted, 0.0)
     found = score(cell, fitted)
     if found.power <= 1 + SIGNIFICANT and beats(found, score(cell, search.best)):
@@ -146,7 +152,7 @@ def _kick(cell: Cell, search: Search, guide: Guide, turn: int) -> tuple[int, int
         )
         price = prices[BEST] * np.exp(shake - TUNING.shake_bias * abs(shake))
         kick = drawn_kick(cell, trial, i, price, turn)
-    price = prices[NOW] = min(max(price, prices[LEAST]), ROUGH_MOST)
+    price = prices[NOW] = min(max(price, _least_price(search)), ROUGH_MOST)
     for k, level in kick:
         if k != cell.nobody:
             silence(cell, trial, k, price, search.work)
@@ -167,7 +173,7 @@ def take_step(cell: Cell, search: Search, guide: Guide, turn: int, sure: bool) -
     fixed = _kick(cell, search, guide, turn - TUNING.sweeps) if turn >= TUNING.sweeps else free
     while True:
         in_time = _sweep(cell, search, turn, fixed, sure)
-        _keep_if_best(cell, search, turn)
+        keep_if_best(cell, search, turn)
         if fixed == free or not (in_time or sure):
             return in_time
         fixed = free

@@ -2,7 +2,10 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from mcnoma import Problem
+from mcnoma.arrays import Floats
 from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.debugging import Standing, stage
 from mcnoma_service.solvers.core.jit import formula, kernel, leaf, routine
@@ -22,10 +25,26 @@ from mcnoma_service.solvers.links.table.relaxation import Prices
 from mcnoma_service.solvers.links.table.resend import admit
 from mcnoma_service.solvers.prices.demand import Demand, demand_of
 from mcnoma_service.solvers.searches.table.effort import Effort, effort_for
-from mcnoma_service.solvers.searches.table.proof import Proof, first_proof, improved, reach_of
+from mcnoma_service.solvers.searches.table.floors import price_the_floors
+from mcnoma_service.solvers.searches.table.proof import (
+    Proof,
+    first_proof,
+    improved,
+    modest_prices,
+    reach_of,
+    searched_prices,
+)
 from mcnoma_service.solvers.searches.table.publish import publish_schedule
 from mcnoma_service.solvers.searches.table.schedule import Score, score
-from mcnoma_service.solvers.searches.table.search import Guide, Search, begin, take_step
+from mcnoma_service.solvers.searches.table.search import (
+    BEST,
+    NOW,
+    Guide,
+    Search,
+    begin,
+    keep_if_best,
+    take_step,
+)
 from mcnoma_service.solvers.searches.table.tuning import TUNING
 from mcnoma_service.solvers.solution import Outcome, Solution
 
@@ -46,6 +65,11 @@ class _Found(NamedTuple):
 class _Rules(NamedTuple):
     effort: Effort
     stop: Stop
+
+
+class _Goal(NamedTuple):
+    gap: float
+    rounds: int
 
 
 def _standing(found: _Found, *_: object) -> Standing:
@@ -83,12 +107,12 @@ def _go_on(found: _Found, cell: Cell, search: Search, steps: int, rules: _Rules)
 
 @routine
 def _prove(
-    found: _Found, cell: Cell, search: Search, gap: float, rounds: int, stop: Stop
+    found: _Found, cell: Cell, search: Search, price: Floats, goal: _Goal, stop: Stop
 ) -> _Found:
     best, proof, turn = found
-    rounds = min(rounds, stop.max_iterations - turn - proof.rounds)
-    proving = Stop(max(stop.tolerance, gap), stop.deadline_s, rounds)
-    return _Found(best, improved(proof, cell, search, search.best.layers, proving), turn)
+    rounds = min(goal.rounds, stop.max_iterations - turn - proof.rounds)
+    proving = Stop(max(stop.tolerance, goal.gap), stop.deadline_s, rounds)
+    return _Found(best, improved(proof, cell, search, price, search.best.layers, proving), turn)
 
 
 @routine
@@ -102,17 +126,54 @@ def _sweep(found: _Found, cell: Cell, search: Search, rules: _Rules) -> _Found:
 def _bound(found: _Found, cell: Cell, search: Search, rules: _Rules) -> _Found:
     """A slot small enough for kicks gets the best prices, since they guide those."""
     gap = 0.0 if rules.effort.kicks else rules.effort.usual_gap
-    return _prove(found, cell, search, gap, TUNING.rounds, rules.stop)
+    price = searched_prices(cell, search, found.proof.reach)
+    return _prove(found, cell, search, price, _Goal(gap, TUNING.rounds), rules.stop)
+
+
+@formula
+def _is_poor(found: _Found) -> bool:
+    return found.best.value < (1 - TUNING.poor_gap) * found.proof.bound
+
+
+@routine
+@stage(_standing)
+def _bound_again(found: _Found, cell: Cell, search: Search, rules: _Rules) -> _Found:
+    """Under floors, the search's prices may have been too far out for the rounds to come back."""
+    (_, proof, turn), (effort, stop) = found, rules
+    is_needed = effort.rescue_steps > 0 and _is_poor(found) and not proof.impossible
+    if not is_needed or limit_hit(stop, turn + proof.rounds):
+        return found
+    price = modest_prices(cell, search, proof.reach)
+    return _prove(found, cell, search, price, _Goal(effort.usual_gap, TUNING.rounds), stop)
+
+
+@routine
+@stage(_standing)
+def _price_floors(found: _Found, cell: Cell, search: Search, rules: _Rules) -> _Found:
+    """The search then goes on from that schedule, under the true floors and weights."""
+    (best, proof, turn), (effort, stop) = found, rules
+    sweeps = min(effort.rescue_steps, stop.max_iterations - turn - proof.rounds - TUNING.sweeps)
+    is_needed = (best.shortfall > 0 or _is_poor(found)) and not proof.impossible
+    if not is_needed or sweeps < TUNING.sweeps or limit_hit(stop, 0):
+        return found
+    guide = Guide(proof.prices, proof.bound)
+    turn += price_the_floors(cell, search, guide, sweeps)
+    search.prices[NOW] = search.prices[BEST]
+    keep_if_best(cell, search, 0)
+    last = _take_steps(cell, search, guide, (1, TUNING.sweeps), rules)
+    return _Found(score(cell, search.best), proof, turn + last - 1)
 
 
 @routine
 @stage(_standing)
 def _kick(found: _Found, cell: Cell, search: Search, rules: _Rules) -> _Found:
-    (best, proof, _), kicks = found, rules.effort.kicks
+    (best, proof, _), effort, kicks = found, rules.effort, rules.effort.kicks
     if best.shortfall > 0:
         kicks += TUNING.kicks_for_a_floor
-    elif search.best.layers == 2 and best.value < (1 - rules.effort.usual_gap) * proof.bound:
-        kicks = rules.effort.kicks_for_a_wide_gap
+    elif effort.rescue_steps and _is_poor(found):
+        kicks = max(kicks, effort.rescue_steps)
+    elif search.best.layers == 2 and best.value < (1 - effort.usual_gap) * proof.bound:
+        kicks = effort.kicks_for_a_wide_gap
     return _go_on(found, cell, search, kicks, rules)
 
 
@@ -123,7 +184,8 @@ def _search_longer(found: _Found, cell: Cell, search: Search, rules: _Rules) -> 
     effort, stop = rules
     if effort.extra_kicks == 0 or limit_hit(stop, found.turn + found.proof.rounds):
         return found
-    found = _prove(found, cell, search, 0.0, effort.extra_rounds, stop)
+    price = searched_prices(cell, search, found.proof.reach)
+    found = _prove(found, cell, search, price, _Goal(0.0, effort.extra_rounds), stop)
     return _go_on(found, cell, search, effort.extra_kicks, rules)
 
 
@@ -137,7 +199,12 @@ def _bound_without_pairing(found: _Found, cell: Cell, search: Search, stop: Stop
         return bound
     proving = Stop(0.0, stop.deadline_s, TUNING.unpaired_rounds)
     afresh = first_proof(proof.reach, proof.reach.grants)
-    return min(bound, improved(afresh, cell, search, 1, proving).bound)
+    return min(
+        bound,
+        improved(
+            afresh, cell, search, searched_prices(cell, search, proof.reach), 1, proving
+        ).bound,
+    )
 
 
 @kernel
@@ -147,18 +214,25 @@ def _solve(fields: tuple[tuple[Any, ...], ...], rule: tuple[Any, ...]) -> tuple[
     table = Table(*fields[3])
     cell = make_cell(slot, link, Demand(*fields[2]), table, stop.deadline_s)
     layers = min(slot.layers, max(cell.grants, 1))
-    blocks_missed, reach = not admit(cell, table.resent, layers), reach_of(cell)
+    (blocks_missed, blocks_impossible), reach = (
+        admit(cell, table.resent, layers),
+        reach_of(cell, layers),
+    )
 
     search, rules = begin(cell, layers), _Rules(effort_for(cell, stop.max_iterations), stop)
     found = _Found(score(cell, search.best), first_proof(reach, reach.grants), 0)
     found = _sweep(found, cell, search, rules)
     found = _bound(found, cell, search, rules)
+    found = _bound_again(found, cell, search, rules)
+    found = _price_floors(found, cell, search, rules)
     found = _kick(found, cell, search, rules)
     found = _search_longer(found, cell, search, rules)
     unpaired = _bound_without_pairing(found, cell, search, stop)
 
     best, proof, turn = found
-    used, impossible, limit = turn + proof.rounds, proof.impossible or blocks_missed, NO_LIMIT
+    used, impossible, limit = turn + proof.rounds, blocks_impossible, NO_LIMIT
+    if not blocks_missed:
+        impossible = proof.impossible
     if not (impossible or _is_closed(stop, best, proof.bound)):
         if clock_s() >= stop.deadline_s:
             limit = TIME_LIMIT
@@ -177,7 +251,21 @@ def search_for_milp(problem: Problem, layers: int, stop: Stop) -> Searched:
     slot, table = posed_with_table(problem, layers)
     fields = slot[:], impairments(problem)[:], demand_of(problem)[:], table[:]
     solution, ending, prices, rest = _solve(fields, stop[:])
-    return Searched(Outcome(Solution(*solution), *ending), Prices(*prices), rest)
+    outcome = Outcome(Solution(*solution), *ending)
+    if outcome.blocks_missed:
+        outcome = outcome._replace(rough_bound=outcome.rough_bound + _most_for_resent(problem))
+    return Searched(outcome, Prices(*prices), rest)
+
+
+def _most_for_resent(problem: Problem) -> float:
+    """What the retransmissions' users could add with new data, which the kernel leaves out."""
+    assert problem.mcs_table is not None
+    users, (weights, _, ceiling) = (
+        [block.user for block in problem.retransmissions],
+        demand_of(problem),
+    )
+    most = problem.mcs_table.spectral_efficiency.max() * problem.subcarrier_bandwidth_hz.sum()
+    return float(weights[users] @ np.minimum(ceiling[users], most))
 
 
 def search_table(problem: Problem, layers: int, stop: Stop) -> Outcome:

@@ -29,6 +29,18 @@ class Tuning(NamedTuple):
     # Chosen: the kicks that a missed floor adds, and those for a gap wider than usual.
     kicks_for_a_floor: int = 8
     kicks_for_a_wide_gap: int = 2
+    # Chosen: floors that are missed, or met with more than ``poor_gap`` left, get sweeps by prices,
+    # and then kicks if the gap is still that wide. Each takes ``rescue_size`` / size steps, from
+    # ``kicks_for_a_floor`` to ``most_rescue_steps``. They cost the slots that need them 5 to 10
+    # times.
+    poor_gap: float = 0.18
+    rescue_size: int = 25_000
+    most_rescue_steps: int = 60
+    # Chosen: after each of those sweeps, the factor on a short user's weight. Quick, against
+    # swinging.
+    short_raise: float = 1.6
+    # Chosen: no weight starts above this, where the top one is 1, however dear the bound finds it.
+    most_weight: float = 10.0
     # Chosen: a gap this small is not worked on, since most of it is the bound's. Quality against
     # time. It is doubled where limits or grants loosen the bound, and halved on a flat channel
     # without them, where one MCS suits all of a user's places.
@@ -72,6 +84,12 @@ class Tuning(NamedTuple):
     # its mean, until the kicks. That loses under 0.1%.
     poor_link: float = 1.3
     few_places: float = 1 / 3
+    # Chosen: a move ranks at most this many places, and samples them where it needs more. Its time
+    # then grows in step with the subcarriers, and a wide slot loses 0.1 to 0.3%.
+    ranked: int = 20
+    # Chosen: on such a slot, a user under its floor takes only partners that would earn this share
+    # of a subcarrier's present profit alone. It halves the time, and loses 0.2%.
+    partner_share: float = 0.8
     # Chosen: most users whose pairs are tried on a subcarrier. It binds only in a large, flat cell.
     most_rivals: int = 48
     # Chosen: a user without a grant is tried if it gains this share of what the weakest grant
