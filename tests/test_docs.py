@@ -42,4 +42,4 @@ def test_links_lead_somewhere():
             assert target.exists(), (page.name, name)
             if anchor:
                 titles = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
-                assert anchor in [re.sub(r"[^\w ]", "", t).replace(" ", "-") for t in titles]
+                assert anchor in [re.sub(r"[^\w -]", "", t).replace(" ", "-") for t in titles]

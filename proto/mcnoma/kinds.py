@@ -33,10 +33,12 @@ _COSTS = {
     Kind.IDEAL: _Cost(20, 0.05, 0.0005),
     Kind.LIMITS: _Cost(2000, 0.4, 0.005),
     Kind.SHANNON: _Cost(100, 0.5, 0.005),
-    Kind.SHANNON_LIMITS: _Cost(1500, 25, 0.005),
+    Kind.SHANNON_LIMITS: _Cost(2500, 5, 0.005),
     Kind.TABLE: _Cost(150, 0.6, 0.002),
 }
 _BEAMS_US = 0.01  # for each of K^2 N (K + T)
+_BEAMS_FIXED_US = 400  # for the stages around the engine
+_TABLE_FLOORS_US = 2500  # on average, for the kicks and prices that floors may call for
 
 
 def kinds_of(problem: Problem) -> tuple[Kind, ...]:
@@ -63,10 +65,15 @@ def typical_solve_s(problem: Problem, max_iterations: int = 0) -> float:
     """An online solve's time without a time limit, to within a factor of about ten."""
     cost, users = _COSTS[kind_of(problem)], problem.num_users
     a_link = cost.a_link + cost.a_rivalry * users * problem.max_users_per_subcarrier
-    usual_s = 1e-6 * (cost.fixed + a_link * users * problem.num_subcarriers)
+    usual_us = cost.fixed + a_link * users * problem.num_subcarriers
     if antennas := problem.num_antennas:
-        usual_s *= min(antennas, users, problem.max_beams or 1)
-        usual_s += 1e-6 * _BEAMS_US * users**2 * problem.num_subcarriers * (users + antennas)
+        usual_us *= min(antennas, users, problem.max_beams or 1)
+        usual_us += _BEAMS_FIXED_US + _BEAMS_US * users**2 * problem.num_subcarriers * (
+            users + antennas
+        )
+    usual_s = 1e-6 * usual_us
     if max_iterations and problem.mcs_table is not None:  # only that search grows to use them
-        return usual_s * (1 + min(max_iterations, 1000) / 4)
+        usual_s *= 1 + min(max_iterations, 1000) / 4
+    if problem.mcs_table is not None and problem.min_rate is not None:
+        usual_s += 1e-6 * _TABLE_FLOORS_US
     return usual_s

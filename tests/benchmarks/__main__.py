@@ -10,6 +10,7 @@ from mcnoma_service import first_answers
 SECTIONS = (
     "quality",
     "stages",
+    "costs",
     "solver",
     "rpc",
     "methods",

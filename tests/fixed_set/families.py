@@ -12,7 +12,7 @@ import numpy as np
 
 from mcnoma_service import allocate
 from tests.support import slots
-from tests.support.antennas import fair_slot
+from tests.support.antennas import array_slot, fair_slot
 from tests.support.greedy import greedy_rates, with_mild_floors
 
 SLOTS_EACH = 10
@@ -88,6 +88,42 @@ def beamed(rng, turn, **fields):
     return fair_slot(rng, users, subcarriers, antennas, turn % 2, **LINK | fields)
 
 
+def with_unreachable_users(rng, turn):
+    """Up to three users barely reach the lowest MCS, or cannot, and fairness has raised them."""
+    problem = beamed(rng, turn, mcs_table="nr-256qam")
+    path_gain, weights = np.ones(problem.num_users), problem.weights.copy()
+    far = rng.permutation(problem.num_users)[: 1 + turn % 3]
+    path_gain[far] = 10 ** rng.uniform(-3.2, -1.2, len(far)) / problem.gain[far].mean(axis=1)
+    weights[far] = 10 ** rng.uniform(1.5, 4, len(far))
+    return problem.replace(path_gain=path_gain, weights=weights)
+
+
+def in_one_direction(rng, turn):
+    """With a table, or else with Shannon rates at 60 to 130 dB."""
+    plain = slots.urban(rng, 8, 10, (0, 30) if turn % 2 else (60, 130))
+    direction = rng.normal(size=8).view(complex)
+    h = np.sqrt(plain.gain)[..., None] * direction / np.linalg.norm(direction)
+    problem = array_slot(h, weights=plain.weights)
+    return with_table(problem) if turn % 2 else problem
+
+
+def lightly_loaded(rng, turn):
+    problem = beamed(rng, turn, mcs_table="nr-256qam", evm=(0.03, 0.175)[turn % 2])
+    return buffered(rng, problem, rng.uniform(0.05, 1))
+
+
+def everyones_floors(rng, problem, turn):
+    """80 or 90% of what the slot delivers with short buffers, when nearly every user is served."""
+    rival = allocate(problem.replace(max_rate=rng.exponential(6, problem.num_users)))
+    return rival.user_rate * (0.8, 0.9)[turn % 2]
+
+
+def costly_floors(rng, problem, turn):
+    """Most of what the slot delivers under weights that ignore its own."""
+    rival = allocate(problem.replace(weights=10 ** rng.uniform(-1, 0, problem.num_users)))
+    return rival.user_rate * rng.uniform(0.7, 0.95)
+
+
 def _real(rng, problem):
     return slots.on_real_link(rng, problem)
 
@@ -128,7 +164,17 @@ FAMILIES = {
     "table, tight floors": Family(lambda rng, n: slots.nr_slot(rng, 16, 18), rivals_floors),
     "table, retransmissions": Family(resending),
     "table, retransmissions, floors": Family(resending, some_rivals_floors),
+    "table, floors for everyone": Family(
+        lambda rng, n: slots.nr_slot(rng, 16, 18), everyones_floors
+    ),
+    "table, retransmissions, costly floors": Family(resending, costly_floors),
+    "table, mild floors, wide": Family(
+        lambda rng, n: with_mild_floors(rng, with_table(wide(rng, n)))
+    ),
     "antennas": Family(beamed),
+    "antennas, unreachable users": Family(with_unreachable_users),
+    "antennas, one direction": Family(in_one_direction),
+    "antennas, light load": Family(lightly_loaded),
     "antennas, table": Family(lambda rng, n: beamed(rng, n, mcs_table="nr-256qam")),
     "antennas, buffers": Family(
         lambda rng, n: buffered(rng, beamed(rng, n, mcs_table="nr-256qam" if n < 5 else None))

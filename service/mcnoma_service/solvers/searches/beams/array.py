@@ -14,6 +14,7 @@ from mcnoma_service.solvers.prices.demand import demand_of
 class Array(NamedTuple):
     problem: Problem
     channel: Complexes  # N x K x T, for the whole budget and a noise of 1
+    snr: Floats  # K x N: with the whole budget on a matched beam, over the user's gap
     hz: Floats  # N: 0 on a blanked subcarrier
     link: Impairments
     most_beams: int
@@ -35,10 +36,11 @@ def array_of(problem: Problem) -> Array:
     if (table := problem.mcs_table) is not None:
         threshold, top = 10 ** (table.required_sinr_db / 10), float(table.spectral_efficiency.max())
         gap = (threshold / np.expm1(table.spectral_efficiency * math.log(2))).min()
-    amplitude = np.sqrt(problem.power_budget_w / problem.noise_power_w)[..., None]
+    over_noise = problem.power_budget_w / problem.noise_power_w
     return Array(
         problem=problem,
-        channel=(problem.coefficients * amplitude).transpose(1, 0, 2).copy(),
+        channel=(problem.coefficients * np.sqrt(over_noise)[..., None]).transpose(1, 0, 2).copy(),
+        snr=problem.gain * (over_noise / (gap * margin)[:, None]),
         hz=np.where(problem.subcarrier_power_cap_w > 0, problem.subcarrier_bandwidth_hz, 0.0),
         link=impairments(problem),
         most_beams=min(problem.max_beams, problem.num_users, problem.num_antennas),
@@ -49,12 +51,3 @@ def array_of(problem: Problem) -> Array:
         threshold=threshold,
         top=top,
     )
-
-
-def matched_snr(array: Array) -> Floats:
-    """K x N: with the whole budget on a beam of the user's own, over the user's gap."""
-    problem = array.problem
-    snr: Floats = (
-        problem.gain / problem.noise_power_w * (problem.power_budget_w / array.gap[:, None])
-    )
-    return snr

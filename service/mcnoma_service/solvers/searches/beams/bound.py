@@ -16,7 +16,7 @@ from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.jit import kernel, leaf
 from mcnoma_service.solvers.core.precision import FEW_ULPS, ROUNDING_MARGIN, TINY
 from mcnoma_service.solvers.core.stop import UNLIMITED, Stop
-from mcnoma_service.solvers.searches.beams.array import Array, matched_snr
+from mcnoma_service.solvers.searches.beams.array import Array
 from mcnoma_service.solvers.searches.beams.choice import Beams
 from mcnoma_service.solvers.searches.beams.tuning import TUNING
 
@@ -122,8 +122,9 @@ def dirty_paper(array: Array, beams: Beams, weights: Floats, stop: Stop) -> floa
 def proved_bound(array: Array, beams: Beams, user_rate: Floats, stop: Stop) -> float:
     """The least of a few bounds. Each credits some users their most, and bounds the rest."""
     problem = array.problem
-    snr = matched_snr(array)
-    most = np.minimum(np.minimum(np.log1p(snr) / math.log(2), array.top) @ array.hz, array.ceiling)
+    most = np.minimum(
+        np.minimum(np.log1p(array.snr) / math.log(2), array.top) @ array.hz, array.ceiling
+    )
     bound, is_full = float(problem.weights @ most), user_rate >= TUNING.nearly_full * most
     choices = [most == 0, is_full] if (is_full & (most > 0)).any() else [is_full]
     for credited in () if beams.is_rushed else choices:

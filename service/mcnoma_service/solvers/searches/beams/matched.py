@@ -10,7 +10,7 @@ from mcnoma.arrays import Floats, Indices
 from mcnoma_service.solvers.core.intrinsics import capacity
 from mcnoma_service.solvers.core.jit import kernel
 from mcnoma_service.solvers.core.precision import NEGLIGIBLE
-from mcnoma_service.solvers.searches.beams.array import Array, matched_snr
+from mcnoma_service.solvers.searches.beams.array import Array
 from mcnoma_service.solvers.searches.beams.choice import Beams
 from mcnoma_service.solvers.searches.beams.tuning import TUNING
 
@@ -52,13 +52,10 @@ def _lagrangian(snr: Floats, weights: Floats, hz: Floats, most_snr: Floats, pric
 
 def most_with_matched_beams(array: Array, value: float) -> float:
     """A bound on that scheme. It is tightest where the scheme is worth about ``value``."""
-    problem, unit = array.problem, array.problem.weights.max() / np.log(2)
-    snr = matched_snr(array)
+    unit = array.problem.weights.max() / np.log(2)
     most_snr = np.minimum(
         1 / (max(array.link.distortion, NEGLIGIBLE) * array.gap), 2**array.top - 1
     )
     # The budget is worth no more than the value, nor than the top weight's bandwidth.
     price = max(min(value / (unit or 1.0), array.hz.sum()) / 2, NEGLIGIBLE)
-    bound = unit * _lagrangian(snr, array.weights, array.hz, most_snr, float(price))
-    wanted = problem.weights > 0
-    return float(min(bound, problem.weights[wanted] @ array.ceiling[wanted]))
+    return float(unit * _lagrangian(array.snr, array.weights, array.hz, most_snr, float(price)))

@@ -10,11 +10,17 @@ from mcnoma.antennas import MAX_BEAMS
 from mcnoma.result import FEASIBILITY_TOLERANCE
 from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.debugging import Standing, stage
-from mcnoma_service.solvers.core.precision import HUGE
 from mcnoma_service.solvers.core.stop import TIME_LIMIT, Stop, only_time
+from mcnoma_service.solvers.prices.demand import FLOOR_SLACK
 from mcnoma_service.solvers.searches.beams.array import array_of
 from mcnoma_service.solvers.searches.beams.bound import dirty_paper, proved_bound
-from mcnoma_service.solvers.searches.beams.choice import Beams, beams_for, equal_power, wants_of
+from mcnoma_service.solvers.searches.beams.choice import (
+    Beams,
+    Wants,
+    beams_for,
+    equal_power,
+    wants_of,
+)
 from mcnoma_service.solvers.searches.beams.matched import matched_beams, most_with_matched_beams
 from mcnoma_service.solvers.searches.beams.reduction import reduced_gain
 from mcnoma_service.solvers.searches.beams.schedule import Scheduler, Search, with_one_antenna
@@ -33,12 +39,10 @@ def search_precoded(problem: Problem, layers: int, stop: Stop, search: Search) -
     if problem.num_antennas == 1:
         return _on_one_antenna(problem, layers, stop, search)
     array = array_of(problem)
-    scheduler, first = (
-        Scheduler(array, layers, stop, search),
-        beams_for(array, wants_of(array), stop.deadline_s),
-    )
+    scheduler, wants = Scheduler(array, layers, stop, search), wants_of(array)
+    first = beams_for(array, wants, stop.deadline_s)
     found = _schedule(scheduler, first)
-    found = _choose_again(found, scheduler)
+    found = _choose_again(found, scheduler, wants)
     found = _try_matched_beams(found, scheduler)
     bound = proved_bound(array, first, found.best.user_rate, stop)
 
@@ -90,23 +94,24 @@ def _hold_powers(found: _Found, scheduler: Scheduler) -> _Found:
 
 
 @stage(_standing)
-def _choose_again(found: _Found, scheduler: Scheduler) -> _Found:
+def _choose_again(found: _Found, scheduler: Scheduler, wants: Wants) -> _Found:
     """While the beams fall well short of what was expected, choose others with what they taught.
 
     A user is barred where its beam went unused. One that was expected to drain its buffer, and did
     not, is taken to have a larger one.
     """
-    array, wants, latest = scheduler.array, wants_of(scheduler.array), found
+    array, latest = scheduler.array, found
     for _ in range(TUNING.most_choices - 1):
-        (best, beams, _), has_owner = latest, latest.beams.owners >= 0
-        expected = np.bincount(beams.owners[has_owner], beams.rate[has_owner], len(array.gap))
+        best, beams, _ = latest
+        expected = np.bincount(beams.owners.ravel() + 1, beams.rate.ravel(), len(array.gap) + 1)[1:]
+        is_poor = array.weights @ best.user_rate < TUNING.disappointing * (array.weights @ expected)
+        if _is_late(found, scheduler.stop) or not (is_poor or array.problem.max_rate is not None):
+            break
         is_short = best.user_rate < array.ceiling * (1 - FEASIBILITY_TOLERANCE)
         is_owed = is_short & (expected >= array.ceiling * TUNING.nearly_full)
-        has_power = best.power_w.sum() < TUNING.spare_power
-        is_poor = array.weights @ best.user_rate < TUNING.disappointing * (array.weights @ expected)
-        if _is_late(found, scheduler.stop) or not (is_poor or (has_power and is_owed.any())):
+        if not (is_poor or (is_owed.any() and best.power_w.sum() < TUNING.spare_power)):
             break
-        i, s = np.nonzero(has_owner & (best.users != beams.owners).all(axis=0))
+        i, s = np.nonzero((beams.owners >= 0) & (best.users != beams.owners).all(axis=0))
         wants.barred[i, beams.owners[i, s]] |= is_short[beams.owners[i, s]]
         wants.left[is_owed] *= TUNING.buffer_growth
         latest = _schedule(scheduler, beams_for(array, wants, scheduler.stop.deadline_s))
@@ -120,11 +125,10 @@ def _try_matched_beams(found: _Found, scheduler: Scheduler) -> _Found:
     array, value = scheduler.array, found.best.weighted_sum_rate
     if _is_late(found, scheduler.stop):
         return found
-    most = most_with_matched_beams(array, value) * (
-        TUNING.pairing_gain if scheduler.layers > 1 else 1
-    )
-    drained = array.problem.weights @ np.minimum(array.ceiling, HUGE) * (1 - FEASIBILITY_TOLERANCE)
-    if value >= min(most, drained):
+    most = most_with_matched_beams(array, value)
+    if scheduler.layers > 1:
+        most *= TUNING.pairing_gain
+    if value >= most or (found.best.user_rate >= array.ceiling * (1 - FLOOR_SLACK)).all():
         return found
     plain = scheduler.unpaired_on_matched_beams()
     strongest = (array.problem.gain / array.problem.noise_power_w).argmax(axis=0)
@@ -138,8 +142,9 @@ def _try_matched_beams(found: _Found, scheduler: Scheduler) -> _Found:
 
 
 def _too_few_beams(problem: Problem, best: Solution) -> tuple[str, ...]:
-    most, full = best.users.shape[2], np.count_nonzero((best.users[0] >= 0).all(axis=1))
-    if not full or most == min(problem.num_users, problem.num_antennas):
+    if (most := best.users.shape[2]) == min(problem.num_users, problem.num_antennas):
+        return ()
+    if not (full := np.count_nonzero((best.users[0] >= 0).all(axis=1))):
         return ()
     advice = f" It may be up to {MAX_BEAMS}." if most < MAX_BEAMS else ""
     return (
