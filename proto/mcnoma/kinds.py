@@ -46,8 +46,8 @@ def kinds_of(problem: Problem) -> tuple[Kind, ...]:
     kind = kind_of(problem)
     if problem.num_antennas:
         return kind, Kind.BEAMS
-    if problem.max_rate is None and kind in _WITHOUT_LIMITS:  # for the bound, if a floor is missed
-        return kind, _WITHOUT_LIMITS[kind]
+    if problem.min_rate is not None and problem.max_rate is None and kind in _WITHOUT_LIMITS:
+        return kind, _WITHOUT_LIMITS[kind]  # for the bound, if a floor is missed
     return (kind,)
 
 

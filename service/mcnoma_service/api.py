@@ -23,7 +23,7 @@ from mcnoma.validate import check_slot_label
 from mcnoma_service import first_answers
 from mcnoma_service.solvers.core.jit import JIT_IS_DISABLED
 from mcnoma_service.solvers.core.stop import UNLIMITED, Stop
-from mcnoma_service.solvers.loading import Solver
+from mcnoma_service.solvers.loading import Solver, solver
 from mcnoma_service.solvers.registry import best_method, check_reach
 from mcnoma_service.solvers.solution import Solution
 
@@ -60,40 +60,14 @@ def allocate(
     method = options.method or Method.SCA
     check_slot_label(cell_id, slot)
     check_reach(method, problem)
+    limit_s = time_limit_s(options, method)
     solve = first_answers.compiled_if_it_pays(method, problem, options.max_iterations)
-    if solve is None:
-        with first_answers.interpreted(method, problem) as plain:
-            result = _run(plain, problem, options, first_answers.PATIENCE_S, (cell_id, slot))
-        if result.limit != Limit.TIME:
-            if options.time_limit_us:
-                result.warnings += (_LIMIT_NOT_APPLIED,)
-            return result
-        solve = first_answers.compiled(method, problem)
-    if JIT_IS_DISABLED:
-        return _run_without_jit(solve, problem, options, (cell_id, slot))
-    return _run(solve, problem, options, time_limit_s(options, method), (cell_id, slot))
+    if solve is None or JIT_IS_DISABLED:
+        found, solve_s = _solve_uncompiled(method, problem, options, limit_s)
+    else:
+        found, solve_s = _timed(solve, problem, options, limit_s)
 
-
-def _run_without_jit(
-    solve: Solver, problem: Problem, options: Options, label: tuple[str, int]
-) -> Result:
-    """An online search ends by itself, and its default limit would end it at a breakpoint."""
-    method = options.method or Method.SCA
-    is_unlimited = method in ONLINE_METHODS and not options.time_limit_us
-    limit_s = _A_DAY_S if is_unlimited else time_limit_s(options, method)
-    result = _run(solve, problem, options, limit_s, label)
-    if result.limit == Limit.TIME:
-        result.warnings += (_CUT_WITHOUT_JIT,)
-    return result
-
-
-def _run(
-    solve: Solver, problem: Problem, options: Options, limit_s: float, label: tuple[str, int]
-) -> Result:
-    started_s, tolerance = time.perf_counter(), options.relative_gap_tolerance
-    stop = Stop(tolerance, started_s + limit_s, options.max_iterations or UNLIMITED)
-    found = solve(problem, options, stop)
-
+    tolerance = options.relative_gap_tolerance
     gap = relative_gap(found.weighted_sum_rate, found.upper_bound)
     termination = Termination.OPTIMAL if gap <= tolerance else Termination.FEASIBLE
     shortfall = _shortfall(problem, found)
@@ -101,8 +75,9 @@ def _run(
         proved = found.floors_impossible
         termination = Termination.INFEASIBLE if proved else Termination.FLOORS_UNMET
     return Result(
-        *label,
-        options.method or Method.SCA,
+        cell_id,
+        slot,
+        method,
         Allocation(found.users, found.power_w, found.sinr, found.user_mcs, found.precoders),
         found.user_rate,
         found.weighted_sum_rate,
@@ -111,10 +86,37 @@ def _run(
         termination,
         _LIMITS[found.limit],
         found.iterations,
-        time.perf_counter() - started_s,
+        solve_s,
         problem.warnings + found.warnings,
         shortfall,
     )
+
+
+def _timed(
+    solve: Solver, problem: Problem, options: Options, limit_s: float
+) -> tuple[Solution, float]:
+    started_s, iterations = time.perf_counter(), options.max_iterations or UNLIMITED
+    found = solve(
+        problem, options, Stop(options.relative_gap_tolerance, started_s + limit_s, iterations)
+    )
+    return found, time.perf_counter() - started_s
+
+
+def _solve_uncompiled(
+    method: Method, problem: Problem, options: Options, limit_s: float
+) -> tuple[Solution, float]:
+    if JIT_IS_DISABLED:
+        if method in ONLINE_METHODS and not options.time_limit_us:
+            limit_s = _A_DAY_S  # it ends by itself, and the default would end it at a breakpoint
+        found, solve_s = _timed(solver(method), problem, options, limit_s)
+        why = (_CUT_WITHOUT_JIT,) if found.limit == Limit.TIME else ()
+    else:
+        with first_answers.interpreted(method, problem) as plain:
+            found, solve_s = _timed(plain, problem, options, first_answers.PATIENCE_S)
+        if found.limit == Limit.TIME:
+            return _timed(first_answers.compiled(method, problem), problem, options, limit_s)
+        why = (_LIMIT_NOT_APPLIED,) if options.time_limit_us else ()
+    return found._replace(warnings=found.warnings + why), solve_s
 
 
 def audit(problem: Problem, allocation: Allocation, options: Options | None = None) -> AuditResult:

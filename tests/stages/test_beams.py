@@ -3,11 +3,18 @@
 import numpy as np
 import pytest
 
-from mcnoma import check
+from mcnoma import McsTable, check
 from mcnoma_service import allocate
 from mcnoma_service.solvers.searches.beams.array import array_of
 from mcnoma_service.solvers.searches.beams.bound import dirty_paper
-from mcnoma_service.solvers.searches.beams.choice import beams_for, equal_power, wants_of
+from mcnoma_service.solvers.searches.beams.choice import (
+    Wants,
+    beams_for,
+    carried,
+    equal_power,
+    wants_of,
+)
+from mcnoma_service.solvers.searches.beams.matched import matched_beams, most_with_matched_beams
 from mcnoma_service.solvers.searches.beams.reduction import reduced_gain, true_sinr
 from mcnoma_service.solvers.searches.beams.settle import Needs, least_powers
 from tests.support.antennas import array_slot, fair_slot
@@ -62,6 +69,36 @@ def test_the_dirty_paper_bound_of_orthogonal_users_is_water_filling():
     rounds = ENDLESS._replace(max_iterations=32)
     bound = dirty_paper(array, beams_for(array, wants_of(array), np.inf), np.ones(2), rounds)
     assert np.log2(6 * 1.5) <= bound < 1.001 * np.log2(6 * 1.5)
+
+
+def test_a_place_under_the_lowest_threshold_counts_in_proportion():
+    wants = Wants(np.ones(1), np.ones(1), 6.0, floats([3]), None, None, 0.0)
+    assert [carried(wants, 0, sinr) for sinr in (0.75, 3.0, 7.0, 1e9)] == pytest.approx(
+        [0.5, 2, 3, 6]
+    )
+
+
+def test_the_bound_on_matched_beams_is_water_filling_on_the_summed_gains():
+    array = array_of(
+        array_slot(np.array([[[1, 1j], [0, 0]], [[0, 0], [0.5, -0.5j]]]), power_budget_w=3.5)
+    )
+    assert np.log2(9) <= most_with_matched_beams(array, 3.0) < 1.01 * np.log2(9)
+    beams = matched_beams(array, beams_for(array, wants_of(array), np.inf), np.array([0, 1]))
+    assert beams.coupling[..., 0] == pytest.approx(3.5 * np.diag([2, 0.5]))
+
+
+def test_choosing_again_mends_what_the_first_choice_lost(stage_runs):
+    table = McsTable(spectral_efficiency=[1, 3], required_sinr_db=[0, 10])
+    h = np.tile([[[0.45**0.5 * 1j, 0]], [[0, 3]]], (1, 4, 1))
+    allocate(array_slot(h, weights=[1e4, 1], mcs_table=table, max_beams=1))
+    assert [(run.before.value, run.after.value) for run in stage_runs() if "again" in run.name] == [
+        (1e4, 1e4 + 3)
+    ]
+
+
+def test_shannon_rates_are_cut_back_to_their_ceilings():
+    problem = array_slot(np.array([[[9, 0j]], [[4, 4]]]), max_rate=[1, 2])
+    assert check(problem, allocate(problem).allocation).user_rate == pytest.approx([1, 2])
 
 
 def test_holding_the_powers_keeps_the_better_answer(rng, stage_runs):

@@ -201,7 +201,7 @@ def test_chains_of_moves_reach_every_pairing_one_place_away():
     assert {(*pair, 1, 2) for pair in pairs} | {(0, 1, *pair) for pair in pairs} <= seen
 
 
-def test_flipping_a_split_finds_the_other_peak():
+def test_a_shuffle_finds_a_splits_other_peak():
     """Nobody can cancel, so the best gives user 1 just its floor, and user 0 all the rest."""
     model = model_of(
         [[1000], [1.5]], weights=[1, 3], min_rate=[0.01, 0.003], residual_interference=1
@@ -211,9 +211,7 @@ def test_flipping_a_split_finds_the_other_peak():
     start = first_plan(model, np.inf)._replace(members=ints([[0, 1]]), share=floats([[0.01, 0.99]]))
     plan = best_powers(model, start.members, start, start.price, -np.inf, np.inf)
     assert bits(model, plan) < 0.6 * best
-    assert bits(model, improve.flip_splits(*found_for(model, plan)).plan) == pytest.approx(
-        best, 1e-3
-    )
+    assert bits(model, improve.shuffle(*found_for(model, plan)).plan) == pytest.approx(best, 1e-3)
 
 
 def test_a_second_start_takes_the_bounds_pairing():

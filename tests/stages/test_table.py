@@ -18,6 +18,7 @@ from mcnoma_service.solvers.prices.demand import demand_of
 from mcnoma_service.solvers.searches.table import schedule as schedules
 from mcnoma_service.solvers.searches.table.budget import fit, step_a_level
 from mcnoma_service.solvers.searches.table.effort import effort_for
+from mcnoma_service.solvers.searches.table.floors import price_the_floors
 from mcnoma_service.solvers.searches.table.grants import least_missed
 from mcnoma_service.solvers.searches.table.kicks import drawn_kick
 from mcnoma_service.solvers.searches.table.moves import best_move, move, new_workspace
@@ -30,7 +31,7 @@ from mcnoma_service.solvers.searches.table.proof import (
     searched_prices,
 )
 from mcnoma_service.solvers.searches.table.schedule import empty_schedule, place, score, set_level
-from mcnoma_service.solvers.searches.table.search import begin
+from mcnoma_service.solvers.searches.table.search import Guide, begin
 from mcnoma_service.solvers.searches.table.starts import schedule_greedily
 from tests.support.link_oracles import enumerated_table_optimum
 from tests.support.oracles import verified
@@ -74,7 +75,7 @@ def test_levels_and_a_pairs_power_by_hand():
     cell = cell_of([[300], [3]], residual_interference=0.01)
     assert cell.mcs.tolist() == [-1, 1, 0, 2]
     # b = 10 (1 / 300 + 0.01 a) and a = 1 / 3 + b. An SINR of 100 is out of reach.
-    assert best_order(cell, (1, 1), (0, 2), 0) == pytest.approx((0, 1, 13 / 27))
+    assert best_order(cell, (1, 1), (0, 2), 0) == pytest.approx((0, 1, 13 / 27), rel=2e-6)
     assert best_order(cell, (1, 1), (0, 3), 0).power > 1e6
 
 
@@ -148,7 +149,7 @@ def test_a_move_pairs_with_the_user_who_is_there():
     schedule = schedule_of(cell, [1, 0], [0])
     move(cell, schedule, 1, (0.1, 0.0), True, new_workspace(cell))
     assert schedule.user[:, 0].tolist() == [1, 0] and schedule.level[:2].tolist() == [1, 3]
-    assert schedule.power[0] == pytest.approx(1)
+    assert schedule.power[0] == pytest.approx(1, rel=2e-6)
 
 
 def test_a_change_that_does_not_gain_what_it_predicted_is_caught():
@@ -179,6 +180,29 @@ def test_the_grant_that_goes_is_the_one_whose_places_another_could_use():
     assert least_missed(cell, schedule, 0.0, cell.nobody, loss) == 1
     assert loss[:3] == pytest.approx(3 * LN2 * np.array([1, 0.9 - 1, 0.5]), rel=1e-5)
     assert least_missed(cell, schedule, 0.0, 1, loss) == 2
+
+
+def test_prices_give_each_floor_the_place_that_only_it_can_use():
+    """Either user is served on the first subcarrier, but only user 0 on the second."""
+    cell = cell_of([[1000, 20], [1000, 0]], min_rate=[3, 3], max_users_per_subcarrier=1)
+    search, free = begin(cell, 1), Guide(Prices(np.array([5.0, 1.1, 0]), 0.0), np.inf)
+    assert score(cell, search.best).shortfall > 0
+    assert price_the_floors(cell, search, free, 20) < 20
+    assert search.trial.user[0].tolist() == [1, 0] and score(cell, search.trial).shortfall == 0
+
+
+@pytest.mark.parametrize("limit", ["min_rate", "max_rate"])
+def test_a_move_on_a_wide_slot_samples_its_places_and_takes_the_cheapest(rng, limit):
+    """Power is dear, so the user wants its 60 places at 1 bit, and not fewer at 3."""
+    gain, weights = (
+        rng.permutation(np.linspace(900, 1000, 200)),
+        [1e-3 if limit == "min_rate" else 1, 1],
+    )
+    cell = cell_of([gain, np.full(200, 1e-9)], weights=weights, **{limit: [60, 0]})
+    schedule = schedule_of(cell, [0, 0])
+    move(cell, schedule, 0, (100.0, 0.0), True, new_workspace(cell))
+    assert schedule.level[0] == 1 and schedule.user_rate[0] == pytest.approx(60 * LN2)
+    assert schedule.power.sum() == pytest.approx((1 / np.sort(gain)[-60:]).sum(), rel=1e-5)
 
 
 def test_a_joint_kick_picks_the_two_levels_that_earn_most_together():

@@ -51,6 +51,19 @@ def _announce() -> None:
     )
 
 
+def _with_room(work: Callable[..., object], *arguments: object) -> None:
+    """Call ``work`` with room for all the frames that compiling will stack up.
+
+    CPython maps a chunk of memory whenever its frames outgrow the last, and unmaps it on the way
+    back. numba recurses to and fro across such an edge, which is a fifth of the time to compile.
+    One large frame gets a chunk of twice its size.
+    """
+    work(*arguments)
+
+
+_with_room.__code__ = _with_room.__code__.replace(co_stacksize=2**17)
+
+
 @functools.cache
 def load(method: Method, kind: Kind) -> None:
     """Run a method once, so that no slot's time limit pays for a compile."""
@@ -69,9 +82,9 @@ def load(method: Method, kind: Kind) -> None:
     )
     with event.install_listener("numba:compile", OnCompile(lambda _: _announce())):
         if kind == Kind.BEAMS:
-            load_kernels(search)
+            _with_room(load_kernels, search)
         else:
-            solver(method)(sample, Options(), Stop(1e-6, math.inf, 4))
+            _with_room(solver(method), sample, Options(), Stop(1e-6, math.inf, 4))
 
 
 def load_if_cached(method: Method, kind: Kind) -> bool:

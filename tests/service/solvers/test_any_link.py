@@ -95,9 +95,9 @@ def test_floors_that_some_allocation_meets_on_a_real_link_are_nearly_always_met(
 
 @pytest.mark.parametrize("width", [1, 16, 273])
 def test_proportional_fair_weights_with_buffers(rng, width):
-    slots = [with_fair_weights(in_subbands(rng, 64, 273, width)) for _ in range(6)]
+    slots = [with_fair_weights(in_subbands(rng, 64, 273, width)) for _ in range(18)]
     problems = [
-        with_buffers(rng, slot, load) for slot, load in zip(slots, [1, 2, 4] * 2, strict=True)
+        with_buffers(rng, slot, load) for slot, load in zip(slots, [1, 2, 4] * 6, strict=True)
     ]
     gaps = [verified(problem, allocate(problem)).relative_gap for problem in problems]
     assert np.median(gaps) <= 0.01 and max(gaps) <= 0.03

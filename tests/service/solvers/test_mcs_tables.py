@@ -148,9 +148,15 @@ def test_degenerate_slots(client, method, fields, termination):
     ("setting", "limit"), [("time_limit_us", Limit.TIME), ("max_iterations", Limit.ITERATIONS)]
 )
 def test_a_search_cut_short_is_still_feasible_and_bounded(rng, method, setting, limit):
-    problem = on_real_link(rng, urban(rng, 6, 10), coarse_table(3))
-    problem = problem.replace(max_scheduled_users=5, max_rate=rng.uniform(5, 15, 6))
-    cut = verified(problem, allocate(problem, Options(method, **{setting: 1})))
+    def draw():
+        slot = on_real_link(rng, urban(rng, 5, 5), coarse_table(6))
+        return slot.replace(max_scheduled_users=4, max_rate=rng.uniform(3, 8, 5))
+
+    # Some slots close in their first iteration, and so have nothing to cut.
+    twice = Options(method, max_iterations=2, time_limit_us=200_000_000)
+    problem = next(p for p in (draw() for _ in range(200)) if allocate(p, twice).iterations > 1)
+    options = Options(method, **{"time_limit_us": twice.time_limit_us, setting: 1})
+    cut = verified(problem, allocate(problem, options))
     assert cut.limit == limit and cut.weighted_sum_rate > 0
     assert cut.upper_bound >= allocate(problem).weighted_sum_rate
 

@@ -104,27 +104,6 @@ def formula(function: F) -> F:
     return _routine(function, _nrt=False, forceinline=True)
 
 
-class Kernel:
-    def __init__(self, function: Callable[..., Any]) -> None:
-        functools.update_wrapper(self, function, updated=())
-        self._function = function
-
-    @functools.cached_property
-    def compiled(self) -> Any:
-        source = inspect.unwrap(self._function)
-        twin = FunctionType(source.__code__, source.__globals__)
-        twin.__qualname__ += f"_{stamp(source.__module__)}"  # which names its entry in the cache
-        outer = numba.njit(nogil=True, **_FLAGS)(twin)
-        outer._cache = KernelCache(twin)
-        return outer
-
-    def __call__(self, *arguments: Any) -> Any:
-        if JIT_IS_DISABLED or is_interpreting.get():
-            with np.errstate(all="ignore"):  # infinities are meant, and compiled code is silent
-                return self._function(*arguments)
-        return self.compiled(*arguments)
-
-
 def callees(function: Callable[..., Any]) -> set[Routine]:
     """The routines that compiling ``function`` compiles first."""
     found: set[Routine] = set()
@@ -143,7 +122,21 @@ def kernel(function: F) -> F:
 
     It may also be given a routine, which a search driven from Python then calls at full speed.
     """
-    return cast(F, Kernel(function))
+    source = inspect.unwrap(function)
+    twin = FunctionType(source.__code__, source.__globals__)
+    twin.__qualname__ += f"_{stamp(source.__module__)}"  # which names its entry in the cache
+    compiled = numba.njit(nogil=True, **_FLAGS)(twin)
+    compiled._cache = KernelCache(twin)
+
+    @functools.wraps(function, updated=())
+    def enter(*arguments: Any) -> Any:
+        if JIT_IS_DISABLED or is_interpreting.get():
+            with np.errstate(all="ignore"):  # infinities are meant, and compiled code is silent
+                return function(*arguments)
+        return compiled(*arguments)
+
+    vars(enter)["compiled"] = compiled
+    return cast(F, enter)
 
 
 @contextlib.contextmanager

@@ -143,7 +143,7 @@ def _go(price: Floats, step: Floats, length: float, slope: _Slope, tried: Floats
         if slope.node[k] < slope.nodes:
             move = length * step[slope.node[k]]
             move = 0.0 if np.isnan(move) else min(max(move, -longest), longest)
-            tried[k] = min(max(price[k] * np.exp(move), slope.low[k], TINY), slope.high[k])
+            tried[k] = min(max(price[k] * np.exp(move), max(slope.low[k], TINY)), slope.high[k])
             fall += max(slope.target[k], 0.0) * (tried[k] - price[k])
     return fall
 

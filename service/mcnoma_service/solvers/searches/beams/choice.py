@@ -164,7 +164,7 @@ def _steer(channel: Complexes, owners: Indices, count: int, mix: Complexes, out:
         for t in range(channel.shape[1]):
             for r in range(count):
                 out[c, t] += channel[owners[r], t].conjugate() * mix[r, c]
-            largest = max(largest, abs(out[c, t].real), abs(out[c, t].imag))
+            largest = max(largest, abs(out[c, t].real) + abs(out[c, t].imag))
         for t in range(channel.shape[1]):
             out[c, t] *= 1 / largest
             norm += out[c, t].real ** 2 + out[c, t].imag ** 2

@@ -46,7 +46,7 @@ class Scheduler:
         iterations, limit = 0, NO_LIMIT
         if used.any():
             plain = self._search_reduced(
-                self._reduced(beams, owners, power, capped), used[:, 1:].any()
+                self._reduced(beams, owners, power, capped), bool(used[:, 1:].any())
             )
             users[: self.layers, used] = plain.users
             found_power[: self.layers, used] = plain.power_w
@@ -90,7 +90,7 @@ class Scheduler:
         kept = np.append(
             np.divide(allowed, sent[1:], out=np.ones(len(allowed)), where=sent[1:] > allowed), 1.0
         )[users]
-        is_cut = (kept < 1).any(axis=(0, 2))[:, None]
+        is_cut = kept.min(axis=(0, 2))[:, None] < 1
         needs = Needs(
             np.expm1(nats * kept) * (1 - SIGNIFICANT),
             np.maximum(array.weights, 1 / HUGE),

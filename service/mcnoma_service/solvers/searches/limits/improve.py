@@ -6,7 +6,7 @@ from mcnoma.arrays import Floats, Ints
 from mcnoma_service.solvers.core.debugging import stage
 from mcnoma_service.solvers.core.intrinsics import int64
 from mcnoma_service.solvers.core.jit import leaf, routine
-from mcnoma_service.solvers.core.slot import assign, descending, total
+from mcnoma_service.solvers.core.slot import assign, descending
 from mcnoma_service.solvers.core.stop import Stop, limit_hit
 from mcnoma_service.solvers.core.subcarriers import DRAWS_A_TURN, draw
 from mcnoma_service.solvers.searches.limits.dual import (
@@ -163,6 +163,21 @@ def _fingerprint(members: Ints) -> int:
     return mixed
 
 
+@routine
+def _one_sided(plan: Plan, members: Ints, changed: Ints, turn: int, key: int) -> tuple[Plan, int]:
+    """Where cancellation is poor, a pair has two best splits: one for each user.
+
+    This is a start from which each changed subcarrier goes to one of them, with its tabu ``key``.
+    """
+    share, sides = plan.share.copy(), draw(turn, DRAWS_A_TURN // 2)
+    for i in changed:
+        share[i, 0] = share[i, -1] = 0.0
+        side = (sides >> int64(i)) % 2 if len(members[i]) == 2 and members[i, 1] >= 0 else 0
+        if members[i, side] >= 0:
+            share[i, side], key = 1 / len(share), key + side * 2 ** int64(i)
+    return Plan(members, share, plan.price, plan.merit, plan.shortfall, plan.power), key
+
+
 @leaf
 def _is_rugged(model: Model, found: Found) -> bool:
     """A real link's powers are not convex, so on a tiny slot prices say little of what is best."""
@@ -187,37 +202,21 @@ def shuffle(found: Found, model: Model, market: Market, stop: Stop) -> Found:
     on = stacks_on(model.slot, model.noise, model.link, model.link_matters)
     stop, first = _allowance(found, model, stop), found.iterations * model.noise.size
     draft, changed = found.plan.members.copy(), np.empty(_LONGEST_CHAIN, np.int32)
-    tabu, tried = np.full(TUNING.most_trials + 1, _fingerprint(draft)), 0
+    tabu, tried = np.empty(TUNING.most_trials, np.int64), 0
     for turn in range(first, first + TUNING.shuffles_a_link * model.noise.size):
         plan, hope, count = found.plan, 0.0, eject(model, draft, turn, changed)
         for i in changed[:count]:
             hope += gain_at(on, plan.price, i, plan.members[i], draft[i])
-        if (hope > 0 or _is_rugged(model, found)) and not holds(
-            tabu[: tried + 1], _fingerprint(draft)
-        ):
-            tabu[tried + 1], tried = _fingerprint(draft), tried + 1
-            found = _trial(found, model, draft.copy(), plan, stop)
+        start, key = plan, _fingerprint(draft)
+        if _is_rugged(model, found):
+            start, key = _one_sided(plan, draft, changed[:count], turn, key)
+        if (hope > 0 or _is_rugged(model, found)) and not holds(tabu[:tried], key):
+            tabu[tried], tried = key, tried + 1
+            found = _trial(found, model, draft.copy(), start, stop)
             if not _is_poor(model, found, stop):
                 break
         for i in changed[:count]:
             assign(draft[i], found.plan.members[i])
-    return found
-
-
-@routine
-@stage(standing)
-def flip_splits(found: Found, model: Model, market: Market, stop: Stop) -> Found:
-    """Where cancellation is poor, a pair has two best splits: one for each user. Try the others."""
-    if not (_is_rugged(model, found) and model.slot.layers == 2 and _is_poor(model, found, stop)):
-        return found
-    for i in range(len(model.noise)):
-        for m in range(2):
-            members, share, price, merit, shortfall, power = found.plan
-            if members[i, 1] >= 0 and not limit_hit(stop, found.iterations):
-                share = share.copy()
-                share[i, m], share[i, 1 - m] = total(share[i]), 0.0
-                start = Plan(members, share, price, merit, shortfall, power)
-                found = _trial(found, model, members, start, stop)
     return found
 
 

@@ -141,7 +141,7 @@ def pace(model: Model, start: Pass) -> Plan:
         if (turn + 1) % TUNING.clock_every == 0 and clock_s() >= start.deadline_s:
             break
         bandwidth = slot.bandwidth[i] if slot.cap[i] > 0 else 0.0
-        part, band_left = bandwidth / max(band_left, bandwidth, NEGLIGIBLE), band_left - bandwidth
+        part, band_left = bandwidth / max(band_left, bandwidth + NEGLIGIBLE), band_left - bandwidth
         power = min(slot.cap[i], spare * part)
         on = Subcarrier(model.noise[i], bandwidth, power, model.link.distortion * power)
         _wait(model, pacer, part, users.left, lacking)

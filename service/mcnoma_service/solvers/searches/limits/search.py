@@ -36,7 +36,6 @@ from mcnoma_service.solvers.searches.limits.dual import (
     tighter,
 )
 from mcnoma_service.solvers.searches.limits.improve import (
-    flip_splits,
     follow_proposals,
     shuffle,
     start_again,
@@ -173,7 +172,6 @@ def refine(paced: Plan, model: Model, market: Market, stop: Stop) -> Found:
         found = follow_proposals(found, model, market, stop)
         found = start_again(found, model, market, stop)
         found = shuffle(found, model, market, stop)
-        found = flip_splits(found, model, market, stop)
         if found.plan.shortfall == 0 or found.bound.impossible or model.hopeless:
             break
     return _prove_if_convex(found, model, market, stop)

@@ -64,7 +64,7 @@ def match(model: Model, members: Ints, share: Floats, surrogate: Surrogate) -> f
         stiffness = min(1 + 2 * steepest / room, most)  # θ, as far as rates keep their accuracy
         ideal_b = (1 + x) * (1 + y) * noise_b
         ideal_a = ideal_b + (1 + y) * (noise_a - noise_b) if a >= 0 else ideal_b
-        unlike = max(unlike, 1 - ideal_b / slope_b, 1 - ideal_a / slope_a)
+        unlike = max(max(unlike, 1 - ideal_b / slope_b), 1 - ideal_a / slope_a)
 
         if slope_a < slope_b:
             b, a, slope_b, slope_a, rate_b, rate_a = a, b, slope_a, slope_b, rate_a, rate_b

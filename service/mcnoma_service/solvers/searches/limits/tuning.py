@@ -95,10 +95,10 @@ class Tuning(NamedTuple):
     # Chosen: past this gap any ``narrow`` slot gets the second start, which rescues up to 6%.
     poor_gap: float = 0.017
     # Chosen: shuffles drawn for each link, of which few are promising enough to solve.
-    shuffles_a_link: int = 80
-    # Chosen: a real link with up to so many subcarriers gets every shuffle, and each split tried
-    # the other way. With poor cancellation each rescues about 10% of one slot in a hundred. With
-    # more subcarriers they gain nothing.
+    shuffles_a_link: int = 150
+    # Chosen: a real link with up to so many subcarriers gets every shuffle, with its splits either
+    # way round. With poor cancellation that rescues 10% of one slot in a hundred. With more
+    # subcarriers it gains nothing.
     few_subcarriers: int = 8
 
     # Chosen: about the time to return to Python, which is kept back from a time limit.

@@ -109,7 +109,7 @@ def searched_prices(cell: Cell, search: Search, reach: Reach) -> Floats:
             if best.user_rate[k] >= TUNING.nearly_full * ceiling[k]:
                 price[k] = min(paid, weight[k])
             elif best.user_rate[k] * (1 - 1 / best.places[k]) < floor[k]:  # it needs every place
-                price[k] = max(paid, price[k], least)
+                price[k] = max(paid, max(price[k], least))
     return price
 
 
