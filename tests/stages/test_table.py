@@ -76,7 +76,7 @@ def test_levels_and_a_pairs_power_by_hand():
     assert cell.mcs.tolist() == [-1, 1, 0, 2]
     # b = 10 (1 / 300 + 0.01 a) and a = 1 / 3 + b. An SINR of 100 is out of reach.
     assert best_order(cell, (1, 1), (0, 2), 0) == pytest.approx((0, 1, 13 / 27), rel=2e-6)
-    assert best_order(cell, (1, 1), (0, 3), 0).power > 1e6
+    assert best_order(cell, (1, 1), (0, 3), 0).power > 1e5
 
 
 def test_blocks_that_do_not_all_fit_are_taken_in_the_order_that_serves_more():

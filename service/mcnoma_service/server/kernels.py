@@ -27,10 +27,11 @@ from mcnoma_service.solvers.loading import OnCompile, load, load_if_cached
 from mcnoma_service.solvers.registry import REACH
 from mcnoma_service.solvers.searches.ideal.search import solve_unnamed
 
-# Each child compiles one group, whose engines share most of their routines. A child takes up to
-# 500 MB. The numbers are about each engine's share of the work.
-_GROUPS = {Kind.LIMITS: 10, Kind.IDEAL: 2, Kind.SHANNON: 1}, {Kind.TABLE: 9, Kind.BEAMS: 2}
-_WORK = _GROUPS[0] | _GROUPS[1]
+# Each child compiles one group, whose engines share most of their routines. It takes up to 600 MB,
+# and gives none back until it ends. The numbers are about each engine's share of the work.
+_GROUPS = {Kind.LIMITS: 10, Kind.IDEAL: 2, Kind.SHANNON: 1}, {Kind.TABLE: 9}, {Kind.BEAMS: 2}
+_WORK = {kind: work for group in _GROUPS for kind, work in group.items()}
+_COMPILERS = 2  # at a time
 _LAST_STEP = 0.25  # of an engine's work: making machine code, once its routines are compiled
 _PERCENT_A_LINE = 5  # of the log
 
@@ -64,7 +65,7 @@ def load_all() -> None:
         logs.info("compiling", cache=cache, percent=0)
         if cache is not None:
             progress = _Progress(missing, cache)
-            with _alone_in(cache), ThreadPoolExecutor() as children:
+            with _alone_in(cache), ThreadPoolExecutor(_COMPILERS) as children:
                 groups = ([kind for kind in group if kind in missing] for group in _GROUPS)
                 list(children.map(lambda group: _compile_in_child(group, progress), groups))
     for kind in kinds:

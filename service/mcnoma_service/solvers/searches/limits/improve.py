@@ -202,19 +202,20 @@ def shuffle(found: Found, model: Model, market: Market, stop: Stop) -> Found:
     on = stacks_on(model.slot, model.noise, model.link, model.link_matters)
     stop, first = _allowance(found, model, stop), found.iterations * model.noise.size
     draft, changed = found.plan.members.copy(), np.empty(_LONGEST_CHAIN, np.int32)
-    tabu, tried = np.empty(TUNING.most_trials, np.int64), 0
+    tabu, tried = np.empty(TUNING.most_trials, np.int32), 0
     for turn in range(first, first + TUNING.shuffles_a_link * model.noise.size):
         plan, hope, count = found.plan, 0.0, eject(model, draft, turn, changed)
         for i in changed[:count]:
             hope += gain_at(on, plan.price, i, plan.members[i], draft[i])
-        start, key = plan, _fingerprint(draft)
-        if _is_rugged(model, found):
-            start, key = _one_sided(plan, draft, changed[:count], turn, key)
-        if (hope > 0 or _is_rugged(model, found)) and not holds(tabu[:tried], key):
-            tabu[tried], tried = key, tried + 1
-            found = _trial(found, model, draft.copy(), start, stop)
-            if not _is_poor(model, found, stop):
-                break
+        if hope > 0 or (count > 0 and _is_rugged(model, found)):
+            start, key = plan, _fingerprint(draft)
+            if _is_rugged(model, found):
+                start, key = _one_sided(plan, draft, changed[:count], turn, key)
+            if not holds(tabu[:tried], key):
+                tabu[tried], tried = key, tried + 1
+                found = _trial(found, model, draft.copy(), start, stop)
+                if not _is_poor(model, found, stop):
+                    break
         for i in changed[:count]:
             assign(draft[i], found.plan.members[i])
     return found
@@ -225,9 +226,8 @@ def shuffle(found: Found, model: Model, market: Market, stop: Stop) -> Found:
 def start_again(found: Found, model: Model, market: Market, stop: Stop) -> Found:
     """From the bound's own pairing, which may miss a floor and yet be near the best."""
     is_narrow = len(market.group) <= TUNING.narrow and found.plan.shortfall == 0
-    if is_drained(model, found.plan) or not (
-        _is_poor(model, found, stop) or (is_narrow and is_open(model, found, TUNING.poor_gap, stop))
-    ):
+    is_far = is_narrow and is_open(model, found, TUNING.poor_gap, stop)
+    if is_drained(model, found.plan) or not (is_far or _is_poor(model, found, stop)):
         return found
     best, bound, used = found
     plan = best_powers(
