@@ -9,7 +9,7 @@ INSTALL := -m pip install --quiet --disable-pip-version-check -c constraints.txt
 protoc = .venv-stubs/bin/python -m grpc_tools.protoc -Iproto \
 	--python_out=$(1) --pyi_out=$(1) --grpc_python_out=$(1) $(SCHEMA)
 
-.PHONY: demo test lint stubs bench test-integration constraints
+.PHONY: demo test test-seed lint stubs bench test-integration constraints
 
 demo: .venv/has-mcnoma
 	$(BIN)/mcnoma demo
@@ -18,6 +18,12 @@ test: .venv/has-test
 	$(BIN)/python -m mcnoma_service.server.kernels  # compiles once, for both test processes
 	$(BIN)/pytest -q -n 2 --dist loadfile
 	NUMBA_DISABLE_JIT=1 $(BIN)/pytest -q -n 2 --cov tests/stages  # as plain Python
+
+# The solvers' property tests again, on other slots.
+SEED ?= 1
+test-seed: .venv/has-test
+	$(BIN)/python -m mcnoma_service.server.kernels
+	MCNOMA_TEST_SEED=$(SEED) $(BIN)/pytest -q -n 2 --dist loadfile tests/service/solvers
 
 lint: .venv/has-dev .venv-stubs/has-generator build/$(RELEASE)
 	$(BIN)/ruff check
