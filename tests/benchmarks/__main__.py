@@ -16,6 +16,7 @@ SECTIONS = (
     "methods",
     "limits",
     "link",
+    "floors",
     "antennas",
     "start",
     "emulator",

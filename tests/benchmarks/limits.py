@@ -68,9 +68,8 @@ def draw(curves):
 def run():
     rng, curves = np.random.default_rng(0), {}
     header(
-        "slots", "weights", "greedy's share", "share at 4 units: median, worst", "below greedy",
-        "time over the limit: median, worst", "floors met", "uncut gap: median, worst",
-        "uncut units",
+        "slots", "weights", "greedy's share", "share at 4 units", "at worst", "below greedy",
+        "time over the limit", "at worst", "floors met", "uncut gap", "at worst", "uncut units",
     )  # fmt: skip
     for users in 16, 64:
         for name, width in CHANNELS.items():
@@ -85,11 +84,14 @@ def run():
                     f"{users} × 273, {name}",
                     weights,
                     f"{np.median(column['greedy']):.0%}",
-                    f"{np.median(column['share']):.1%}, {column['share'].min():.1%}",
+                    f"{np.median(column['share']):.1%}",
+                    f"{column['share'].min():.1%}",
                     column["below"].sum(),
-                    f"{np.median(column['overrun']):.2f}, {column['overrun'].max():.2f}",
+                    f"{np.median(column['overrun']):.2f}",
+                    f"{column['overrun'].max():.2f}",
                     f"{column['met'].sum()} of {SLOTS}",
-                    f"{np.median(column['gap']):.2%}, {column['gap'].max():.2%}",
+                    f"{np.median(column['gap']):.2%}",
+                    f"{column['gap'].max():.2%}",
                     f"{np.median(column['units']):.0f}",
                 )
             curves[users, name] = [

@@ -11,6 +11,7 @@ CUT_AND_LONG = Options(time_limit_us=1), Options(max_iterations=100)
 KINDS = {
     "table": lambda rng, slot: on_real_link(rng, slot, "nr-256qam"),
     "table, buffers": lambda rng, slot: buffered(rng, on_real_link(rng, slot, "nr-256qam")),
+    "ideal, buffers": lambda rng, slot: buffered(rng, slot),
     "Shannon": on_real_link,
     "Shannon, buffers": lambda rng, slot: buffered(rng, on_real_link(rng, slot)),
 }
@@ -44,8 +45,8 @@ def against_exact(name, problems, options):
 
 def with_a_table(rng):
     header(
-        "slots", "buffers", "median gap", "time", "units", "share of a long search: mean, worst",
-        "cut at once: share of uncut, worst; time",
+        "slots", "buffers", "median gap", "time", "units", "share of a long search", "at worst",
+        "cut at once: share of uncut", "at worst", "its time",
     )  # fmt: skip
     for name, shape, fields in (
         ("16 × 18", (16, 18), {}),
@@ -69,9 +70,8 @@ def with_a_table(rng):
             row(
                 name, "yes" if limit else "no", f"{np.median([e.relative_gap for e in uncut]):.1%}",
                 duration(np.median(seconds)), f"{np.median(np.divide(seconds, units)):.1f}",
-                f"{share.mean():.1%}, {share.min():.0%}",
-                f"{first.mean():.0%}, {first.min():.0%}; "
-                + duration(np.median([each.solve_seconds for each in cut])),
+                f"{share.mean():.1%}", f"{share.min():.0%}", f"{first.mean():.0%}",
+                f"{first.min():.0%}", duration(np.median([each.solve_seconds for each in cut])),
             )  # fmt: skip
 
 
