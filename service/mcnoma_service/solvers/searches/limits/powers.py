@@ -21,6 +21,9 @@ from mcnoma_service.solvers.searches.limits.surrogate import Surrogate, match, n
 from mcnoma_service.solvers.searches.limits.tuning import TUNING
 
 _HALVINGS = 60  # after which nothing is left of a double
+# Between users who tie, the last bit of a price moves about this much rate.
+_TIED_NATS = FEW_ULPS / TUNING.tie_break**2
+_NEARLY = 0.01  # a rate that is further from its floor than this share was not meant to meet it
 
 
 class _Realised(NamedTuple):
@@ -37,13 +40,27 @@ def _trims(model: Model, at: Point) -> Floats:
         rate = at.user_rate[k]
         target = aim(model.demand, k, at.price[k], rate).rate
         if rate > 0:
-            wanted = (
-                target
-                if abs(rate - target) < FEASIBILITY_TOLERANCE * target + 10 * FEW_ULPS
-                else rate
-            )
+            is_on_target = abs(rate - target) < FEASIBILITY_TOLERANCE * target + 10 * FEW_ULPS
+            wanted = target if is_on_target else rate
+            lacking = model.demand.floor[k] - rate
+            if 0 < lacking < min(_TIED_NATS, _NEARLY * rate):
+                wanted = model.demand.floor[k]
             trim[k] = min(wanted, model.demand.ceiling[k] * UNDER_CEILING) / rate
     return trim
+
+
+@leaf
+def _trim_stack(model: Model, members: Ints, trim: Floats, at: Point, rate: Floats) -> None:
+    """What one member gains is taken from another who can spare it, so that the power is kept."""
+    gained = 0.0
+    for m in range(len(rate)):
+        gained += rate[m] * (trim[members[m]] - 1)
+        rate[m] *= trim[members[m]]
+    for m in range(len(rate)):
+        spare = at.user_rate[members[m]] - model.demand.floor[members[m]]
+        if gained > 0 and rate[m] > gained and spare > len(model.limited) * _TIED_NATS:
+            rate[m] -= gained
+            return
 
 
 @leaf
@@ -110,8 +127,7 @@ def _realise(
     trim, share, last = _trims(model, at), np.zeros(members.shape), members.shape[1] - 1
     rate, user_rate = at.rate, np.zeros(len(trim))
     for i in range(len(members)):
-        for m in range(last + 1):
-            rate[i, m] *= trim[surrogate.members[i, m]]
+        _trim_stack(model, surrogate.members[i], trim, at, rate[i])
         expected = _stack_shares(surrogate, i, rate[i], share[i]) + max(surrogate.held_back[i], 0.0)
         if model.is_impaired and members[i, 0] >= 0:
             strong = 0 if surrogate.members[i, 0] == members[i, 0] else last

@@ -155,8 +155,17 @@ def _prove_if_convex(found: Found, model: Model, market: Market, stop: Stop) -> 
 
 
 @routine
+def _needs_second_turn(found: Found, model: Model, stop: Stop) -> bool:
+    """For a missed floor, or a wide slot whose prices stalled: its gap should be small."""
+    if found.plan.shortfall > 0:
+        return not (found.bound.impossible or model.hopeless)
+    is_wide = len(model.noise) > TUNING.narrow
+    return is_wide and is_open(model, found, TUNING.first_gap, stop)
+
+
+@routine
 def refine(paced: Plan, model: Model, market: Market, stop: Stop) -> Found:
-    """A second turn is for a missed floor, or for the least power, which has prices of its own."""
+    """A plan that drains every buffer starts a second turn: the least power has its own prices."""
     found = Found(paced, Bound(paced.price, np.inf, False, paced.members), 0)
     found = _solve_powers(found, model, market, stop)
     found = _try_greedy(found, model, market, stop)
@@ -172,7 +181,7 @@ def refine(paced: Plan, model: Model, market: Market, stop: Stop) -> Found:
         found = follow_proposals(found, model, market, stop)
         found = start_again(found, model, market, stop)
         found = shuffle(found, model, market, stop)
-        if found.plan.shortfall == 0 or found.bound.impossible or model.hopeless:
+        if not _needs_second_turn(found, model, stop):
             break
     return _prove_if_convex(found, model, market, stop)
 
