@@ -24,6 +24,11 @@ _THRESHOLD = Rule(
     "mcs_table.required_sinr_db", -100, 100, "-100 to 100 dB",
     if_high="If these are linear SINRs, convert them to dB.",
 )  # fmt: skip
+_BETA = Rule(
+    "mcs_table.eesm_beta", 1e-3, 1e20, "1e-3 to 1e20, linear",
+    "If these are dB, convert them. NR's run from 1.6 for QPSK to 133 for 256QAM.",
+)  # fmt: skip
+_ARGUMENTS = {"standard", "spectral_efficiency", "required_sinr_db", "eesm_beta"}
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -34,8 +39,10 @@ class McsTable:
         standard: ``"nr-64qam"``, ``"nr-256qam"``, ``"nr-64qam-low-se"`` or ``"nr-1024qam"``.
         spectral_efficiency: What each MCS carries, in bit/s/Hz. Up to 64 rows, in any order.
         required_sinr_db: The SINR that each needs.
+        eesm_beta: Each row's β for the effective SINR, linear. A standard table takes it too.
+            Default: Sionna's values, which other tables than 64QAM and 256QAM borrow by efficiency.
 
-    The two columns are attributes of a standard table too.
+    All three columns are attributes of every table.
     """
 
     standard: str | None
@@ -48,6 +55,7 @@ class McsTable:
         *,
         spectral_efficiency: ArrayLike | None = None,
         required_sinr_db: ArrayLike | None = None,
+        eesm_beta: ArrayLike | None = None,
     ) -> None:
         if (standard is None) == (spectral_efficiency is None and required_sinr_db is None):
             raise InvalidInputError(
@@ -60,17 +68,26 @@ class McsTable:
             spectral_efficiency = nr_tables.spectral_efficiency(standard)
             required_sinr_db = nr_tables.required_sinr_db(standard)
         carried = _column(_EFFICIENCY, spectral_efficiency)
-        needed = _column(_THRESHOLD, required_sinr_db)
-        if len(carried) != len(needed):
-            raise InvalidInputError(
-                f"{_THRESHOLD.field}: expected {len(carried)} values, one for each "
-                f"spectral_efficiency, got {len(needed)}. Are the columns from different tables?"
-            )
+        needed = _column_beside(carried, _THRESHOLD, required_sinr_db)
         vars(self).update(standard=standard, spectral_efficiency=carried, required_sinr_db=needed)
+        if eesm_beta is not None:
+            vars(self)["_own_beta"] = _column_beside(carried, _BETA, eesm_beta)
+
+    @functools.cached_property
+    def eesm_beta(self) -> Floats:
+        """Each row's β: the one that was given, or else the default."""
+        if (given := own_beta(self)) is not None:
+            return given
+        return frozen(nr_tables.eesm_beta(self.standard, self.spectral_efficiency))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         for name, value in state.items():
             vars(self)[name] = value if name == "standard" else frozen(value)
+
+
+def own_beta(table: McsTable) -> Floats | None:
+    """The ``eesm_beta`` that the table was given, if any."""
+    return vars(table).get("_own_beta")
 
 
 def _standard_name(value: object) -> str:
@@ -99,6 +116,16 @@ def _column(rule: Rule, value: ArrayLike | None) -> Floats:
     return column
 
 
+def _column_beside(first: Floats, rule: Rule, value: ArrayLike | None) -> Floats:
+    column = _column(rule, value)
+    if len(column) != len(first):
+        raise InvalidInputError(
+            f"{rule.field}: expected {len(first)} values, one for each spectral_efficiency, got "
+            f"{len(column)}. Are the columns from different tables?"
+        )
+    return column
+
+
 _by_name = functools.cache(McsTable)
 
 
@@ -113,7 +140,7 @@ def read_table(value: McsTable | str | int | Mapping[str, Any]) -> McsTable:
         return value
     if isinstance(value, (str, int)):
         return _standard(value)
-    if isinstance(value, Mapping) and value.keys() <= McsTable.__annotations__.keys():
+    if isinstance(value, Mapping) and value.keys() <= _ARGUMENTS:
         return read_table(value["standard"]) if [*value] == ["standard"] else McsTable(**value)
     raise InvalidInputError(
         f"mcs_table: expected a name such as 'nr-256qam', or an McsTable, got {value!r:.60}."

@@ -58,6 +58,20 @@ _REQUIRED_SINR_DB = (
     14.25, 15.23, 16.14, 16.72, 17.79, 19.19, 19.65, 20.95, 21.75, 22.6, 23.91, 24.38, 25.99,
 )  # fmt: skip
 
+# EESM's β by MCS index, from Sionna 2.2 (NVIDIA, Apache-2.0). 5G-LENA has the same values.
+_EESM_BETA = {
+    "nr-64qam": (
+        1.6, 1.61, 1.63, 1.65, 1.67, 1.7, 1.73, 1.76, 1.79, 1.82, 3.97, 4.27, 4.71, 5.16, 5.66,
+        6.16, 6.5, 9.95, 10.97, 12.92, 14.96, 17.06, 19.33, 21.85, 24.51, 27.14, 29.94, 32.05,
+        34.28,
+    ),
+    "nr-256qam": (
+        1.6, 1.63, 1.67, 1.73, 1.79, 4.27, 4.71, 5.16, 5.66, 6.16, 6.5, 10.97, 12.92, 14.96,
+        17.06, 19.33, 21.85, 24.51, 27.14, 29.94, 56.48, 65.0, 78.58, 92.48, 106.27, 118.74,
+        126.36, 132.54,
+    ),
+}  # fmt: skip
+
 
 def _efficiencies(rows: dict[int, tuple[float, ...]]) -> Floats:
     return np.array([order * rate / 1024 for order, rates in rows.items() for rate in rates])
@@ -71,6 +85,16 @@ def spectral_efficiency(table: str) -> Floats:
 def required_sinr_db(table: str) -> Floats:
     """The 256QAM table's thresholds. Others keep its gap to Shannon at the same efficiency."""
     return _threshold_db(spectral_efficiency(table))
+
+
+def eesm_beta(table: str | None, efficiency: Floats) -> Floats:
+    """Other tables take the 256QAM table's at their efficiency, doubled for each bit past it."""
+    if table in _EESM_BETA:
+        return np.array(_EESM_BETA[table])
+    known = spectral_efficiency("nr-256qam")
+    beta: Floats = np.interp(efficiency, known, _EESM_BETA["nr-256qam"])
+    beta *= 2 ** np.maximum(efficiency - known[-1], 0)
+    return beta
 
 
 def cqi_sinr_db(table: str) -> Floats:

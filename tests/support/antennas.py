@@ -3,7 +3,6 @@
 import numpy as np
 
 from mcnoma import Allocation, Problem, check
-from mcnoma_client.radio.eesm import betas
 from mcnoma_service.solvers.searches.beams.choice import Wants, choose_beams
 
 _RAYS, _CLUSTERS = 48, 4
@@ -76,7 +75,7 @@ def greedy_rzf(problem, csi_error=0.0):
         return found
 
     sinr = by_user(h.shape[:2], found, check(problem.replace(noise_power_w=1 + doubt), found).sinr)
-    order, beta = np.argsort(-sinr, axis=1), betas(table)
+    order, beta = np.argsort(-sinr, axis=1), table.eesm_beta
     best = np.take_along_axis(sinr, order, 1)[..., None] / 10 ** (
         problem.sinr_margin_db[:, None, None] / 10
     )

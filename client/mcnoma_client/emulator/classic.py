@@ -4,7 +4,6 @@ import numpy as np
 
 from mcnoma import Allocation, Problem
 from mcnoma.arrays import Bools, Floats, Indices
-from mcnoma_client.radio.eesm import betas
 
 _GUARANTEED = 1e6  # the factor on a user's weight for the rate up to its floor
 # A block's expected share of its rate is 1 / (1 + exp(-(x + 2) / 0.8)), x dB above its threshold.
@@ -38,7 +37,7 @@ class _Blocks:
         snr = problem.gain / problem.noise_power_w * power_w
         self._sinr = snr / (1 + problem.evm**2 * snr)
         self._hz, self._free = problem.subcarrier_bandwidth_hz, power_w > 0
-        self._efficiency, self._beta = table.spectral_efficiency, betas(table)
+        self._efficiency, self._beta = table.spectral_efficiency, table.eesm_beta
         self._needed = 10 ** ((table.required_sinr_db + margin_db[:, None]) / 10)  # users x rows
         self._weights, users = problem.weights * is_new, problem.num_users
         self._floor = problem.min_rate
