@@ -70,7 +70,7 @@ class Cell(NamedTuple):
 
 
 @formula
-def _whole(count: int, width: int) -> int:
+def whole(count: int, width: int) -> int:
     return (count + width - 1) // width * width
 
 
@@ -90,7 +90,7 @@ def _useful_rows(table: Table) -> Ints:
 
 
 @formula
-def _linear(db: float) -> float:
+def linear(db: float) -> float:
     return float(np.exp(db * _NATS_A_DB))
 
 
@@ -107,25 +107,37 @@ def _fill_needs(needs: Floats, residual: float, distortion: float) -> None:
 
 
 @routine
-def _needs(link: Impairments, table: Table, mcs: Ints) -> Floats:
-    users, width = len(table.margin_db), _whole(len(mcs), LEVELS_A_VECTOR)
-    needs, threshold = np.zeros((users + 1, SINR + 1, width)), np.zeros(width)
-    for j in range(1, len(mcs)):
-        threshold[j] = _linear(table.required_sinr_db[mcs[j]]) * (1 - THRESHOLD_SLACK)
+def needs_for(link: Impairments, table: Table, sinr: Floats, rate: Floats) -> Floats:
+    """From each user's SINR and rate at each level. A retransmission's own row replaces level 1."""
+    users, levels = sinr.shape
+    width = whole(levels, LEVELS_A_VECTOR)
+    needs = np.zeros((users + 1, SINR + 1, width))
     for k in range(users):
-        margin = _linear(table.margin_db[k])
-        for j in range(1, len(mcs)):
-            needs[k, SINR, j] = threshold[j] * margin
-            needs[k, RATE, j] = table.spectral_efficiency[mcs[j]] * math.log(2)
+        for j in range(1, levels):
+            needs[k, SINR, j], needs[k, RATE, j] = sinr[k, j], rate[k, j]
     for x in range(len(table.resent)):
         k, row = table.resent[x, 0], table.resent[x, 1]
-        sinr = _linear(table.required_sinr_db[row] + table.margin_db[k]) * (1 - THRESHOLD_SLACK)
-        needs[k, SINR, 1], needs[k, RATE, 1] = sinr, table.spectral_efficiency[row] * math.log(2)
+        needed = linear(table.required_sinr_db[row] + table.margin_db[k]) * (1 - THRESHOLD_SLACK)
+        needs[k, SINR, 1], needs[k, RATE, 1] = needed, table.spectral_efficiency[row] * math.log(2)
     for k in range(users + 1):
         _fill_needs(needs[k], link.residual[min(k, users - 1)], link.distortion)
-        for j in range(len(mcs), width):
+        for j in range(levels, width):
             needs[k, ALONE, j] = np.inf
     return needs
+
+
+@routine
+def _table_needs(link: Impairments, table: Table, mcs: Ints) -> Floats:
+    shape = len(table.margin_db), len(mcs)
+    sinr, rate, threshold = np.zeros(shape), np.zeros(shape), np.zeros(len(mcs))
+    for j in range(1, len(mcs)):
+        threshold[j] = linear(table.required_sinr_db[mcs[j]]) * (1 - THRESHOLD_SLACK)
+    for k in range(len(sinr)):
+        margin = linear(table.margin_db[k])
+        for j in range(1, len(mcs)):
+            sinr[k, j] = threshold[j] * margin
+            rate[k, j] = table.spectral_efficiency[mcs[j]] * math.log(2)
+    return needs_for(link, table, sinr, rate)
 
 
 @routine
@@ -158,8 +170,17 @@ def make_cell(
     slot: Slot, link: Impairments, limits: Demand, table: Table, deadline_s: float
 ) -> Cell:
     """No retransmission is served yet."""
-    (users, subcarriers), mcs = slot.strength.shape, _useful_rows(table)
-    padded, needs = _whole(users + 1, USERS_A_VECTOR), _needs(link, table, mcs)
+    mcs = _useful_rows(table)
+    return cell_with_levels(slot, limits, table, (mcs, _table_needs(link, table, mcs)), deadline_s)
+
+
+@routine
+def cell_with_levels(
+    slot: Slot, limits: Demand, table: Table, levels: tuple[Ints, Floats], deadline_s: float
+) -> Cell:
+    """``levels`` are the cell's ``mcs`` and ``needs``."""
+    (users, subcarriers), (mcs, needs) = slot.strength.shape, levels
+    padded = whole(users + 1, USERS_A_VECTOR)
     demand = Demand(np.zeros(users + 1), np.zeros(users + 1), np.zeros(users + 1))
     combining_gain, mean_noise = np.zeros(users + 1), np.empty(users)
     for x in range(len(table.resent)):

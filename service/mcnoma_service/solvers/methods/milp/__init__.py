@@ -20,7 +20,7 @@ from mcnoma_service.solvers.online import concluded
 from mcnoma_service.solvers.prices.demand import demand_of
 from mcnoma_service.solvers.searches.table.publish import publish_schedule
 from mcnoma_service.solvers.searches.table.schedule import Schedule, empty_schedule
-from mcnoma_service.solvers.searches.table.solve import Searched, search_for_milp
+from mcnoma_service.solvers.searches.table.solve import Searched, search_with_prices
 from mcnoma_service.solvers.solution import Outcome, Solution
 
 _ONLINE_ITERATIONS = 200
@@ -31,7 +31,7 @@ _publish_schedule = kernel(publish_schedule)
 
 def solve(problem: Problem, options: Options, stop: Stop) -> Solution:
     start = stop._replace(max_iterations=_ONLINE_ITERATIONS)
-    searched = search_for_milp(problem, problem.max_users_per_subcarrier, start)
+    searched = search_with_prices(problem, problem.max_users_per_subcarrier, start)
     outcome, online = searched.outcome, searched.outcome.solution
     online = online._replace(iterations=1, limit=only_time(online.limit))
     outcome, met = outcome._replace(solution=online), outcome.shortfall == 0

@@ -11,7 +11,13 @@ from mcnoma_service.solvers.core.precision import NEGLIGIBLE, SUM_ERROR
 from mcnoma_service.solvers.core.slot import descending, total
 from mcnoma_service.solvers.core.stop import Stop, gap_closed, limit_hit
 from mcnoma_service.solvers.links.table.cell import ALONE, POWER_ALLOWED, RATE, Cell, is_resent
-from mcnoma_service.solvers.links.table.relaxation import Prices, Relaxation, new_offers, relax
+from mcnoma_service.solvers.links.table.relaxation import (
+    Lists,
+    Prices,
+    Relaxation,
+    new_offers,
+    relax,
+)
 from mcnoma_service.solvers.prices.demand import Demand, floors_cost, limit_terms
 from mcnoma_service.solvers.prices.step import first_trust, learn, next_prices
 from mcnoma_service.solvers.searches.table.schedule import Score, score
@@ -37,6 +43,12 @@ class Proof(NamedTuple):
     rounds: int
 
 
+class Start(NamedTuple):
+    price: Floats  # by user, and then power's
+    grant_price: float
+    found: Score  # of the best allocation
+
+
 @routine
 def most_rate(cell: Cell, k: int) -> float:
     """With the slot to itself and no caps. The last subcarrier may be used in part."""
@@ -56,18 +68,26 @@ def most_rate(cell: Cell, k: int) -> float:
 
 @routine
 def reach_of(cell: Cell, layers: int) -> Reach:
-    weight, floor, ceiling = cell.demand
-    least, most, resent = floor.copy(), ceiling.copy(), np.zeros(len(weight))
+    most = cell.demand.ceiling.copy()
+    bandwidth = total(cell.bandwidth) * (1 + SUM_ERROR)
+    for k in range(cell.nobody):
+        most[k] = min(most[k], cell.needs[k, RATE, len(cell.mcs) - 1] * bandwidth)
+        if cell.grants < cell.nobody and most[k] > 0:
+            most[k] = min(most[k], most_rate(cell, k))
+    return reach_within(cell, layers, most)
+
+
+@routine
+def reach_within(cell: Cell, layers: int, most: Floats) -> Reach:
+    """``most`` has, for each user, a rate that it cannot count more than."""
+    weight, floor, _ = cell.demand
+    least, resent = floor.copy(), np.zeros(len(weight))
     for i in range(len(cell.cap)):
         resent[cell.resent[0, i]] = resent[cell.resent[1, i]] = 1
     # Each user who is served takes a place, too.
     grants = min(cell.grants, layers * len(cell.cap)) - int(total(resent) - resent[cell.nobody])
-    bandwidth = total(cell.bandwidth) * (1 + SUM_ERROR)
     for k in range(cell.nobody):
         least[k] *= 1 - FEASIBILITY_TOLERANCE
-        most[k] = min(most[k], cell.needs[k, RATE, len(cell.mcs) - 1] * bandwidth)
-        if cell.grants < cell.nobody and most[k] > 0:
-            most[k] = min(most[k], most_rate(cell, k))
     return Reach(Demand(weight, least, most), grants)
 
 
@@ -180,14 +200,21 @@ def _with_round(
 def improved(
     proof: Proof, cell: Cell, search: Search, price: Floats, layers: int, stop: Stop
 ) -> Proof:
-    """From ``price``, until no better ones are in sight or ``stop`` says."""
-    reach, found, first_round = proof.reach, score(cell, search.best), proof.rounds
-    grant_price = _searched_grant_price(search, reach, found)
+    """``lowered``, from ``price`` and what the search has found."""
+    found = score(cell, search.best)
+    start = Start(price, _searched_grant_price(search, proof.reach, found), found)
+    return lowered(proof, cell, search.lists, start, layers, stop)
+
+
+@routine
+def lowered(proof: Proof, cell: Cell, lists: Lists, start: Start, layers: int, stop: Stop) -> Proof:
+    """From ``start``'s prices, until no better ones are in sight or ``stop`` says."""
+    (price, grant_price, found), reach, first_round = start, proof.reach, proof.rounds
     demand = Demand(reach.demand.weight.copy(), reach.demand.floor, reach.demand.ceiling)
     offers, trust = new_offers(cell), first_trust(price, 0.0)
     while found.shortfall > 0 or not gap_closed(stop, found.value, proof.bound):
         _charge_grants(reach, grant_price, demand.weight, price)
-        relaxed, power_price = relax(cell, layers, price, search.lists, offers), price[-1]
+        relaxed, power_price = relax(cell, layers, price, lists, offers), price[-1]
         proof, bound = _with_round(proof, relaxed, demand, price, grant_price * reach.grants)
         is_closed = found.shortfall == 0 and gap_closed(stop, found.value, proof.bound)
         is_final = is_closed or proof.impossible or power_price == 0

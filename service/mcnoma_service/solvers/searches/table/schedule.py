@@ -56,6 +56,14 @@ def _note_rate(cell: Cell, schedule: Schedule, k: int, rate: float) -> None:
     schedule.terms[LACKING, k] = min(cell.demand.floor[k] * (1 - FLOOR_SLACK) - rate, ROUGH_MOST)
 
 
+@formula
+def urgency(floor: float) -> float:
+    """What a nat under this floor costs, where the top weight is 1."""
+    if floor == 0:
+        return 0.0
+    return float(TUNING.shortfall_weight * min(max(TUNING.least_floor / floor, 1.0), 1 / FEW_ULPS))
+
+
 @leaf
 def note_demand(cell: Cell, schedule: Schedule) -> None:
     """Bring the rough copies of the weights and limits up to date."""
@@ -63,8 +71,7 @@ def note_demand(cell: Cell, schedule: Schedule) -> None:
         floor = cell.demand.floor[k]
         schedule.terms[WEIGHT, k] = cell.demand.weight[k]
         if floor > 0:
-            boost = min(max(TUNING.least_floor / floor, 1.0), 1 / FEW_ULPS)
-            schedule.terms[URGENCY, k] = TUNING.shortfall_weight * boost
+            schedule.terms[URGENCY, k] = urgency(floor)
         _note_rate(cell, schedule, k, schedule.user_rate[k])
 
 
@@ -196,14 +203,19 @@ def leave(cell: Cell, schedule: Schedule, k: int, i: int) -> None:
 
 
 @leaf
-def score(cell: Cell, schedule: Schedule) -> Score:
+def score_of(cell: Cell, user_rate: Floats, power: float) -> Score:
     weight, floor, ceiling = cell.demand
     shortfall = value = 0.0
     for k in range(cell.nobody):
-        rate = schedule.user_rate[k]
+        rate = user_rate[k]
         value += weight[k] * min(rate, ceiling[k])
         shortfall += floor[k] - rate if rate < floor[k] * (1 - FLOOR_SLACK) else 0.0
-    return Score(shortfall, value, total(schedule.power))
+    return Score(shortfall, value, power)
+
+
+@leaf
+def score(cell: Cell, schedule: Schedule) -> Score:
+    return score_of(cell, schedule.user_rate, total(schedule.power))
 
 
 @leaf

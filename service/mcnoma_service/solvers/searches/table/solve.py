@@ -247,17 +247,17 @@ def _solve(fields: tuple[tuple[Any, ...], ...], rule: tuple[Any, ...]) -> tuple[
     return solution, (best.shortfall, blocks_missed, *bounds), proof.prices[:], proof.rest
 
 
-def search_for_milp(problem: Problem, layers: int, stop: Stop) -> Searched:
+def search_with_prices(problem: Problem, layers: int, stop: Stop) -> Searched:
     slot, table = posed_with_table(problem, layers)
     fields = slot[:], impairments(problem)[:], demand_of(problem)[:], table[:]
     solution, ending, prices, rest = _solve(fields, stop[:])
     outcome = Outcome(Solution(*solution), *ending)
     if outcome.blocks_missed:
-        outcome = outcome._replace(rough_bound=outcome.rough_bound + _most_for_resent(problem))
+        outcome = outcome._replace(rough_bound=outcome.rough_bound + most_for_resent(problem))
     return Searched(outcome, Prices(*prices), rest)
 
 
-def _most_for_resent(problem: Problem) -> float:
+def most_for_resent(problem: Problem) -> float:
     """What the retransmissions' users could add with new data, which the kernel leaves out."""
     assert problem.mcs_table is not None
     users, (weights, _, ceiling) = (
@@ -269,4 +269,4 @@ def _most_for_resent(problem: Problem) -> float:
 
 
 def search_table(problem: Problem, layers: int, stop: Stop) -> Outcome:
-    return search_for_milp(problem, layers, stop).outcome
+    return search_with_prices(problem, layers, stop).outcome
