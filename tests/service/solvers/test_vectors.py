@@ -23,3 +23,16 @@ def test_every_operation(rng, load, width, kind):
     assert (out[1, 1:-1] == np.where(((x < y) & (x >= 2)) | (y == 0), x, -1)).all()
     assert not out[:, [0, -1]].any()
     assert found == (x.max(), (x > y) @ 2 ** np.arange(width), (x > y).argmax(), (x <= y).sum())
+
+
+@pytest.mark.parametrize(("kind", "error"), [("f8", v.EXPM1_ERROR), ("f4", 1e-5)])
+def test_expm1_keeps_its_digits_near_zero_and_stays_finite(rng, kind, error):
+    @numba.njit
+    def run(values):
+        for at in range(0, len(values), 32):
+            v.store(values, (at,), v.expm1(v.load32(values, (at,))))
+
+    sizes = np.r_[0, np.inf, 10 ** rng.uniform(-30, 3, 510), rng.uniform(0, 30, 1024)]
+    given = np.r_[sizes, -sizes].astype(kind)
+    run(found := given.copy())
+    np.testing.assert_allclose(found, np.expm1(given.astype(float).clip(-30, 30)), error, 0)

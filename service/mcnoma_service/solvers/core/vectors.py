@@ -11,6 +11,7 @@ and a number on either side stands for itself in each. ``< <= > >= ==`` give a m
 In plain Python, a vector is a NumPy array.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -26,7 +27,10 @@ from mcnoma_service.solvers.core.jit import primitive
 Vector = Any  # for annotations
 Mask = Any
 
+EXPM1_ERROR = 1e-7  # as a share of the result
+
 _INDEX = ir.IntType(32)
+_MOST_EXPONENT, _TAYLOR_TERMS = 30.0, 7
 
 
 class _Type(types.Type):  # type: ignore[misc]
@@ -115,6 +119,39 @@ def larger(x: Vector, y: Vector) -> Vector:
 @primitive(_common, _elementwise(_choice("<")))
 def smaller(x: Vector, y: Vector) -> Vector:
     return where(x < y, x, y)
+
+
+def _emit_expm1(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """With x = n ln 2 + r, it is 2^n (e^r - 1) + 2^n - 1, and e^r - 1 is a short Taylor series."""
+    (x,), kind = values, signature.return_type
+    fraction_bits = np.finfo(str(kind.item)).nmant
+    integers = ir.VectorType(ir.IntType(kind.item.bitwidth), kind.width)
+
+    def number(value: float) -> Any:
+        return x.type([value] * kind.width)
+
+    def times_plus(a: Any, b: Any, c: Any) -> Any:
+        return _arithmetic("fadd")(builder, _arithmetic("fmul")(builder, a, b), c)
+
+    x = _choice(">")(builder, x, number(-_MOST_EXPONENT))
+    x = _choice("<")(builder, x, number(_MOST_EXPONENT))
+    rounder = number(1.5 * 2**fraction_bits)  # a sum with it holds n in its last bits
+    rounded = times_plus(x, number(1 / math.log(2)), rounder)
+    rest = times_plus(builder.fsub(rounded, rounder), number(-math.log(2)), x)
+    exponent = builder.shl(
+        builder.bitcast(rounded, integers), integers([fraction_bits] * kind.width)
+    )
+    scale = builder.bitcast(builder.add(exponent, builder.bitcast(number(1.0), integers)), x.type)
+    series = number(1 / math.factorial(_TAYLOR_TERMS))
+    for order in range(_TAYLOR_TERMS - 1, 0, -1):
+        series = times_plus(series, rest, number(1 / math.factorial(order)))
+    return times_plus(builder.fmul(scale, rest), series, builder.fsub(scale, number(1.0)))
+
+
+@primitive(_common, _emit_expm1)
+def expm1(x: Vector) -> Vector:
+    """e^x - 1, with x taken as at most 30 either way. In double, it is within ``EXPM1_ERROR``."""
+    return np.expm1(np.minimum(np.maximum(x, -_MOST_EXPONENT), _MOST_EXPONENT))
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any, kind: _Type) -> Any:
