@@ -48,6 +48,7 @@ def check(problem: Problem, allocation: Allocation) -> CheckReport:
 
     With an MCS table, a place below its user's threshold is a violation, and earns nothing. If the
     allocation states no ``user_mcs``, each user is credited the best MCS that all its places reach.
+    With a ``sinr_mapping``, a new block's effective SINR stands for that of each of its places.
     A retransmission keeps its own MCS, earns nothing, and has its combining gain in its SINR.
 
     With antennas, users cancel within a beam, and the other beams count as noise.

@@ -28,22 +28,42 @@ def decode_places(problem: Problem, users: Ints, sinr: Floats, stated: Ints | No
     needed *= 1 - FEASIBILITY_TOLERANCE
 
     served, user_mcs = users >= 0, stated
+    is_mapped = np.full(problem.num_users, problem.sinr_mapping is not None)
+    is_mapped[[block.user for block in problem.retransmissions]] = False
+    judged = np.full(needed.shape, np.inf)  # the SINR that each row would be judged by
+    np.minimum.at(judged[:, 0], users[served], sinr[served])
+    judged[:], has_block = judged[:, :1], judged[:, 0] < np.inf
+    for k in np.flatnonzero(is_mapped & has_block):
+        held = users == k
+        bandwidth_hz = problem.subcarrier_bandwidth_hz[held.nonzero()[1]]
+        judged[k] = _effective_sinr(sinr[held], bandwidth_hz, table.eesm_beta)
+
     if user_mcs is None:
-        worst = np.full(problem.num_users, np.inf)
-        np.minimum.at(worst, users[served], sinr[served])
-        carried = table.spectral_efficiency * (needed <= worst[:, None]) * (worst < np.inf)[:, None]
+        carried = table.spectral_efficiency * (needed <= judged) * has_block[:, None]
         user_mcs = np.where(carried.any(axis=1), carried.argmax(axis=1), -1).astype(np.int32)
         for block in problem.retransmissions:
-            user_mcs[block.user] = block.mcs if worst[block.user] < np.inf else -1
+            user_mcs[block.user] = block.mcs if has_block[block.user] else -1
 
-    mcs = user_mcs[users]
+    mcs, mapped = user_mcs[users], is_mapped[users]
     sent = served & (mcs >= 0)
-    below = sent & (sinr < needed[users, mcs])
+    below = sent & (np.where(mapped, judged[users, mcs], sinr) < needed[users, mcs])
     faults = {
-        "the SINR is below the threshold of the user's MCS (user_mcs)": below,
+        "the SINR is below the threshold of the user's MCS (user_mcs)": below & ~mapped,
+        "the effective SINR is below the threshold of the user's MCS (user_mcs)": below & mapped,
         "user_mcs is -1 for a user who holds a place": served & ~sent & (stated is not None),
     }
     return Decoded(table.spectral_efficiency[mcs] * (sent & ~below), user_mcs, faults)
+
+
+def _effective_sinr(sinr: Floats, bandwidth_hz: Floats, beta: Floats) -> Floats:
+    """One block's, for each ``beta``. Measured from its least SINR, no term can underflow."""
+    least, share = sinr.min(), bandwidth_hz / bandwidth_hz.sum()
+    exponent = (least - sinr[:, None]) / beta
+    mean = share @ np.exp(exponent)
+    # Near 1, the mean's own logarithm would lose the digits that a large beta multiplies.
+    near_one = np.log1p(np.maximum(share @ np.expm1(exponent), -0.5))
+    effective: Floats = least - beta * np.where(mean > 0.5, near_one, np.log(mean))
+    return effective
 
 
 def check_user_mcs(problem: Problem, user_mcs: Ints | None) -> None:

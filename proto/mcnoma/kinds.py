@@ -15,6 +15,7 @@ class Kind(enum.IntEnum):
     SHANNON = enum.auto()  # on a real link
     SHANNON_LIMITS = enum.auto()
     TABLE = enum.auto()  # with or without limits
+    EESM = enum.auto()  # the stage for blocks judged by their effective SINR, after the table's
     BEAMS = enum.auto()  # the stages for several antennas, around one of the other engines
 
 
@@ -35,6 +36,7 @@ _COSTS = {
     Kind.SHANNON: _Cost(100, 0.5, 0.005),
     Kind.SHANNON_LIMITS: _Cost(2500, 5, 0.005),
     Kind.TABLE: _Cost(150, 0.6, 0.002),
+    Kind.EESM: _Cost(450, 1.8, 0.006),
 }
 _BEAMS_US = 0.01  # for each of K^2 N (K + T)
 _BEAMS_FIXED_US = 400  # for the stages around the engine
@@ -46,6 +48,8 @@ def kinds_of(problem: Problem) -> tuple[Kind, ...]:
     kind = kind_of(problem)
     if problem.num_antennas:
         return kind, Kind.BEAMS
+    if kind == Kind.EESM:
+        return Kind.TABLE, kind
     if problem.min_rate is not None and problem.max_rate is None and kind in _WITHOUT_LIMITS:
         return kind, _WITHOUT_LIMITS[kind]  # for the bound, if a floor is missed
     return (kind,)
@@ -54,7 +58,7 @@ def kinds_of(problem: Problem) -> tuple[Kind, ...]:
 def kind_of(problem: Problem) -> Kind:
     """The engine for a problem, or for its beams."""
     if problem.mcs_table is not None:
-        return Kind.TABLE
+        return Kind.TABLE if problem.sinr_mapping is None else Kind.EESM
     limited = problem.min_rate is not None or problem.max_rate is not None
     if problem.residual_interference is not None or problem.evm:
         return Kind.SHANNON_LIMITS if limited else Kind.SHANNON

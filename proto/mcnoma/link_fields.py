@@ -24,6 +24,7 @@ MARGIN = Rule(
     "sinr_margin_db", -100, 100, "-100 to 100 dB",
     if_high="If this is a linear factor, convert it to dB.", one_for_all=True,
 )  # fmt: skip
+SINR_MAPPINGS = ("eesm",)  # the schema numbers them from 1
 _PLAUSIBLE_EVM = 0.25  # NR allows 17.5% for QPSK, and less for every other modulation
 
 
@@ -36,6 +37,7 @@ def read_link(
     mcs_table: Any,
     sinr_margin_db: ArrayLike | None,
     max_scheduled_users: int | None,
+    sinr_mapping: str | int | None,
 ) -> dict[str, Any]:
     """The checked values of the fields that make the link other than ideal, by name."""
     link: dict[str, Any] = {}
@@ -52,8 +54,10 @@ def read_link(
     if max_scheduled_users is not None:
         most = whole_number("max_scheduled_users", max_scheduled_users, 0, 2**32 - 1)
         link["max_scheduled_users"] = most
+    if sinr_mapping is not None and (mapping := read_sinr_mapping(sinr_mapping)):
+        link["sinr_mapping"] = mapping
 
-    for name in "sinr_margin_db", "max_scheduled_users":
+    for name in "sinr_margin_db", "max_scheduled_users", "sinr_mapping":
         if name in link and mcs_table is None:
             raise InvalidInputError(
                 f"{name}: needs an mcs_table, such as 'nr-256qam', and got none. Shannon rates "
@@ -65,6 +69,22 @@ def read_link(
             "Only the ideal link takes more."
         )
     return link
+
+
+def read_sinr_mapping(value: object) -> str | None:
+    """From its name in any case, or its name or number in the schema. None if it is unspecified."""
+    names = "unspecified", *SINR_MAPPINGS
+    name = None
+    if isinstance(value, str):
+        name = value.lower().removeprefix("sinr_mapping_")
+    elif type(value) is int and 0 <= value < len(names):
+        name = names[value]
+    if name not in names:
+        raise InvalidInputError(
+            f"sinr_mapping: expected 'eesm', got {value!r:.40}. Leave it out to have every place "
+            "reach the threshold."
+        )
+    return name if name in SINR_MAPPINGS else None
 
 
 def evm_warnings(evm: float) -> tuple[str, ...]:

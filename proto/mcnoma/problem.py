@@ -55,6 +55,9 @@ class Problem:
         sinr_margin_db: Added to a user's thresholds: one value or K. Needs a table.
         max_scheduled_users: Most users in the slot. Needs a table.
         retransmissions: A ``Retransmission`` for each block to send again. Needs a table.
+        sinr_mapping: ``"eesm"`` judges a new block by its effective SINR, so that good places make
+            up for poor ones. If the caps then add up to no more than the budget, a subcarrier with
+            new data is sent at its cap. Needs a table, and no antennas.
         num_antennas: T transmit antennas, up to 64. ``gain`` is then K x N x T complex
             coefficients, and M counts the users on a beam. They are kept as ``coefficients``, and
             the attribute ``gain`` is their power, summed over the antennas. Default: 0, for none.
@@ -85,6 +88,7 @@ class Problem:
     sinr_margin_db: Floats | None = None
     max_scheduled_users: int | None = None
     retransmissions: tuple[Retransmission, ...] = ()
+    sinr_mapping: str | None = None
     num_antennas: int = 0
     coefficients: Complexes | None = None
     max_beams: int | None = None
@@ -113,6 +117,7 @@ class Problem:
         retransmissions: Iterable[Retransmission | Mapping[str, Any]] | None = None,
         num_antennas: int | None = None,
         max_beams: int | None = None,
+        sinr_mapping: str | None = None,
     ) -> None:
         if num_antennas is not None or max_beams is not None:
             gain, path_gain = self._take_antennas(gain, gain_db, path_gain, num_antennas, max_beams)
@@ -163,6 +168,7 @@ class Problem:
             mcs_table=mcs_table,
             sinr_margin_db=sinr_margin_db,
             max_scheduled_users=max_scheduled_users,
+            sinr_mapping=sinr_mapping,
         )
         if link:
             self.__dict__.update(link)

@@ -17,6 +17,7 @@ SECTIONS = (
     "limits",
     "link",
     "floors",
+    "eesm",
     "antennas",
     "start",
     "emulator",

@@ -109,3 +109,46 @@ def limited_grid_optimum(problem, steps=16):
         ceiling = np.inf if problem.max_rate is None else problem.max_rate
         values += [(np.minimum(rate, ceiling) @ problem.weights).max()] if len(rate) else []
     return max(values, default=None)
+
+
+def _sinr_options(problem, i, power):
+    """Options x users: the SINRs of every set that subcarrier ``i`` allows, at many splits."""
+    noise, residual, distortion = _link(problem)
+    options = []
+    for users, heard in _allowed_sets(problem, noise[:, i], i):
+        strong = power * (np.geomspace(1e-3, 0.9, 28) if len(users) == 2 else np.ones(1))
+        sinr, weak = np.zeros((len(strong), problem.num_users)), power - strong
+        for b in users[:1]:
+            sinr[:, b] = strong / (heard[b] + residual[b] * weak + distortion * power)
+        for a in users[1:]:
+            sinr[:, a] = weak / (heard[a] + strong + distortion * power)
+        options.append(sinr)
+    return np.concatenate(options)
+
+
+def enumerated_eesm_optimum(problem, powers):
+    """Every set and MCS on two subcarriers, with splits on a grid, at each pair of ``powers``.
+
+    It is feasible, and a little short of the optimum. None if nothing on the grid is feasible.
+    """
+    table, count, values = problem.mcs_table, problem.num_users, []
+    margin_db = np.zeros(count) if problem.sinr_margin_db is None else problem.sinr_margin_db
+    needed = 10 ** ((table.required_sinr_db + margin_db[:, None]) / 10)
+    most = count if problem.max_scheduled_users is None else problem.max_scheduled_users
+    is_new = ~np.isin(range(count), [each.user for each in problem.retransmissions])
+    floor = 0 if problem.min_rate is None else problem.min_rate * is_new
+    ceiling = np.inf if problem.max_rate is None else problem.max_rate
+    for power in powers:
+        first, second = (_sinr_options(problem, i, power[i]) for i in range(2))
+        sinr = np.stack(np.broadcast_arrays(first[:, None], second), -1).reshape(-1, count, 2)
+        held_hz = (sinr > 0) * problem.subcarrier_bandwidth_hz
+        loss = np.einsum("okn,oknm->okm", held_hz, np.exp(-sinr[..., None] / table.eesm_beta))
+        width_hz = held_hz.sum(axis=2)
+        reached = loss <= width_hz[..., None] * np.exp(-needed / table.eesm_beta)
+        rate = (reached * table.spectral_efficiency).max(axis=2) * width_hz * is_new
+        allowed = (rate >= floor).all(axis=1) & ((width_hz > 0).sum(axis=1) <= most)
+        for block in problem.retransmissions:
+            least = sinr[:, block.user, list(block.subcarriers)].min(axis=1)
+            allowed &= least >= needed[block.user, block.mcs]
+        values += (np.minimum(rate[allowed], ceiling) @ problem.weights).tolist()
+    return max(values, default=None)

@@ -198,6 +198,13 @@ def nr_slot(rng, users, subcarriers, selective=True, **fields):
     return slot.replace(**link, sinr_margin_db=rng.uniform(-1, 2, users), **fields)
 
 
+def at_equal_power(problem):
+    width_hz = problem.subcarrier_bandwidth_hz
+    return problem.replace(
+        subcarrier_power_cap_w=problem.power_budget_w * width_hz / width_hz.sum()
+    )
+
+
 def with_retransmissions(rng, problem, count):
     """Blocks on random subcarriers, at rows that their users can often reach."""
     table, room = (

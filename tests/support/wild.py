@@ -61,6 +61,18 @@ def _channel(rng, users, subcarriers):
     return slot.replace(**_some(rng, fields))
 
 
+def _mapped(rng, slot):
+    """Judged by effective SINR, often at flat power, and sometimes with any beta at all."""
+    table = slot.mcs_table
+    own = McsTable(
+        spectral_efficiency=table.spectral_efficiency,
+        required_sinr_db=table.required_sinr_db,
+        eesm_beta=10 ** rng.uniform(-3, rng.choice([3, 20]), len(table.eesm_beta)),
+    )
+    slot = slots.at_equal_power(slot) if rng.random() < 0.5 else slot
+    return slot.replace(sinr_mapping="eesm", **_some(rng, {"mcs_table": own}, 0.2))
+
+
 def wild_slot(rng, users=SMALL, subcarriers=SMALL):
     """``users`` and ``subcarriers`` list the sizes to draw from."""
     users, subcarriers = rng.choice(users), rng.choice(subcarriers)
@@ -95,6 +107,8 @@ def wild_slot(rng, users=SMALL, subcarriers=SMALL):
     if slot.num_antennas:
         return slot
     slot = slot.replace(**_some(rng, {"max_scheduled_users": rng.integers(users + 1)}))
+    if rng.random() < 0.4:
+        slot = _mapped(rng, slot)
     if rng.random() < 0.3 and slot.gain.all() and slot.power_budget_w:
         return slots.with_retransmissions(rng, slot, rng.integers(1, 4))
     return slot

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from mcnoma import InvalidInputError, McsTable, Options, Problem, Result
+from mcnoma.link_fields import read_sinr_mapping
 from mcnoma.mcs import STANDARD_NAMES
 from mcnoma.v1 import allocator_pb2 as pb
 from mcnoma.validate import check_shape
@@ -59,6 +60,7 @@ def allocate(
     mcs_table: flags.McsTableName = None,
     sinr_margin_db: flags.SinrMargin = None,
     max_scheduled_users: flags.MostUsers = None,
+    sinr_mapping: flags.SinrMapping = None,
     method: flags.MethodName = None,
     relative_gap_tolerance: flags.Tolerance = None,
     time_limit_us: flags.TimeLimit = None,
@@ -112,7 +114,7 @@ def allocate(
         min_rate=flags.numbers("--min-rate", min_rate),
         max_rate=flags.numbers("--max-rate", max_rate),
         **flags.link_fields(
-            residual_interference, evm, mcs_table, sinr_margin_db, max_scheduled_users
+            residual_interference, evm, mcs_table, sinr_margin_db, max_scheduled_users, sinr_mapping
         ),
     )
     settings = flags.given(
@@ -199,6 +201,9 @@ def _from_request(
     if "mcs_table" in fields:
         number = 1 + STANDARD_NAMES.index(McsTable(fields["mcs_table"]).standard)
         fields = fields | {"mcs_table": {"standard": number}}
+    if "sinr_mapping" in fields:
+        name = read_sinr_mapping(fields["sinr_mapping"]) or "unspecified"
+        fields = fields | {"sinr_mapping": f"SINR_MAPPING_{name.upper()}"}
     try:
         message.MergeFrom(pb.Problem(**fields))
     except ValueError as error:

@@ -61,6 +61,9 @@ SinrMargin = Annotated[
     str | None, _in("Real link", "Added to the thresholds: one, or one a user.", metavar="X,..")
 ]
 MostUsers = Annotated[int | None, _in("Real link", "Most users in a slot.", metavar="N")]
+SinrMapping = Annotated[
+    str | None, _in("Real link", "eesm judges each block by its effective SINR.", metavar="NAME")
+]
 
 Jobs = Annotated[int, Option(min=1, help="Local processes.")]
 Scheduler = Annotated[
@@ -196,6 +199,7 @@ def link_fields(
     mcs_table: str | None,
     sinr_margin_db: str | None,
     max_scheduled_users: int | None,
+    sinr_mapping: str | None,
 ) -> dict[str, Any]:
     """The arguments of ``Problem`` that the real link's flags set."""
     if max_scheduled_users is not None:
@@ -206,6 +210,7 @@ def link_fields(
         mcs_table=mcs_table,
         sinr_margin_db=numbers("--sinr-margin-db", sinr_margin_db),
         max_scheduled_users=max_scheduled_users,
+        sinr_mapping=sinr_mapping,
     )
 
 

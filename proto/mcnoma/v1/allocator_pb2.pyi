@@ -21,6 +21,11 @@ class StandardMcsTable(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     STANDARD_MCS_TABLE_NR_64QAM_LOW_SE: _ClassVar[StandardMcsTable]
     STANDARD_MCS_TABLE_NR_1024QAM: _ClassVar[StandardMcsTable]
 
+class SinrMapping(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    SINR_MAPPING_UNSPECIFIED: _ClassVar[SinrMapping]
+    SINR_MAPPING_EESM: _ClassVar[SinrMapping]
+
 class Method(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
     METHOD_UNSPECIFIED: _ClassVar[Method]
@@ -55,6 +60,8 @@ STANDARD_MCS_TABLE_NR_64QAM: StandardMcsTable
 STANDARD_MCS_TABLE_NR_256QAM: StandardMcsTable
 STANDARD_MCS_TABLE_NR_64QAM_LOW_SE: StandardMcsTable
 STANDARD_MCS_TABLE_NR_1024QAM: StandardMcsTable
+SINR_MAPPING_UNSPECIFIED: SinrMapping
+SINR_MAPPING_EESM: SinrMapping
 METHOD_UNSPECIFIED: Method
 METHOD_SCA: Method
 METHOD_MONOTONIC: Method
@@ -90,14 +97,16 @@ class Csi(_message.Message):
     def __init__(self, num_users: _Optional[int] = ..., num_subcarriers: _Optional[int] = ..., kind: _Optional[_Union[CsiKind, str]] = ..., values: _Optional[_Iterable[float]] = ..., path_gain: _Optional[_Iterable[float]] = ..., num_antennas: _Optional[int] = ...) -> None: ...
 
 class McsTable(_message.Message):
-    __slots__ = ("standard", "spectral_efficiency", "required_sinr_db")
+    __slots__ = ("standard", "spectral_efficiency", "required_sinr_db", "eesm_beta")
     STANDARD_FIELD_NUMBER: _ClassVar[int]
     SPECTRAL_EFFICIENCY_FIELD_NUMBER: _ClassVar[int]
     REQUIRED_SINR_DB_FIELD_NUMBER: _ClassVar[int]
+    EESM_BETA_FIELD_NUMBER: _ClassVar[int]
     standard: StandardMcsTable
     spectral_efficiency: _containers.RepeatedScalarFieldContainer[float]
     required_sinr_db: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, standard: _Optional[_Union[StandardMcsTable, str]] = ..., spectral_efficiency: _Optional[_Iterable[float]] = ..., required_sinr_db: _Optional[_Iterable[float]] = ...) -> None: ...
+    eesm_beta: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, standard: _Optional[_Union[StandardMcsTable, str]] = ..., spectral_efficiency: _Optional[_Iterable[float]] = ..., required_sinr_db: _Optional[_Iterable[float]] = ..., eesm_beta: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class Retransmission(_message.Message):
     __slots__ = ("user", "mcs", "subcarriers", "combining_gain_db")
@@ -112,7 +121,7 @@ class Retransmission(_message.Message):
     def __init__(self, user: _Optional[int] = ..., mcs: _Optional[int] = ..., subcarriers: _Optional[_Iterable[int]] = ..., combining_gain_db: _Optional[float] = ...) -> None: ...
 
 class Problem(_message.Message):
-    __slots__ = ("csi", "noise_power_w", "noise_power_dbm", "power_budget_w", "power_budget_dbm", "weights", "max_users_per_subcarrier", "subcarrier_power_cap_w", "subcarrier_bandwidth_hz", "min_rate", "max_rate", "residual_interference", "evm", "mcs_table", "sinr_margin_db", "max_scheduled_users", "retransmissions", "max_beams")
+    __slots__ = ("csi", "noise_power_w", "noise_power_dbm", "power_budget_w", "power_budget_dbm", "weights", "max_users_per_subcarrier", "subcarrier_power_cap_w", "subcarrier_bandwidth_hz", "min_rate", "max_rate", "residual_interference", "evm", "mcs_table", "sinr_margin_db", "max_scheduled_users", "retransmissions", "max_beams", "sinr_mapping")
     CSI_FIELD_NUMBER: _ClassVar[int]
     NOISE_POWER_W_FIELD_NUMBER: _ClassVar[int]
     NOISE_POWER_DBM_FIELD_NUMBER: _ClassVar[int]
@@ -131,6 +140,7 @@ class Problem(_message.Message):
     MAX_SCHEDULED_USERS_FIELD_NUMBER: _ClassVar[int]
     RETRANSMISSIONS_FIELD_NUMBER: _ClassVar[int]
     MAX_BEAMS_FIELD_NUMBER: _ClassVar[int]
+    SINR_MAPPING_FIELD_NUMBER: _ClassVar[int]
     csi: Csi
     noise_power_w: _containers.RepeatedScalarFieldContainer[float]
     noise_power_dbm: _containers.RepeatedScalarFieldContainer[float]
@@ -149,7 +159,8 @@ class Problem(_message.Message):
     max_scheduled_users: int
     retransmissions: _containers.RepeatedCompositeFieldContainer[Retransmission]
     max_beams: int
-    def __init__(self, csi: _Optional[_Union[Csi, _Mapping]] = ..., noise_power_w: _Optional[_Iterable[float]] = ..., noise_power_dbm: _Optional[_Iterable[float]] = ..., power_budget_w: _Optional[float] = ..., power_budget_dbm: _Optional[float] = ..., weights: _Optional[_Iterable[float]] = ..., max_users_per_subcarrier: _Optional[int] = ..., subcarrier_power_cap_w: _Optional[_Iterable[float]] = ..., subcarrier_bandwidth_hz: _Optional[_Iterable[float]] = ..., min_rate: _Optional[_Iterable[float]] = ..., max_rate: _Optional[_Iterable[float]] = ..., residual_interference: _Optional[_Iterable[float]] = ..., evm: _Optional[float] = ..., mcs_table: _Optional[_Union[McsTable, _Mapping]] = ..., sinr_margin_db: _Optional[_Iterable[float]] = ..., max_scheduled_users: _Optional[int] = ..., retransmissions: _Optional[_Iterable[_Union[Retransmission, _Mapping]]] = ..., max_beams: _Optional[int] = ...) -> None: ...
+    sinr_mapping: SinrMapping
+    def __init__(self, csi: _Optional[_Union[Csi, _Mapping]] = ..., noise_power_w: _Optional[_Iterable[float]] = ..., noise_power_dbm: _Optional[_Iterable[float]] = ..., power_budget_w: _Optional[float] = ..., power_budget_dbm: _Optional[float] = ..., weights: _Optional[_Iterable[float]] = ..., max_users_per_subcarrier: _Optional[int] = ..., subcarrier_power_cap_w: _Optional[_Iterable[float]] = ..., subcarrier_bandwidth_hz: _Optional[_Iterable[float]] = ..., min_rate: _Optional[_Iterable[float]] = ..., max_rate: _Optional[_Iterable[float]] = ..., residual_interference: _Optional[_Iterable[float]] = ..., evm: _Optional[float] = ..., mcs_table: _Optional[_Union[McsTable, _Mapping]] = ..., sinr_margin_db: _Optional[_Iterable[float]] = ..., max_scheduled_users: _Optional[int] = ..., retransmissions: _Optional[_Iterable[_Union[Retransmission, _Mapping]]] = ..., max_beams: _Optional[int] = ..., sinr_mapping: _Optional[_Union[SinrMapping, str]] = ...) -> None: ...
 
 class Options(_message.Message):
     __slots__ = ("method", "relative_gap_tolerance", "time_limit_us", "max_iterations", "seed")

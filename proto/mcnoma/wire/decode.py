@@ -149,7 +149,7 @@ def _arguments(message: Any) -> dict[str, Any]:
 def _problem(message: Any) -> Problem:
     arguments = _arguments(message)
     if (table := arguments.get("mcs_table")) is not None:
-        has_columns = table.spectral_efficiency or table.required_sinr_db
+        has_columns = table.spectral_efficiency or table.required_sinr_db or table.eesm_beta
         arguments["mcs_table"] = (not has_columns and table.standard) or _arguments(table)
     if (blocks := arguments.get("retransmissions")) is not None:
         arguments["retransmissions"] = [

@@ -7,7 +7,8 @@ import numpy as np
 
 from mcnoma.arrays import Floats
 from mcnoma.errors import McnomaError
-from mcnoma.mcs import STANDARD_NAMES, McsTable
+from mcnoma.link_fields import SINR_MAPPINGS
+from mcnoma.mcs import STANDARD_NAMES, McsTable, own_beta
 from mcnoma.options import DEFAULT_OPTIONS, Options
 from mcnoma.problem import Problem
 from mcnoma.result import Allocation, AuditResult, Result, as_arrays
@@ -56,6 +57,8 @@ def _put_problem(request: Any, problem: Problem, options: Options | None) -> Non
         _put_table(message.mcs_table, problem.mcs_table)
     if problem.max_scheduled_users is not None:
         message.max_scheduled_users = problem.max_scheduled_users
+    if problem.sinr_mapping is not None:
+        message.sinr_mapping = 1 + SINR_MAPPINGS.index(problem.sinr_mapping)
     for block in problem.retransmissions:
         message.retransmissions.add(
             user=block.user,
@@ -75,6 +78,8 @@ def _put_table(message: Any, table: McsTable) -> None:
     else:
         message.spectral_efficiency = from_doubles(table.spectral_efficiency)
         message.required_sinr_db = from_doubles(table.required_sinr_db)
+    if (beta := own_beta(table)) is not None:
+        message.eesm_beta = from_doubles(beta)
 
 
 def _put_allocation(message: Any, allocation: Allocation, few_users: bool) -> None:

@@ -29,7 +29,11 @@ from mcnoma_service.solvers.searches.ideal.search import solve_unnamed
 
 # Each child compiles one group, whose engines share most of their routines. It takes up to 600 MB,
 # and gives none back until it ends. The numbers are about each engine's share of the work.
-_GROUPS = {Kind.LIMITS: 10, Kind.IDEAL: 2, Kind.SHANNON: 1}, {Kind.TABLE: 9}, {Kind.BEAMS: 2}
+_GROUPS = (
+    {Kind.LIMITS: 10, Kind.IDEAL: 2, Kind.SHANNON: 1},
+    {Kind.TABLE: 9, Kind.EESM: 4},
+    {Kind.BEAMS: 2},
+)
 _WORK = {kind: work for group in _GROUPS for kind, work in group.items()}
 _COMPILERS = 2  # at a time
 _LAST_STEP = 0.25  # of an engine's work: making machine code, once its routines are compiled

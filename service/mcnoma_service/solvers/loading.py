@@ -78,7 +78,8 @@ def load(method: Method, kind: Kind) -> None:
         max_users_per_subcarrier=1,
         max_rate=[3, 3] if kind in (Kind.LIMITS, Kind.SHANNON_LIMITS) else None,
         evm=0.01 if kind in (Kind.SHANNON, Kind.SHANNON_LIMITS) else 0.0,
-        mcs_table="nr-256qam" if kind == Kind.TABLE else None,
+        mcs_table="nr-256qam" if kind in (Kind.TABLE, Kind.EESM) else None,
+        sinr_mapping="eesm" if kind == Kind.EESM else None,
     )
     with event.install_listener("numba:compile", OnCompile(lambda _: _announce())):
         if kind == Kind.BEAMS:

@@ -11,6 +11,7 @@ from mcnoma_service.solvers.searches.beams.solve import search_precoded
 from mcnoma_service.solvers.searches.ideal.search import solve_ideal
 from mcnoma_service.solvers.searches.limits.search import search_limited
 from mcnoma_service.solvers.searches.shannon.solve import search_shannon
+from mcnoma_service.solvers.searches.table.eesm.solve import search_mapped
 from mcnoma_service.solvers.searches.table.solve import search_table
 from mcnoma_service.solvers.solution import Outcome, Solution, is_better, with_layers
 
@@ -21,6 +22,7 @@ _ENGINES: dict[Kind, Engine] = {
     Kind.SHANNON_LIMITS: search_limited,
     Kind.SHANNON: search_shannon,
     Kind.TABLE: search_table,
+    Kind.EESM: search_mapped,
 }
 
 
@@ -37,7 +39,7 @@ def search(problem: Problem, layers: int, stop: Stop) -> Solution:
     found = engine(problem, layers, stop)
     if fewer:
         found = _bounded_as_posed(problem, found, stop)
-    elif layers > 1:
+    elif layers > 1 and problem.sinr_mapping is None:  # with one, the engine has seen to it
         found = _no_worse_than_unpaired(problem, found, stop)
     return concluded(problem, found, stop)
 

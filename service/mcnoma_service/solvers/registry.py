@@ -41,6 +41,8 @@ def _fault(reach: Reach, problem: Problem) -> str | None:
     users, subcarriers, kind = problem.num_users, problem.num_subcarriers, kind_of(problem)
     if problem.num_antennas and Kind.BEAMS not in reach.kinds:
         return "does not take num_antennas"
+    if kind == Kind.EESM and kind not in reach.kinds:
+        return "does not take sinr_mapping"
     if kind not in reach.kinds:
         return (
             f"does not take {_FIELDS[kind]}" if Kind.IDEAL in reach.kinds else "needs an mcs_table"

@@ -184,3 +184,20 @@ def test_reference_files(outside_data, run, line, value):
     units = "--noise-w 1 --power-w 4" if value < 30 else "--noise-dbm -114 --power-dbm 30"
     answer = run(f"allocate {flags} {units} --json", outside_data / "files" / name).json()
     assert answer["weighted_sum_rate"] == pytest.approx(value, abs=1e-4)
+
+
+def test_a_mapping_from_a_flag_or_a_request(run):
+    """At equal power, 12 and 28 dB carry more together by EESM than either way without it."""
+    Path("h.csv").write_text("16,630\n")
+    line = "allocate h.csv --noise-w 1 --power-w 2 --subcarrier-power-cap-w 1 --mcs-table nr-256qam"
+    plain, mapped = (run(f"{line} --json {flag}").json() for flag in ("", "--sinr-mapping eesm"))
+    assert mapped["weighted_sum_rate"] > plain["weighted_sum_rate"]
+
+    csi = {"num_users": 1, "num_subcarriers": 2, "kind": 1, "values": [16, 630]}
+    problem = {"csi": csi, "noise_power_w": [1], "power_budget_w": 2, "subcarrier_power_cap_w": [1]}
+    for given, flag in ("SINR_MAPPING_EESM", ""), (0, "--sinr-mapping eesm"):
+        Path("r.json").write_text(json.dumps(problem | {"sinr_mapping": given}))
+        answer = run(f"allocate r.json --mcs-table nr-256qam --json {flag}").json()
+        assert answer["user_rate"] == mapped["user_rate"]
+    done = run(f"{line} --sinr-mapping mean")
+    assert done.status == 2 and "sinr_mapping: expected 'eesm'" in done.err

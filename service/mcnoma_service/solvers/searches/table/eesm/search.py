@@ -1,0 +1,119 @@
+"""The stages that improve one of the engine's answers."""
+
+from typing import NamedTuple
+
+from mcnoma.arrays import Floats
+from mcnoma.result import FEASIBILITY_TOLERANCE
+from mcnoma_service.solvers.core.debugging import Standing, stage
+from mcnoma_service.solvers.core.jit import leaf, routine
+from mcnoma_service.solvers.core.stop import Stop, gap_closed, limit_hit
+from mcnoma_service.solvers.links.impairments import Impairments
+from mcnoma_service.solvers.links.table.cell import Cell
+from mcnoma_service.solvers.searches.table.eesm.blocks import HARD, Rows
+from mcnoma_service.solvers.searches.table.eesm.plan import (
+    Plan,
+    copy_of,
+    even_powers,
+    flat_powers,
+    set_powers,
+    topped_up,
+)
+from mcnoma_service.solvers.searches.table.eesm.settle import Settled, settle
+from mcnoma_service.solvers.searches.table.eesm.sweep import Pairing, sweep
+from mcnoma_service.solvers.searches.table.eesm.tally import Tally, set_weights
+from mcnoma_service.solvers.searches.table.eesm.tuning import TUNING
+from mcnoma_service.solvers.searches.table.schedule import Score, beats, score_of
+
+
+class Job(NamedTuple):
+    cell: Cell
+    link: Impairments
+    rows: Rows
+    memory: tuple[Tally, Pairing]
+    grants: int  # for new data
+    is_flat: bool  # the caps add up to no more than the budget
+    shakes: int
+    bound: float
+    stop: Stop
+
+
+def _standing(best: Settled, job: Job, *_: object) -> Standing:
+    found = score_of(job.cell, best.user_rate, 0.0)
+    return Standing(found.value, job.bound, found.shortfall)
+
+
+@leaf
+def is_better(cell: Cell, new: Floats, old: Floats) -> bool:
+    """By the users' rates. No floor that is met may be given up."""
+    for k in range(cell.nobody):
+        if new[k] < cell.demand.floor[k] * (1 - FEASIBILITY_TOLERANCE) <= old[k]:
+            return False
+    return beats(score_of(cell, new, 0.0), score_of(cell, old, 0.0))
+
+
+@leaf
+def _is_over(job: Job, found: Score) -> bool:
+    is_closed = found.shortfall == 0 and gap_closed(job.stop, found.value, job.bound)
+    return is_closed or limit_hit(job.stop, 0) != 0
+
+
+@routine
+def _search_at(best: Settled, job: Job, power: Floats, layers: int, turn: int) -> Settled:
+    """Two soft sweeps and then hard ones, from ``best`` at these powers. Returns the better.
+
+    The first has a stiffness of 1, under which a place with no signal would add rate.
+    """
+    cell, link, memory = job.cell, job.link, job.memory
+    if _is_over(job, score_of(cell, best.user_rate, 0.0)):
+        return best
+    plan = copy_of(best.plan)
+    set_powers(cell, link, plan, power)
+    set_weights(cell, memory[0], turn)
+    sweep(cell, link, plan, memory, (layers, job.grants, 1.0))
+    set_weights(cell, memory[0], 0)
+    stiffness = TUNING.stiffness * (1 + turn % TUNING.stiffnesses)
+    sweep(cell, link, plan, memory, (layers, job.grants, stiffness))
+    for _ in range(TUNING.hard_sweeps):
+        if not sweep(cell, link, plan, memory, (layers, job.grants, HARD)):
+            break
+    found = settle(cell, link, job.rows, plan)
+    return found if is_better(cell, found.user_rate, best.user_rate) else best
+
+
+@routine
+@stage(_standing)
+def _sweep_blocks(best: Settled, job: Job, layers: int) -> Settled:
+    """The engine leaves power unspent wherever a block's worst place decides its MCS."""
+    return _search_at(best, job, topped_up(job.cell, best.plan.power), layers, 0)
+
+
+@routine
+@stage(_standing)
+def _level_powers(best: Settled, job: Job, layers: int) -> Settled:
+    """The engine puts most power on the worst places, which suits few users least."""
+    if job.is_flat or job.shakes == 0:
+        return best
+    return _search_at(best, job, even_powers(job.cell, job.link, best.plan), layers, 0)
+
+
+@routine
+@stage(_standing)
+def _shake_blocks(best: Settled, job: Job, layers: int) -> Settled:
+    turn = 0
+    while turn < job.shakes or (
+        turn < TUNING.most_shakes and score_of(job.cell, best.user_rate, 0.0).shortfall > 0
+    ):
+        turn += 1
+        best = _search_at(best, job, topped_up(job.cell, best.plan.power), layers, turn)
+    return best
+
+
+@routine
+def improve(job: Job, plan: Plan, layers: int) -> Settled:
+    """``plan`` is an answer in which every place reaches its threshold."""
+    if job.is_flat:
+        set_powers(job.cell, job.link, plan, flat_powers(job.cell))
+    best = settle(job.cell, job.link, job.rows, plan)
+    best = _sweep_blocks(best, job, layers)
+    best = _level_powers(best, job, layers)
+    return _shake_blocks(best, job, layers)

@@ -1,0 +1,159 @@
+"""A problem with an SINR mapping: the engine's answers, improved, and a new bound."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcnoma import Problem
+from mcnoma.arrays import Floats, Ints
+from mcnoma_service.solvers.core.jit import kernel, leaf, routine
+from mcnoma_service.solvers.core.precision import ROUNDING_MARGIN, SIGNIFICANT
+from mcnoma_service.solvers.core.slot import Posed, Slot, in_callers_units, normalise, total
+from mcnoma_service.solvers.core.stop import NO_LIMIT, UNLIMITED, Stop, gap_closed, limit_hit
+from mcnoma_service.solvers.links.impairments import Impairments, impairments
+from mcnoma_service.solvers.links.publish import Published, published_places
+from mcnoma_service.solvers.links.table.cell import (
+    LEVELS_A_VECTOR,
+    Cell,
+    Table,
+    cell_with_levels,
+    needs_for,
+)
+from mcnoma_service.solvers.links.table.posing import posed_with_table
+from mcnoma_service.solvers.links.table.relaxation import Prices, new_lists
+from mcnoma_service.solvers.links.table.resend import admit
+from mcnoma_service.solvers.prices.demand import Demand, demand_of
+from mcnoma_service.solvers.searches.table.eesm.blocks import make_rows
+from mcnoma_service.solvers.searches.table.eesm.bound import most_rates, staircase
+from mcnoma_service.solvers.searches.table.eesm.plan import plan_of
+from mcnoma_service.solvers.searches.table.eesm.search import Job, improve, is_better
+from mcnoma_service.solvers.searches.table.eesm.settle import Settled, trim
+from mcnoma_service.solvers.searches.table.eesm.sweep import new_pairing
+from mcnoma_service.solvers.searches.table.eesm.tally import new_tally
+from mcnoma_service.solvers.searches.table.eesm.tuning import TUNING
+from mcnoma_service.solvers.searches.table.proof import Start, first_proof, lowered, reach_within
+from mcnoma_service.solvers.searches.table.schedule import Score, score_of
+from mcnoma_service.solvers.searches.table.solve import most_for_resent, search_with_prices
+from mcnoma_service.solvers.searches.table.tuning import TUNING as ENGINE
+from mcnoma_service.solvers.solution import Outcome, Solution
+from mcnoma_service.solvers.solution import is_better as is_better_outcome
+
+
+class _Effort(NamedTuple):
+    shakes: int
+    steps: int  # of the staircase
+    gap: float  # at which the rounds of the bound end
+
+
+@leaf
+def _effort(users: int, subcarriers: int, max_iterations: int) -> _Effort:
+    size = (users + 2) * (subcarriers + 2)
+    shakes = min(max(TUNING.shaken_size // size - 1, 0), TUNING.most_shakes)
+    steps, gap = max(int(TUNING.steps / np.sqrt(users)), TUNING.least_steps), TUNING.usual_gap
+    if TUNING.iterations_a_shake <= max_iterations < UNLIMITED:
+        shakes += min(max_iterations, ENGINE.most_extra_kicks) // TUNING.iterations_a_shake
+        steps, gap = 2 * steps, 0.0
+    return _Effort(shakes, min(steps, 2 * LEVELS_A_VECTOR - 1), gap)
+
+
+@routine
+def _first_prices(cell: Cell, engines: Prices, found: Score, is_flat: bool) -> Floats:
+    """The engine's, unless it chased floors that have since been met. None may be 0."""
+    price, most = np.zeros(cell.nobody + 2), np.inf if found.shortfall > 0 else ENGINE.short_price
+    for k in range(cell.nobody):
+        price[k] = weight = cell.demand.weight[k]
+        if engines.user[k] > 0:
+            price[k] = min(engines.user[k], most * max(weight, ENGINE.least_weight))
+    power = engines.power if found.shortfall > 0 else min(engines.power, found.value)
+    price[-1] = max(0.0 if is_flat else power, SIGNIFICANT * found.value)
+    return price
+
+
+@routine
+def _publish(
+    slot: Slot, link: Impairments, table: Table, best: Settled, bound: float
+) -> tuple[Published, Ints]:
+    placed = best.plan.user.copy()
+    for i in range(len(slot.cap)):
+        for m in range(2):
+            if placed[m, i] == len(best.row):
+                placed[m, i] = -1
+    users, power_w, sinr = published_places(slot, link, placed, best.plan.share)
+    user_mcs, user_rate, value = best.row, best.user_rate, 0.0
+    for x in range(len(table.resent)):
+        k, row, i = table.resent[x, 0], table.resent[x, 1], table.resent[x, 2]
+        if placed[0, i] == k or placed[1, i] == k:
+            user_mcs[k] = row
+    for k in range(len(user_rate)):
+        value, user_rate[k] = value + slot.weight[k] * user_rate[k], user_rate[k] * slot.units.rate
+    unit, bound = slot.units.rate * slot.units.weight, max(value, bound * (1 + ROUNDING_MARGIN))
+    return Published(users, power_w, sinr, user_rate, value * unit, bound * unit), user_mcs
+
+
+@kernel
+def _solve(
+    fields: tuple[Any, ...], starts: tuple[Any, ...], prices: tuple[Any, ...], rule: tuple[Any, ...]
+) -> tuple[Any, ...]:
+    """Each of two ``starts`` has users and powers. The second has no layers if it is not wanted."""
+    posed, link, table = Posed(*fields[0]), Impairments(*fields[1]), Table(*fields[3])
+    slot, rows, stop = normalise(posed), make_rows(table, fields[4]), Stop(*rule)
+    effort = _effort(len(slot.weight), len(slot.cap), stop.max_iterations)
+    sinr, rate = staircase(slot, link, rows, effort.steps)
+    levels = np.zeros(effort.steps + 1, np.int32), needs_for(link, table, sinr, rate)
+    cell = cell_with_levels(slot, Demand(*fields[2]), table, levels, stop.deadline_s)
+    layers = min(slot.layers, max(cell.grants, 1))
+    blocks_missed, blocks_impossible = admit(cell, table.resent, layers)
+    reach = reach_within(cell, layers, most_rates(cell, rows))
+    proof, timed = (
+        first_proof(reach, reach.grants),
+        Stop(stop.tolerance, stop.deadline_s, UNLIMITED),
+    )
+
+    is_flat = total(posed.cap_w) <= posed.budget_w * (1 + SIGNIFICANT)
+    memory = new_tally(cell, rows.rough), new_pairing()
+    job = Job(cell, link, rows, memory, reach.grants, is_flat, effort.shakes, proof.bound, timed)
+    (users, power_w), (other_users, other_w) = starts
+    best = improve(job, plan_of(slot, users, power_w), min(len(users), layers))
+    if len(other_users):
+        other = improve(job, plan_of(slot, other_users, other_w), min(len(other_users), layers))
+        if is_better(cell, other.user_rate, best.user_rate):
+            best = other
+    if not is_flat:
+        trim(cell, link, rows, best)
+
+    found = score_of(cell, best.user_rate, 0.0)
+    start = Start(_first_prices(cell, Prices(*prices), found, is_flat), 0.0, found)
+    proving = Stop(max(stop.tolerance, effort.gap), stop.deadline_s, ENGINE.rounds)
+    proof = lowered(proof, cell, new_lists(cell), start, layers, proving)
+    impossible = blocks_impossible if blocks_missed else proof.impossible
+    is_done = impossible or (found.shortfall == 0 and gap_closed(stop, found.value, proof.bound))
+    published, user_mcs = _publish(slot, link, table, best, proof.bound)
+    rough = in_callers_units(slot, first_proof(reach, cell.grants).bound)
+    return published[:], (is_done, impossible, user_mcs), (found.shortfall, blocks_missed, rough)
+
+
+def search_mapped(problem: Problem, layers: int, stop: Stop) -> Outcome:
+    """It improves the engine's answer without pairing too, and so is never below OMA's.
+
+    The first start is the answer that the problem would get without its mapping.
+    """
+    assert problem.mcs_table is not None
+    first, prices, _ = search_with_prices(problem, layers, stop)
+    starts = [first.solution[:2], (first.solution.users[:0], first.solution.power_w[:0])]
+    if layers > 1 and not limit_hit(stop.inner(), 0):
+        alone = search_with_prices(problem, 1, stop).outcome
+        if not alone.blocks_missed:
+            starts[1] = alone.solution[:2]
+        if is_better_outcome(alone, first) and not first.solution.floors_impossible:
+            starts.reverse()
+
+    slot, table = posed_with_table(problem, layers)
+    fields = slot[:], impairments(problem)[:], demand_of(problem)[:], table[:]
+    published, (is_done, impossible, user_mcs), (shortfall, blocks_missed, rough) = _solve(
+        (*fields, problem.mcs_table.eesm_beta), tuple(starts), prices[:], stop[:]
+    )
+    limit = NO_LIMIT if is_done else limit_hit(stop.inner(), 0) or first.solution.limit
+    found = *published, first.solution.iterations, limit, impossible, user_mcs
+    if blocks_missed:
+        rough += most_for_resent(problem)
+    return Outcome(Solution(*found), shortfall, blocks_missed, rough, np.inf)
