@@ -15,10 +15,16 @@ from tests.support.servers import Server
 
 PRICES = "scheduler.coordination=prices"
 RUNS = ("classic",), ("oma",), ("noma",), ("classic", PRICES), ("oma", PRICES), ("noma", PRICES)
+FLAT = "scheduler.power=flat"
 FILES = "traffic.model=poisson-file traffic.file_bits=2e5 traffic.offered_rate="
 # Each case's seeds, and its changes to the preset.
 CASES = {
     "as it is": (5, ""),
+    "flat power": (5, FLAT),
+    "one cell, 4 users": (5, "cells=1 cell.users=4"),
+    "one cell, 4 users, flat power": (5, f"cells=1 cell.users=4 {FLAT}"),
+    "one cell, 14 users": (5, "cells=1"),
+    "one cell, 14 users, flat power": (5, f"cells=1 {FLAT}"),
     "1% residual": (3, "channel.residual_interference=0.01"),
     "CSI 10 ms old": (3, "channel.csi_delay_slots=20"),
     "messages 20 slots late": (3, "scheduler.backhaul_slots=20"),
@@ -41,7 +47,15 @@ def matters(change, scheme, priced):
     """Runs that a change cannot affect are made once."""
     if "residual" in change:
         return scheme == "noma"
+    if change == FLAT:
+        return scheme != "classic"
     return bool(priced) or "backhaul" not in change
+
+
+def is_shown(case, scheme, priced):
+    if case.startswith("one cell"):
+        return not priced
+    return scheme != "oma" or case in ("as it is", "flat power")
 
 
 def run():
@@ -60,7 +74,7 @@ def run():
             ]
             for case, (seeds, changes) in CASES.items()
             for scheme, *priced in RUNS
-            if scheme != "oma" or not changes
+            if is_shown(case, scheme, priced)
         }
         header("case", "scheduler", "Mbit/s", "gain", "5th percentile", "power", "mean delay")
         for (case, scheme, *priced), futures in started.items():

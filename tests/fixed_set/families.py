@@ -55,8 +55,8 @@ def with_small_floors(rng, problem):
     return problem.replace(min_rate=10 ** rng.uniform(-3, 0.3, users) * (rng.random(users) < 0.6))
 
 
-def at_equal_power(problem):
-    return problem.replace(subcarrier_power_cap_w=problem.power_budget_w / problem.num_subcarriers)
+def mapped(problem, flat=True):
+    return (slots.at_equal_power(problem) if flat else problem).replace(sinr_mapping="eesm")
 
 
 def rivals_floors(rng, problem, turn):
@@ -157,7 +157,9 @@ FAMILIES = {
             rng, slots.nr_slot(rng, 32, 18, max_scheduled_users=8), (2, 1e3)[n % 2]
         )
     ),
-    "table, equal power": Family(lambda rng, n: at_equal_power(slots.nr_slot(rng, 1 + 2 * n, 18))),
+    "table, equal power": Family(
+        lambda rng, n: slots.at_equal_power(slots.nr_slot(rng, 1 + 2 * n, 18))
+    ),
     "table, small floors, tiny": Family(
         lambda rng, n: with_small_floors(rng, with_table(tiny(rng)))
     ),
@@ -170,6 +172,15 @@ FAMILIES = {
     "table, retransmissions, costly floors": Family(resending, costly_floors),
     "table, mild floors, wide": Family(
         lambda rng, n: with_mild_floors(rng, with_table(wide(rng, n)))
+    ),
+    "EESM": Family(lambda rng, n: mapped(slots.nr_slot(rng, 1 + 2 * n, 18), flat=False)),
+    "EESM, equal power": Family(lambda rng, n: mapped(slots.nr_slot(rng, 1 + 2 * n, 18))),
+    "EESM, buffers": Family(lambda rng, n: mapped(buffered(rng, with_table(carrier(rng, n))))),
+    "EESM, tiny": Family(
+        lambda rng, n: mapped(slots.tiny_table(rng).replace(min_rate=None), n % 2)
+    ),
+    "EESM, retransmissions, floors": Family(
+        lambda rng, n: with_mild_floors(rng, mapped(resending(rng, n), flat=False))
     ),
     "antennas": Family(beamed),
     "antennas, unreachable users": Family(with_unreachable_users),

@@ -89,8 +89,9 @@ def test_ns3_takes_its_own_rates_and_a_real_link(built, server):
 
 def test_a_match_against_sionnas_scheduler(server):
     rows = output_of(SIONNA_PYTHON, EXAMPLES / "sionna/match.py", server.address).splitlines()[2:]
-    gain = {row.split()[0]: float(row.split()[3].rstrip("%")) for row in rows}
-    assert gain["0.001"] >= 10 and gain["0.01"] >= -2
+    gain = {(row[-1], row[0]): float(row[3].rstrip("%")) for row in map(str.split, rows)}
+    assert gain["free", "0.001"] >= 10 and gain["free", "0.01"] >= -2
+    assert gain["flat", "0.001"] >= 5
 
 
 def test_our_eesm_is_sionnas(rng):

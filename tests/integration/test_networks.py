@@ -32,3 +32,11 @@ def test_one_cell_in_a_closed_loop(server):
     points = emulated(server, ROOT / "client/examples/closed_loop.toml", *sweep)["sweep"]
     gain = {each["value"]: each["gain"] for each in points if each["scheme"] == "noma"}
     assert gain[0.01] >= 0.05 and gain[0.001] >= 0.12
+
+
+@pytest.mark.parametrize(("users", "least_gain"), [(4, -0.03), (14, 0.05)])
+def test_one_cell_at_flat_power(server, users, least_gain):
+    line = "--preset", "nr-macro", "--cells", "1", "--users", users, "--slots", "1000"
+    sweep = "--set", "warm_up_slots=300", "--sweep", "scheduler.power=flat", "--seeds", "3"
+    points = emulated(server, *line, *sweep)["sweep"]
+    assert [each["gain"] >= least_gain for each in points if each["scheme"] == "noma"] == [True]

@@ -3,6 +3,7 @@
 python match.py HOST:PORT
 """
 
+import itertools
 import sys
 
 import numpy as np
@@ -75,6 +76,7 @@ class Judge:
         return McsTable(
             spectral_efficiency=McsTable("nr-256qam").spectral_efficiency[USABLE_MCS],
             required_sinr_db=[float(grid_db[rate <= 0.1][0]) for rate in lost],
+            eesm_beta=McsTable("nr-256qam").eesm_beta[USABLE_MCS],
         )
 
 
@@ -95,11 +97,15 @@ def run_sionna(snr: np.ndarray, judge: Judge) -> np.ndarray:
     return total
 
 
-def run_mcnoma(snr: np.ndarray, judge: Judge, client: Client, residual: float) -> np.ndarray:
+def run_mcnoma(
+    snr: np.ndarray, judge: Judge, client: Client, residual: float, power: str
+) -> np.ndarray:
     fairness = [FairnessTracker(USERS, window_slots=WINDOW_SLOTS) for _ in range(DROPS)]
     loops, total = [OuterLoop(USERS) for _ in range(DROPS)], np.zeros((DROPS, USERS))
     link = {"mcs_table": judge.table(), "residual_interference": residual, "evm": EVM}
-    block = np.arange(BLOCKS)
+    link["sinr_mapping"], block = "eesm", np.arange(BLOCKS)
+    if power == "flat":
+        link["subcarrier_power_cap_w"] = POWER_W / BLOCKS
     for known, true in zip(snr, snr[CSI_DELAY_SLOTS:], strict=False):
         results = client.allocate_batch(
             Problem(
@@ -133,10 +139,10 @@ def main(address: str) -> None:
     covered = snr.mean(axis=(0, 3)) * POWER_W / BLOCKS > 1
     theirs = run_sionna(snr * covered[..., None] + 1e-9, judge)
     print(f"{covered.sum()} users of {covered.size} are in coverage")
-    print("residual  sionna_mbit_s  mcnoma_mbit_s  gain  least  most")
+    print("residual  sionna_mbit_s  mcnoma_mbit_s  gain  least  most  power")
     with Client(address) as client:
-        for residual in 0.01, 0.001:
-            ours = run_mcnoma(snr * covered[..., None] + 1e-9, judge, client, residual)
+        for power, residual in itertools.product(("free", "flat"), (0.01, 0.001)):
+            ours = run_mcnoma(snr * covered[..., None] + 1e-9, judge, client, residual, power)
             means = [
                 np.exp([np.log(bits[drop, covered[drop]]).mean() for drop in range(DROPS)])
                 for bits in (theirs, ours)
@@ -145,7 +151,7 @@ def main(address: str) -> None:
             gain = means[1] / means[0] - 1
             print(
                 f"{residual:8}  {rates[0]:13.2f}  {rates[1]:13.2f}  {rates[1] / rates[0] - 1:+.1%}"
-                f"  {gain.min():+.1%}  {gain.max():+.1%}"
+                f"  {gain.min():+.1%}  {gain.max():+.1%}  {power}"
             )
 
 

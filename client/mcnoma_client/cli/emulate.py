@@ -129,9 +129,10 @@ def emulate(
     check_target("--plot", plot, FIGURE_SUFFIXES)
     plans = [(setup, _schemes(setup.scenario, only)) for setup in setups]
     kinds = {
-        runner.kind_sent(setup.scenario, layers, setup.recording)
+        kind
         for setup, schemes in plans
         for layers in schemes.values()
+        for kind in runner.kinds_sent(setup.scenario, layers, setup.recording)
     }
     repeats, outputs = seeds if swept else 1, Outputs(json, output, plot)
     total = repeats * sum(setup.scenario.slots * len(schemes) for setup, schemes in plans)

@@ -14,7 +14,7 @@ _LEAST, _MOST = 0.01, 4.0  # over equal power
 
 
 class PowerMask:
-    """The classic scheduler's powers. Each follows what it earns, less what it costs the others."""
+    """Powers for a scheduler that sets none. Each follows what it earns, less what it costs."""
 
     def __init__(self, prices: InterferencePrices, equal_w: Floats, backhaul_slots: int) -> None:
         self._prices, self._equal_w, self._mask = prices, equal_w, np.ones(len(equal_w))

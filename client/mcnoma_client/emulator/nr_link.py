@@ -88,6 +88,7 @@ class NrLink:
             "power_budget_w": budget_w,
             "subcarrier_bandwidth_hz": self.widths * self._settings.data_elements / cell.slot_s,
             "mcs_table": self._table,
+            "sinr_mapping": "eesm",
             "sinr_margin_db": margin_db,
             "retransmissions": self._retransmissions(due, reported),
         }

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from threadpoolctl import threadpool_limits
 
-from mcnoma.kinds import Kind, kind_of
+from mcnoma.kinds import Kind, kinds_of
 from mcnoma_client.emulator.channel import Replay
 from mcnoma_client.emulator.clock import SlotClock, Start
 from mcnoma_client.emulator.network import Network, make_network
@@ -17,10 +17,10 @@ from mcnoma_client.radio.interference_prices import Message
 from mcnoma_client.rpc.client import Client
 
 
-def kind_sent(scenario: Scenario, layers: int, replay: Replay | None) -> Kind:
+def kinds_sent(scenario: Scenario, layers: int, replay: Replay | None) -> tuple[Kind, ...]:
     station = Station(scenario, 0, layers)
     station.begin_slot(0, make_network(scenario, replay).advance()[0])
-    return kind_of(station.problem(0))
+    return kinds_of(station.problem(0))
 
 
 def emulate(
@@ -40,8 +40,9 @@ def emulate(
     run = Run(scenario, [Station(scenario, i, layers) for i in range(scenario.cells)])
     network, realtime = make_network(scenario, replay), realtime and client is not None
     if scenario.scheduler.coordination == "prices":
+        by_mask = client is None or scenario.scheduler.power == "flat"
         for index, station in enumerate(run.stations):
-            station.cooperate(index, network.mean_gain[index], by_mask=client is None)
+            station.cooperate(index, network.mean_gain[index], by_mask)
     # The fading model's small products would wake BLAS's threads, which then spin.
     with (
         threadpool_limits(1, "blas"),

@@ -88,6 +88,7 @@ class Scheduler:
     lead_slots: int = _between(0, 0, 100)
     coordination: str = _one_of("none", "prices")
     backhaul_slots: int = _between(4, 0, 1000)
+    power: str = _one_of("free", "flat")
 
 
 @dataclass(frozen=True)

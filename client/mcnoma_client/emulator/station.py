@@ -41,6 +41,8 @@ class Station:
             if scenario.link.mcs_table
             else ShannonLink(scenario, self.queues)
         )
+        widths = self.link.widths
+        self._equal_w: Floats = watts(cell.power_budget_dbm) * widths / widths.sum()
         self.mean_interference_w: Floats | float = 0.0
         self.allocation: Allocation | None = None  # the newest, even if it came late
         self.energy_j = 0.0
@@ -53,9 +55,8 @@ class Station:
         self._newest: Problem | None = None  # of the slots that have been answered
 
     def cooperate(self, index: int, mean_gain: Floats, by_mask: bool) -> None:
-        """Keep prices with the other cells. The classic scheduler follows them ``by_mask``."""
-        scenario, widths = self._scenario, self.link.widths
-        equal_w = watts(scenario.cell.power_budget_dbm) * widths / widths.sum()
+        """Keep prices with the other cells. One that sets no powers follows them ``by_mask``."""
+        scenario, widths, equal_w = self._scenario, self.link.widths, self._equal_w
         late = scenario.scheduler.backhaul_slots
         self.prices = InterferencePrices(
             index,
@@ -82,6 +83,8 @@ class Station:
             fields["evm"] = channel.evm
             if self._layers == 2 and channel.residual_interference:
                 fields["residual_interference"] = channel.residual_interference
+        if self._scenario.scheduler.power == "flat":
+            fields["subcarrier_power_cap_w"] = self._equal_w
         if self.prices is not None and self._knows_past_powers:
             fields["gain"] /= self.prices.noise_change(report.measured_slot)
         problem = Problem(

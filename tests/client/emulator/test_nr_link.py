@@ -155,3 +155,11 @@ def test_the_classic_scheduler_worked_by_hand(fields, users, user_mcs):
     plain = {"gain": [[500] * 3, [10] * 3], "sinr_margin_db": 0, "mcs_table": "nr-256qam"}
     allocation = classic_allocation(Problem(noise_power_w=1, power_budget_w=3, **plain | fields))
     assert (allocation.users.tolist(), allocation.user_mcs.tolist()) == ([users], user_mcs)
+
+
+@pytest.mark.parametrize("layers", [1, 2])
+def test_at_flat_power_every_prb_with_new_data_gets_the_same(client, layers):
+    flat = {"cells": 1, "scheduler": {"power": "flat"}, "link": {"harq_transmissions": 1}}
+    station = emulate(client, changed(MACRO, flat), layers).stations[0]
+    power_w = station.sent.power_w.sum(axis=0)
+    assert power_w.any() and power_w[power_w > 0] == pytest.approx(10**1.9 / 13)
