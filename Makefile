@@ -17,7 +17,7 @@ demo: .venv/has-mcnoma
 test: .venv/has-test
 	$(BIN)/python -m mcnoma_service.server.kernels  # compiles once, for both test processes
 	$(BIN)/pytest -q -n 2 --dist loadfile
-	NUMBA_DISABLE_JIT=1 $(BIN)/pytest -q -n 2 --cov tests/stages  # as plain Python
+	NUMBA_DISABLE_JIT=1 $(BIN)/pytest -q -n 2 tests/stages --cov  # as plain Python
 
 # The solvers' property tests again, on other slots.
 SEED ?= 1
