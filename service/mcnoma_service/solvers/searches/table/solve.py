@@ -167,11 +167,13 @@ def _price_floors(found: _Found, cell: Cell, search: Search, rules: _Rules) -> _
 @routine
 @stage(_standing)
 def _kick(found: _Found, cell: Cell, search: Search, rules: _Rules) -> _Found:
-    (best, proof, _), effort, kicks = found, rules.effort, rules.effort.kicks
+    (best, proof, turn), effort, kicks = found, rules.effort, rules.effort.kicks
     if best.shortfall > 0:
         kicks += TUNING.kicks_for_a_floor
     elif effort.rescue_steps and _is_poor(found):
         kicks = max(kicks, effort.rescue_steps)
+    elif turn > TUNING.sweeps:  # prices met the floors, which leaves the others' shares to chance
+        kicks = max(kicks, effort.rescue_steps // 2)
     elif search.best.layers == 2 and best.value < (1 - effort.usual_gap) * proof.bound:
         kicks = effort.kicks_for_a_wide_gap
     return _go_on(found, cell, search, kicks, rules)

@@ -30,9 +30,9 @@ class Tuning(NamedTuple):
     kicks_for_a_floor: int = 8
     kicks_for_a_wide_gap: int = 2
     # Chosen: floors that are missed, or met with more than ``poor_gap`` left, get sweeps by prices,
-    # and then kicks if the gap is still that wide. Each takes ``rescue_size`` / size steps, from
-    # ``kicks_for_a_floor`` to ``most_rescue_steps``. They cost the slots that need them 5 to 10
-    # times.
+    # and then kicks: half as many, unless the gap is still that wide. Each takes ``rescue_size`` /
+    # size steps, from ``kicks_for_a_floor`` to ``most_rescue_steps``. They cost the slots that need
+    # them 5 to 10 times.
     poor_gap: float = 0.18
     rescue_size: int = 25_000
     most_rescue_steps: int = 60
