@@ -66,7 +66,7 @@ def test_a_lost_stream_does_not_hold_up_sigterm():
 @pytest.mark.parametrize("link", [{}, {"evm": 0.03}, {"mcs_table": "nr-256qam"}])
 def test_every_engine_stops_when_abandoned_and_only_on_that_thread(rng, link, limited):
     problem = flat(rng, 200, 32, ripple=0.01).replace(**link)
-    problem = problem.replace(max_rate=np.full(200, 0.5)) if limited else problem
+    problem = problem.replace(max_rate=rng.uniform(0.5, 20, 200)) if limited else problem
     job, small, elsewhere = Abandonable(), cell(rng, 6, 64), []
     job.abandon()
 

@@ -7,6 +7,7 @@ import grpc
 import pytest
 
 from mcnoma import DeadlineError, Options, OverloadedError
+from mcnoma.kinds import typical_solve_s
 from mcnoma.wire import encode, trace
 from mcnoma.wire.transport import SERVICE
 from mcnoma_client import Client
@@ -95,12 +96,13 @@ def test_far_past_capacity_every_call_is_answered_or_refused(narrow, rng):
 
 def test_work_that_would_wait_past_its_deadline_is_refused_at_once(huge):
     request = encode.request(huge, Options(time_limit_us=10**9))
+    four_turns_s = 4 * typical_solve_s(huge)
     with Server() as server, server.channel() as hog, server.channel() as other:
         busy = [start_call(hog, request) for _ in range(5)]
         wait_for(lambda: in_flight(server, "large") == 5)
-        refusal = hog.unary_unary(f"/{SERVICE}/Allocate").future(request, timeout=10)
+        refusal = hog.unary_unary(f"/{SERVICE}/Allocate").future(request, timeout=four_turns_s)
         assert refusal.code() == FULL and "would wait about" in refusal.details()
-        busy.append(other.unary_unary(f"/{SERVICE}/Allocate").future(request, timeout=10))
+        busy.append(other.unary_unary(f"/{SERVICE}/Allocate").future(request, timeout=four_turns_s))
         wait_for(lambda: in_flight(server, "large") == 6)  # its turn is the next but one
         assert all(call.cancel() for call in busy)
 
