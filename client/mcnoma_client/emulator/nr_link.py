@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mcnoma import Allocation, Retransmission, link
+from mcnoma import Allocation, Problem, Retransmission, link
 from mcnoma.arrays import Bools, Floats, Ints
 from mcnoma.mcs import read_table
 from mcnoma_client.emulator.scenario import Scenario, watts
@@ -20,12 +20,33 @@ _ODDS_AT_THRESHOLD, _DECADE_DB = 1 / 9, 0.5
 # A block that fails has nearly always come close, and lacks most on its worst groups.
 _COMBINING_GAIN_DB, _RESENT_SHARE = 7.0, 0.25
 _MARGIN_DB, _RESENT_MARGIN_DB = 0.3, 0.8
+_SPARE_DB, _MOST_GAIN_DB = 0.01, 30.0  # for rounding; and the most that a problem takes
 
 
 def block_error_rate(excess_db: Floats) -> Floats:
     odds = _ODDS_AT_THRESHOLD * 10 ** np.clip(-excess_db / _DECADE_DB, -30, 30)
     rate: Floats = odds / (1 + odds)
     return rate
+
+
+def resendable_at_the_caps(problem: Problem) -> Problem:
+    """Each retransmission's combining gain is raised until its worst group can do at its cap.
+
+    A block that was sent by its effective SINR has groups far under its threshold. A base station
+    at flat power resends on them all the same, where the scheduler would leave the block out.
+    """
+    if not problem.retransmissions:
+        return problem
+    table, margin_db, blocks = problem.mcs_table, problem.sinr_margin_db, []
+    assert table is not None and margin_db is not None
+    snr = problem.gain / problem.noise_power_w * problem.subcarrier_power_cap_w
+    for block in problem.retransmissions:
+        needed = 10 ** ((table.required_sinr_db[block.mcs] + margin_db[block.user]) / 10)
+        reached = snr[block.user, block.subcarriers].min() * (1 - needed * problem.evm**2)
+        lacking_db = 10 * math.log10(needed / reached) if reached > 0 else math.inf
+        gain_db = min(max(block.combining_gain_db, lacking_db + _SPARE_DB), _MOST_GAIN_DB)
+        blocks.append(Retransmission(block.user, block.mcs, block.subcarriers, gain_db))
+    return problem.replace(retransmissions=blocks)
 
 
 @dataclass

@@ -10,7 +10,7 @@ from mcnoma_client.emulator.channel import Replay
 from mcnoma_client.emulator.clock import SlotClock, Start
 from mcnoma_client.emulator.network import Network, make_network
 from mcnoma_client.emulator.results import Run
-from mcnoma_client.emulator.scenario import Scenario
+from mcnoma_client.emulator.scenario import Scenario, changed
 from mcnoma_client.emulator.schedulers import Answer, Scheduler, scheduler_for
 from mcnoma_client.emulator.station import Station
 from mcnoma_client.radio.interference_prices import Message
@@ -37,6 +37,8 @@ def emulate(
 
     With no client, the classic scheduler runs. It is not a service, so it keeps no clock.
     """
+    if client is None:  # it sends at equal power anyway, and resends whatever the threshold
+        scenario = changed(scenario, {"scheduler": {"power": "free"}})
     run = Run(scenario, [Station(scenario, i, layers) for i in range(scenario.cells)])
     network, realtime = make_network(scenario, replay), realtime and client is not None
     if scenario.scheduler.coordination == "prices":

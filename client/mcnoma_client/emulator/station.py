@@ -10,7 +10,7 @@ from mcnoma import Allocation, Problem
 from mcnoma.arrays import Floats
 from mcnoma_client.emulator.channel import State
 from mcnoma_client.emulator.coordination import PowerMask
-from mcnoma_client.emulator.nr_link import NrLink
+from mcnoma_client.emulator.nr_link import NrLink, resendable_at_the_caps
 from mcnoma_client.emulator.scenario import Scenario, is_told, watts
 from mcnoma_client.emulator.shannon_link import ShannonLink
 from mcnoma_client.emulator.traffic import Queues
@@ -83,7 +83,7 @@ class Station:
             fields["evm"] = channel.evm
             if self._layers == 2 and channel.residual_interference:
                 fields["residual_interference"] = channel.residual_interference
-        if self._scenario.scheduler.power == "flat":
+        if is_flat := self._scenario.scheduler.power == "flat":
             fields["subcarrier_power_cap_w"] = self._equal_w
         if self.prices is not None and self._knows_past_powers:
             fields["gain"] /= self.prices.noise_change(report.measured_slot)
@@ -94,11 +94,10 @@ class Station:
             min_rate=floor,
             max_rate=ceiling,
         )
-        if self.prices is None:
-            return problem
-        posed, in_watts = (self._mask or self.prices).apply(problem)
-        self._asked[slot] = problem, in_watts
-        return posed
+        if self.prices is not None:
+            posed, in_watts = (self._mask or self.prices).apply(problem)
+            self._asked[slot], problem = (problem, in_watts), posed
+        return resendable_at_the_caps(problem) if is_flat else problem
 
     def transmit(self, slot: int, answer: Allocation | None, on_time: bool) -> Floats:
         """Put the slot on the air. Returns the power on each subcarrier."""

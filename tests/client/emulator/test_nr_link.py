@@ -9,7 +9,7 @@ from mcnoma_client.emulator.channel import Replay
 from mcnoma_client.emulator.classic import classic_allocation
 from mcnoma_client.emulator.hexagons import Drop, distances
 from mcnoma_client.emulator.network import make_network
-from mcnoma_client.emulator.nr_link import NrLink
+from mcnoma_client.emulator.nr_link import NrLink, resendable_at_the_caps
 from mcnoma_client.emulator.run import emulate
 from mcnoma_client.emulator.scenario import PRESETS, Scenario, changed
 from mcnoma_client.emulator.traffic import Queues
@@ -163,3 +163,22 @@ def test_at_flat_power_every_prb_with_new_data_gets_the_same(client, layers):
     station = emulate(client, changed(MACRO, flat), layers).stations[0]
     power_w = station.sent.power_w.sum(axis=0)
     assert power_w.any() and power_w[power_w > 0] == pytest.approx(10**1.9 / 13)
+
+
+@pytest.mark.parametrize(("given_db", "raised_db"), [(3, 10.01), (12, 12)])
+def test_a_block_is_resent_at_flat_power_though_its_worst_group_is_poor(
+    client, given_db, raised_db
+):
+    """MCS 0 needs -4.57 dB, and the worse group has 10 dB less than that."""
+    problem = Problem(
+        gain_db=[[-14.57, 20]],
+        noise_power_w=1,
+        power_budget_w=2,
+        subcarrier_power_cap_w=1,
+        mcs_table="nr-256qam",
+        sinr_margin_db=0,
+        retransmissions=[Retransmission(0, 0, [0, 1], given_db)],
+    )
+    posed = resendable_at_the_caps(problem)
+    assert posed.retransmissions[0].combining_gain_db == pytest.approx(raised_db)
+    assert client.allocate(posed).allocation.user_mcs == [0]
