@@ -4,9 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
+from mcnoma import plotting
 from mcnoma_client.figures import plots
 
-figure = plots.new_figure(8.5, 4)
+figure = plotting.new_figure(8.5, 4)
 stack, worth = figure.subplots(1, 2, sharey=True, width_ratios=(1, 1.5))
 stack.bar(0, 0.8, color="C0")
 stack.bar(0, 3.2, bottom=0.8, color="C1")

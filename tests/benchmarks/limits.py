@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mcnoma import Options, Termination
+from mcnoma import Options, Termination, plotting
 from mcnoma_client.figures import plots
 from mcnoma_client.radio.paper_cell import paper_slot
 from mcnoma_service import allocate
@@ -47,7 +47,7 @@ def measure(rng, problem):
 
 
 def draw(curves):
-    figure = plots.new_figure(10, 4)
+    figure = plotting.new_figure(10, 4)
     for axes, users in zip(figure.subplots(1, 2, sharey=True), (16, 64), strict=True):
         for colour, name in enumerate(CHANNELS):
             ours, greedy = curves[users, name]

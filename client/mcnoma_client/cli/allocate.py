@@ -178,9 +178,10 @@ def allocate(
     if output is not None:
         outputs.write_results(output, results, many, labels)
     if plot is not None:
-        from mcnoma_client.figures.plots import plot_result
+        from mcnoma.plotting import draw_result
+        from mcnoma_client.figures.plots import save
 
-        plot_result(results[0], unit, plot)
+        save(draw_result(results[0], unit), plot)
 
 
 def _from_request(

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.ticker import LogLocator
 
+from mcnoma import plotting
 from mcnoma_client.emulator.results import Run
 from mcnoma_client.figures import plots
 
@@ -16,7 +17,7 @@ STYLES = {
 
 
 def draw(runs: dict[str, Run], path: Path) -> None:
-    figure, first = plots.new_figure(11, 6.8), next(iter(runs.values()))
+    figure, first = plotting.new_figure(11, 6.8), next(iter(runs.values()))
     top, bottom = figure.subfigures(2, 1, squeeze=False).flat
     cell = first.scenario.cell
     shape = first.grid[-1].shape  # before the first answer there may be fewer layers
@@ -25,7 +26,7 @@ def draw(runs: dict[str, Run], path: Path) -> None:
     titles = ("Strongest user on the subcarrier", "Weaker user above it (white: none)")
     panels = top.subplots(1, len(layers), sharey=True, squeeze=False)[0]
     for axes, grid, title in zip(panels, layers, titles, strict=False):
-        plots.draw_grid(axes, grid, cell.users, colour_bar=axes is panels[-1])
+        plotting.draw_grid(axes, grid, cell.users, colour_bar=axes is panels[-1])
         axes.set(title=title, xlabel="subcarrier")
     panels[0].set(ylabel=f"last {len(slots)} slots of cell 0")
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mcnoma import plotting
 from mcnoma_client.emulator.figure import STYLES
 from mcnoma_client.figures import plots
 from mcnoma_client.figures.intervals import half_width
@@ -45,7 +46,7 @@ def points(value: Any, reports: Sequence[dict[str, dict[str, Any]]]) -> list[Poi
 
 
 def draw(key: str, found: Sequence[Point], path: Path) -> None:
-    figure = plots.new_figure(10, 4)
+    figure = plotting.new_figure(10, 4)
     level, gain = figure.subplots(1, 2, sharex=True)
     values = list(dict.fromkeys(point.value for point in found))
     schemes = list(dict.fromkeys(point.scheme for point in found))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcnoma import Method, Options, SolverError
+from mcnoma import Method, Options, SolverError, plotting
 from mcnoma.arrays import Floats
 from mcnoma_client.figures import plots
 from mcnoma_client.figures.intervals import half_width
@@ -149,7 +149,7 @@ def write(rows: Sequence[Estimate], folder: Path) -> list[Path]:
     ):
         paths += [folder / f"throughput_vs_{name}{suffix}" for suffix in (".csv", ".png")]
         write_csv(paths[-2], Estimate._fields, sweep)
-        figure = plots.new_figure(7.5, 5)
+        figure = plotting.new_figure(7.5, 5)
         axes = figure.subplots()
         for method, (legend, style) in _CURVES.items():
             if curve := _curve(sweep, method):
