@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from mcnoma import InvalidInputError
 from mcnoma.arrays import Floats
 from mcnoma.validate import HUGE, Rule, number, vector, whole_number
+from mcnoma_client.radio.reindexing import Reindexing
 
 _RATE = Rule("user_rate", 0, HUGE, "0 to 1e100 bit/s")
 ACTIVE = Rule("active", 0, 1, "true or false")
@@ -22,6 +23,15 @@ class FairnessTracker:
     Args:
         num_users: K.
         window_slots: The time constant of the exponential average.
+
+    Example:
+        >>> fairness = FairnessTracker(2)
+        >>> fairness.update([4e6, 1e6])
+        >>> fairness.weights.tolist()
+        [0.25, 1.0]
+        >>> fairness.reindex([1, 0, -1])  # the two change places, and a third arrives
+        >>> fairness.average_rate.tolist()
+        [1000000.0, 4000000.0, 0.0]
     """
 
     def __init__(self, num_users: int, *, window_slots: float = 100.0) -> None:
@@ -39,8 +49,8 @@ class FairnessTracker:
     @property
     def weights(self) -> Floats:
         """The weights for the next slot: finite, positive, and at most 1."""
-        average = np.maximum(self._average, _LEAST_SHARE * self._average.max() or 1.0)
-        weights: Floats = average.min() / average
+        average = np.maximum(self._average, _LEAST_SHARE * self._average.max(initial=0) or 1.0)
+        weights: Floats = average.min(initial=np.inf) / average
         return weights
 
     def update(self, user_rate: ArrayLike, active: ArrayLike | None = None) -> None:
@@ -62,3 +72,12 @@ class FairnessTracker:
         """Forget a user's history, as when a new one takes its index."""
         index = whole_number("user", user, 0, len(self._average) - 1)
         self._average[index] = self._slots[index] = 0
+
+    def reindex(self, previous: ArrayLike) -> None:
+        """Follow users who arrive, leave or change rows. The others keep their history.
+
+        Args:
+            previous: For each user from now on, the index that it had, or -1 if it is new.
+        """
+        order = Reindexing(previous, len(self._average))
+        self._average, self._slots = order.of(self._average, 0.0), order.of(self._slots, 0.0)

@@ -11,6 +11,7 @@ from mcnoma import Allocation, InvalidInputError, Problem, check, link
 from mcnoma.arrays import Floats
 from mcnoma.validate import HUGE, TINY, Rule, check_values, numbers, vector, whole_number
 from mcnoma_client.radio.fairness import FairnessTracker
+from mcnoma_client.radio.reindexing import Reindexing
 
 _GAIN = Rule(
     "mean_gain", 0, HUGE, "linear gains of at least 0",
@@ -60,6 +61,14 @@ class InterferencePrices:
     Attributes:
         price_per_w: By subcarrier, what a watt of this cell's costs the others.
         worth: By subcarrier, what this cell's own power earned in the last slot, for each neper.
+
+    Example:
+        >>> prices = InterferencePrices(0, [[0, 0.5]], noise_power_w=1, equal_power_w=[1, 1])
+        >>> problem = Problem([[9, 9]], noise_power_w=1.5, power_budget_w=2)
+        >>> priced, in_watts = prices.apply(problem)
+        >>> message = prices.update(0, problem, in_watts(allocate(priced).allocation))
+        >>> (message.price_per_w > 0).tolist()  # cell 1 is charged on both subcarriers
+        [[False, False], [True, True]]
     """
 
     def __init__(
@@ -96,7 +105,28 @@ class InterferencePrices:
     @mean_gain.setter
     def mean_gain(self, given: ArrayLike) -> None:
         if (gain := _gains(given)).shape != self._shape:
-            raise InvalidInputError(f"mean_gain: expected shape {self._shape}, got {gain.shape}.")
+            raise InvalidInputError(
+                f"mean_gain: expected shape {self._shape}, got {gain.shape}. If users have come or "
+                "gone, call reindex."
+            )
+        gain[:, self._cell] = 0
+        self._gain = gain
+
+    def reindex(self, previous: ArrayLike, mean_gain: ArrayLike) -> None:
+        """Follow users who arrive, leave or change rows. The prices and the others' history stay.
+
+        Args:
+            previous: For each user from now on, the index that it had, or -1 if it is new.
+            mean_gain: Those users x cells.
+        """
+        shape = len(Reindexing(previous, self._shape[0])), self._shape[1]
+        gain = _gains(mean_gain) if shape[0] else np.zeros(shape)
+        if gain.shape != shape:
+            raise InvalidInputError(
+                f"mean_gain: expected shape {shape}, a row for each of previous, got {gain.shape}."
+            )
+        self._rates.reindex(previous)
+        self._shape, self._size = shape, (shape[0], self._size[1])
         gain[:, self._cell] = 0
         self._gain = gain
 

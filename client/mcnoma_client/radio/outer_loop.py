@@ -9,6 +9,7 @@ from mcnoma import InvalidInputError
 from mcnoma.arrays import Floats
 from mcnoma.validate import Rule, number, vector, whole_number
 from mcnoma_client.radio.fairness import ACTIVE
+from mcnoma_client.radio.reindexing import Reindexing
 
 _FAILED, _SENT = Rule("failed", 0, 1, "true or false"), Rule("sent", 0, 1, "true or false")
 _MOST_MARGIN_DB = 20.0
@@ -30,6 +31,12 @@ class OuterLoop:
         num_users: K.
         target_error_rate: The share of first transmissions that should fail.
         step_db: The rise after a failure.
+
+    Example:
+        >>> loop = OuterLoop(2)
+        >>> loop.update(failed=[True, False], sent=[True, False])
+        >>> loop.sinr_margin_db.tolist()
+        [1.0, 0.5]
     """
 
     def __init__(
@@ -80,3 +87,14 @@ class OuterLoop:
         starved = waiting & (self._waited_slots > _PATIENCE_SLOTS)
         self._margin_db -= starved * np.clip(self._margin_db - least_db, 0, _RELIEF_DB_A_SLOT)
         np.clip(self._margin_db, -_MOST_MARGIN_DB, _MOST_MARGIN_DB, out=self._margin_db)
+
+    def reindex(self, previous: ArrayLike) -> None:
+        """Follow users who arrive, leave or change rows. The others keep their margins.
+
+        Args:
+            previous: For each user from now on, the index that it had, or -1 if it is new.
+        """
+        order = Reindexing(previous, len(self._margin_db))
+        self._margin_db = order.of(self._margin_db, _FIRST_MARGIN_DB)
+        self._worked_db = order.of(self._worked_db, _FIRST_MARGIN_DB)
+        self._waited_slots = order.of(self._waited_slots, 0.0)
