@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcnoma import link
 from mcnoma.arrays import Bools, Complexes, Floats, Ints
 from mcnoma.decoding import decode_places
-from mcnoma.problem import Problem
+from mcnoma.problem import Problem, require_problem
 from mcnoma.resending import Resending
 from mcnoma.result import FEASIBILITY_TOLERANCE, Allocation, as_arrays, restore_slots
 from mcnoma.validate import HUGE
@@ -26,6 +26,12 @@ class CheckReport:
         weighted_sum_rate: The objective, with each rate counted up to its ceiling.
         sinr: Linear SINRs, shaped like the allocation.
         user_mcs: With a table, the K indices that were judged: those stated, or else credited.
+
+    Example:
+        >>> problem = Problem([[3]], noise_power_w=1, power_budget_w=1)
+        >>> report = check(problem, Allocation(users=[[0]], power_w=[[1]]))
+        >>> report.feasible, report.user_rate.tolist()
+        (True, [2.0])
     """
 
     feasible: bool
@@ -37,6 +43,14 @@ class CheckReport:
 
     def __setstate__(self, state: Any) -> None:
         restore_slots(self, state, user_mcs=None)
+
+
+class Judgement(NamedTuple):
+    report: CheckReport
+    faults: tuple[str, ...]  # the violations, but for missed floors and retransmissions left out
+    misses_a_floor: bool
+    leaves_out_a_block: bool
+    is_faulty: Bools  # by place
 
 
 def check(problem: Problem, allocation: Allocation) -> CheckReport:
@@ -56,7 +70,18 @@ def check(problem: Problem, allocation: Allocation) -> CheckReport:
     Raises:
         InvalidInputError: The allocation is not layers x subcarriers [x beams], ``user_mcs`` does
             not fit the users and the table, or a precoder is not of unit norm.
+
+    Example:
+        >>> problem = Problem([[10], [1]], noise_power_w=1, power_budget_w=4)
+        >>> check(problem, Allocation(users=[[0]], power_w=[[5]])).violations
+        ('power_budget_w is 4, but 5 W is spent',)
     """
+    return judge(problem, allocation).report
+
+
+def judge(problem: Problem, allocation: Allocation) -> Judgement:
+    """``check``, with what is needed to act on its findings."""
+    require_problem(problem)
     allocation = as_arrays(allocation, problem.num_subcarriers, problem.num_antennas)
     shape = allocation.users.shape
     # From here on, layers x subcarriers x beams. Without antennas there is one beam.
@@ -84,16 +109,18 @@ def check(problem: Problem, allocation: Allocation) -> CheckReport:
         "a new user is too weak to cancel the retransmission beside it": uncancelled,
         **decoded.faults,
     }
-    violations = (
+    faults = (
         *(_describe(fault, where) for fault, where in place_faults.items() if where.any()),
-        *_broken_limits(
-            problem, holders, power_w, np.where(resending.is_resent, np.inf, user_rate)
-        ),
+        *_broken_limits(problem, holders, power_w),
         *resending.violations(holders[..., 0], decoded.user_mcs),
     )
-    value = float(problem.weights @ counted)
+    short = tuple(_missed_floors(problem, np.where(resending.is_resent, np.inf, user_rate)))
+    left_out = tuple(resending.left_out(holders))
+    violations, value = (*faults, *short, *left_out), float(problem.weights @ counted)
     sinr = sinr.reshape(shape)
-    return CheckReport(not violations, violations, user_rate, value, sinr, decoded.user_mcs)
+    report = CheckReport(not violations, violations, user_rate, value, sinr, decoded.user_mcs)
+    is_faulty = np.any(list(place_faults.values()), axis=0).reshape(shape)
+    return Judgement(report, faults, bool(short), bool(left_out), is_faulty)
 
 
 def _strength(
@@ -143,9 +170,7 @@ def _others(where: Bools) -> str:
     return f" (and {count - 1} more)" if count > 1 else ""
 
 
-def _broken_limits(
-    problem: Problem, users: Ints, power_w: Floats, user_rate: Floats
-) -> Iterator[str]:
+def _broken_limits(problem: Problem, users: Ints, power_w: Floats) -> Iterator[str]:
     slack = 1 + FEASIBILITY_TOLERANCE
     total_w, sharing = power_w.sum(axis=(0, 2)), (users >= 0).sum(axis=0).max(axis=1)
     if total_w.sum() > problem.power_budget_w * slack:
@@ -169,6 +194,9 @@ def _broken_limits(
     most, scheduled = problem.max_scheduled_users, len(np.unique(users[users >= 0]))
     if most is not None and scheduled > most:
         yield f"max_scheduled_users is {most}, but {scheduled} users are scheduled"
+
+
+def _missed_floors(problem: Problem, user_rate: Floats) -> Iterator[str]:
     floor = problem.min_rate
     if floor is not None and (short := user_rate < floor * (1 - FEASIBILITY_TOLERANCE)).any():
         k = short.argmax()

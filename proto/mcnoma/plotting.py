@@ -1,5 +1,7 @@
 """One slot as a picture. It uses no pyplot, and so needs no display."""
 
+import io
+
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,8 +13,16 @@ from mcnoma.arrays import Ints
 from mcnoma.result import Result
 
 
+class _ShownFigure(Figure):
+    """A notebook shows a plain ``Figure`` only once pyplot has been loaded."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(picture := io.BytesIO(), format="png")
+        return picture.getvalue()
+
+
 def new_figure(width_in: float, height_in: float) -> Figure:
-    return Figure(figsize=(width_in, height_in), dpi=110, layout="constrained")
+    return _ShownFigure(figsize=(width_in, height_in), dpi=110, layout="constrained")
 
 
 def user_colours(users: int) -> ListedColormap:
@@ -59,7 +69,7 @@ def draw_result(result: Result, rate_unit: str) -> Figure:
         power_w = power_w.transpose(2, 0, 1)[:beams].reshape(users.shape)
         draw_grid(grid, users, count, colour_bar=False)
         named = np.arange(0, beams, 1 + beams // 9)
-        grid.set_yticks(layers * named + (layers - 1) / 2, map(str, named))
+        grid.set_yticks(layers * named, map(str, named))
         grid.set(ylabel="beam\n(a weak user is above\nits partner)")
     else:
         draw_grid(grid, users, count, colour_bar=False)
@@ -71,6 +81,8 @@ def draw_result(result: Result, rate_unit: str) -> Figure:
     if power_w.any() and result.allocation.precoders is None:
         power.set_yscale("log")  # a strong user often needs a thousandth of its partner's power
         power.set_ylim(power_w[power_w > 0].min() / 3, power_w.sum(axis=0).max() * 1.5)
+    elif power_w.any():
+        power.set_ylim(0, power_w.sum(axis=0).max() * 1.05)
     power.set(xlabel="subcarrier", ylabel="stacked power (W)")
     bars = rate.bar(np.arange(count), result.user_rate, color=colours(np.arange(count)))
     if (user_mcs := result.allocation.user_mcs) is not None:

@@ -67,6 +67,11 @@ class Problem:
 
     Raises:
         InvalidInputError: A field has the wrong shape or an illegal value.
+
+    Example:
+        >>> problem = Problem([[10, 8], [1, 2]], noise_power_w=1, power_budget_w=8, weights=[1, 2])
+        >>> problem.replace(power_budget_dbm=30)
+        <Problem: 2 users x 2 subcarriers, 1 W, 2 a subcarrier>
     """
 
     num_users: int
@@ -227,4 +232,13 @@ class Problem:
         return (
             f"<Problem: {self.num_users} users x {self.num_subcarriers} subcarriers{array}, "
             f"{self.power_budget_w:g} W, {self.max_users_per_subcarrier} a subcarrier>"
+        )
+
+
+def require_problem(given: object) -> None:
+    if not isinstance(given, Problem):
+        raise InvalidInputError(
+            f"problem: expected a Problem, got {type(given).__name__}. From users x subcarriers of "
+            "gains, make one with Problem(gain, noise_power_dbm=..., power_budget_dbm=...). Many "
+            "problems go to allocate_batch."
         )

@@ -24,12 +24,17 @@ class Resending:
         faults: dict[str, list[int]] = {}
         for block in self._blocks:
             held = np.flatnonzero((users == block.user).any(axis=0)).tolist()
-            if not held:
-                faults.setdefault("is left out", []).append(block.user)
-            elif held != sorted(block.subcarriers):
+            if held and held != sorted(block.subcarriers):
                 faults.setdefault("does not hold exactly its subcarriers", []).append(block.user)
             if held and user_mcs is not None and user_mcs[block.user] != block.mcs:
                 faults.setdefault("is sent at another MCS (user_mcs)", []).append(block.user)
-        for fault, (first, *others) in faults.items():
-            more = f" (and {len(others)} more)" if others else ""
-            yield f"retransmissions has a block that {fault}: user {first}{more}"
+        return (_describe(fault, owners) for fault, owners in faults.items())
+
+    def left_out(self, users: Ints) -> Iterator[str]:
+        if owners := [block.user for block in self._blocks if block.user not in users]:
+            yield _describe("is left out", owners)
+
+
+def _describe(fault: str, owners: list[int]) -> str:
+    more = f" (and {len(owners) - 1} more)" if len(owners) > 1 else ""
+    return f"retransmissions has a block that {fault}: user {owners[0]}{more}"

@@ -2,34 +2,49 @@
 
 import enum
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from mcnoma.arrays import Bools, Complexes, Floats, Ints
 from mcnoma.errors import InvalidInputError
+from mcnoma.optional import library
 from mcnoma.options import Method
 from mcnoma.validate import MAX_AUDITED_LAYERS, numbers
+
+if TYPE_CHECKING:
+    from mcnoma.problem import Problem
 
 # A floor counts as met, and a power limit as kept, within this share of itself.
 FEASIBILITY_TOLERANCE = 1e-6
 
 
 class Termination(enum.IntEnum):
-    """What is known about an answer."""
+    """What is known about an answer.
 
-    OPTIMAL = 1  # the gap is proved to be within the tolerance
-    FEASIBLE = 2
-    INFEASIBLE = 3  # the floors or retransmissions are proved impossible
-    FLOORS_UNMET = 4  # they were neither met nor disproved
+    Example:
+        >>> allocate(Problem([[1]], noise_power_w=1, power_budget_w=1, min_rate=[2])).termination
+        <Termination.INFEASIBLE: 3>
+    """
+
+    OPTIMAL = 1  #: The gap is proved to be within the tolerance.
+    FEASIBLE = 2  #: Every constraint holds, and the gap is larger.
+    INFEASIBLE = 3  #: The floors or retransmissions are proved impossible.
+    FLOORS_UNMET = 4  #: They were neither met nor disproved.
 
 
 class Limit(enum.IntEnum):
-    """What cut the search short."""
+    """What cut the search short.
 
-    UNSPECIFIED = 0  # nothing did
-    TIME = 1
-    ITERATIONS = 2
+    Example:
+        >>> allocate(Problem([[1]], noise_power_w=1, power_budget_w=1)).limit
+        <Limit.UNSPECIFIED: 0>
+    """
+
+    UNSPECIFIED = 0  #: Nothing did.
+    TIME = 1  #: ``Options.time_limit_us``, or its default.
+    ITERATIONS = 2  #: ``Options.max_iterations``.
 
 
 def restore_slots(instance: object, state: Any, **added: object) -> None:
@@ -54,6 +69,10 @@ class Allocation:
             is left out of a check or audit, each user is credited the best MCS it can decode.
         precoders: With antennas, subcarriers x beams x antennas. A beam has unit norm, or is 0 if
             it is unused. A user with the channel h receives ``h @ beam``, with no conjugate.
+
+    Example:
+        >>> Allocation(users=[[0, 1]], power_w=[[4, 4]]).users  # one layer on two subcarriers
+        [[0, 1]]
     """
 
     users: Ints
@@ -62,13 +81,60 @@ class Allocation:
     user_mcs: Ints | None = None
     precoders: Complexes | None = None
 
+    @classmethod
+    def from_power(cls, problem: "Problem", power_w: ArrayLike) -> "Allocation":
+        """The allocation that sends these powers, with its layers in order and its SINRs.
+
+        With an MCS table, each user gets the highest MCS that it can decode, and one who can decode
+        none is sent nothing. A retransmission is kept only if it has power on just its own
+        subcarriers, and can be decoded there. No power is changed to fit the budget or the caps.
+
+        Args:
+            problem: The slot, which must have one antenna.
+            power_w: Users x subcarriers, with 0 where a user is sent nothing.
+
+        Example:
+            >>> problem = Problem([[1], [10]], noise_power_w=1, power_budget_w=4)
+            >>> sent = Allocation.from_power(problem, [[3.2], [0.8]])
+            >>> sent.users.ravel().tolist(), sent.sinr.ravel().round(2).tolist()
+            ([1, 0], [8.0, 1.78])
+        """
+        from mcnoma.layers import from_power  # which needs the checker, as that needs this class
+
+        return from_power(problem, power_w)
+
     def __setstate__(self, state: Any) -> None:
         restore_slots(self, state, user_mcs=None, precoders=None)
 
 
-@dataclass(slots=True, eq=False)
+@dataclass(slots=True, eq=False, repr=False)
 class Result:
-    """One slot's schedule and its proof. The fields are those of ``AllocateResponse``."""
+    """One slot's schedule and its proof. The fields are those of ``AllocateResponse``.
+
+    Attributes:
+        cell_id: From the request.
+        slot: From the request.
+        method: The method that ran.
+        allocation: Who is on each subcarrier, at what power and with which MCS.
+        user_rate: K rates in bit/s, each up to its ceiling.
+        weighted_sum_rate: The sum of weights x ``user_rate``.
+        upper_bound: Proved: no allocation of the problem has a higher weighted sum rate.
+        relative_gap: The share of that bound which the answer may miss.
+        termination: What is known about the answer.
+        limit: What cut the search short, if anything did.
+        iterations: The method's own steps.
+        solve_seconds: Time in the solver.
+        warnings: Signs of a likely mistake in a legal request.
+        rate_shortfall: With floors or retransmissions, how far each user is short, in bit/s.
+
+    Example:
+        >>> problem = Problem([[10], [1]], noise_power_w=1, power_budget_w=4, weights=[1, 2])
+        >>> result = allocate(problem)
+        >>> result
+        <Result: sca, optimal, weighted sum rate 6.11779, gap 0.00%, 2 of 2 users served>
+        >>> result.power_matrix_w().round(3).tolist(), result.rate_matrix(problem).round(2).tolist()
+        ([[0.8], [3.2]], [[3.17], [1.47]])
+    """
 
     cell_id: str
     slot: int
@@ -85,10 +151,78 @@ class Result:
     warnings: tuple[str, ...]
     rate_shortfall: Floats | None
 
+    def power_matrix_w(self) -> Floats:
+        """The powers as users x subcarriers, with 0 where a user is sent nothing."""
+        return self._by_user(self.allocation.power_w)
+
+    def rate_matrix(self, problem: "Problem") -> Floats:
+        """The rates in bit/s as users x subcarriers. Each row adds up to that user's ``user_rate``.
+
+        Args:
+            problem: The one that was solved, which has the subcarriers' bandwidths.
+        """
+        sent, width_hz = self.allocation, getattr(problem, "subcarrier_bandwidth_hz", ())
+        if len(width_hz) != sent.users.shape[1]:
+            raise InvalidInputError(
+                f"problem: expected this result's Problem, got {problem!r:.80}."
+            )
+        assert sent.sinr is not None
+        carried = self._by_user(np.log1p(sent.sinr) if sent.user_mcs is None else sent.users >= 0)
+        carried *= width_hz
+        whole = carried.sum(axis=1, keepdims=True)
+        rate: Floats = self.user_rate[:, None] * carried / np.where(whole > 0, whole, 1.0)
+        return rate
+
+    def to_frame(self) -> Any:
+        """A pandas ``DataFrame``, with a row for each place that is used. It needs pandas.
+
+        The columns are ``subcarrier``, ``layer``, ``user``, ``power_w`` and ``sinr``, then ``mcs``
+        with a table and ``beam`` with antennas.
+        """
+        return library("pandas", "to_frame()").DataFrame(place_columns(self.allocation))
+
+    def plot(self) -> Any:
+        """A matplotlib ``Figure`` of the pairing, the powers and the rates. A notebook shows it."""
+        library("matplotlib", "plot()")
+        from mcnoma.plotting import draw_result
+
+        return draw_result(self, "bit/s")
+
+    def _by_user(self, values: NDArray[Any]) -> Floats:
+        held = self.allocation.users >= 0
+        matrix = np.zeros((len(self.user_rate), held.shape[1]))
+        matrix[self.allocation.users[held], held.nonzero()[1]] = values[held]
+        return matrix
+
+    def __repr__(self) -> str:
+        ending = self.termination.name.lower().replace("_", " ")
+        if self.limit:
+            ending += f", {self.limit.name.lower()} limit hit"
+        warned = f", warnings: {len(self.warnings)}" if self.warnings else ""
+        return (
+            f"<Result: {self.method.name.lower()}, {ending}, weighted sum rate "
+            f"{self.weighted_sum_rate:.6g}, gap {self.relative_gap:.2%}, "
+            f"{np.count_nonzero(self.user_rate)} of {len(self.user_rate)} users served{warned}>"
+        )
+
 
 @dataclass(slots=True, eq=False)
 class AuditResult:
-    """The verdict on an allocation. The fields are those of ``AuditResponse``."""
+    """The verdict on an allocation. The fields are those of ``AuditResponse``.
+
+    Attributes:
+        feasible: Whether it obeys every constraint, floors included.
+        violations: One line for each kind of fault.
+        weighted_sum_rate: What it achieves.
+        relative_loss: The share of ``optimum.upper_bound`` that it misses.
+        optimum: The best schedule found, with its bound.
+
+    Example:
+        >>> problem = Problem([[10], [1]], noise_power_w=1, power_budget_w=4, weights=[1, 2])
+        >>> verdict = audit(problem, Allocation.from_power(problem, [[4], [0]]))
+        >>> verdict.feasible, round(verdict.relative_loss, 3)
+        (True, 0.124)
+    """
 
     feasible: bool
     violations: tuple[str, ...]
@@ -97,8 +231,33 @@ class AuditResult:
     optimum: Result
 
 
+def place_columns(allocation: Allocation) -> dict[str, NDArray[Any]]:
+    """A result's places that are used, subcarrier by subcarrier, as the columns of a table."""
+    assert allocation.sinr is not None
+    users = np.atleast_3d(allocation.users)
+    power_w, sinr = np.atleast_3d(allocation.power_w, allocation.sinr)
+    subcarrier, beam, layer = np.nonzero(users.transpose(1, 2, 0) >= 0)
+    at = layer, subcarrier, beam
+    columns: dict[str, NDArray[Any]] = {"subcarrier": subcarrier, "layer": layer, "user": users[at]}
+    columns |= {"power_w": power_w[at], "sinr": sinr[at]}
+    if allocation.user_mcs is not None:
+        columns["mcs"] = allocation.user_mcs[users[at]]
+    if allocation.precoders is not None:
+        columns["beam"] = beam
+    return columns
+
+
 def as_arrays(allocation: Allocation, num_subcarriers: int, num_antennas: int = 0) -> Allocation:
     """A caller's allocation as layers x subcarriers [x beams] arrays. Only their form is judged."""
+    if not hasattr(allocation, "precoders"):
+        hint = (
+            "From users x subcarriers of watts, make one with Allocation.from_power(problem, ...)."
+        )
+        if isinstance(allocation, Result):
+            hint = "Pass its .allocation."
+        raise InvalidInputError(
+            f"allocation: expected an Allocation, got {type(allocation).__name__}. {hint}"
+        )
     precoders = _precoders(allocation.precoders, num_subcarriers, num_antennas)
     places = (num_subcarriers,) if precoders is None else precoders.shape[:2]
     users, power_w = (

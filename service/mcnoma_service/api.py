@@ -18,6 +18,7 @@ from mcnoma import (
 )
 from mcnoma.arrays import Floats
 from mcnoma.options import DEFAULT_OPTIONS, ONLINE_METHODS, audit_options, time_limit_s
+from mcnoma.problem import require_problem
 from mcnoma.result import FEASIBILITY_TOLERANCE
 from mcnoma.validate import check_slot_label
 from mcnoma_service import first_answers
@@ -56,6 +57,7 @@ def allocate(
         InvalidInputError: The method cannot take this problem.
         SolverError: The method failed.
     """
+    require_problem(problem)
     options = options or DEFAULT_OPTIONS
     method = options.method or Method.SCA
     check_slot_label(cell_id, slot)

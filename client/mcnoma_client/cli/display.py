@@ -117,9 +117,11 @@ def print_pairing(result: Result, shown: int) -> None:
             cells = (", ".join(format(v, f) for v in values) or "-" for values, f in columns)
             rows.append([count, *[beam] * has_beams, *cells])
         count += 1
+    paired = ((users >= 0).sum(axis=0) > 1).any(axis=1).sum()
     names = ["subcarrier", *["beam"] * has_beams, "users", "power (W)", "SINR (dB)"]
     print_table(
-        f"Pairing on {count} of {users.shape[1]} subcarriers, strongest user first",
+        f"Pairing on {paired} of {users.shape[1]} subcarriers. The first {count}, "
+        "strongest user first:",
         names + ["MCS"] * (user_mcs is not None),
         rows,
     )

@@ -11,6 +11,7 @@ import numpy as np
 
 from mcnoma import InvalidInputError, McnomaError, Result
 from mcnoma.arrays import Ints
+from mcnoma.result import place_columns
 
 RESULT_SUFFIXES = ".csv", ".npz", ".mat"
 FIGURE_SUFFIXES = ".png", ".svg", ".pdf"
@@ -115,14 +116,7 @@ def _user_mcs(result: Result) -> Ints:
 
 
 def _places(result: Result) -> Iterator[dict[str, Any]]:
-    allocation, user_mcs = result.allocation, _user_mcs(result)
-    assert allocation.sinr is not None
-    users = np.atleast_3d(allocation.users)
-    power_w, sinr = np.atleast_3d(allocation.power_w, allocation.sinr)
-    for i, beam, layer in np.argwhere(users.transpose(1, 2, 0) >= 0):
-        at = layer, i, beam
-        yield {
-            "cell_id": result.cell_id, "slot": result.slot, "subcarrier": i, "beam": beam,
-            "layer": layer, "user": users[at], "power_w": power_w[at], "sinr": sinr[at],
-            "mcs": user_mcs[users[at]],
-        }  # fmt: skip
+    columns = place_columns(result.allocation)
+    shared = {"cell_id": result.cell_id, "slot": result.slot, "mcs": -1, "beam": 0}
+    for values in zip(*columns.values(), strict=True):
+        yield shared | dict(zip(columns, values, strict=True))

@@ -17,6 +17,7 @@ from mcnoma_client.rpc.connection import (
     Attempts,
     Pool,
     batch_request,
+    listed,
     says_serving,
 )
 
@@ -58,7 +59,7 @@ class AsyncClient:
         timeout_s: float | None = None,
     ) -> list[Result | McnomaError]:
         """Schedule up to 1024 slots in one call. A slot that fails has its error in its place."""
-        request = batch_request(slots := list(problems), options)
+        request = batch_request(slots := listed(problems), options)
         attempts = self._pool.attempts(timeout_s, options, slots)
         return decode.batch_response(await self._call("AllocateBatch", request, attempts))
 

@@ -16,6 +16,7 @@ from mcnoma_client.rpc.connection import (
     Attempts,
     Pool,
     batch_request,
+    listed,
     says_serving,
 )
 from mcnoma_client.rpc.stream import SlotStream
@@ -70,7 +71,7 @@ class Client:
         timeout_s: float | None = None,
     ) -> list[Result | McnomaError]:
         """Schedule up to 1024 slots in one call. A slot that fails has its error in its place."""
-        request = batch_request(slots := list(problems), options)
+        request = batch_request(slots := listed(problems), options)
         attempts = self._pool.attempts(timeout_s, options, slots)
         return decode.batch_response(self._call("AllocateBatch", request, attempts))
 

@@ -4,7 +4,7 @@ import itertools
 import math
 import random
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from types import ModuleType
 
 from google.protobuf.wrappers_pb2 import Int32Value, StringValue
@@ -142,6 +142,15 @@ class Attempts:
 
 def says_serving(health_reply: bytes) -> bool:
     return Int32Value.FromString(health_reply).value == _SERVING
+
+
+def listed(problems: Iterable[Problem]) -> list[Problem]:
+    if not isinstance(problems, Iterable):
+        raise InvalidInputError(
+            f"problems: expected a list of Problems, got {type(problems).__name__}. One slot goes "
+            "to allocate."
+        )
+    return list(problems)
 
 
 def batch_request(problems: Sequence[Problem], options: Options | None) -> bytes:

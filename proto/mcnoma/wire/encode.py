@@ -10,7 +10,7 @@ from mcnoma.errors import McnomaError
 from mcnoma.link_fields import SINR_MAPPINGS
 from mcnoma.mcs import STANDARD_NAMES, McsTable, own_beta
 from mcnoma.options import DEFAULT_OPTIONS, Options
-from mcnoma.problem import Problem
+from mcnoma.problem import Problem, require_problem
 from mcnoma.result import Allocation, AuditResult, Result, as_arrays
 from mcnoma.v1 import allocator_pb2 as pb
 from mcnoma.validate import check_slot_label, constant
@@ -26,6 +26,7 @@ def _one_if_alike(values: Floats) -> bytes:
 
 
 def _put_problem(request: Any, problem: Problem, options: Options | None) -> None:
+    require_problem(problem)
     message, subcarriers = request.problem, problem.num_subcarriers
     csi = message.csi
     csi.num_users, csi.num_subcarriers = problem.num_users, subcarriers

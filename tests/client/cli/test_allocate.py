@@ -188,7 +188,7 @@ def test_reference_files(outside_data, run, line, value):
 
 def test_a_mapping_from_a_flag_or_a_request(run):
     """At equal power, 12 and 28 dB carry more together by EESM than either way without it."""
-    Path("h.csv").write_text("16,630\n")
+    Path("h.csv").write_text("16.0,630.0\n")
     line = "allocate h.csv --noise-w 1 --power-w 2 --subcarrier-power-cap-w 1 --mcs-table nr-256qam"
     plain, mapped = (run(f"{line} --json {flag}").json() for flag in ("", "--sinr-mapping eesm"))
     assert mapped["weighted_sum_rate"] > plain["weighted_sum_rate"]
@@ -201,3 +201,12 @@ def test_a_mapping_from_a_flag_or_a_request(run):
         assert answer["user_rate"] == mapped["user_rate"]
     done = run(f"{line} --sinr-mapping mean")
     assert done.status == 2 and "sinr_mapping: expected 'eesm'" in done.err
+
+
+@pytest.mark.parametrize(("most", "paired"), [(1, 0), (2, 12)])
+def test_the_title_counts_the_pairs_and_not_the_rows(run, most, paired):
+    np.save("h.npy", np.tile([[10], [1]], 12))
+    line = (
+        f"allocate h.npy --noise-w 1 --power-w 48 --weights 1,2 --max-users-per-subcarrier {most}"
+    )
+    assert f"Pairing on {paired} of 12 subcarriers. The first 8," in run(line).out
