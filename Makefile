@@ -9,7 +9,7 @@ INSTALL := -m pip install --quiet --disable-pip-version-check -c constraints.txt
 protoc = .venv-stubs/bin/python -m grpc_tools.protoc -Iproto \
 	--python_out=$(1) --pyi_out=$(1) --grpc_python_out=$(1) $(SCHEMA)
 
-.PHONY: demo test test-seed lint stubs bench test-integration constraints
+.PHONY: demo test test-seed lint docs stubs bench test-integration constraints
 
 demo: .venv/has-mcnoma
 	$(BIN)/mcnoma demo
@@ -36,6 +36,10 @@ lint: .venv/has-dev .venv-stubs/has-generator build/$(RELEASE)
 	rm -rf build/stubs && mkdir -p build/stubs
 	$(call protoc,build/stubs)
 	for stub in build/stubs/mcnoma/v1/*; do cmp $$stub proto/$${stub#build/stubs/} || exit 1; done
+
+# The manual as a site, in build/docs. It runs the tutorial, and any warning fails it.
+docs: .venv/has-docs
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/sphinx-build -q -E --fail-on-warning docs build/docs
 
 stubs: .venv-stubs/has-generator
 	$(call protoc,proto)
@@ -84,8 +88,9 @@ $(BIN)/python:
 		grpcio-tools==1.63.0 grpcio==1.63.0 protobuf==5.29.6
 	touch $@
 
-# Sionna and torch are never dependencies, so they get an environment of their own.
+# Sionna, Stable-Baselines3 and torch are never dependencies, so they get an environment of their own.
 .venv-sionna/has-sionna: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv-sionna
-	.venv-sionna/bin/python $(INSTALL) -e . torch==2.13.0 sionna-no-rt==2.2.0
+	.venv-sionna/bin/python $(INSTALL) -e '.[gym]' torch==2.13.0 sionna-no-rt==2.2.0 \
+		stable-baselines3==2.9.2
 	touch $@

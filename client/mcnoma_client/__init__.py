@@ -5,6 +5,7 @@ import sys
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from mcnoma_client.emulator.emulation import Emulation, emulate
     from mcnoma_client.files.channels.read import read_channels
     from mcnoma_client.radio.eesm import effective_sinr
     from mcnoma_client.radio.fairness import FairnessTracker
@@ -22,12 +23,14 @@ __all__ = [
     "AsyncClient",
     "AsyncSlotStream",
     "Client",
+    "Emulation",
     "FairnessTracker",
     "InterferencePrices",
     "OuterLoop",
     "SlotStream",
     "Tls",
     "effective_sinr",
+    "emulate",
     "problems_from_sionna",
     "read_channels",
     "transport_block_size",
@@ -38,12 +41,14 @@ _HOMES = {
     "AsyncClient": "rpc.async_client",
     "AsyncSlotStream": "rpc.async_stream",
     "Client": "rpc.client",
+    "Emulation": "emulator.emulation",
     "FairnessTracker": "radio.fairness",
     "InterferencePrices": "radio.interference_prices",
     "OuterLoop": "radio.outer_loop",
     "SlotStream": "rpc.stream",
     "Tls": "rpc.channel",
     "effective_sinr": "radio.eesm",
+    "emulate": "emulator.emulation",
     "problems_from_sionna": "radio.sionna",
     "read_channels": "files.channels.read",
     "transport_block_size": "radio.transport_block",

@@ -22,6 +22,7 @@ SECTIONS = (
     "start",
     "emulator",
     "network",
+    "gym",
     "service",
     "sharing",
     "files",

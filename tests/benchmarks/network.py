@@ -6,15 +6,16 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from mcnoma_client import Client
-from mcnoma_client.emulator.run import emulate
-from mcnoma_client.emulator.scenario import load, setting
+from mcnoma_client import emulate
+from mcnoma_client.emulator.scenario import setting
 from mcnoma_client.figures.intervals import half_width
 from tests.benchmarks.timing import header, row
-from tests.support.servers import Server
+from tests.support.servers import ROOT
 
+TEXTBOOK = f"{ROOT}/client/examples/python/textbook_noma.py:textbook"
 PRICES = "scheduler.coordination=prices"
-RUNS = ("classic",), ("oma",), ("noma",), ("classic", PRICES), ("oma", PRICES), ("noma", PRICES)
+SCHEMES = "classic", "oma", "noma"
+RUNS = *((name,) for name in (*SCHEMES, "textbook")), *((name, PRICES) for name in SCHEMES)
 FLAT = "scheduler.power=flat"
 FILES = "traffic.model=poisson-file traffic.file_bits=2e5 traffic.offered_rate="
 # Each case's seeds, and its changes to the preset.
@@ -25,6 +26,7 @@ CASES = {
     "one cell, 4 users, flat power": (5, f"cells=1 cell.users=4 {FLAT}"),
     "one cell, 14 users": (5, "cells=1"),
     "one cell, 14 users, flat power": (5, f"cells=1 {FLAT}"),
+    "TDD, DDDSU": (3, "cell.tdd_pattern=DDDSU"),
     "1% residual": (3, "channel.residual_interference=0.01"),
     "CSI 10 ms old": (3, "channel.csi_delay_slots=20"),
     "messages 20 slots late": (3, "scheduler.backhaul_slots=20"),
@@ -34,12 +36,13 @@ CASES = {
 MEASURES = "geometric_mean_throughput", "p5_user_throughput", "mean_power_w", "mean_delay_s"
 
 
-def measured(address, seed, scheme, *settings):
-    changes = [setting(*each.split("=")) for each in settings]
-    scenario = load(None, "nr-macro", {"seed": seed, "slots": 1000, "warm_up_slots": 300}, *changes)
-    with Client(address) as client:
-        found = emulate(None if scheme == "classic" else client, scenario, 1 + (scheme == "noma"))
-    report = found.report()
+def measured(seed, scheme, *settings):
+    changes = {"seed": seed, "slots": 1000, "warm_up_slots": 300}
+    changes |= {
+        key: setting("value", text)["value"] for key, text in (each.split("=") for each in settings)
+    }
+    own, only = (TEXTBOOK, ()) if scheme == "textbook" else ((), scheme)
+    report = emulate("nr-macro", own, only=only, **changes)[scheme]
     return [report[key] or np.nan for key in MEASURES]
 
 
@@ -53,6 +56,8 @@ def matters(change, scheme, priced):
 
 
 def is_shown(case, scheme, priced):
+    if scheme == "textbook":
+        return case == "as it is"
     if case.startswith("one cell"):
         return not priced
     return scheme != "oma" or case in ("as it is", "flat power")
@@ -60,8 +65,8 @@ def is_shown(case, scheme, priced):
 
 def run():
     context = multiprocessing.get_context("spawn")
-    with Server() as server, ProcessPoolExecutor(2, context) as pool:
-        start = functools.cache(functools.partial(pool.submit, measured, server.address))
+    with ProcessPoolExecutor(2, context) as pool:
+        start = functools.cache(functools.partial(pool.submit, measured))
         started = {
             (case, scheme, *priced): [
                 start(

@@ -143,3 +143,10 @@ def test_the_python_example_serves_everyone(server):
 def test_the_example_scenario(server):
     done = mcnoma("emulate", EXAMPLES / "scenario.toml", "--json", "--server", server.address)
     assert json.loads(done.stdout)["noma"]["delivered_bits"] > 1e8
+
+
+def test_ppo_trains_for_a_bounded_time():
+    flags = "--seconds", 1, "--drops", 1
+    lines = output_of(SIONNA_PYTHON, EXAMPLES / "python/train_ppo.py", *flags).splitlines()
+    equal, _, fair, trained = (float(line.split()[-2]) for line in lines)
+    assert "steps" in lines[-1] and fair > equal and trained > 0

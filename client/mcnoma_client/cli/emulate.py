@@ -1,10 +1,9 @@
 """``mcnoma emulate``."""
 
-import dataclasses
 import operator
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
 
 from typer import Argument, Exit, Option
 
@@ -14,12 +13,14 @@ from mcnoma_client.cli.display import progress, say
 from mcnoma_client.cli.emulate_output import Outputs, Warner, show_runs, show_sweep
 from mcnoma_client.cli.interrupt import INTERRUPTED, stop_on_interrupt
 from mcnoma_client.emulator import scenario as scenarios
-from mcnoma_client.emulator.channel import Replay
+from mcnoma_client.emulator.setup import Setup, with_recording
 from mcnoma_client.files.channels.reading import Reading
 from mcnoma_client.files.output import FIGURE_SUFFIXES, check_target
+from mcnoma_client.plugins import Plugin, gather
 from mcnoma_client.rpc.client import Client
 
 if TYPE_CHECKING:
+    from mcnoma_client.emulator.comparison import Scheme
     from mcnoma_client.emulator.results import Run
     from mcnoma_client.emulator.sweep import Point
 
@@ -30,11 +31,6 @@ class _Assignment(NamedTuple):
 
 
 _ONE_WATT_DBM = 30.0
-
-
-class _Setup(NamedTuple):
-    scenario: scenarios.Scenario
-    recording: Replay | None
 
 
 def emulate(
@@ -56,7 +52,11 @@ def emulate(
     ] = None,
     seeds: Annotated[int, Option(min=1, help="Seeds for each value of a sweep.")] = 3,
     only: Annotated[
-        Literal["noma", "oma", "classic"] | None, Option(help="Run one scheme.")
+        Literal["noma", "oma", "classic"] | None, Option(help="Run just this one of ours.")
+    ] = None,
+    scheduler: Annotated[
+        list[str] | None,
+        Option(metavar="FILE.py:NAME", help="Run your own too, or MODULE:NAME. May be repeated."),
     ] = None,
     realtime: Annotated[
         bool, Option("--realtime", help="Keep to the slot clock, and count misses.")
@@ -91,7 +91,8 @@ def emulate(
     token_file: flags.TokenFile = None,
 ) -> None:
     """Emulate base stations that call the service every slot, and compare NOMA with its rivals."""
-    from mcnoma_client.emulator import run as runner
+    from mcnoma_client.emulator.comparison import TAKEN_NAMES, runs_of
+    from mcnoma_client.emulator.run import kinds_sent
 
     chosen = flags.backend(server, tls, tls_ca, tls_cert, tls_key, token_file)
     if sinr_at_dbm is not None:
@@ -119,20 +120,24 @@ def emulate(
     swept, listed = _split("--sweep", sweep) if sweep is not None else ("", "")
     variants = [[scenarios.setting(swept, text)] for text in listed.split(",")] if swept else [[]]
     setups = [
-        _with_recording(scenario_file, preset, [*changes, *variant], reading)
-        for variant in variants
+        with_recording(
+            scenarios.load(scenario_file, preset, *each), each, reading, flags.read_and_say
+        )
+        for each in ([*changes, *variant] for variant in variants)
     ]
     warn = Warner()
     for setup in setups:
         warn.about_scenario(setup.scenario)
     check_target("--output", output, (".csv",), Path(setups[0].scenario.channel.file))
     check_target("--plot", plot, FIGURE_SUFFIXES)
-    plans = [(setup, _schemes(setup.scenario, only)) for setup in setups]
+    with flags.others_print_to_stderr():
+        own = gather(scheduler or (), TAKEN_NAMES)
+    plans = [(setup, _schemes(setup.scenario, own, only)) for setup in setups]
     kinds = {
         kind
         for setup, schemes in plans
-        for layers in schemes.values()
-        for kind in runner.kinds_sent(setup.scenario, layers, setup.recording)
+        for layers, _ in schemes.values()
+        for kind in kinds_sent(setup.scenario, layers, setup.recording)
     }
     repeats, outputs = seeds if swept else 1, Outputs(json, output, plot)
     total = repeats * sum(setup.scenario.slots * len(schemes) for setup, schemes in plans)
@@ -141,27 +146,20 @@ def emulate(
         flags.with_server(chosen, *kinds) as backend,
         Client(**backend.client_arguments()) as client,
         stop_on_interrupt() as stopped,
+        flags.others_print_to_stderr(),
         progress("slots", total) as advance,
     ):
         if not client.is_serving() and realtime:
             raise UnavailableError("The server is not ready for slots yet.")
 
-        def run_all(setup: _Setup, schemes: dict[str, int], repeat: int) -> dict[str, "Run"]:
-            scenario, runs = (
-                dataclasses.replace(setup.scenario, seed=setup.scenario.seed + repeat),
-                {},
-            )
-            for name, layers in schemes.items():
-                runs[name] = runner.emulate(
-                    None if name == "classic" else client,
-                    scenario,
-                    layers,
-                    replay=setup.recording,
-                    realtime=realtime,
-                    on_slot=lambda: advance(1),
-                    stopped=stopped,
-                )
-                warn.about_run(name, runs[name])
+        def run_all(setup: Setup, schemes: dict[str, "Scheme"], repeat: int) -> dict[str, "Run"]:
+            runs = {}
+            for name, run in runs_of(
+                setup, schemes, client, repeat, realtime=realtime, is_foreign=server is not None,
+                on_slot=lambda: advance(1), stopped=stopped,
+            ):  # fmt: skip
+                runs[name] = run
+                warn.about_run(name, run)
                 if stopped():
                     break
             return runs
@@ -187,24 +185,27 @@ def _split(flag: str, text: str) -> _Assignment:
     return _Assignment(key.strip(), value.strip())
 
 
-def _schemes(scenario: scenarios.Scenario, only: str | None) -> dict[str, int]:
-    """The runs to make, each with its most users on a subcarrier."""
-    layers = {"noma": scenario.scheduler.max_users_per_subcarrier, "oma": 1}
-    if scenario.link.mcs_table:
-        layers["classic"] = 1
-    elif only == "classic":
-        raise InvalidInputError("--only classic: needs link.mcs_table, as in --preset nr-macro.")
+def _schemes(
+    scenario: scenarios.Scenario, own: list[Plugin], only: str | None
+) -> dict[str, "Scheme"]:
+    from mcnoma_client.emulator.comparison import schemes_for
+
+    schemes = schemes_for(scenario, own, [only] if only else None)
     impaired = scenario.channel.residual_interference or scenario.channel.evm
-    if impaired and scenario.scheduler.knows_link and layers["noma"] > 2:
+    if (
+        impaired
+        and scenario.scheduler.knows_link
+        and scenario.scheduler.max_users_per_subcarrier > 2
+    ):
         say("note: with over 2 users a subcarrier, the scheduler is not told of residual or EVM.")
-    return {only: layers[only]} if only else layers
+    return schemes
 
 
 def _sweep(
     key: str,
-    plans: list[tuple[_Setup, dict[str, int]]],
+    plans: list[tuple[Setup, dict[str, "Scheme"]]],
     repeats: int,
-    run_all: Callable[[_Setup, dict[str, int], int], dict[str, "Run"]],
+    run_all: Callable[[Setup, dict[str, "Scheme"], int], dict[str, "Run"]],
     stopped: Callable[[], bool],
 ) -> list["Point"]:
     """A seed that was interrupted is left out."""
@@ -220,32 +221,3 @@ def _sweep(
         if reports:
             found += points(operator.attrgetter(key)(setup.scenario), reports)
     return found
-
-
-def _with_recording(
-    path: Path | None, preset: str | None, changes: list[dict[str, Any]], reading: Reading
-) -> _Setup:
-    """The channel file to replay, if any, and the scenario with its users and subcarriers."""
-    scenario, recording = scenarios.load(path, preset, *changes), None
-    if scenario.channel.file:
-        asked = {key for change in changes for key in change.get("cell", ())}
-        if "subcarriers" in asked:
-            reading = dataclasses.replace(reading, subcarriers=scenario.cell.subcarriers)
-        gain = flags.read_and_say(Path(scenario.channel.file), reading).gain
-        if gain.ndim > 3:
-            raise InvalidInputError("--axes: the emulator has one antenna. Pick one with tx=0.")
-        shape = {"users": gain.shape[1], "subcarriers": gain.shape[2]}
-        if "users" in asked and scenario.cell.users != shape["users"]:
-            raise InvalidInputError(
-                f"--users: the file has {shape['users']}, and {scenario.cell.users} were asked "
-                "for. Leave it out."
-            )
-        scenario, recording = scenarios.changed(scenario, {"cell": shape}), Replay(gain)
-    elif reading != Reading(slot_s=reading.slot_s):
-        raise InvalidInputError("--db and the other channel file flags need --replay.")
-    if scenario.traffic.guaranteed_users > scenario.cell.users:
-        raise InvalidInputError(
-            f"traffic.guaranteed_users: expected at most the {scenario.cell.users} users, got "
-            f"{scenario.traffic.guaranteed_users}."
-        )
-    return _Setup(scenario, recording)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mcnoma_client.cli.display import print_json, print_table, say
 from mcnoma_client.emulator import plausibility
+from mcnoma_client.emulator.results import flattened, scheme_name
 from mcnoma_client.emulator.scenario import Scenario
 from mcnoma_client.files.output import write_csv
 
@@ -28,6 +29,9 @@ _ROWS = (
     ("missed slots", "misses", 1, ".0f"),
     ("slots unsent by the emulator", "unsent", 1, ".0f"),
     ("worst proved gap", "worst_gap", 1, ".1e"),
+    ("share of mcnoma's answer", "share_of_mcnoma", 1, ".1%"),
+    ("share of the proved bound", "share_of_bound", 1, ".1%"),
+    ("scheduler's time a slot (ms)", "mean_solve_s", 1e3, ".3g"),
     ("RPC latency p50 (ms)", "rpc_latency_p50_ms", 1, ".2f"),
     ("RPC latency p99 (ms)", "rpc_latency_p99_ms", 1, ".2f"),
 )
@@ -74,9 +78,7 @@ class Warner:
 
 def show_runs(scenario: Scenario, runs: dict[str, "Run"], outputs: Outputs) -> None:
     reports = {name: run.report() for name, run in runs.items()}
-    if "classic" in reports:
-        reports["classic"]["worst_gap"] = None  # it proves nothing
-    flat = {name: _flattened(report) for name, report in reports.items()}
+    flat = {name: flattened(report) for name, report in reports.items()}
     if outputs.json:
         print_json({"scenario": dataclasses.asdict(scenario), **reports})
     else:
@@ -86,8 +88,9 @@ def show_runs(scenario: Scenario, runs: dict[str, "Run"], outputs: Outputs) -> N
         write_csv(outputs.csv, header, ([name, *row.values()] for name, row in flat.items()))
     if outputs.plot is not None:
         from mcnoma_client.emulator.figure import draw
+        from mcnoma_client.figures.plots import save
 
-        draw(runs, outputs.plot)
+        save(draw(runs), outputs.plot)
 
 
 def show_sweep(scenario: Scenario, key: str, points: list["Point"], outputs: Outputs) -> None:
@@ -119,15 +122,6 @@ def show_sweep(scenario: Scenario, key: str, points: list["Point"], outputs: Out
         draw(key, points, outputs.plot)
 
 
-def _flattened(report: dict[str, Any]) -> dict[str, Any]:
-    scalars = {key: value for key, value in report.items() if not isinstance(value, dict | list)}
-    latency = report["rpc_latency_ms"]
-    percentiles = {f"rpc_latency_{name}_ms": latency.get(name) for name in ("p50", "p99")}
-    columns = list(scalars.items())
-    after = list(scalars).index("worst_gap") + 1  # so that older columns keep their places
-    return dict(columns[:after]) | percentiles | dict(columns[after:])
-
-
 def _print_comparison(scenario: Scenario, flat: dict[str, dict[str, Any]]) -> None:
     cell, slots = scenario.cell, " and ".join(dict.fromkeys(str(r["slots"]) for r in flat.values()))
     rows = [
@@ -140,8 +134,11 @@ def _print_comparison(scenario: Scenario, flat: dict[str, dict[str, Any]]) -> No
     ]
     after = f" after {scenario.warm_up_slots} to warm up" if scenario.warm_up_slots else ""
     priced = ", with prices" if scenario.scheduler.coordination == "prices" else ""
+    tdd = f", TDD {cell.tdd_pattern}" if cell.tdd_pattern else ""
+    flat_power = ", flat power" if scenario.scheduler.power == "flat" else ""
     title = (
         f"{slots} slots{after}, {scenario.cells} x {cell.users} users, {cell.subcarriers} "
         f"subcarriers, {scenario.traffic.model}, {scenario.scheduler.weights} weights{priced}"
+        f"{flat_power}{tdd}"
     )
-    print_table(title, ("", *(name if name == "classic" else name.upper() for name in flat)), rows)
+    print_table(title, ("", *map(scheme_name, flat)), rows)

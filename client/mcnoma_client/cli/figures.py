@@ -11,6 +11,7 @@ from mcnoma import InvalidInputError
 from mcnoma_client.cli import flags
 from mcnoma_client.cli.display import print_json, print_table, progress, say
 from mcnoma_client.cli.parallel import ordered_map
+from mcnoma_client.plugins import gather, is_named
 from mcnoma_client.radio.paper_cell import PATH_LOSS_AT_1_M_DB
 
 
@@ -26,7 +27,13 @@ def figures(
     ] = PATH_LOSS_AT_1_M_DB,
     json: flags.Json = False,
     jobs: flags.Jobs = flags.ALL_CORES,
-    scheduler: flags.Scheduler = None,
+    scheduler: Annotated[
+        list[str] | None,
+        Option(
+            metavar="FILE.py:NAME",
+            help="Draw your own too, or MODULE:NAME; may be repeated. Or a Dask cluster's ADDRESS.",
+        ),
+    ] = None,
     server: flags.Server = None,
     tls: flags.UseTls = False,
     tls_ca: flags.TlsCa = None,
@@ -38,26 +45,28 @@ def figures(
     from mcnoma_client.figures import paper as study
 
     backend = flags.backend(server, tls, tls_ca, tls_cert, tls_key, token_file)
+    own = tuple(text for text in scheduler or () if is_named(text) or text.endswith(".py"))
+    cluster = next((text for text in reversed(scheduler or ()) if text not in own), None)
+    with flags.others_print_to_stderr():
+        names = [plugin.name for plugin in gather(own, study.NAMES)]
     try:
         output.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InvalidInputError(f"--output: cannot make {output}: {error.strerror}.") from None
     tasks = (
-        study.Task(seed, drop, point, path_loss_at_1_m_db, drop < penalty_sca_drops)
+        study.Task(seed, drop, point, path_loss_at_1_m_db, drop < penalty_sca_drops, own)
         for drop in range(drops)
         for point in range(len(study.POINTS))
     )
     values = []
     with progress("drops", drops * len(study.POINTS)) as advance:
-        for row in ordered_map(
-            functools.partial(study.throughputs, backend), tasks, jobs, scheduler
-        ):
+        for row in ordered_map(functools.partial(study.throughputs, backend), tasks, jobs, cluster):
             values.append(row)
             advance(1)
     samples = np.reshape(values, (drops, len(study.POINTS), -1))
     if failures := int(np.isnan(samples[:penalty_sca_drops]).sum()):
         say(f"warning: {failures} solves failed and are left out; see the drops column.")
-    rows = study.estimates(samples)
+    rows = study.estimates(samples, names)
     paths, gains = study.write(rows, output), study.gains(rows)
     if json:
         print_json({"files": list(map(str, paths)), "gains": gains})

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_args
@@ -169,6 +170,11 @@ def with_server(chosen: Backend, *kinds: Kind) -> Iterator[Backend]:
         server = LocalServer(environment=wanted, on_compile=show)
     with server:
         yield Backend((server.address,))
+
+
+def others_print_to_stderr() -> contextlib.AbstractContextManager[object]:
+    """Around a user's own scheduler, so that its prints do not spoil the results."""
+    return contextlib.redirect_stdout(sys.stderr)
 
 
 def read_and_say(path: Path, how: reading.Reading) -> "Channels":

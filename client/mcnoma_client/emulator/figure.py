@@ -1,22 +1,35 @@
 """One picture of an emulation: allocation grid, throughput CDF and latency."""
 
-from pathlib import Path
+import itertools
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from mcnoma import plotting
-from mcnoma_client.emulator.results import Run
+from mcnoma_client.emulator.results import Run, scheme_name
 from mcnoma_client.figures import plots
 
-STYLES = {
+_STYLES: dict[str, dict[str, Any]] = {
     "noma": {"color": "C0"},
     "oma": {"color": "C1", "linestyle": "--"},
     "classic": {"color": "C2", "linestyle": "-."},
 }
 
 
-def draw(runs: dict[str, Run], path: Path) -> None:
+def styles(schemes: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """Each run's line and label. The built-in runs keep theirs, whatever else is run."""
+    spare, found = itertools.cycle(range(4, 10)), {}
+    for name in schemes:
+        line = _STYLES.get(name) or {"color": f"C{next(spare)}", "linestyle": ":", "linewidth": 2}
+        found[name] = {"label": plots.as_label(scheme_name(name)), **line}
+    return found
+
+
+def draw(runs: dict[str, Run]) -> Figure:
+    style = styles(runs)
     figure, first = plotting.new_figure(11, 6.8), next(iter(runs.values()))
     top, bottom = figure.subfigures(2, 1, squeeze=False).flat
     cell = first.scenario.cell
@@ -28,19 +41,18 @@ def draw(runs: dict[str, Run], path: Path) -> None:
     for axes, grid, title in zip(panels, layers, titles, strict=False):
         plotting.draw_grid(axes, grid, cell.users, colour_bar=axes is panels[-1])
         axes.set(title=title, xlabel="subcarrier")
-    panels[0].set(ylabel=f"last {len(slots)} slots of cell 0")
+    panels[0].set(ylabel=f"{style[next(iter(runs))]['label']}: last {len(slots)} slots of cell 0")
 
-    throughput, latency = bottom.subplots(1, 2)
+    has_rpcs = any(run.calls.latencies.count or run.misses for run in runs.values())
+    throughput, *beside = bottom.subplots(1, 2 if has_rpcs else 1, squeeze=False)[0]
     rates = {name: run.user_throughput() / 1e6 for name, run in runs.items()}
     every = np.concatenate(list(rates.values()))
     most = 1.1 * every.max() or 1.0
     least = max(every.min(where=every > 0, initial=most) / 1.2, most / 1000)
     for name, run in runs.items():
         mean = run.report()["geometric_mean_throughput"] / 1e6
-        label = f"{plots.scheme_name(name)}: {mean:.3g}"
-        throughput.ecdf(np.maximum(rates[name], least), label=label, **STYLES[name])
-        if run.calls.latencies.count:
-            plots.draw_tail(latency, run.calls.latencies, plots.scheme_name(name), **STYLES[name])
+        label = {"label": f"{style[name]['label']}: {mean:.3g}"}
+        throughput.ecdf(np.maximum(rates[name], least), **style[name] | label)
     throughput.set(title="User throughput", xlabel="Mbit/s", ylabel="share of users below")
     throughput.set(xscale="log", xlim=(least, most))
     throughput.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
@@ -48,7 +60,11 @@ def draw(runs: dict[str, Run], path: Path) -> None:
     throughput.xaxis.set_minor_formatter("{x:g}" if most < 2.5 * least else "")
     throughput.grid(alpha=0.3)
     throughput.legend(loc="lower right", title="geometric mean")
-    together = f", {len(first.stations)} cells at once" if len(first.stations) > 1 else ""
-    latency.set(title=f"RPC latency{together}")
-    plots.finish_tail(latency, 1000 * cell.slot_s, "slot")
-    plots.save(figure, path)
+    for latency in beside:
+        for name, run in runs.items():
+            if run.calls.latencies.count:
+                plots.draw_tail(latency, run.calls.latencies, **style[name])
+        together = f", {len(first.stations)} cells at once" if len(first.stations) > 1 else ""
+        latency.set(title=f"RPC latency{together}")
+        plots.finish_tail(latency, 1000 * cell.slot_s, "slot")
+    return figure

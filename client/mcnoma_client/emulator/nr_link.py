@@ -1,5 +1,6 @@
 """An NR link: resource block groups, transport blocks, block errors, HARQ and an outer loop."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from mcnoma import Allocation, Problem, Retransmission, link
 from mcnoma.arrays import Bools, Floats, Ints
 from mcnoma.mcs import read_table
+from mcnoma_client.emulator.frame import Frame
 from mcnoma_client.emulator.scenario import Scenario, watts
 from mcnoma_client.emulator.traffic import Queues
 from mcnoma_client.radio.eesm import effective_sinr
@@ -20,6 +22,7 @@ _ODDS_AT_THRESHOLD, _DECADE_DB = 1 / 9, 0.5
 # A block that fails has nearly always come close, and lacks most on its worst groups.
 _COMBINING_GAIN_DB, _RESENT_SHARE = 7.0, 0.25
 _MARGIN_DB, _RESENT_MARGIN_DB = 0.3, 0.8
+_OVERHEAD_SYMBOLS = 3  # of control and pilots, which a special slot needs too
 _SPARE_DB, _MOST_GAIN_DB = 0.01, 30.0  # for rounding; and the most that a problem takes
 
 
@@ -85,6 +88,8 @@ class NrLink:
         self.widths, self._starts = np.bincount(self._group), np.arange(0, cell.subcarriers, size)
         self._outer_loop = OuterLoop(cell.users, target_error_rate=scenario.link.target_error_rate)
         self._due: dict[int, _Blocks] = {}  # retransmissions, by slot
+        self._frame = Frame(cell.tdd_pattern)
+        self._feedback: list[tuple[Bools, Bools, Bools]] = []  # that awaits an uplink slot
         self._sending = self._no_blocks()
         self.first_tries = self.first_failures = 0
 
@@ -107,7 +112,7 @@ class NrLink:
             "gain": reported,
             "noise_power_w": 1.0,
             "power_budget_w": budget_w,
-            "subcarrier_bandwidth_hz": self.widths * self._settings.data_elements / cell.slot_s,
+            "subcarrier_bandwidth_hz": self.widths * self._data_elements(slot) / cell.slot_s,
             "mcs_table": self._table,
             "sinr_mapping": "eesm",
             "sinr_margin_db": margin_db,
@@ -139,7 +144,7 @@ class NrLink:
             new = (blocks.users >= 0) & (blocks.mcs < 0)[blocks.users]
             blocks.first_w[blocks.users[new], np.nonzero(new)[1]] = blocks.power_w[new]
             prbs = np.bincount(blocks.users[new], (self.widths * new)[new], len(blocks.mcs))
-            size, elements = np.zeros(len(prbs)), self._settings.data_elements
+            size, elements = np.zeros(len(prbs)), self._data_elements(slot)
             for k in np.flatnonzero(prbs):
                 blocks.mcs[k] = mcs = allocation.user_mcs[k]
                 size[k] = transport_block_size(
@@ -172,15 +177,32 @@ class NrLink:
         has_block, first = blocks.mcs >= 0, (blocks.mcs >= 0) & (blocks.tries == 0)
         failed = has_block & (self._rng.random(len(first)) < block_error_rate(excess_db))
 
-        self._outer_loop.update(failed, first, active)
+        self._feedback.append((failed, first, active))
         self.first_tries += int(first.sum())
         self.first_failures += int((first & failed).sum())
         blocks.tries += has_block
         again = failed & (blocks.tries < self._settings.harq_transmissions)
         if again.any():
-            self._due[slot + self._settings.harq_delay_slots] = blocks.of(again)
+            self._due[self._resending_slot(slot)] = blocks.of(again)
         self._queues.settle(delivered=blocks.bits * ~failed, lost=blocks.bits * (failed & ~again))
         return blocks.bits * ~failed
+
+    def hear_feedback(self) -> None:
+        """The outer loop learns of the blocks since the last uplink slot."""
+        for failed, first, active in self._feedback:
+            self._outer_loop.update(failed, first, active)
+        self._feedback.clear()
+
+    def _data_elements(self, slot: int) -> int:
+        share = self._frame.share_of_symbols(slot, _OVERHEAD_SYMBOLS)
+        return max(round(self._settings.data_elements * share), 1)
+
+    def _resending_slot(self, slot: int) -> int:
+        """The user answers after half the delay. A block needs a slot as long as its first."""
+        delay, frame = self._settings.harq_delay_slots, self._frame
+        ready = frame.next_uplink(slot + delay // 2) + delay - delay // 2
+        alike = (each for each in itertools.count(ready) if frame.kind(each) == frame.kind(slot))
+        return next(each for each in alike if each not in self._due)
 
     def _cancels(self, strong: Floats, sent: Allocation) -> Bools:
         """By PRB. The strong user must decode a retransmitted partner from this one copy."""

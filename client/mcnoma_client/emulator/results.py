@@ -58,7 +58,7 @@ class Run:
             **{name: bits[name] for name in _FATES if name != "harq_bits"},
             "misses": self.misses,
             "floors_unmet": self.calls.floors_unmet,
-            "worst_gap": self.calls.worst_gap,
+            "worst_gap": self.calls.worst_gap if self.calls.is_mcnoma else None,
             "rpc_latency_ms": self.calls.latencies.summary_ms(),
             "user_throughput": rate.tolist(),
             "geometric_mean_throughput": float(np.exp(np.log(rate).mean())) if rate.all() else 0.0,
@@ -72,8 +72,25 @@ class Run:
             "harq_bits": bits["harq_bits"],
             "unsent": self.unsent,
             "slots": self.slots,
+            "mean_solve_s": self.calls.solve_s.value(),
+            "share_of_mcnoma": self.calls.share_of_mcnoma.value(),
+            "share_of_bound": self.calls.share_of_bound.value(),
         }
 
 
 def _ratio(part: float | None, whole: float) -> float | None:
     return float(part / whole) if part is not None and whole else None
+
+
+def flattened(report: dict[str, Any]) -> dict[str, Any]:
+    """A report as one row of a table."""
+    scalars = {key: value for key, value in report.items() if not isinstance(value, dict | list)}
+    latency = report["rpc_latency_ms"]
+    percentiles = {f"rpc_latency_{name}_ms": latency.get(name) for name in ("p50", "p99")}
+    columns = list(scalars.items())
+    after = list(scalars).index("worst_gap") + 1  # so that older columns keep their places
+    return dict(columns[:after]) | percentiles | dict(columns[after:])
+
+
+def scheme_name(scheme: str) -> str:
+    return scheme.upper() if scheme in ("noma", "oma") else scheme

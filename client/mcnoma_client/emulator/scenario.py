@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from mcnoma import InvalidInputError
 from mcnoma.mcs import STANDARD_NAMES
 from mcnoma.validate import MAX_SUBCARRIERS, MAX_USERS, MAX_USERS_PER_SUBCARRIER, check_shape
@@ -40,6 +42,7 @@ class Cell:
     outer_radius_m: float = _between(paper.OUTER_RADIUS_M, 1)
     layout: str = _one_of("apart", "hexagonal")
     site_distance_m: float = _between(500.0, 1)
+    tdd_pattern: str = ""
 
 
 @dataclass(frozen=True)
@@ -180,6 +183,10 @@ def _all_keys() -> list[str]:
 
 def _checked(name: str, spec: dataclasses.Field[Any], value: Any) -> Any:
     kind: Any = type(spec.default)
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, Path):
+        value = str(value)
     if kind is int and type(value) is float and value.is_integer():
         value = int(value)
     if type(value) is not kind and not (kind is float and type(value) is int):
@@ -225,6 +232,11 @@ def setting(key: str, text: str) -> dict[str, Any]:
             value = float(text)  # TOML does not take .5
         except ValueError:
             value = text
+    return nested(key, value)
+
+
+def nested(key: str, value: Any) -> dict[str, Any]:
+    """``section.key`` and its value, in a scenario file's form."""
     for name in reversed(key.strip().split(".")):
         value = {name: value}
     return dict(value)
@@ -277,6 +289,8 @@ def _check_together(scenario: Scenario) -> None:
             f"warm_up_slots: expected fewer than slots ({scenario.slots}), which include them, got "
             f"{scenario.warm_up_slots}."
         )
+    if cell.tdd_pattern:
+        _check_pattern(cell.tdd_pattern, scenario.slots - scenario.warm_up_slots)
     can_price = cell.layout == "hexagonal" and scenario.scheduler.weights == "proportional-fair"
     if scenario.scheduler.coordination == "prices" and not can_price:
         raise InvalidInputError(
@@ -285,6 +299,19 @@ def _check_together(scenario: Scenario) -> None:
         )
     if scenario.link.mcs_table:
         _check_table(scenario)
+
+
+def _check_pattern(pattern: str, counted_slots: int) -> None:
+    if set(pattern) - set("DSU") or "U" not in pattern or set(pattern) == {"U"}:
+        raise InvalidInputError(
+            "cell.tdd_pattern: expected the capitals D, S and U, with an uplink slot and a "
+            f"downlink one, such as 'DDDSU', got {pattern!r:.60}. Leave it empty for FDD."
+        )
+    if counted_slots < len(pattern):
+        raise InvalidInputError(
+            f"slots: expected a whole cell.tdd_pattern of {len(pattern)} after any warm-up, got "
+            f"{counted_slots}."
+        )
 
 
 def _check_table(scenario: Scenario) -> None:

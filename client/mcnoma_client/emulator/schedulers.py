@@ -1,4 +1,4 @@
-"""Who allocates the slots: the service, over streams or in batches, or the classic scheduler."""
+"""Who allocates the slots: mcnoma, in process or on a server, or the classic scheduler."""
 
 import collections
 import contextlib
@@ -23,11 +23,15 @@ from mcnoma import (
 from mcnoma_client.emulator.classic import classic_allocation
 from mcnoma_client.emulator.scenario import Scenario
 from mcnoma_client.loadtest.latency import Latencies
+from mcnoma_client.plugins import admitted
+from mcnoma_client.rpc.backend import InProcess
 from mcnoma_client.rpc.client import Client
 from mcnoma_client.rpc.stream import SlotStream
 
 # In real time an answer is awaited this much longer: though late, it is fresher than the last one.
 _PATIENCE_S = 0.1
+
+Service = Client | InProcess
 
 
 class Answer(NamedTuple):
@@ -43,20 +47,39 @@ class Scheduler(Protocol):
 
 
 @dataclass
+class Mean:
+    total: float = 0.0
+    count: int = 0
+
+    def add(self, value: float) -> None:
+        self.total, self.count = self.total + value, self.count + 1
+
+    def value(self) -> float | None:
+        return self.total / self.count if self.count else None
+
+
+@dataclass
 class Calls:
-    """What the calls to the service came to."""
+    """What the calls to a scheduler came to. Only mcnoma's have a gap."""
 
     latencies: Latencies = field(default_factory=Latencies)
     floors_unmet: int = 0
+    is_mcnoma: bool = False
     worst_gap: float = 0.0
+    solve_s: Mean = field(default_factory=Mean)
+    share_of_mcnoma: Mean = field(default_factory=Mean)
+    share_of_bound: Mean = field(default_factory=Mean)
     seconds: float = 0.0
     warnings: tuple[str, ...] = ()
 
     def restart_counts(self) -> None:
         self.latencies, self.floors_unmet, self.worst_gap = Latencies(), 0, 0.0
+        self.solve_s, self.share_of_mcnoma, self.share_of_bound = Mean(), Mean(), Mean()
 
-    def add(self, problem: Problem, result: Result, latency_s: float) -> None:
-        self.latencies.record(latency_s)
+    def add(self, problem: Problem, result: Result, latency_s: float | None) -> None:
+        if latency_s is not None:
+            self.latencies.record(latency_s)
+        self.solve_s.add(result.solve_seconds)
         self.warnings = self.warnings or result.warnings
         if result.rate_shortfall is None or not result.rate_shortfall.any():
             self.worst_gap = max(self.worst_gap, result.relative_gap)
@@ -65,7 +88,7 @@ class Calls:
             self.floors_unmet += bool(np.delete(result.rate_shortfall, resent).any())
 
 
-class _AtOnce:
+class AtOnce:
     """Answers are worked out when asked for, and kept until their slot."""
 
     def __init__(self) -> None:
@@ -75,12 +98,50 @@ class _AtOnce:
         return [Answer(allocation, True) for allocation in self._kept.popleft()]
 
 
-class _Classic(_AtOnce):
+class Classic(AtOnce):
+    def __init__(self, calls: Calls) -> None:
+        super().__init__()
+        self._calls = calls
+
     def ask(self, slot: int, problems: Sequence[Problem]) -> None:
+        started_s = time.perf_counter()
         self._kept.append([classic_allocation(problem) for problem in problems])
+        self._calls.solve_s.add((time.perf_counter() - started_s) / len(problems))
 
 
-class _Batches(_AtOnce):
+class Checked:
+    """Stops the run at an answer that breaks a constraint."""
+
+    def __init__(self, scheduler: Scheduler) -> None:
+        self._scheduler = scheduler
+        self._asked: collections.deque[tuple[int, Sequence[Problem]]] = collections.deque()
+
+    def ask(self, slot: int, problems: Sequence[Problem]) -> None:
+        self._asked.append((slot, problems))
+        self._scheduler.ask(slot, problems)
+
+    def answers(self) -> list[Answer]:
+        (slot, problems), answers = self._asked.popleft(), self._scheduler.answers()
+        for cell, (given, on_time) in enumerate(answers):
+            if given is not None:
+                where = f"the server, slot {slot}, cell {cell}"
+                answers[cell] = Answer(admitted(problems[cell], given, where).allocation, on_time)
+        return answers
+
+
+class _InProcess(AtOnce):
+    def __init__(self, solver: InProcess, options: Options | None, calls: Calls) -> None:
+        super().__init__()
+        self._solver, self._options, self._calls = solver, options, calls
+
+    def ask(self, slot: int, problems: Sequence[Problem]) -> None:
+        results = [self._solver.allocate(problem, self._options) for problem in problems]
+        for problem, result in zip(problems, results, strict=True):
+            self._calls.add(problem, result, None)
+        self._kept.append([result.allocation for result in results])
+
+
+class _Batches(AtOnce):
     def __init__(self, client: Client, options: Options | None, calls: Calls) -> None:
         super().__init__()
         self._client, self._options, self._calls = client, options, calls
@@ -144,14 +205,14 @@ class _Streams:
 
 
 @contextlib.contextmanager
-def scheduler_for(
-    client: Client | None, scenario: Scenario, calls: Calls, realtime: bool
+def calling(
+    client: Service, scenario: Scenario, calls: Calls, realtime: bool
 ) -> Iterator[Scheduler]:
-    """With no client, the classic scheduler."""
+    calls.is_mcnoma = True
     limit_us, lead_slots = scenario.scheduler.time_limit_us, scenario.scheduler.lead_slots
     options = Options(time_limit_us=limit_us) if limit_us else None
-    if client is None:
-        yield _Classic()
+    if isinstance(client, InProcess):
+        yield _InProcess(client, options, calls)
     elif scenario.cell.layout == "hexagonal" and not realtime:
         yield _Batches(client, options, calls)
     else:

@@ -7,6 +7,7 @@ import numpy as np
 
 from mcnoma import Allocation, link
 from mcnoma.arrays import Bools, Floats
+from mcnoma_client.emulator.frame import Frame
 from mcnoma_client.emulator.scenario import Scenario
 from mcnoma_client.emulator.traffic import Queues
 
@@ -35,6 +36,7 @@ class ShannonLink:
 
     def __init__(self, scenario: Scenario, queues: Queues) -> None:
         self._cell, self._channel, self._queues = scenario.cell, scenario.channel, queues
+        self._frame = Frame(scenario.cell.tdd_pattern)
         self.widths = np.ones(scenario.cell.subcarriers, np.intp)
         nothing = np.zeros((1, scenario.cell.subcarriers))
         self._silence = Allocation(nothing.astype(np.int32) - 1, nothing, nothing)
@@ -44,7 +46,7 @@ class ShannonLink:
             "gain": gain / noise_w,
             "noise_power_w": 1.0,
             "power_budget_dbm": self._cell.power_budget_dbm,
-            "subcarrier_bandwidth_hz": self._cell.subcarrier_bandwidth_hz,
+            "subcarrier_bandwidth_hz": self._bandwidth_hz(slot),
         }
 
     def transmit(self, slot: int, allocation: Allocation | None, fresh: bool) -> Allocation:
@@ -54,8 +56,14 @@ class ShannonLink:
         """The bits that each user gets."""
         cell, channel = self._cell, self._channel
         rate = delivered_rate(
-            sent, strength, cell.subcarrier_bandwidth_hz, channel.residual_interference, channel.evm
+            sent, strength, self._bandwidth_hz(slot), channel.residual_interference, channel.evm
         )
         bits = self._queues.take(rate * cell.slot_s)
         self._queues.settle(delivered=bits)
         return bits
+
+    def hear_feedback(self) -> None:
+        """There is none."""
+
+    def _bandwidth_hz(self, slot: int) -> float:
+        return self._cell.subcarrier_bandwidth_hz * self._frame.share_of_symbols(slot)

@@ -10,6 +10,7 @@ from mcnoma import Allocation, Problem
 from mcnoma.arrays import Floats
 from mcnoma_client.emulator.channel import State
 from mcnoma_client.emulator.coordination import PowerMask
+from mcnoma_client.emulator.frame import Frame
 from mcnoma_client.emulator.nr_link import NrLink, resendable_at_the_caps
 from mcnoma_client.emulator.scenario import Scenario, is_told, watts
 from mcnoma_client.emulator.shannon_link import ShannonLink
@@ -35,7 +36,9 @@ class Station:
         )
         self._noise_w = watts(cell.noise_power_dbm)
         self._fairness = FairnessTracker(cell.users, window_slots=scenario.scheduler.window_slots)
-        self.queues = Queues(traffic_rng, scenario.traffic, cell.users, cell.slot_s)
+        self._frame, self._measured_slot = Frame(cell.tdd_pattern), -1
+        duty = self._frame.downlink_share()
+        self.queues = Queues(traffic_rng, scenario.traffic, cell.users, cell.slot_s, duty)
         self.link: NrLink | ShannonLink = (
             NrLink(scenario, self.queues, error_rng)
             if scenario.link.mcs_table
@@ -71,12 +74,17 @@ class Station:
             self._window_slots, self._knows_past_powers = 1.0, True
 
     def begin_slot(self, slot: int, state: State) -> None:
-        self._reports.append(_Report(state, self._noise_w + self.mean_interference_w, slot - 1))
+        """Users' reports and feedback arrive only after an uplink slot."""
+        noise_w = self._noise_w + self.mean_interference_w
+        self._reports.append(_Report(state, noise_w, self._measured_slot))
+        if slot == 0 or self._frame.is_uplink(slot - 1):
+            self._known = self._reports[0]
+            self.link.hear_feedback()
         self.queues.arrive()
 
     def problem(self, slot: int) -> Problem:
-        """A slot as the scheduler knows it now, with the oldest report in the delay line."""
-        report, channel = self._reports[0], self._scenario.channel
+        """A slot as the scheduler knows it now."""
+        report, channel = self._known, self._scenario.channel
         fields = self.link.fields(slot, report.state.gain, report.noise_w)
         floor, ceiling = self.queues.rate_limits()
         if is_told(self._scenario, self._layers):
@@ -129,7 +137,7 @@ class Station:
         if scenario.scheduler.weights == "proportional-fair":
             self._fairness.update(bits / scenario.cell.slot_s, self._active)
         step = (interference_w - self.mean_interference_w) / self._window_slots
-        self.mean_interference_w = self.mean_interference_w + step
+        self.mean_interference_w, self._measured_slot = self.mean_interference_w + step, slot
         if self.prices is None or self._newest is None:
             return None
         message = self.prices.update(slot, self._newest, self._chosen)
@@ -144,7 +152,7 @@ class Station:
             self.link.first_tries = self.link.first_failures = 0
 
     def _weights(self) -> Floats | None:
-        kind, distance_m = self._scenario.scheduler.weights, self._reports[0].state.distance_m
+        kind, distance_m = self._scenario.scheduler.weights, self._known.state.distance_m
         if kind == "distance":
             return distance_m / float(distance_m.max())
         return self._fairness.weights if kind == "proportional-fair" else None

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcnoma import plotting
-from mcnoma_client.emulator.figure import STYLES
+from mcnoma_client.emulator.figure import styles
 from mcnoma_client.figures import plots
 from mcnoma_client.figures.intervals import half_width
 
@@ -50,16 +50,13 @@ def draw(key: str, found: Sequence[Point], path: Path) -> None:
     level, gain = figure.subplots(1, 2, sharex=True)
     values = list(dict.fromkeys(point.value for point in found))
     schemes = list(dict.fromkeys(point.scheme for point in found))
+    lines = styles(schemes)
     for index, scheme in enumerate(schemes):
         own = [point for point in found if point.scheme == scheme]
-        x = np.array([values.index(point.value) for point in own]) + 0.04 * (index - 1)
-        style = {
-            "marker": "o",
-            "ms": 4,
-            "capsize": 3,
-            "label": plots.scheme_name(scheme),
-            **STYLES[scheme],
-        }
+        x = np.array([values.index(point.value) for point in own]) + 0.04 * (
+            index - len(schemes) // 2
+        )
+        style = {"marker": "o", "ms": 4, "capsize": 3, **lines[scheme]}
         mean = np.array([(p.geometric_mean_throughput, p.geometric_mean_ci95) for p in own], float)
         level.errorbar(x, *(mean.T / 1e6), **style)
         if scheme != schemes[-1]:
@@ -68,7 +65,7 @@ def draw(key: str, found: Sequence[Point], path: Path) -> None:
             )
     gain.axhline(0, color="grey", linewidth=1)
     level.set(ylabel="geometric mean of user throughput (Mbit/s)")
-    gain.set(ylabel=f"gain over {plots.scheme_name(schemes[-1])} (%)")
+    gain.set(ylabel=f"gain over {lines[schemes[-1]]['label']} (%)")
     for axes in level, gain:
         axes.set_xticks(range(len(values)), [str(value) for value in values], parse_math=False)
         axes.set_xlabel(key)

@@ -11,15 +11,21 @@ class Queues:
     """Offered = delivered + queued + in HARQ + dropped. A full buffer offers what it sends."""
 
     def __init__(
-        self, rng: np.random.Generator, traffic: Traffic, users: int, slot_s: float
+        self,
+        rng: np.random.Generator,
+        traffic: Traffic,
+        users: int,
+        slot_s: float,
+        duty: float = 1.0,
     ) -> None:
+        """``duty`` is the share of slots that are scheduled, in which a guarantee must be met."""
         self._rng, self._traffic, self._slot_s = rng, traffic, slot_s
         self.finite = traffic.model != "full-buffer"
         self.offered_bits, self.delivered_bits = np.zeros(users), np.zeros(users)
         self.queued_bits, self.dropped_bits = np.zeros(users), np.zeros(users)
         self.harq_bits, self.waited_bit_s = np.zeros(users), 0.0
         guaranteed = np.arange(users) < traffic.guaranteed_users
-        rate: Floats = np.where(guaranteed, traffic.guaranteed_rate, 0.0)
+        rate: Floats = np.where(guaranteed, traffic.guaranteed_rate / duty, 0.0)
         self._guarantee = rate if rate.any() else None
 
     @property

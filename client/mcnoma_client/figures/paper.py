@@ -1,14 +1,16 @@
 """The two result figures of Sun et al.: throughput against power, and against users."""
 
 import contextlib
+import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcnoma import Method, Options, SolverError, plotting
+from mcnoma import Method, Options, Problem, SolverError, plotting
 from mcnoma.arrays import Floats
+from mcnoma_client import plugins
 from mcnoma_client.figures import plots
 from mcnoma_client.figures.intervals import half_width
 from mcnoma_client.files.output import write_csv
@@ -39,6 +41,7 @@ _CURVES: dict[Method, tuple[str, dict[str, Any]]] = {
     Method.OMA: ("Baseline 3: OMA", {"color": "C1", "marker": "^", "ls": "--"}),
 }
 METHODS = tuple(_CURVES)
+NAMES = tuple(method.name.lower() for method in METHODS)
 
 
 class Task(NamedTuple):
@@ -49,6 +52,7 @@ class Task(NamedTuple):
     point: int
     path_loss_at_1_m_db: float
     with_penalty_sca: bool
+    own: tuple[str, ...] = ()  # each as FILE.py:NAME or MODULE:NAME
 
 
 def throughputs(backend: Backend, task: Task) -> list[float]:
@@ -70,7 +74,15 @@ def throughputs(backend: Backend, task: Task) -> list[float]:
             options = Options(method, seed=seed, time_limit_us=_TIME_LIMIT_US)
             with contextlib.suppress(SolverError):  # shows in the count of drops
                 values[column] = backend.allocate(problem, options).weighted_sum_rate / _SUBCARRIERS
-    return values
+    with contextlib.redirect_stdout(sys.stderr):  # or a scheduler's prints would spoil the results
+        return values + [_own_throughput(text, problem, task) for text in task.own]
+
+
+def _own_throughput(text: str, problem: Problem, task: Task) -> float:
+    plugin, (users, power_dbm) = plugins.load(text), POINTS[task.point]
+    where = f"scheduler {plugin.name}, drop {task.drop}, {users} users at {power_dbm} dBm"
+    (_, judged), _ = plugins.timed_call(plugin.start(), problem, where)
+    return judged.report.weighted_sum_rate / _SUBCARRIERS
 
 
 class Estimate(NamedTuple):
@@ -89,8 +101,8 @@ class _Sweeps(NamedTuple):
     by_users: list[Estimate]
 
 
-def estimates(samples: Floats) -> list[Estimate]:
-    """Means and 95% intervals from drops x points x methods of throughputs.
+def estimates(samples: Floats, own: Sequence[str] = ()) -> list[Estimate]:
+    """Means and 95% intervals from drops x points x (methods, then ``own``) of throughputs.
 
     A method's share of the optimum is a ratio of means over the drops that it ran, and its
     throughput that share of the optimum's mean over all drops. That is its plain mean if it ran
@@ -99,21 +111,30 @@ def estimates(samples: Floats) -> list[Estimate]:
     rows = []
     for (users, power_dbm), at_point in zip(POINTS, samples.swapaxes(0, 1), strict=True):
         optimum = at_point[:, 0]
-        for method, values in zip(METHODS, at_point.T, strict=True):
+        for name, values in zip((*NAMES, *own), at_point.T, strict=True):
             if not (ran := ~np.isnan(values)).any():
                 continue
             share = values[ran].sum() / optimum[ran].sum()
             share_ci = half_width(values[ran] - share * optimum[ran]) / optimum[ran].mean()
             interval = half_width(np.where(ran, values, share * optimum))
-            mean, name = share * optimum.mean(), method.name.lower()
+            mean = share * optimum.mean()
             rows.append(
                 Estimate(users, power_dbm, name, int(ran.sum()), mean, interval, share, share_ci)
             )
     return rows
 
 
-def _curve(rows: Iterable[Estimate], method: Method) -> list[Estimate]:
-    return [row for row in rows if row.method == method.name.lower()]
+def _curve(rows: Iterable[Estimate], name: str) -> list[Estimate]:
+    return [row for row in rows if row.method == name]
+
+
+def _lines(rows: Iterable[Estimate]) -> dict[str, tuple[str, dict[str, Any]]]:
+    """Each curve's label and style, with users' own schedulers last."""
+    lines = dict(zip(NAMES, _CURVES.values(), strict=True))
+    for index, name in enumerate(dict.fromkeys(r.method for r in rows if r.method not in NAMES)):
+        colour = f"C{5 + index % 5}"
+        lines[name] = plots.as_label(name), {"color": colour, "marker": "D", "ms": 5, "ls": "-."}
+    return lines
 
 
 def _sweeps(rows: Sequence[Estimate]) -> _Sweeps:
@@ -126,7 +147,7 @@ def _sweeps(rows: Sequence[Estimate]) -> _Sweeps:
 def gains(rows: Sequence[Estimate]) -> list[dict[str, Any]]:
     """At the highest power: the optimum's gain over each method, and the power that it saves."""
     by_power = _sweeps(rows).by_power
-    optimum = [row.throughput for row in _curve(by_power, Method.MONOTONIC)]
+    optimum = [row.throughput for row in _curve(by_power, NAMES[0])]
     return [
         {
             "method": row.method,
@@ -136,7 +157,7 @@ def gains(rows: Sequence[Estimate]) -> list[dict[str, Any]]:
             "power_saved_db": row.power_dbm - float(np.interp(row.throughput, optimum, POWERS_DBM)),
         }
         for row in by_power
-        if row.power_dbm == POWERS_DBM[-1] and row.method != "monotonic"
+        if row.power_dbm == POWERS_DBM[-1] and row.method != "monotonic" and row.throughput > 0
     ]
 
 
@@ -151,7 +172,7 @@ def write(rows: Sequence[Estimate], folder: Path) -> list[Path]:
         write_csv(paths[-2], Estimate._fields, sweep)
         figure = plotting.new_figure(7.5, 5)
         axes = figure.subplots()
-        for method, (legend, style) in _CURVES.items():
+        for method, (legend, style) in _lines(sweep).items():
             if curve := _curve(sweep, method):
                 x = [getattr(row, axis) for row in curve]
                 mean, half = np.array([(row.throughput, row.throughput_ci95) for row in curve]).T

@@ -17,8 +17,10 @@ def save(figure: Figure, path: Path) -> None:
         figure.savefig(file, format=path.suffix[1:].lower())
 
 
-def scheme_name(scheme: str) -> str:
-    return scheme if scheme == "classic" else scheme.upper()
+def as_label(text: str) -> str:
+    """matplotlib would read dollars as mathematics, and leave out a label with a leading _."""
+    escaped = text.replace("$", r"\$")
+    return f" {escaped}" if text.startswith("_") else escaped
 
 
 def draw_tail(axes: Axes, latencies: Latencies, label: str, **style: Any) -> None:

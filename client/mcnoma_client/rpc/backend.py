@@ -4,7 +4,16 @@ import functools
 from dataclasses import dataclass, field
 from typing import Any
 
-from mcnoma import Allocation, AuditResult, McnomaError, Options, Problem, Result, UnavailableError
+from mcnoma import (
+    Allocation,
+    AuditResult,
+    McnomaError,
+    Method,
+    Options,
+    Problem,
+    Result,
+    UnavailableError,
+)
 from mcnoma_client.rpc.channel import Tls
 from mcnoma_client.rpc.client import Client
 
@@ -48,3 +57,13 @@ def _client(backend: Backend) -> Client:
             client.close()
             raise
     return client
+
+
+class InProcess:
+    """Solves in this process, for a caller with many slots: it compiles first, if it must."""
+
+    def allocate(self, problem: Problem, options: Options | None = None) -> Result:
+        from mcnoma_service import allocate, first_answers
+
+        first_answers.compiled(Method.SCA, problem)
+        return allocate(problem, options)

@@ -1,0 +1,105 @@
+"""The emulator, called from Python. What the light install lacks is imported only for a run."""
+
+import dataclasses
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from mcnoma import InvalidInputError
+from mcnoma.optional import library
+from mcnoma_client import plugins
+from mcnoma_client.emulator import plausibility
+from mcnoma_client.emulator.results import Run, flattened
+from mcnoma_client.emulator.setup import Described, described
+from mcnoma_client.rpc.backend import InProcess
+from mcnoma_client.rpc.client import Client
+
+
+class Emulation(Mapping[str, dict[str, Any]]):
+    """Each run's report, by the run's name. The keys are those of ``mcnoma emulate --json``.
+
+    Attributes:
+        scenario: Every value that was used, in a scenario file's form.
+
+    Example:
+        >>> runs = emulate("paper", slots=5)
+        >>> list(runs), runs["noma"]["slots"], runs.scenario["cell"]["users"]
+        (['noma', 'oma'], 5, 6)
+    """
+
+    scenario: dict[str, Any]
+
+    def __init__(self, scenario: dict[str, Any], runs: dict[str, Run]) -> None:
+        self.scenario, self._runs = scenario, runs
+        self._reports = {name: run.report() for name, run in runs.items()}
+
+    def __getitem__(self, name: str) -> dict[str, Any]:
+        return self._reports[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._reports)
+
+    def __len__(self) -> int:
+        return len(self._reports)
+
+    def to_frame(self) -> Any:
+        """A pandas ``DataFrame``, with a row for each run. It needs pandas."""
+        rows = {name: flattened(report) for name, report in self.items()}
+        frame = library("pandas", "to_frame()").DataFrame.from_dict(rows, "index", float)
+        return frame.rename_axis("scheme")
+
+    def plot(self) -> Any:
+        """A matplotlib ``Figure`` of the first run's pairing, and of every run's throughputs."""
+        from mcnoma_client.emulator.figure import draw
+
+        return draw(self._runs)
+
+    def __repr__(self) -> str:
+        means = (
+            f"{name} {each['geometric_mean_throughput'] / 1e6:.3g}" for name, each in self.items()
+        )
+        return f"<Emulation: geometric mean of users in Mbit/s: {', '.join(means)}>"
+
+
+def emulate(
+    scenario: Described = "paper",
+    schedulers: plugins.Given | Iterable[plugins.Given] | Mapping[str, plugins.Given] = (),
+    *,
+    only: str | Sequence[str] | None = None,
+    client: Client | None = None,
+    **changes: Any,
+) -> Emulation:
+    """Run your schedulers beside ``noma``, ``oma`` and ``classic``, on one channel and traffic.
+
+    Args:
+        scenario: A preset's name, a TOML file, or a dict in such a file's form.
+        schedulers: One or a list, or a dict of them by name. Each is a function from a ``Problem``
+            to an ``Allocation`` or a ``Result``; a class, of which each cell makes one to call; or
+            ``"FILE.py:NAME"`` or ``"MODULE:NAME"``.
+        only: Which of the three built-in runs to make. Default: all that the scenario allows.
+        client: Where mcnoma solves. Default: in this process.
+        **changes: Keys of the scenario, such as ``slots=200`` or ``cell={"users": 4}``.
+
+    Raises:
+        InvalidInputError: The scenario is wrong, or a scheduler returns no allocation for its slot.
+        McnomaError: An allocation breaks a constraint. The message names the slot and the cell.
+
+    Example:
+        >>> def strongest(problem):
+        ...     best = problem.gain == problem.gain.max(axis=0)
+        ...     return Allocation.from_power(problem, best * problem.power_budget_w / best.sum())
+        >>> runs = emulate("paper", [strongest], slots=20, cell={"users": 4})
+        >>> runs["strongest"]["share_of_mcnoma"] < 1
+        True
+    """
+    from mcnoma_client.emulator.comparison import TAKEN_NAMES, runs_of, schemes_for
+
+    setup, own = described(scenario, changes), plugins.gather(schedulers, TAKEN_NAMES)
+    if not (schemes := schemes_for(setup.scenario, own, [only] if isinstance(only, str) else only)):
+        raise InvalidInputError("only: names no run, and there are no schedulers either.")
+    for warning in plausibility.warnings(setup.scenario):
+        warnings.warn(warning, stacklevel=2)
+    runs = dict(runs_of(setup, schemes, client or InProcess(), is_foreign=client is not None))
+    for warning in dict.fromkeys(each for run in runs.values() for each in run.calls.warnings):
+        warnings.warn(warning, stacklevel=2)
+    return Emulation(dataclasses.asdict(setup.scenario), runs)

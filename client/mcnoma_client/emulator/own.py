@@ -1,0 +1,54 @@
+"""A user's own scheduler in a run, with mcnoma as its yardstick."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mcnoma import Problem
+from mcnoma.checker import Judgement
+from mcnoma_client.emulator.scenario import Scenario
+from mcnoma_client.emulator.schedulers import AtOnce, Calls, Service
+from mcnoma_client.plugins import Plugin, timed_call
+
+# One slot in so many is solved by mcnoma too. It is prime, so that it keeps step with no pattern.
+_SAMPLED = 11
+
+
+class OwnScheduler(AtOnce):
+    def __init__(self, plugin: Plugin, service: Service, scenario: Scenario, calls: Calls) -> None:
+        super().__init__()
+        self._name, self._service, self._calls = plugin.name, service, calls
+        self._by_cell = [plugin.start() for _ in range(scenario.cells)]
+        self._first_counted = scenario.warm_up_slots
+
+    def ask(self, slot: int, problems: Sequence[Problem]) -> None:
+        allocations, calls = [], self._calls
+        is_due = slot % _SAMPLED == 0 or calls.share_of_bound.count == 0
+        for cell, (problem, scheduler) in enumerate(zip(problems, self._by_cell, strict=True)):
+            where = f"scheduler {self._name}, slot {slot}, cell {cell}"
+            (allocation, judged), took_s = timed_call(scheduler, problem, where)
+            allocations.append(allocation)
+            calls.solve_s.add(took_s)
+            calls.floors_unmet += judged.misses_a_floor
+            if is_due and slot >= self._first_counted:
+                self._measure(problem, judged)
+        self._kept.append(allocations)
+
+    def _measure(self, problem: Problem, judged: Judgement) -> None:
+        """mcnoma is spared whatever obligation the other spared itself."""
+        if judged.misses_a_floor:
+            problem = problem.replace(min_rate=None)
+        if judged.leaves_out_a_block:
+            mcs = judged.report.user_mcs
+            assert mcs is not None
+            kept = [block for block in problem.retransmissions if mcs[block.user] >= 0]
+            weights, floor = problem.weights, problem.min_rate
+            owners = np.isin(range(problem.num_users), [b.user for b in problem.retransmissions])
+            floor = None if floor is None else floor * ~owners  # they get no new data
+            problem = problem.replace(
+                retransmissions=kept, weights=weights * ~owners, min_rate=floor
+            )
+        ours, value = self._service.allocate(problem), judged.report.weighted_sum_rate
+        if ours.weighted_sum_rate > 0:
+            self._calls.share_of_mcnoma.add(value / ours.weighted_sum_rate)
+            self._calls.share_of_bound.add(value / ours.upper_bound)

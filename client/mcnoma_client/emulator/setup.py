@@ -1,0 +1,78 @@
+"""A scenario, with the channel file that it replays."""
+
+import dataclasses
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from mcnoma import InvalidInputError
+from mcnoma_client.emulator import scenario as scenarios
+from mcnoma_client.emulator.channel import Replay
+from mcnoma_client.files.channels.reading import Reading
+
+if TYPE_CHECKING:
+    from mcnoma_client.files.channels.read import Channels
+
+Described = str | os.PathLike[str] | Mapping[str, Any]
+
+
+class Setup(NamedTuple):
+    scenario: scenarios.Scenario
+    recording: Replay | None
+
+
+def with_recording(
+    scenario: scenarios.Scenario,
+    changes: Sequence[dict[str, Any]],
+    reading: Reading,
+    read: Callable[[Path, Reading], "Channels"],
+) -> Setup:
+    """The file sets the users and subcarriers, which the scenario's ``changes`` may not gainsay."""
+    recording = None
+    if scenario.channel.file:
+        asked = {key for change in changes for key in change.get("cell", ())}
+        if "subcarriers" in asked:
+            reading = dataclasses.replace(reading, subcarriers=scenario.cell.subcarriers)
+        gain = read(Path(scenario.channel.file), reading).gain
+        if gain.ndim > 3:
+            raise InvalidInputError("--axes: the emulator has one antenna. Pick one with tx=0.")
+        shape = {"users": gain.shape[1], "subcarriers": gain.shape[2]}
+        if "users" in asked and scenario.cell.users != shape["users"]:
+            raise InvalidInputError(
+                f"--users: the file has {shape['users']}, and {scenario.cell.users} were asked "
+                "for. Leave it out."
+            )
+        scenario, recording = scenarios.changed(scenario, {"cell": shape}), Replay(gain)
+    elif reading != Reading(slot_s=reading.slot_s):
+        raise InvalidInputError("--db and the other channel file flags need --replay.")
+    if scenario.traffic.guaranteed_users > scenario.cell.users:
+        raise InvalidInputError(
+            f"traffic.guaranteed_users: expected at most the {scenario.cell.users} users, got "
+            f"{scenario.traffic.guaranteed_users}."
+        )
+    return Setup(scenario, recording)
+
+
+def described(scenario: Described, changes: Mapping[str, Any], *last: dict[str, Any]) -> Setup:
+    """From a preset's name, a TOML file or such a file's tables; then ``changes``, and ``last``."""
+    path, preset, tables = None, None, [changes]
+    if isinstance(scenario, Mapping):
+        preset = scenario.get("preset")
+        tables.insert(0, {key: value for key, value in scenario.items() if key != "preset"})
+    elif not isinstance(scenario, str | os.PathLike):
+        raise InvalidInputError(
+            f"scenario: expected a preset's name, a file or a dict, got {type(scenario).__name__}."
+        )
+    elif isinstance(scenario, str) and not (Path(scenario).suffix or Path(scenario).is_file()):
+        preset = scenario
+    else:
+        path = Path(scenario)
+    nested = [scenarios.nested(key, value) for table in tables for key, value in table.items()]
+    return with_recording(scenarios.load(path, preset, *nested, *last), nested, Reading(), _read)
+
+
+def _read(path: Path, reading: Reading) -> "Channels":
+    from mcnoma_client.files.channels.read import read_channels
+
+    return read_channels(path, subcarriers=reading.subcarriers)
