@@ -1,13 +1,16 @@
 """The reference pages name everything that is public."""
 
 import dataclasses
+import doctest
 import inspect
 import re
 
+import numpy as np
 import pytest
 
 import mcnoma
 import mcnoma_client
+import mcnoma_client.gym
 import mcnoma_service
 from mcnoma_client.cli.serve import serve
 from mcnoma_client.emulator.scenario import Scenario
@@ -22,6 +25,31 @@ def missing(page, names):
 @pytest.mark.parametrize("package", [mcnoma, mcnoma_service, mcnoma_client])
 def test_the_api_page_lists_every_public_name(package):
     assert missing("api.md", package.__all__) == []
+
+
+PUBLIC = {
+    name: getattr(package, name)
+    for package in (mcnoma, mcnoma_service, mcnoma_client, mcnoma_client.gym)
+    for name in package.__all__
+}
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_a_public_name_has_an_example_that_runs(name, server, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    found = doctest.DocTestFinder().find(PUBLIC[name], name, globs={"np": np, **PUBLIC})
+    runner, report = doctest.DocTestRunner(), []
+    for test in found:
+        for example in test.examples:
+            example.source = example.source.replace("localhost:50051", server.address)
+        runner.run(test, out=report.append)
+    assert not runner.failures, "".join(report)
+    assert runner.tries or PUBLIC[name] in mcnoma.McnomaError.__subclasses__()
+
+
+def test_the_site_holds_every_page():
+    listed = (ROOT / "docs/index.md").read_text().split()
+    assert [page.stem for page in ROOT.glob("docs/*.md") if page.stem not in listed] == ["index"]
 
 
 def test_the_emulator_page_lists_every_key():

@@ -4,7 +4,15 @@ from grpc import StatusCode
 
 
 class McnomaError(Exception):
-    """Base of every error that mcnoma raises. ``code`` is its gRPC status."""
+    """Base of every error that mcnoma raises. ``code`` is its gRPC status.
+
+    Example:
+        >>> try:
+        ...     Problem([[1]], noise_power_w=1)
+        ... except McnomaError as error:
+        ...     print(type(error).__name__, error.code.name)
+        InvalidInputError INVALID_ARGUMENT
+    """
 
     code: StatusCode = StatusCode.UNKNOWN
 

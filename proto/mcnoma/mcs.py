@@ -43,6 +43,11 @@ class McsTable:
             Default: Sionna's values, which other tables than 64QAM and 256QAM borrow by efficiency.
 
     All three columns are attributes of every table.
+
+    Example:
+        >>> table = McsTable("nr-256qam")
+        >>> float(table.spectral_efficiency[27]), float(table.required_sinr_db[27])
+        (7.40625, 25.99)
     """
 
     standard: str | None

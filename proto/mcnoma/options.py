@@ -10,7 +10,12 @@ DEFAULT_TOLERANCE = 1e-6
 
 
 class Method(enum.IntEnum):
-    """The algorithms, numbered as in the schema."""
+    """The algorithms, numbered as in the schema.
+
+    Example:
+        >>> Options("oma").method is Method.OMA
+        True
+    """
 
     SCA = 1
     MONOTONIC = 2
@@ -51,6 +56,11 @@ class Options:
         max_iterations: Most steps of the method. 0 means its own choice. With an MCS table that is
             a few, and a larger number here makes the online search go on.
         seed: Seeds random pairing.
+
+    Example:
+        >>> problem = Problem([[10], [1]], noise_power_w=1, power_budget_w=4, weights=[1, 2])
+        >>> allocate(problem, Options("oma", time_limit_us=500_000)).allocation.users.tolist()
+        [[0], [-1]]
     """
 
     method: Method | None

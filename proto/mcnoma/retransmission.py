@@ -31,6 +31,13 @@ class Retransmission:
         subcarriers: The indices of those that it must hold.
         combining_gain_db: What the earlier copies are worth, from 0 to 30. In the user's own SINR,
             its noise counts as so much less.
+
+    Example:
+        >>> block = Retransmission(user=0, mcs=4, subcarriers=[1], combining_gain_db=3)
+        >>> link = {"mcs_table": "nr-256qam", "retransmissions": [block]}
+        >>> result = allocate(Problem([[9, 9]], noise_power_w=1, power_budget_w=1, **link))
+        >>> result.allocation.users[0].tolist(), result.allocation.user_mcs.tolist()
+        ([-1, 0], [4])
     """
 
     user: int

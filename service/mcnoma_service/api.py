@@ -56,6 +56,12 @@ def allocate(
     Raises:
         InvalidInputError: The method cannot take this problem.
         SolverError: The method failed.
+
+    Example:
+        >>> problem = Problem([[10], [1]], noise_power_w=1, power_budget_w=4, weights=[1, 2])
+        >>> result = allocate(problem)
+        >>> result.allocation.power_w.round(3).tolist(), result.termination.name
+        ([[0.8], [3.2]], 'OPTIMAL')
     """
     require_problem(problem)
     options = options or DEFAULT_OPTIONS
@@ -129,6 +135,11 @@ def audit(problem: Problem, allocation: Allocation, options: Options | None = No
 
     Raises:
         InvalidInputError: The allocation does not fit the problem, as for ``check``.
+
+    Example:
+        >>> problem = Problem([[10], [1]], noise_power_w=1, power_budget_w=4, weights=[1, 2])
+        >>> audit(problem, Allocation(users=[[1]], power_w=[[5]])).violations
+        ('power_budget_w is 4, but 5 W is spent',)
     """
     report = check(problem, allocation)
     asked = audit_options(options, best_method(problem))

@@ -18,6 +18,10 @@ def effective_sinr(sinr: ArrayLike, user_mcs: ArrayLike, mcs_table: McsTable | s
         sinr: Users x equally wide resource blocks, linear. 0 where the user was sent nothing.
         user_mcs: Each user's MCS index. A user with -1, or with no block, gets 0.
         mcs_table: The table that the indices are in. Its ``eesm_beta`` has the β.
+
+    Example:
+        >>> effective_sinr([[5, 45, 0]], [11], "nr-256qam").round(1).tolist()
+        [12.3]
     """
     table, mcs = read_table(mcs_table), numbers("user_mcs", user_mcs, "iu")
     values, rows = numbers("sinr", sinr).astype(np.float64), len(table.spectral_efficiency)

@@ -39,6 +39,12 @@ def problems_from_sionna(
 
     Raises:
         InvalidInputError: The shape is wrong, or antennas are neither kept nor combined.
+
+    Example:
+        >>> h_freq = np.ones((1, 4, 1, 1, 1, 14, 24), complex)
+        >>> units = {"noise_power_w": 1, "power_budget_w": 1}
+        >>> problems_from_sionna(h_freq, subcarriers_per_block=12, **units)
+        [<Problem: 4 users x 2 subcarriers, 1 W, 2 a subcarrier>]
     """
     if hasattr(h_freq, "detach"):
         h_freq = h_freq.detach().cpu().resolve_conj()

@@ -35,6 +35,10 @@ def transport_block_size(
         mcs_table: A standard table, since the size depends on the code rate.
         data_elements: Resource elements in a PRB, less pilots and control. The default is 12
             symbols with one of DMRS.
+
+    Example:
+        >>> transport_block_size(27, 273, "nr-256qam")
+        270576
     """
     if (name := read_table(mcs_table).standard) is None:
         raise InvalidInputError(

@@ -23,7 +23,17 @@ from mcnoma_client.rpc.connection import (
 
 
 class AsyncClient:
-    """``Client`` for asyncio. Make it inside the event loop that will use it."""
+    """``Client`` for asyncio. Make it inside the event loop that will use it.
+
+    Example:
+        >>> import asyncio
+        >>> problem = Problem([[10], [1]], noise_power_w=1, power_budget_w=4, weights=[1, 2])
+        >>> async def main():
+        ...     async with AsyncClient("localhost:50051") as client:
+        ...         return await client.allocate(problem)
+        >>> asyncio.run(main()).termination.name
+        'OPTIMAL'
+    """
 
     def __init__(
         self,

@@ -26,7 +26,19 @@ def explain_if_closed(pool: Pool) -> None:
 
 
 class AsyncSlotStream(StreamBase):
-    """``SlotStream`` for asyncio. One task may send while another receives."""
+    """``SlotStream`` for asyncio. One task may send while another receives.
+
+    Example:
+        >>> import asyncio
+        >>> problem = Problem([[10], [1]], noise_power_w=1, power_budget_w=4, weights=[1, 2])
+        >>> async def main():
+        ...     async with AsyncClient("localhost:50051") as client:
+        ...         async with client.allocate_stream() as stream:
+        ...             stream.send(problem, slot=7)
+        ...             return await stream.receive()
+        >>> asyncio.run(main()).slot
+        7
+    """
 
     async def allocate(
         self,

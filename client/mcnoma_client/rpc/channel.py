@@ -48,6 +48,10 @@ class Tls:
         ca: Who may vouch for the server. None trusts gRPC's bundled roots.
         cert: This client's certificate, for mutual TLS.
         key: That certificate's private key.
+
+    Example:
+        >>> Tls(ca="ca.pem")  # for Client(address, tls=...)
+        Tls(ca='ca.pem', cert=None, key=None)
     """
 
     ca: str | Path | None = None

@@ -35,6 +35,12 @@ class Client:
         token: The server's bearer token.
 
     Every method raises a subclass of ``mcnoma.McnomaError`` when it fails.
+
+    Example:
+        >>> problem = Problem([[10], [1]], noise_power_w=1, power_budget_w=4, weights=[1, 2])
+        >>> with Client("localhost:50051") as client:
+        ...     client.allocate(problem).allocation.users.tolist()
+        [[0], [1]]
     """
 
     def __init__(

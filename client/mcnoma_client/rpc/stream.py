@@ -61,6 +61,12 @@ class SlotStream(StreamBase):
     Call ``allocate`` for each slot, or pipeline with ``send`` and ``receive``. If the connection
     is lost, the stream reopens and resends what is unanswered. A slot that fails or is late
     raises its error, and the stream carries on.
+
+    Example:
+        >>> problem = Problem([[10], [1]], noise_power_w=1, power_budget_w=4, weights=[1, 2])
+        >>> with Client("localhost:50051") as client, client.allocate_stream() as stream:
+        ...     [stream.allocate(problem, slot=slot).slot for slot in (7, 8)]
+        [7, 8]
     """
 
     def __init__(self, pool: Pool) -> None:

@@ -112,6 +112,11 @@ def read_channels(
 
     Warns:
         UserWarning: For each of the result's ``warnings``.
+
+    Example:
+        >>> np.save("gains_db.npy", [[-90, -100], [-110, -120]])
+        >>> read_channels("gains_db.npy", db=True).gain.shape  # slots x users x subcarriers
+        (1, 2, 2)
     """
     reading = Reading(
         db, values, sinr_at_dbm, key, axes, layout, slots_last, columns, decimal, header,
