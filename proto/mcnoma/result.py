@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 # A floor counts as met, and a power limit as kept, within this share of itself.
 FEASIBILITY_TOLERANCE = 1e-6
+SCHEMA_REVISION = 4
 
 
 class Termination(enum.IntEnum):
@@ -126,6 +127,7 @@ class Result:
         solve_seconds: Time in the solver.
         warnings: Signs of a likely mistake in a legal request.
         rate_shortfall: With floors or retransmissions, how far each user is short, in bit/s.
+        schema_revision: The one that the server knows, or 0 if it is too old to say.
 
     Example:
         >>> problem = Problem([[10], [1]], noise_power_w=1, power_budget_w=4, weights=[1, 2])
@@ -150,6 +152,10 @@ class Result:
     solve_seconds: float
     warnings: tuple[str, ...]
     rate_shortfall: Floats | None
+    schema_revision: int = SCHEMA_REVISION
+
+    def __setstate__(self, state: Any) -> None:
+        restore_slots(self, state, schema_revision=0)
 
     def power_matrix_w(self) -> Floats:
         """The powers as users x subcarriers, with 0 where a user is sent nothing."""

@@ -5,6 +5,8 @@ services:
   mcnoma:
     build: ../..
     image: mcnoma:0.1.0
+    environment:  # about a tenth of a second's calls, so that in an overload they are still in time
+      MCNOMA_MAX_QUEUED_CALLS: "256"
     deploy:
       replicas: 2
     mem_limit: 2g
@@ -15,6 +17,7 @@ services:
     image: envoyproxy/envoy:v1.40.0
     volumes: ["./envoy.yaml:/etc/envoy/envoy.yaml:ro"]
     ports: ["127.0.0.1:50051:50051"]
+    mem_limit: 1g
     depends_on: [mcnoma]
 
   prometheus:

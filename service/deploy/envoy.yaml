@@ -11,6 +11,26 @@ layered_runtime:
         # takes a few hundred such calls for an attack, and closes the connection with all its cells.
         overload.premature_reset_total_stream_count: 1000000000
 
+# For a limit of 1 GiB. As memory runs short, the calls that hold most of it are ended.
+overload_manager:
+  refresh_interval: 0.02s
+  resource_monitors:
+    - name: envoy.resource_monitors.fixed_heap
+      typed_config:
+        "@type": type.googleapis.com/envoy.extensions.resource_monitors.fixed_heap.v3.FixedHeapConfig
+        max_heap_size_bytes: 805306368  # 768 MiB
+  buffer_factory_config:
+    minimum_account_to_track_power_of_two: 16  # a call that holds under 64 KiB is left alone
+  actions:
+    - name: envoy.overload_actions.reset_high_memory_stream
+      triggers:
+        - name: envoy.resource_monitors.fixed_heap
+          scaled: {scaling_threshold: 0.5, saturation_threshold: 0.7}
+    - name: envoy.overload_actions.stop_accepting_requests
+      triggers:
+        - name: envoy.resource_monitors.fixed_heap
+          threshold: {value: 0.95}
+
 static_resources:
   listeners:
     - name: allocator
@@ -26,11 +46,12 @@ static_resources:
                 stream_idle_timeout: 0s  # a quiet cell keeps its stream
                 http2_protocol_options:
                   max_concurrent_streams: 65536  # each cell's stream counts, and so does each call
+                  initial_stream_window_size: 131072  # by default each call may buffer 16 MiB
                 route_config:
                   virtual_hosts:
                     - name: allocator
                       domains: ["*"]
-                      request_body_buffer_limit: 34603008  # 33 MiB, so that any request can be resent
+                      request_body_buffer_limit: 196608  # enough to resend a slot of 64 x 273
                       request_headers_to_add:  # lets a replica be fair between callers' connections
                         - header: {key: forwarded, value: 'for="%DOWNSTREAM_REMOTE_ADDRESS%"'}
                           append_action: OVERWRITE_IF_EXISTS_OR_ADD

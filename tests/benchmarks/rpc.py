@@ -29,7 +29,7 @@ def echo_like(request_bytes, response_bytes):
         grpc.insecure_channel(f"127.0.0.1:{int(process.stdout.readline())}") as channel,
     ):
         call, request = (
-            channel.unary_unary("/bench/Echo", _registered_method=True),
+            channel.unary_unary("/bench/Echo"),
             bytes(request_bytes),
         )
         grpc.channel_ready_future(channel).result(10)

@@ -58,7 +58,7 @@ def test_losing_a_replica_under_load_loses_no_slot(deployment, mode, signal):
 def test_envoy_alone_hides_a_sigterm(deployment, shape):
     proxy, _, (first, _) = deployment
     load = Load("unary", 8, 25 if shape == (6, 64) else 2, 2, 30, 30, *shape)
-    with first.channel() as channel:  # this keeps it draining, and so refusing, for a while
+    with first.channel() as channel:  # this keeps it draining for a while
         _long = start_call(channel, encode.request(endless(), Options(time_limit_us=3 * 10**6)))
         timer = threading.Timer(0.7, first.process.terminate)
         timer.start()
@@ -66,12 +66,19 @@ def test_envoy_alone_hides_a_sigterm(deployment, shape):
     assert not tally.errors and tally.latencies.count == tally.slots
 
 
-def test_envoy_retries_a_replica_that_refuses_and_one_that_stops(deployment, rng):
+def test_envoy_retries_the_calls_of_a_replica_that_dies(deployment, rng):
     proxy, admin, (first, _) = deployment
-    threading.Timer(0.5, first.process.terminate).start()
+    threading.Timer(0.5, first.process.kill).start()
     outcome = flood(proxy, encode.request(cell(rng, 6, 64)), 1.5, at_once=16)
     assert len(outcome.latencies_s) == outcome.sent > 400
     assert statistic(admin, "cluster.mcnoma.upstream_rq_retry_success") > 0
+
+
+def test_no_call_of_400_callers_is_lost_when_a_replica_stops(deployment, rng):
+    proxy, _, (first, _) = deployment
+    threading.Timer(1, first.process.terminate).start()
+    outcome = flood(proxy, encode.request(cell(rng, 6, 64)), 4, at_once=400, timeout_s=30)
+    assert len(outcome.latencies_s) == outcome.sent > 1000 and first.process.wait(30) == 0
 
 
 def test_envoy_retries_little_of_an_overload(tmp_path, rng):

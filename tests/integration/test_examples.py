@@ -20,14 +20,6 @@ EXAMPLES = ROOT / "client/examples"
 SIONNA_PYTHON = ROOT / ".venv-sionna/bin/python"
 
 
-@pytest.fixture(scope="module")
-def built(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("build")
-    output_of("cmake", "-S", EXAMPLES / "ns3", "-B", folder)
-    output_of("cmake", "--build", folder, "--parallel", 2)
-    return folder
-
-
 def assert_same_answer(client, request_text, response_text):
     ours = client.allocate(problem_of(json_format.Parse(request_text, pb.AllocateRequest())))
     message = json_format.Parse(response_text, pb.AllocateResponse())

@@ -4,16 +4,22 @@ import json
 import math
 import os
 import pickle
+import subprocess
 import sys
 
 import pytest
+from google.protobuf import json_format
 
-from mcnoma import InvalidInputError, Method, check
+from mcnoma import InvalidInputError, McnomaError, Method, Problem, Retransmission, check
+from mcnoma.kinds import KINDS_VARIABLE
+from mcnoma.v1 import allocator_pb2 as pb
+from mcnoma.wire import encode
 from mcnoma_client import Client, FairnessTracker, OuterLoop, Tls, problems_from_sionna
 from mcnoma_service import allocate
-from tests.release.serving import COMMAND
+from tests.release.serving import COMMAND, serving
 from tests.support.servers import ROOT, output_of
 
+RELEASES = "b1bc75f", "4a16798", "6141694"  # which know revisions 1, 2 and 3 of the schema
 OPTIMUM = math.log2(9) + 2 * math.log2(5 / 1.8)  # of the program's slot: 0.8 W and 3.2 W
 
 
@@ -60,3 +66,34 @@ def test_the_released_commands_work(server, as_released):
 
     assert report("demo", "--slots", 20)["feasible"] == 20
     assert report("emulate", ROOT / "client/examples/scenario.toml")["noma"]["delivered_bits"] > 1e8
+
+
+def test_todays_clients_know_what_a_released_server_ignores(as_released, built, tmp_path):
+    slot = Problem([[90, 90], [3, 3]], noise_power_w=1, power_budget_w=4, weights=[1, 2])
+    table = slot.replace(mcs_table="nr-256qam")
+    needs = {
+        "": (1, slot),
+        "evm": (2, slot.replace(evm=0.03)),
+        "mcs_table": (2, table),
+        "retransmissions": (3, table.replace(retransmissions=[Retransmission(1, 2, [0])])),
+        "sinr_mapping": (4, table.replace(sinr_mapping="eesm")),
+    }
+    knows = 1 + [name in as_released["PYTHONPATH"] for name in RELEASES].index(True)
+    environment = as_released | {KINDS_VARIABLE: "IDEAL,SHANNON,TABLE"}
+    with serving(env=environment) as where, Client(where["listen"], timeout_s=120) as client:
+        for field, (revision, problem) in needs.items():
+            request = pb.AllocateRequest.FromString(encode.request(problem))
+            (path := tmp_path / "request.json").write_text(json_format.MessageToJson(request))
+            (outcome,) = client.allocate_batch([problem])
+            cpp = subprocess.run(
+                [built / "cpp/allocate", where["listen"], path], capture_output=True, text=True
+            )
+            assert isinstance(outcome, McnomaError) == bool(cpp.returncode) == (revision > knows)
+            if revision > knows == revision - 1:
+                assert (
+                    f"{field}: the server ignored it" in str(outcome) and str(outcome) in cpp.stderr
+                )
+                with client.allocate_stream() as stream:
+                    for call in client.allocate, stream.allocate:
+                        with pytest.raises(McnomaError, match=f"older than revision {revision}"):
+                            call(problem)

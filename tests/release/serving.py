@@ -16,11 +16,11 @@ def http_get(url):
 
 
 @contextlib.contextmanager
-def serving(*flags):
+def serving(*flags, env=None):
     """Yields the log's ``serving`` event."""
     ports = "--listen", "127.0.0.1:0", "--metrics-listen", "127.0.0.1:0"
     command = [*COMMAND, "serve", *ports, *flags]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=env) as server:
         try:
             yield json.loads(next(line for line in server.stderr if '"serving"' in line))
         finally:

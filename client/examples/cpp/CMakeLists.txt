@@ -17,7 +17,7 @@ add_custom_command(
           "--plugin=protoc-gen-grpc=${GRPC_PLUGIN}" "${schema}"
   DEPENDS "${schema}")
 
-add_library(mcnoma_client client.cc ${stubs})
+add_library(mcnoma_client client.cc revisions.cc ${stubs})
 target_compile_features(mcnoma_client PUBLIC cxx_std_17)
 target_include_directories(mcnoma_client PUBLIC "${CMAKE_CURRENT_SOURCE_DIR}" "${out}")
 target_link_libraries(mcnoma_client PUBLIC PkgConfig::GRPC protobuf::libprotobuf)

@@ -4,6 +4,8 @@
 
 #include <thread>
 
+#include "revisions.h"
+
 namespace mcnoma {
 namespace {
 
@@ -30,7 +32,11 @@ v1::AllocateResponse Client::Allocate(const v1::AllocateRequest& request) {
     context.set_deadline(deadline);
     v1::AllocateResponse response;
     const grpc::Status status = stub_->Allocate(&context, request, &response);
-    if (status.ok()) return response;
+    if (status.ok()) {
+      const std::string fault = TooOld(request.problem(), response);
+      if (!fault.empty()) throw Error(grpc::Status(grpc::StatusCode::FAILED_PRECONDITION, fault));
+      return response;
+    }
     const bool time_left = std::chrono::system_clock::now() + 2 * kRetryPause < deadline;
     if (status.error_code() != grpc::StatusCode::UNAVAILABLE || !time_left) throw Error(status);
     std::this_thread::sleep_for(kRetryPause);

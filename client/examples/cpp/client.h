@@ -10,7 +10,7 @@
 
 namespace mcnoma {
 
-// A call that got no answer. For bad input, what() names the field.
+// A call that got no answer. For bad input, or a server too old for it, what() names the field.
 class Error : public std::runtime_error {
  public:
   explicit Error(const grpc::Status& status)

@@ -19,6 +19,8 @@ _CHUNK_SLOTS, _CHUNK_BYTES = 32, 2**20
 _LOSS_STEP = 1e-12
 _MOST_FAULTS_LISTED = 10
 _UNMET = "min_rate", "retransmissions has a block that is left out"
+# From the least bad. A slot is excused if it misses only what is proved impossible.
+_EXCUSED, _FEASIBLE, _AVOIDABLE = range(3)
 
 
 class Verdict(NamedTuple):
@@ -102,7 +104,7 @@ def _decode_entry(content: trace.Record | str) -> _Logged:
     if isinstance(content, str):
         message = from_json(load_json(content), pb.AuditRequest())
         return _Logged(*decode.audit_request(message.SerializeToString()))
-    problem, _, cell_id, slot = decode.request(content.request)
+    problem, _, cell_id, slot = decode.request(content.request, was_answered=True)
     return _Logged(problem, decode.response(content.response).allocation, Options(), cell_id, slot)
 
 
@@ -122,7 +124,7 @@ class Summary:
     methods: collections.Counter[str] = field(default_factory=collections.Counter)
     _total_loss: float = 0.0
     _losses: Distribution = field(default_factory=lambda: Distribution(_LOSS_STEP))
-    _worst: list[tuple[bool, float, int, Verdict]] = field(default_factory=list)
+    _worst: list[tuple[int, float, int, Verdict]] = field(default_factory=list)
 
     def add(self, outcome: Verdict | Fault) -> None:
         if isinstance(outcome, Fault):
@@ -138,14 +140,14 @@ class Summary:
             self.max_loss = max(self.max_loss, outcome.relative_loss)
             self._total_loss += outcome.relative_loss
             self._losses.record(outcome.relative_loss)
+            blame = _FEASIBLE
         else:
             self.infeasible += 1
             only_floors = all(each.startswith(_UNMET) for each in outcome.violations.split("; "))
             impossible = outcome.optimum_termination == Termination.INFEASIBLE.name
-            self.avoidably_infeasible += not (only_floors and impossible)
-        heapq.heappush(
-            self._worst, (not outcome.feasible, outcome.relative_loss, -self.slots, outcome)
-        )
+            blame = _EXCUSED if only_floors and impossible else _AVOIDABLE
+            self.avoidably_infeasible += blame == _AVOIDABLE
+        heapq.heappush(self._worst, (blame, outcome.relative_loss, -self.slots, outcome))
         if len(self._worst) > self.worst_count:
             heapq.heappop(self._worst)
 

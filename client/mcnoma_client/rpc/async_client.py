@@ -20,6 +20,7 @@ from mcnoma_client.rpc.connection import (
     listed,
     says_serving,
 )
+from mcnoma_client.rpc.revisions import each_honoured, honoured
 
 
 class AsyncClient:
@@ -59,7 +60,7 @@ class AsyncClient:
         """Schedule one slot."""
         request = encode.request(problem, options, cell_id, slot)
         response = await self._call("Allocate", request, self._pool.attempts(timeout_s, options))
-        return decode.response(response)
+        return honoured(problem, decode.response(response))
 
     async def allocate_batch(
         self,
@@ -71,7 +72,8 @@ class AsyncClient:
         """Schedule up to 1024 slots in one call. A slot that fails has its error in its place."""
         request = batch_request(slots := listed(problems), options)
         attempts = self._pool.attempts(timeout_s, options, slots)
-        return decode.batch_response(await self._call("AllocateBatch", request, attempts))
+        response = await self._call("AllocateBatch", request, attempts)
+        return each_honoured(slots, decode.batch_response(response))
 
     def allocate_stream(self) -> AsyncSlotStream:
         """Open a stream for one cell's slots."""
@@ -89,7 +91,9 @@ class AsyncClient:
         request = encode.audit_request(problem, allocation, options)
         attempts = self._pool.attempts(timeout_s, audit_options(options))
         response = await self._call("Audit", request, attempts)
-        return decode.audit_response(response)
+        verdict = decode.audit_response(response)
+        honoured(problem, verdict.optimum)
+        return verdict
 
     async def is_serving(self, *, timeout_s: float | None = None) -> bool:
         """Whether a server that can be reached is ready for slots."""

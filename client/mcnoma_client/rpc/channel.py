@@ -95,7 +95,7 @@ class Connection:
             else api.secure_channel(address, _credentials(tls), tuple(options.items()))
         )
         self.unary: dict[str, Any] = {
-            name: self.channel.unary_unary(f"/{SERVICE}/{name}", _registered_method=True)
+            name: self.channel.unary_unary(f"/{SERVICE}/{name}")
             for name in ("Allocate", "AllocateBatch", "Audit")
         }
         self.unary["Check"] = self.channel.unary_unary("/grpc.health.v1.Health/Check")

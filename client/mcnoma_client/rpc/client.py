@@ -19,6 +19,7 @@ from mcnoma_client.rpc.connection import (
     listed,
     says_serving,
 )
+from mcnoma_client.rpc.revisions import each_honoured, honoured
 from mcnoma_client.rpc.stream import SlotStream
 
 
@@ -67,7 +68,7 @@ class Client:
         """Schedule one slot."""
         request = encode.request(problem, options, cell_id, slot)
         response = self._call("Allocate", request, self._pool.attempts(timeout_s, options))
-        return decode.response(response)
+        return honoured(problem, decode.response(response))
 
     def allocate_batch(
         self,
@@ -79,7 +80,8 @@ class Client:
         """Schedule up to 1024 slots in one call. A slot that fails has its error in its place."""
         request = batch_request(slots := listed(problems), options)
         attempts = self._pool.attempts(timeout_s, options, slots)
-        return decode.batch_response(self._call("AllocateBatch", request, attempts))
+        response = self._call("AllocateBatch", request, attempts)
+        return each_honoured(slots, decode.batch_response(response))
 
     def allocate_stream(self) -> SlotStream:
         """Open a stream for one cell's slots."""
@@ -97,7 +99,9 @@ class Client:
         request = encode.audit_request(problem, allocation, options)
         attempts = self._pool.attempts(timeout_s, audit_options(options))
         response = self._call("Audit", request, attempts)
-        return decode.audit_response(response)
+        verdict = decode.audit_response(response)
+        honoured(problem, verdict.optimum)
+        return verdict
 
     def is_serving(self, *, timeout_s: float | None = None) -> bool:
         """Whether a server that can be reached is ready for slots."""

@@ -11,6 +11,7 @@ from grpc import StatusCode
 
 from mcnoma import Options, Problem, Result
 from mcnoma_client.rpc.connection import Attempts, Pool, stream_result
+from mcnoma_client.rpc.revisions import honoured
 from mcnoma_client.rpc.stream_base import CLOSE_TIMEOUT_S, GLANCE_S, Feed, StreamBase
 
 
@@ -96,8 +97,8 @@ class SlotStream(StreamBase):
             self._hang_up()  # or this slot's late answer would be taken for the next one's
             raise
         finally:
-            self._pending.popleft()
-        return stream_result(outcome)
+            problem = self._pending.popleft().problem
+        return honoured(problem, stream_result(outcome))
 
     def close(self) -> None:
         """End the stream, abandoning any unanswered slots."""

@@ -14,6 +14,7 @@ GLANCE_S = 0.001
 
 
 class Pending(NamedTuple):
+    problem: Problem
     request: bytes
     attempts: Attempts
 
@@ -50,7 +51,7 @@ class StreamBase(abc.ABC):
         if (count := len(self._pending)) >= MOST_PENDING:
             raise InvalidInputError(f"send: {count} slots are unanswered. Call receive() first.")
         request = encode.request(problem, options, cell_id, slot)
-        self._pending.append(Pending(request, self._pool.attempts(timeout_s, options)))
+        self._pending.append(Pending(problem, request, self._pool.attempts(timeout_s, options)))
         if self._call is None:
             self._open()
         else:

@@ -211,7 +211,7 @@ class Allocation(_message.Message):
     def __init__(self, layers: _Optional[_Iterable[_Union[Layer, _Mapping]]] = ..., user_mcs: _Optional[_Iterable[int]] = ..., num_beams: _Optional[int] = ..., precoders: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class AllocateResponse(_message.Message):
-    __slots__ = ("cell_id", "slot", "method", "allocation", "user_rate", "weighted_sum_rate", "upper_bound", "relative_gap", "termination", "limit", "iterations", "solve_seconds", "warnings", "rate_shortfall")
+    __slots__ = ("cell_id", "slot", "method", "allocation", "user_rate", "weighted_sum_rate", "upper_bound", "relative_gap", "termination", "limit", "iterations", "solve_seconds", "warnings", "rate_shortfall", "schema_revision")
     CELL_ID_FIELD_NUMBER: _ClassVar[int]
     SLOT_FIELD_NUMBER: _ClassVar[int]
     METHOD_FIELD_NUMBER: _ClassVar[int]
@@ -226,6 +226,7 @@ class AllocateResponse(_message.Message):
     SOLVE_SECONDS_FIELD_NUMBER: _ClassVar[int]
     WARNINGS_FIELD_NUMBER: _ClassVar[int]
     RATE_SHORTFALL_FIELD_NUMBER: _ClassVar[int]
+    SCHEMA_REVISION_FIELD_NUMBER: _ClassVar[int]
     cell_id: str
     slot: int
     method: Method
@@ -240,7 +241,8 @@ class AllocateResponse(_message.Message):
     solve_seconds: float
     warnings: _containers.RepeatedScalarFieldContainer[str]
     rate_shortfall: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, cell_id: _Optional[str] = ..., slot: _Optional[int] = ..., method: _Optional[_Union[Method, str]] = ..., allocation: _Optional[_Union[Allocation, _Mapping]] = ..., user_rate: _Optional[_Iterable[float]] = ..., weighted_sum_rate: _Optional[float] = ..., upper_bound: _Optional[float] = ..., relative_gap: _Optional[float] = ..., termination: _Optional[_Union[Termination, str]] = ..., limit: _Optional[_Union[Limit, str]] = ..., iterations: _Optional[int] = ..., solve_seconds: _Optional[float] = ..., warnings: _Optional[_Iterable[str]] = ..., rate_shortfall: _Optional[_Iterable[float]] = ...) -> None: ...
+    schema_revision: int
+    def __init__(self, cell_id: _Optional[str] = ..., slot: _Optional[int] = ..., method: _Optional[_Union[Method, str]] = ..., allocation: _Optional[_Union[Allocation, _Mapping]] = ..., user_rate: _Optional[_Iterable[float]] = ..., weighted_sum_rate: _Optional[float] = ..., upper_bound: _Optional[float] = ..., relative_gap: _Optional[float] = ..., termination: _Optional[_Union[Termination, str]] = ..., limit: _Optional[_Union[Limit, str]] = ..., iterations: _Optional[int] = ..., solve_seconds: _Optional[float] = ..., warnings: _Optional[_Iterable[str]] = ..., rate_shortfall: _Optional[_Iterable[float]] = ..., schema_revision: _Optional[int] = ...) -> None: ...
 
 class SlotError(_message.Message):
     __slots__ = ("code", "message", "cell_id", "slot")

@@ -9,15 +9,18 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from google.protobuf.message import DecodeError, Message
+from google.protobuf.unknown_fields import UnknownFieldSet
 from grpc import StatusCode
 from numpy.typing import NDArray
 
 from mcnoma import antennas
 from mcnoma.decoding import check_user_mcs
 from mcnoma.errors import STATUS_BY_NUMBER, InvalidInputError, McnomaError, error_for
+from mcnoma.mcs import STANDARD_NAMES
 from mcnoma.options import DEFAULT_OPTIONS, Method, Options
 from mcnoma.problem import Problem
 from mcnoma.result import (
+    SCHEMA_REVISION,
     Allocation,
     AuditResult,
     Limit,
@@ -45,6 +48,10 @@ M = TypeVar("M", bound=Message)
 
 _KINDS = (pb.CSI_KIND_POWER_GAIN, pb.CSI_KIND_POWER_GAIN_DB, pb.CSI_KIND_COEFFICIENT)
 _MANY_BYTES, _BLOCK_TAG = 2**20, b"\x8a\x01"  # the tag of Problem.retransmissions
+_TOO_NEW = (
+    f"This server knows revision {SCHEMA_REVISION} of the schema, and will not ignore a "
+    "constraint. Is the client newer?"
+)
 
 
 class Request(NamedTuple):
@@ -98,8 +105,9 @@ def _channel(csi: Any) -> NDArray[Any]:
     users, subcarriers, kind, values = csi.num_users, csi.num_subcarriers, csi.kind, csi.values
     check_shape(users, subcarriers)
     if kind not in _KINDS:
+        _check_enum(csi, "csi.", "kind")
         names = ", ".join(pb.CsiKind.Name(known) for known in _KINDS)
-        raise InvalidInputError(f"csi.kind: expected one of {names}, got {kind or 'none'}.")
+        raise InvalidInputError(f"csi.kind: expected one of {names}, got none.")
     if csi.num_antennas:
         return _coefficients(csi, values)
     links = users * subcarriers
@@ -149,8 +157,12 @@ def _arguments(message: Any) -> dict[str, Any]:
 def _problem(message: Any) -> Problem:
     arguments = _arguments(message)
     if (table := arguments.get("mcs_table")) is not None:
+        if not 0 <= table.standard <= len(STANDARD_NAMES):
+            _check_enum(table, "mcs_table.", "standard")
         has_columns = table.spectral_efficiency or table.required_sinr_db or table.eesm_beta
         arguments["mcs_table"] = (not has_columns and table.standard) or _arguments(table)
+    if "sinr_mapping" in arguments:
+        _check_enum(message, "", "sinr_mapping")
     if (blocks := arguments.get("retransmissions")) is not None:
         arguments["retransmissions"] = [
             Retransmission(
@@ -174,6 +186,29 @@ def _options(request: Any) -> Options:
     return Options(**_arguments(request.options))
 
 
+def _refuse_unknown_fields(request: pb.AllocateRequest | pb.AuditRequest) -> None:
+    problem = request.problem
+    parts: dict[str, Message] = {"problem": problem, "problem.csi": problem.csi}
+    parts["problem.mcs_table"] = problem.mcs_table
+    for at, block in enumerate(problem.retransmissions[: MAX_USERS + 1]):
+        parts[f"problem.retransmissions[{at}]"] = block
+    for name, part in parts.items():
+        if len(unknown := UnknownFieldSet(part)):
+            raise InvalidInputError(
+                f"{name}: holds an unknown field {unknown[0].field_number}. {_TOO_NEW}"
+            )
+
+
+def _check_enum(message: Any, path: str, name: str) -> None:
+    field = message.DESCRIPTOR.fields_by_name[name]
+    if (value := getattr(message, name)) not in field.enum_type.values_by_number:
+        known = ", ".join(each.name for each in field.enum_type.values[1:])
+        raise InvalidInputError(
+            f"{path}{name}: expected one of {known}, got {value} in field {field.number}. "
+            + _TOO_NEW
+        )
+
+
 def _check_block_count(encoded: bytes) -> None:
     """Before a request is parsed: 32 MiB of empty retransmissions would take half a gigabyte."""
     if len(encoded) > _MANY_BYTES and encoded.count(_BLOCK_TAG) > _MANY_BYTES // 16:
@@ -184,10 +219,12 @@ def _check_block_count(encoded: bytes) -> None:
             )
 
 
-def request(encoded: bytes) -> Request:
+def request(encoded: bytes, was_answered: bool = False) -> Request:
+    """A request that ``was_answered`` may hold fields that its server ignored, and so does this."""
     try:
         _check_block_count(encoded)
-        message = packed.read(packed.AllocateRequest, encoded)
+        inspect = None if was_answered else _refuse_unknown_fields
+        message = packed.read(packed.AllocateRequest, encoded, inspect)
         return Request(_problem(message.problem), _options(message), message.cell_id, message.slot)
     except DecodeError:
         raise _malformed(pb.AllocateRequest) from None
@@ -219,6 +256,7 @@ def audit_request(encoded: bytes) -> AuditRequest:
         raise _malformed(pb.AuditRequest) from None
     check_layer_count(count)
     message = parse(pb.AuditRequest, encoded)
+    _refuse_unknown_fields(message)
     problem = _problem(packed.AuditRequest.FromString(message.SerializeToString()).problem)
     allocation = _audited(message.allocation, problem)
     check_user_mcs(problem, allocation.user_mcs)
@@ -288,6 +326,7 @@ def _result(message: Any) -> Result:
         message.solve_seconds,
         tuple(message.warnings[:]),
         to_doubles(bytearray(shortfall)) if shortfall else None,
+        message.schema_revision,
     )
 
 

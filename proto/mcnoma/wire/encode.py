@@ -110,7 +110,7 @@ def _put_result(message: Any, result: Result) -> None:
     message.weighted_sum_rate, message.upper_bound = result.weighted_sum_rate, result.upper_bound
     message.relative_gap, message.termination = result.relative_gap, result.termination
     message.limit, message.iterations = result.limit, result.iterations
-    message.solve_seconds = result.solve_seconds
+    message.solve_seconds, message.schema_revision = result.solve_seconds, result.schema_revision
     if result.warnings:
         message.warnings.extend(result.warnings)
     if result.rate_shortfall is not None:

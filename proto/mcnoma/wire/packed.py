@@ -44,18 +44,21 @@ AuditResponse = _TWINS["AuditResponse"]
 SlotOutcome = _TWINS["SlotOutcome"]
 
 
-def read(twin: Any, encoded: bytes) -> Any:
+def read(twin: Any, encoded: bytes, inspect: Callable[[Any], None] | None = None) -> Any:
     """Parse any legal encoding of ``twin``'s message. Raises protobuf's ``DecodeError``.
 
     Encoders write each array in one packed piece, but may split it or not pack it. A twin would
-    lose values then, and so be shorter than its input: a trip through the stubs repacks them.
+    lose values then, and so be shorter than its input: a trip through the stubs repacks them. So
+    it is with unknown fields, which ``inspect`` then finds in the stubs' message.
     """
     message = twin.FromString(encoded)
     message.DiscardUnknownFields()
     if message.ByteSize() == len(encoded):
         return message
-    plain = getattr(pb, twin.DESCRIPTOR.name)
-    return twin.FromString(plain.FromString(encoded).SerializeToString())
+    plain = getattr(pb, twin.DESCRIPTOR.name).FromString(encoded)
+    if inspect is not None:
+        inspect(plain)
+    return twin.FromString(plain.SerializeToString())
 
 
 def _from_swapped_doubles(values: Floats) -> bytes:

@@ -17,6 +17,8 @@ spec:
       containers:
         - name: mcnoma
           image: mcnoma
+          env:  # about a tenth of a second's calls, so that in an overload they are still in time
+            - {name: MCNOMA_MAX_QUEUED_CALLS, value: "256"}
           ports:
             - {name: grpc, containerPort: 50051}
             - {name: metrics, containerPort: 9464}
@@ -27,7 +29,7 @@ spec:
             runAsNonRoot: true
             allowPrivilegeEscalation: false
             capabilities: {drop: [ALL]}
-          startupProbe:  # on another kind of CPU than it was built on, the image compiles first
+          startupProbe:  # long enough to compile, as the image does on a CPU other than x86-64
             grpc: {port: 50051}
             periodSeconds: 2
             failureThreshold: 150

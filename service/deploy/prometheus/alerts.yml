@@ -63,12 +63,12 @@ groups:
 
       - alert: McnomaWideGaps
         expr: |
-          sum(rate(mcnoma_relative_gap_bucket{method="sca", le="0.05"}[5m]))
-            < 0.95 * sum(rate(mcnoma_relative_gap_count{method="sca"}[5m]))
+          sum(rate(mcnoma_wide_gaps_total[5m]))
+            > 0.05 * sum(rate(mcnoma_relative_gap_count{method="sca"}[5m]))
         for: 10m
         labels: {severity: warning}
         annotations:
-          summary: Over 5% of online answers have a gap above 5%. Check time limits and floors.
+          summary: Over 5% of online answers have a wide gap for their kind. Check time limits and floors.
 
       - alert: McnomaFloorsUnmet
         expr: |

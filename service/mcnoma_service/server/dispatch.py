@@ -73,7 +73,9 @@ class Dispatcher:
         response = encode.response(result)
         done_s = time.monotonic()
         times_s = decoded_s - started_s, result.solve_seconds, done_s - solved_s, done_s - started_s
-        account = Account(name, method, result.termination, result.relative_gap, *times_s)
+        gap = result.relative_gap
+        is_wide = method == Method.SCA and gap > _wide_gap(problem)
+        account = Account(name, method, result.termination, gap, is_wide, *times_s)
         return Answer(response, account)
 
     async def audit(self, encoded: bytes, call: Call) -> bytes:
@@ -122,6 +124,15 @@ class Dispatcher:
         if cost_s <= _INLINE_S:
             return self._inline
         return self._medium if cost_s <= _MEDIUM_S else self._large
+
+
+def _wide_gap(problem: Problem) -> float:
+    """A gap that few healthy answers pass. It depends on how tight that kind of slot's bound is."""
+    if problem.num_antennas:
+        return 0.6
+    if problem.mcs_table is None:
+        return 0.05
+    return 0.2 if problem.sinr_mapping is None else 0.4
 
 
 def _say_if_cut(result: Result, capped: Options) -> None:

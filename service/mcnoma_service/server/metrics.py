@@ -35,6 +35,7 @@ _SLOT = Histogram(
 )  # fmt: skip
 _GAP = Histogram("mcnoma_relative_gap", "Proved gap of an answer.", ["method"], buckets=_GAPS)
 _SLOTS = Counter("mcnoma_slots", "Slots answered.", ["method", "termination"])
+_WIDE_GAPS = Counter("mcnoma_wide_gaps", "Online answers whose gap is wide for their kind of slot.")
 _ERRORS = Counter("mcnoma_errors", "Slots and calls that got no answer.", ["reason"])
 
 QUEUE = Histogram("mcnoma_queue_seconds", "Wait for a lane.", ["lane"], buckets=_SECONDS)
@@ -83,6 +84,7 @@ class Account(NamedTuple):
     method: Method
     termination: Termination
     relative_gap: float
+    is_wide: bool  # that gap
     decode_s: float
     solve_s: float
     encode_s: float
@@ -120,6 +122,8 @@ class RpcMetrics:
         slots.inc()
         solve.observe(slot.solve_s)
         gap.observe(slot.relative_gap)
+        if slot.is_wide:
+            _WIDE_GAPS.inc()
         total.observe(slot.total_s)
         _DECODE.observe(slot.decode_s)
         _ENCODE.observe(slot.encode_s)

@@ -1,37 +1,70 @@
 """Overload that slots' own timings do not show: a pressed event loop, and calls that gRPC sheds."""
 
 import asyncio
+import math
 import time
 from collections.abc import Callable
 from pathlib import Path
 
 from grpc_channelz.v1 import channelz, channelz_pb2
 
-from mcnoma import OverloadedError
-from mcnoma_service.server import metrics
+from mcnoma import OverloadedError, SolverError
+from mcnoma_service.server import logs, metrics
 
 _PROBE_EVERY_S = 0.05
 _PROBES_A_READING = 20
+_SPARE_TIME = 0.6  # an event loop less busy than this has no queue before it
 _SCHEDULER_STATISTICS = Path("/proc/thread-self/schedstat")
 
 
-async def watch(most_open_calls: Callable[[], int]) -> None:
-    """Runs until it is cancelled.
+class _Unseen:
+    """Counts the calls that no handler saw: gRPC shed them, or they expired in its queue.
 
-    gRPC counts a call that it sheds as begun, and never as ended. So all that have not ended,
-    beyond the ``most_open_calls`` that can be in its queue or in a handler, were shed.
+    The others that it has begun are in its queue. That holds at most ``most_queued``, and none
+    while the event loop has time to spare.
     """
-    shed = 0
+
+    def __init__(self, calls_seen: Callable[[], int], most_queued: int) -> None:
+        self._calls_seen, self._most_queued = calls_seen, most_queued
+        self._counted = self._last = 0
+
+    def count(self, has_time: bool) -> None:
+        unseen = _calls_begun() - self._calls_seen()
+        # Even then a burst may be queued just now, but the same one was not at the last reading.
+        lost = max(unseen - self._most_queued, min(unseen, self._last) if has_time else 0)
+        if lost > self._counted:
+            metrics.count_error(OverloadedError(), lost - self._counted)
+            self._counted = lost
+        self._last = unseen if has_time else 0
+
+
+async def watch(calls_seen: Callable[[], int], most_queued: int) -> None:
+    """Runs until it is cancelled. A failed reading is logged and counted, and the rest go on."""
+    unseen, has_failed = _Unseen(calls_seen, most_queued), False
     while True:
+        try:
+            unseen.count(has_time=await _busy_share() < _SPARE_TIME)
+        except Exception:
+            if not has_failed:
+                logs.exception("a reading of the load failed")
+            has_failed = True
+            metrics.count_error(SolverError())
+            await asyncio.sleep(_PROBE_EVERY_S)
+
+
+async def _busy_share() -> float:
+    """Of the next second. It also probes the event loop's lag."""
+    share = math.nan  # which the gauge shows if this fails
+    try:
         started_s, busy_s = time.monotonic(), _busy_s()
         for _ in range(_PROBES_A_READING):
             due_s = time.monotonic() + _PROBE_EVERY_S
             await asyncio.sleep(_PROBE_EVERY_S)
             metrics.LOOP_LAG.observe(max(time.monotonic() - due_s, 0.0))
-        metrics.LOOP_BUSY.set(min((_busy_s() - busy_s) / (time.monotonic() - started_s), 1.0))
-        if (more := _calls_not_ended() - most_open_calls() - shed) > 0:
-            metrics.count_error(OverloadedError(), more)
-            shed += more
+        share = min((_busy_s() - busy_s) / (time.monotonic() - started_s), 1.0)
+        return share
+    finally:
+        metrics.LOOP_BUSY.set(share)
 
 
 def _busy_s() -> float:
@@ -42,8 +75,7 @@ def _busy_s() -> float:
         return time.thread_time()
 
 
-def _calls_not_ended() -> int:
+def _calls_begun() -> int:
     request = channelz_pb2.GetServersRequest()
     reply = channelz.ChannelzServicer.GetServers(request, None)  # type: ignore[arg-type]
-    counts = reply.server[0].data
-    return int(counts.calls_started - counts.calls_succeeded - counts.calls_failed)
+    return int(reply.server[0].data.calls_started)

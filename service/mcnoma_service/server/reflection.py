@@ -1,6 +1,6 @@
 """Server reflection, in both versions. They differ only in name, and grpcio ships the older."""
 
-from collections.abc import Iterable
+from collections.abc import AsyncIterator, Iterable
 from typing import Any
 
 import grpc
@@ -23,13 +23,23 @@ def _describe_new_version() -> None:
     descriptor_pool.Default().Add(schema)
 
 
-def services(described: Iterable[str]) -> dict[str, dict[str, Any]]:
-    """Each version's handlers, by the name of its service."""
-    _describe_new_version()
-    own = [f"{package}.ServerReflection" for package in (_NEW, _OLD)]
-    handler = grpc.stream_stream_rpc_method_handler(
-        reflection.aio.ReflectionServicer([*described, *own]).ServerReflectionInfo,
-        reflection_pb2.ServerReflectionRequest.FromString,
-        reflection_pb2.ServerReflectionResponse.SerializeToString,
-    )
-    return {name: {"ServerReflectionInfo": handler} for name in own}
+class Reflection:
+    def __init__(self, described: Iterable[str]) -> None:
+        _describe_new_version()
+        self.calls_seen = 0
+        self._own = [f"{package}.ServerReflection" for package in (_NEW, _OLD)]
+        self._servicer: Any = reflection.aio.ReflectionServicer([*described, *self._own])
+
+    def services(self) -> dict[str, dict[str, Any]]:
+        """Each version's handlers, by the name of its service."""
+        handler = grpc.stream_stream_rpc_method_handler(
+            self._answer,
+            reflection_pb2.ServerReflectionRequest.FromString,
+            reflection_pb2.ServerReflectionResponse.SerializeToString,
+        )
+        return {name: {"ServerReflectionInfo": handler} for name in self._own}
+
+    async def _answer(self, requests: Any, context: Any) -> AsyncIterator[Any]:
+        self.calls_seen += 1
+        async for response in self._servicer.ServerReflectionInfo(requests, context):
+            yield response

@@ -13,6 +13,7 @@ from grpc import StatusCode
 from mcnoma import (
     AccessError,
     DeadlineError,
+    InvalidInputError,
     McnomaError,
     OverloadedError,
     SolverError,
@@ -26,11 +27,12 @@ from mcnoma_service.server import logs
 from mcnoma_service.server.admission import Flow, Gate, Place
 from mcnoma_service.server.dispatch import Dispatcher, label_of
 from mcnoma_service.server.fairness import Call, Context, header
+from mcnoma_service.server.intake import Intake
 from mcnoma_service.server.metrics import RpcMetrics, TooLargeError, count_error
 from mcnoma_service.server.recorder import Recorder
 from mcnoma_service.server.settings import Settings
 
-Body = Callable[[Any, Context, RpcMetrics, Call], Awaitable[bytes | None]]
+Body = Callable[[Context, RpcMetrics, Call], Awaitable[bytes | None]]
 
 _MOST_STREAMS = 4096
 _BATCH_TIME_LIMIT_S = 60.0  # unless its deadline allows more
@@ -39,6 +41,7 @@ _BATCH_ANSWER_BYTES = MAX_MESSAGE_BYTES - MAX_BATCH_SLOTS * 2048  # leaves room 
 _DEADLINE_ROUNDING_S = 0.005
 _CANCELLATION_WAIT_S = 0.005
 
+_RESEND = "The server is shutting down. Resend what was not answered."
 _OUT_OF_TIME = "The batch ran out of time before this slot. Send it in another batch."
 _OUT_OF_ROOM = "The batch's answers would pass 32 MiB. Send this slot in another batch."
 
@@ -60,15 +63,17 @@ class Servicer:
         self.dispatcher = Dispatcher(settings)
         self.accepting = False
         self.calls_in_flight = 0
+        self.calls_seen = self.unary_calls_seen = 0
+        self.intake, self._takes_streams = Intake(), True
         self._recorder = recorder
         self._authorization = authorization(settings.token).encode() if settings.token else None
         self._streams = Gate("stream", _MOST_STREAMS)
         self._batches = Gate("batch", settings.max_in_flight)
-        self._reading: set[asyncio.Task[Any]] = set()  # the streams that wait for a request
         self._soon = asyncio.get_running_loop().call_soon
 
     def handlers(self) -> "dict[str, grpc.RpcMethodHandler[Any, Any]]":
-        unary, stream = grpc.unary_unary_rpc_method_handler, grpc.stream_stream_rpc_method_handler
+        """A unary call is taken as a stream of one, so that we choose when it is read."""
+        unary, stream = grpc.stream_unary_rpc_method_handler, grpc.stream_stream_rpc_method_handler
         return {
             name: make(self._guarded(body, RpcMetrics(name)))
             for name, body, make in (
@@ -79,24 +84,24 @@ class Servicer:
             )
         }
 
-    def drain(self) -> None:
-        """Refuse new calls, and end each stream once its current slot is answered."""
-        self.accepting = False
-        for task in self._reading:
-            task.cancel()
+    def end_streams(self) -> None:
+        """Each ends once its current slot is answered, and no new one is let in."""
+        self._takes_streams = False
+        self.intake.end_streams(_RESEND)
 
     def _guarded(self, body: Body, rpc: RpcMetrics) -> Callable[[Any, Context], Awaitable[Any]]:
         """What every RPC shares: access, deadline, metrics, and errors as status codes."""
 
-        async def handle(request: Any, context: Context) -> bytes | None:
+        async def handle(_: object, context: Context) -> bytes | None:
             started_s, left_s, code = time.monotonic(), context.time_remaining(), StatusCode.OK
             call = Call(context, math.inf if left_s is None else started_s + left_s)
             rpc.started.inc()
             self.calls_in_flight += 1
+            self.calls_seen += 1
             try:
                 self._admit(context)
                 call.check_deadline()
-                return await body(request, context, rpc, call)
+                return await body(context, rpc, call)
             except asyncio.CancelledError:
                 late = time.monotonic() >= call.deadline_s - _DEADLINE_ROUNDING_S
                 code = StatusCode.DEADLINE_EXCEEDED if late else StatusCode.CANCELLED
@@ -108,7 +113,6 @@ class Servicer:
             finally:
                 self.calls_in_flight -= 1
                 self._soon(rpc.handled, code, time.monotonic() - started_s)
-            del request  # gRPC keeps this frame, in a cycle with the exception that abort raises
             # This sends the status in the headers, where a proxy can see it in time to retry.
             try:
                 await context.abort(code, details)
@@ -138,43 +142,43 @@ class Servicer:
         except Exception as error:
             return await _failed(error, request)
 
-    async def _allocate(self, request: bytes, _: Context, rpc: RpcMetrics, call: Call) -> bytes:
-        return await self._answer(_within_limit(request), rpc, call)
+    async def _only_request(self, context: Context, call: Call) -> bytes:
+        self.unary_calls_seen += 1
+        if (request := await self.intake.read(context, call)) is None:
+            await asyncio.sleep(_CANCELLATION_WAIT_S)  # as for a stream
+            raise InvalidInputError("request: the call holds no whole message of at most 64 MiB.")
+        return _within_limit(request)
 
-    async def _allocate_stream(
-        self, _: object, context: Context, rpc: RpcMetrics, call: Call
-    ) -> None:
+    async def _allocate(self, context: Context, rpc: RpcMetrics, call: Call) -> bytes:
+        return await self._answer(await self._only_request(context, call), rpc, call)
+
+    async def _allocate_stream(self, context: Context, rpc: RpcMetrics, call: Call) -> None:
         # Reading only after the last answer is written lets HTTP/2 push back on the caller.
         with self._streams.holding(Place(Flow(call.caller))):
-            while (request := await self._read(context)) is not None:
+            last_bytes = None
+            while (request := await self._next_request(context, call, last_bytes)) is not None:
+                last_bytes = len(request)
                 outcome = await self._outcome(_within_limit(request), rpc, call)
+                del request  # or an idle stream would keep its last one, and its answer below
                 try:
                     await context.write(outcome)
                 except (grpc.aio.InternalError, grpc.aio.UsageError, asyncio.InvalidStateError):
                     raise asyncio.CancelledError from None  # the caller has gone
+                del outcome
                 rpc.received.inc()
                 rpc.sent.inc()
         # A broken stream reads as a finished one. The cancellation that tells them apart follows.
         await asyncio.sleep(_CANCELLATION_WAIT_S)
 
-    async def _read(self, context: Context) -> bytes | None:
-        """The stream's next request, or None at its end."""
-        task = asyncio.current_task()
-        assert task is not None
-        self._reading.add(task)
-        try:
-            if self.accepting:
-                request = await context.read()
-                return request if isinstance(request, bytes) else None
-        except asyncio.CancelledError:
-            if self.accepting:
-                raise
-            task.uncancel()
-        finally:
-            self._reading.discard(task)
-        raise UnavailableError("The server is shutting down. Resend what was not answered.")
+    async def _next_request(
+        self, context: Context, call: Call, last_bytes: int | None
+    ) -> bytes | None:
+        if not self._takes_streams:
+            raise UnavailableError(_RESEND)
+        return await self.intake.read(context, call, is_stream=True, last_bytes=last_bytes)
 
-    async def _allocate_batch(self, batch: bytes, _: Context, rpc: RpcMetrics, call: Call) -> bytes:
+    async def _allocate_batch(self, context: Context, rpc: RpcMetrics, call: Call) -> bytes:
+        batch = await self._only_request(context, call)
         cut: McnomaError | None = None  # why the slots from here on are left out
 
         def give_up() -> bool:
@@ -182,7 +186,7 @@ class Servicer:
             cut = self._batches.refusal()
             return True
 
-        with self._batches.holding(Place(Flow(call.caller), len(_within_limit(batch)), give_up)):
+        with self._batches.holding(Place(Flow(call.caller), len(batch), give_up)):
             outcomes, room_bytes = [], _BATCH_ANSWER_BYTES
             last_start_s = _last_start_s(time.monotonic(), call.deadline_s)
             for request in decode.batch_request(batch):
@@ -197,8 +201,8 @@ class Servicer:
                 outcomes.append(await _failed(cut, request))
             return encode.batch(outcomes)
 
-    async def _audit(self, request: bytes, _: Context, rpc: RpcMetrics, call: Call) -> bytes:
-        return await self.dispatcher.audit(_within_limit(request), call)
+    async def _audit(self, context: Context, rpc: RpcMetrics, call: Call) -> bytes:
+        return await self.dispatcher.audit(await self._only_request(context, call), call)
 
 
 def _within_limit(request: bytes) -> bytes:

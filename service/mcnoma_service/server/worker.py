@@ -7,6 +7,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable
+from typing import Any
 
 import grpc
 import uvloop
@@ -15,18 +16,24 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from mcnoma import McnomaError
 from mcnoma.validate import MAX_MESSAGE_BYTES
 from mcnoma.wire.transport import KEEPALIVE_MS, SERVICE
-from mcnoma_service.server import kernels, logs, pulse, reflection, tls
+from mcnoma_service.server import kernels, logs, pulse, tls
 from mcnoma_service.server.child import Parent
 from mcnoma_service.server.recorder import Recorder
+from mcnoma_service.server.reflection import Reflection
 from mcnoma_service.server.servicer import Servicer
 from mcnoma_service.server.settings import Settings
 
 GRACE_S = 25.0  # for calls in flight; under the 30 s that Kubernetes allows by default
 _FLUSH_S = 2.0
+# A stopping worker answers new calls until none has come for the first, or for the second in all.
+_QUIET_S, _LINGER_S = 0.25, 10.0
 
 _OPTIONS = (
     # Above our own limit, because what gRPC refuses is never seen, and so never counted.
     ("grpc.max_receive_message_length", 2 * MAX_MESSAGE_BYTES),
+    # With the probe, gRPC widens its windows until it takes in whole every call that it queues.
+    ("grpc.http2.bdp_probe", 0),
+    ("grpc.http2.max_frame_size", 2**20),  # which the probe would have widened too
     ("grpc.keepalive_time_ms", 3 * KEEPALIVE_MS),
     ("grpc.keepalive_permit_without_calls", 1),
     ("grpc.http2.min_ping_interval_without_data_ms", KEEPALIVE_MS // 20),
@@ -52,8 +59,22 @@ async def _warm_up(stop: asyncio.Event) -> None:
     loading.result()
 
 
+class _Health(health.aio.HealthServicer):
+    """Counts its calls, which gRPC counts among those begun."""
+
+    calls_seen = 0
+
+    async def Check(self, request: Any, context: Any) -> Any:
+        self.calls_seen += 1
+        return await super().Check(request, context)
+
+    async def Watch(self, request: Any, context: Any) -> Any:
+        self.calls_seen += 1
+        return await super().Watch(request, context)
+
+
 def _bind(
-    settings: Settings, servicer: Servicer, checks: health.aio.HealthServicer
+    settings: Settings, servicer: Servicer, checks: _Health, mirror: Reflection
 ) -> grpc.aio.Server:
     options = (
         *_OPTIONS,
@@ -63,7 +84,7 @@ def _bind(
     )
     server = grpc.aio.server(options=options)
     health_pb2_grpc.add_HealthServicer_to_server(checks, server)
-    services = {SERVICE: servicer.handlers(), **reflection.services((SERVICE, health.SERVICE_NAME))}
+    services = {SERVICE: servicer.handlers(), **mirror.services()}
     for name, handlers in services.items():
         # Registered methods each have their own queue, so health never waits behind slots. An
         # older grpcio ignores them, and has one queue for all.
@@ -79,6 +100,18 @@ def _bind(
     return server
 
 
+async def _drain(servicer: Servicer) -> None:
+    """Answer the calls in gRPC's queue, and those that come before a balancer has noticed."""
+    servicer.end_streams()
+    started_s, seen = time.monotonic(), -1
+    while seen != servicer.unary_calls_seen and time.monotonic() < started_s + _LINGER_S:
+        seen = servicer.unary_calls_seen
+        await asyncio.sleep(_QUIET_S)
+    servicer.accepting = False
+    while servicer.calls_in_flight and time.monotonic() < started_s + GRACE_S:
+        await asyncio.sleep(0.01)
+
+
 async def work(settings: Settings, stop: asyncio.Event, on_serving: Callable[[], None]) -> None:
     """Serve until ``stop`` is set, then finish the calls in flight."""
     if settings.workers > 1:  # listening would draw connections away from the warm workers
@@ -86,28 +119,28 @@ async def work(settings: Settings, stop: asyncio.Event, on_serving: Callable[[],
     recorder = None
     if settings.record is not None:
         recorder = Recorder(settings.record, settings.record_file_bytes, settings.record_keep_files)
-    servicer, checks = Servicer(settings, recorder), health.aio.HealthServicer()
-    server = _bind(settings, servicer, checks)
+    servicer, checks = Servicer(settings, recorder), _Health()
+    mirror = Reflection((SERVICE, health.SERVICE_NAME))
+    server = _bind(settings, servicer, checks, mirror)
     for name in "", SERVICE:
         await checks.set(name, health_pb2.HealthCheckResponse.NOT_SERVING)
     await server.start()
     await _warm_up(stop)
+    servicer.intake.note_warm()
     servicer.accepting = True
     for name in "", SERVICE:
         await checks.set(name, health_pb2.HealthCheckResponse.SERVING)
+    handlers = servicer, checks, mirror
     watching = asyncio.create_task(
-        pulse.watch(lambda: settings.max_queued_calls + servicer.calls_in_flight)
+        pulse.watch(lambda: sum(each.calls_seen for each in handlers), settings.max_queued_calls)
     )
     on_serving()
 
     await stop.wait()
-    watching.cancel()
     logs.info("stopping", calls_in_flight=servicer.calls_in_flight)
     await checks.enter_graceful_shutdown()
-    servicer.drain()
-    give_up_s = time.monotonic() + GRACE_S
-    while servicer.calls_in_flight and time.monotonic() < give_up_s:
-        await asyncio.sleep(0.01)
+    await _drain(servicer)
+    watching.cancel()
     await server.stop(_FLUSH_S)
     await servicer.dispatcher.offline.close()
     if recorder is not None:

@@ -69,8 +69,7 @@ def test_what_a_short_queue_sheds_is_counted_and_light_traffic_then_is_all_answe
         assert codes_of_bursts(server.address, problem, 30, ticks=5) == {OK: 150}
         answered, shed = len(outcome.latencies_s), outcome.refused + outcome.reset
         assert answered > 160 and shed > 1000 and answered + shed == outcome.sent
-        wait_for(lambda: overloaded(server) >= shed - 160)
-        assert overloaded(server) <= shed
+        wait_for(lambda: overloaded(server) == shed)
         assert server.metric("mcnoma_slots_total") == answered + 150
 
 
@@ -98,7 +97,7 @@ def test_busy_streams_wait_in_the_fair_queue_and_keep_no_new_call_out(rng):
         server.process.kill()
 
 
-def test_sigterm_ends_the_calls_in_grpcs_queue_with_codes_that_invite_a_retry(rng):
+def test_sigterm_answers_the_calls_in_grpcs_queue(rng):
     request = encode.request(cell(rng, 16, 100))
     with Server() as server, server.channel() as channel:
         start_call(channel, request).result()
@@ -106,9 +105,9 @@ def test_sigterm_ends_the_calls_in_grpcs_queue_with_codes_that_invite_a_retry(rn
         calls = [start_call(channel, request) for _ in range(1000)]
         server.process.terminate()
         server.process.send_signal(signal.SIGCONT)
-        codes = {call.code() for call in calls} - {OK}
+        codes = {call.code() for call in calls}
         assert server.process.wait(40) == 0
-    assert codes and codes <= {grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED}
+    assert codes == {OK}
 
 
 def test_small_slots_that_wait_past_their_deadline_are_not_solved(server, rng):
@@ -116,3 +115,14 @@ def test_small_slots_that_wait_past_their_deadline_are_not_solved(server, rng):
     flood(server.address, encode.request(cell(rng, 16, 100)), 0, at_once=900, timeout_s=0.005)
     server.wait_until_idle()
     assert server.metric("mcnoma_slots_total") < before + 600
+
+
+def test_calls_that_expire_in_grpcs_queue_are_counted_and_health_checks_are_not(rng):
+    with Server() as server, Client(server.address) as client:
+        assert all(client.is_serving() for _ in range(50))
+        request = encode.request(cell(rng, 16, 100))
+        outcome = flood(server.address, request, 0, at_once=2000, timeout_s=0.1)
+        expired = outcome.sent - len(outcome.latencies_s)
+        wait_for(lambda: server.metric("mcnoma_errors_total") >= expired - 10 > 100)
+        server.wait_until_idle()
+        assert server.metric("mcnoma_errors_total") <= expired  # an answer may just miss its caller

@@ -1,0 +1,65 @@
+"""Bursts of legal requests that are far larger than a worker's or Envoy's memory."""
+
+import resource
+
+import grpc
+import psutil
+import pytest
+
+from mcnoma import Options
+from mcnoma.wire import encode
+from mcnoma_client import Client
+from tests.support.antennas import fair_slot
+from tests.support.bursts import burst, peak_mb
+from tests.support.envoy import envoy
+from tests.support.servers import Server
+from tests.support.slots import cell
+
+OK, MOST_MB = grpc.StatusCode.OK, 1200
+SLOTS = {
+    "1 MiB": lambda rng: cell(rng, 128, 1024),
+    "4 MiB": lambda rng: cell(rng, 512, 1024),
+    "antennas": lambda rng: fair_slot(rng, 128, 192, 64, False),
+}
+
+
+def requests(rng, size):
+    large = encode.request(SLOTS[size](rng), Options(time_limit_us=300_000))
+    return large, encode.request(cell(rng, 6, 64))
+
+
+def cap_memory(process):
+    """It may then map 2 GiB more than it has, and dies if it tries for more."""
+    most = psutil.Process(process.pid).memory_info().data + 2**31
+    resource.prlimit(process.pid, resource.RLIMIT_DATA, (most, most))
+
+
+@pytest.mark.parametrize(
+    ("size", "count", "rpc"),
+    [
+        ("1 MiB", 2500, "Allocate"),
+        ("4 MiB", 1000, "Allocate"),
+        ("4 MiB", 600, "AllocateStream"),
+        ("antennas", 200, "Allocate"),
+    ],
+)
+def test_a_worker_refuses_what_does_not_fit_and_recovers(rng, size, count, rpc):
+    large, small = requests(rng, size)
+    with Server() as server, Client(server.address, retry=False, timeout_s=60) as client:
+        cap_memory(server.process)
+        codes, beside = burst(server.address, large, count, small, rpc)
+        assert peak_mb(server.process.pid) < MOST_MB
+        assert codes[OK] < count and set(beside) == {OK}
+        server.wait_until_idle()
+        assert server.metric("mcnoma_errors_total", reason="overloaded")
+        assert client.allocate(SLOTS[size](rng), Options(time_limit_us=1)).weighted_sum_rate > 0
+
+
+@pytest.mark.parametrize(("size", "count"), [("1 MiB", 2500), ("4 MiB", 1000)])
+def test_envoy_stays_under_its_limit(rng, tmp_path, size, count):
+    large, small = requests(rng, size)
+    with Server() as server, envoy([server], tmp_path) as (proxy, _):
+        (process,) = [each for each in psutil.Process().children() if each.name() == "envoy"]
+        codes, beside = burst(proxy, large, count, small)
+        assert peak_mb(process.pid) < 2**30 / 1e6 and peak_mb(server.process.pid) < MOST_MB
+        assert codes[OK] and set(beside) == {OK}

@@ -1,0 +1,32 @@
+"""The readings of a worker's load, when one of them fails."""
+
+import asyncio
+import math
+
+from prometheus_client import REGISTRY
+
+from mcnoma_service.server import pulse
+
+
+def test_a_failure_is_counted_and_shown_and_the_readings_go_on(monkeypatch):
+    def errors():
+        return REGISTRY.get_sample_value("mcnoma_errors_total", {"reason": "internal"})
+
+    def gauge():
+        return REGISTRY.get_sample_value("mcnoma_event_loop_busy_ratio")
+
+    async def until(condition):
+        async with asyncio.timeout(60):
+            while not condition():
+                await asyncio.sleep(0.01)
+
+    async def run():
+        before, watching = errors(), asyncio.create_task(pulse.watch(lambda: 0, 1))
+        with monkeypatch.context() as broken:
+            broken.setattr(pulse, "_busy_s", lambda: 1 / 0)
+            await until(lambda: errors() > before and math.isnan(gauge()))
+        await until(lambda: 0 <= gauge() <= 1)
+        assert not watching.done()
+
+    monkeypatch.setattr(pulse, "_calls_begun", lambda: 0)
+    asyncio.run(run())
