@@ -94,6 +94,18 @@ def overload(request, queued_calls):
     ratio_row("answered calls' p99 there, over idle", list(map(p99, flooded)), idle)
 
 
+def overload_with_deadlines(request, queued_calls):
+    capacity, goodput = [], []
+    with Server("--max-queued-calls", str(queued_calls)) as server:
+        for _ in range(3):
+            capacity.append(len(flood(server.address, request, 2, at_once=16).latencies_s) / 2)
+            outcome = flood(server.address, request, 5, per_s=2 * capacity[-1], timeout_s=0.25)
+            goodput.append(np.less(outcome.latencies_s, 0.25).sum() / 5)
+            server.wait_until_idle()
+    name = f"goodput within 250 ms at 2 × capacity with a queue of {queued_calls}, over capacity"
+    ratio_row(name, goodput, capacity, "{:.0f}/s".format)
+
+
 def health(server, client, request):
     streams = {"at_once": 3000, "rpc": "AllocateStream", "timeout_s": 60}
     with beside(flood, server.address, request, 60, **streams):

@@ -41,5 +41,5 @@ def warning(event: str, **fields: object) -> None:
     _LOGGER.warning(event, extra={"fields": fields})
 
 
-def exception(event: str, **fields: object) -> None:
-    _LOGGER.exception(event, extra={"fields": fields})
+def exception(event: str, error: Exception) -> None:
+    _LOGGER.error(event, exc_info=error)

@@ -38,8 +38,8 @@ def main() -> None:
             parent.send(work())
         except McnomaError as error:
             parent.send(error)
-        except Exception:
-            logs.exception("offline solver failed")
+        except Exception as error:
+            logs.exception("offline solver failed", error)
             parent.send(SolverError("The solver failed; the server's log has the details."))
 
 

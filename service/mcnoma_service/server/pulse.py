@@ -44,9 +44,9 @@ async def watch(calls_seen: Callable[[], int], most_queued: int) -> None:
     while True:
         try:
             unseen.count(has_time=await _busy_share() < _SPARE_TIME)
-        except Exception:
+        except Exception as error:
             if not has_failed:
-                logs.exception("a reading of the load failed")
+                logs.exception("a reading of the load failed", error)
             has_failed = True
             metrics.count_error(SolverError())
             await asyncio.sleep(_PROBE_EVERY_S)

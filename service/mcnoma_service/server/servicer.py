@@ -1,6 +1,7 @@
 """The four RPCs, on raw bytes so that even a malformed message gets a clear status."""
 
 import asyncio
+import contextlib
 import hmac
 import math
 import time
@@ -25,7 +26,7 @@ from mcnoma.wire import decode, encode
 from mcnoma.wire.transport import authorization
 from mcnoma_service.server import logs
 from mcnoma_service.server.admission import Flow, Gate, Place
-from mcnoma_service.server.dispatch import Dispatcher, label_of
+from mcnoma_service.server.dispatch import Answer, Dispatcher, label_of
 from mcnoma_service.server.fairness import Call, Context, header
 from mcnoma_service.server.intake import Intake
 from mcnoma_service.server.metrics import RpcMetrics, TooLargeError, count_error
@@ -47,9 +48,9 @@ _OUT_OF_ROOM = "The batch's answers would pass 32 MiB. Send this slot in another
 
 
 def _public(error: Exception) -> McnomaError:
-    """The error as a caller may see it, counted. Call this while handling it."""
+    """The error as a caller may see it, counted."""
     if not isinstance(error, McnomaError):
-        logs.exception("internal error")
+        logs.exception("internal error", error)
         error = SolverError("The server failed on this request; its log has the details.")
     elif isinstance(error, SolverError):
         logs.warning("solver failed", cause=str(error))
@@ -129,12 +130,14 @@ class Servicer:
         if not self.accepting:
             raise UnavailableError("The server is starting or shutting down. Retry.")
 
-    async def _answer(self, request: bytes, rpc: RpcMetrics, call: Call) -> bytes:
-        response, account = await self.dispatcher.allocate(request, call)
-        self._soon(rpc.answered, account)  # once the answer is on its way
+    def _counted(self, request: bytes, answer: Answer, rpc: RpcMetrics) -> bytes:
+        self._soon(rpc.answered, answer.account)  # once the answer is on its way
         if self._recorder is not None:
-            self._recorder.add(request, response)
-        return response
+            self._recorder.add(request, answer.response)
+        return answer.response
+
+    async def _answer(self, request: bytes, rpc: RpcMetrics, call: Call) -> bytes:
+        return self._counted(request, await self.dispatcher.allocate(request, call), rpc)
 
     async def _outcome(self, request: bytes, rpc: RpcMetrics, call: Call) -> bytes:
         try:
@@ -189,16 +192,22 @@ class Servicer:
         with self._batches.holding(Place(Flow(call.caller), len(batch), give_up)):
             outcomes, room_bytes = [], _BATCH_ANSWER_BYTES
             last_start_s = _last_start_s(time.monotonic(), call.deadline_s)
-            for request in decode.batch_request(batch):
-                if time.monotonic() >= last_start_s:
-                    cut = cut or DeadlineError(_OUT_OF_TIME)
-                if cut is None:
-                    outcome = await self._outcome(request, rpc, call)
-                    if (room_bytes := room_bytes - len(outcome)) > 0:
-                        outcomes.append(outcome)
+            requests = decode.batch_request(batch)
+            async with contextlib.aclosing(
+                self.dispatcher.allocate_each(requests, call)
+            ) as answers:
+                for request in requests:
+                    if time.monotonic() >= last_start_s:
+                        cut = cut or DeadlineError(_OUT_OF_TIME)
+                    answer = await anext(answers) if cut is None else cut
+                    if isinstance(answer, Exception):
+                        outcomes.append(await _failed(answer, request))
                         continue
-                    cut = OverloadedError(_OUT_OF_ROOM)
-                outcomes.append(await _failed(cut, request))
+                    outcome = encode.answered(self._counted(request, answer, rpc))
+                    if (room_bytes := room_bytes - len(outcome)) <= 0:
+                        cut = OverloadedError(_OUT_OF_ROOM)
+                        outcome = await _failed(cut, request)
+                    outcomes.append(outcome)
             return encode.batch(outcomes)
 
     async def _audit(self, context: Context, rpc: RpcMetrics, call: Call) -> bytes:

@@ -97,3 +97,14 @@ def test_a_trace_of_real_links_says_which_method_judged_it(run, rng, tmp_path):
     report = run("audit real --json").json()
     assert report["optimum_methods"] == {"milp": 1, "sca": 1, "monotonic": 1}
     assert report["infeasible"] == 0 and report["relative_loss"]["max"] < 0.1
+
+
+def test_the_slots_that_fail_the_run_are_listed_before_those_that_are_excused(run):
+    hopeless = json.loads(log_line(4))
+    hopeless["problem"]["min_rate"] = [0, 50]
+    Path("log.jsonl").write_text((json.dumps(hopeless) + "\n") * 3 + log_line(4))
+    done = run("audit log.jsonl --json --worst 2 --max-loss 0.01")
+    assert done.status == 1 and [each["feasible"] for each in json.loads(done.out)["worst"]] == [
+        True,
+        False,
+    ]

@@ -8,10 +8,12 @@ import grpc
 import numpy as np
 import pytest
 
-from mcnoma import OverloadedError, Result
+from mcnoma import InvalidInputError, OverloadedError, Result
 from mcnoma.v1 import allocator_pb2 as pb
+from mcnoma.wire import decode, encode
+from tests.support.oracles import verified
 from tests.support.requests import request_with
-from tests.support.servers import wait_for
+from tests.support.servers import start_call, wait_for
 from tests.support.slots import cell
 
 
@@ -87,3 +89,20 @@ def test_a_hundred_idle_streams_starve_nobody(server, client, rng):
 def test_the_largest_matrix_fits_in_a_message(client, rng):
     problem = cell(rng, 256, 4096).replace(noise_power_w=np.full((256, 4096), 1e-15))
     assert client.allocate(problem, timeout_s=60).relative_gap < 1e-4
+
+
+def test_a_batch_keeps_its_order_across_runs_lanes_and_errors(server, rng):
+    kinds = cell(rng, 2, 3), cell(rng, 64, 273).replace(evm=0.03), None
+    problems = [kinds[n] for n in rng.choice(3, 80, p=[0.8, 0.1, 0.1])]
+    sent = [
+        b"" if each is None else encode.request(each, slot=at) for at, each in enumerate(problems)
+    ]
+    with server.channel() as channel:
+        answer = start_call(channel, encode.batch(sent), rpc="AllocateBatch").result()
+    outcomes = decode.batch_response(answer)
+    for at, (problem, outcome) in enumerate(zip(problems, outcomes, strict=True)):
+        assert (
+            isinstance(outcome, InvalidInputError)
+            if problem is None
+            else verified(problem, outcome).slot == at
+        )
