@@ -23,6 +23,7 @@ SECTIONS = (
     "emulator",
     "network",
     "gym",
+    "ns3",
     "service",
     "sharing",
     "files",

@@ -26,16 +26,23 @@ class _Unseen:
 
     def __init__(self, calls_seen: Callable[[], int], most_queued: int) -> None:
         self._calls_seen, self._most_queued = calls_seen, most_queued
-        self._counted = self._last = 0
+        self._counted, self._least = 0, math.inf
+
+    def probe(self) -> None:
+        """A call may be on its way to a handler at any moment, but not at every probe."""
+        if self._least > self._counted:
+            self._least = min(self._least, self._now())
 
     def count(self, has_time: bool) -> None:
-        unseen = _calls_begun() - self._calls_seen()
-        # Even then a burst may be queued just now, but the same one was not at the last reading.
-        lost = max(unseen - self._most_queued, min(unseen, self._last) if has_time else 0)
+        """After the probes of one reading."""
+        lost = min(self._least, unseen := self._now()) if has_time else unseen - self._most_queued
         if lost > self._counted:
-            metrics.count_error(OverloadedError(), lost - self._counted)
-            self._counted = lost
-        self._last = unseen if has_time else 0
+            metrics.count_error(OverloadedError(), int(lost) - self._counted)
+            self._counted = int(lost)
+        self._least = math.inf
+
+    def _now(self) -> int:
+        return _calls_begun() - self._calls_seen()
 
 
 async def watch(calls_seen: Callable[[], int], most_queued: int) -> None:
@@ -43,7 +50,7 @@ async def watch(calls_seen: Callable[[], int], most_queued: int) -> None:
     unseen, has_failed = _Unseen(calls_seen, most_queued), False
     while True:
         try:
-            unseen.count(has_time=await _busy_share() < _SPARE_TIME)
+            unseen.count(has_time=await _busy_share(unseen.probe) < _SPARE_TIME)
         except Exception as error:
             if not has_failed:
                 logs.exception("a reading of the load failed", error)
@@ -52,7 +59,7 @@ async def watch(calls_seen: Callable[[], int], most_queued: int) -> None:
             await asyncio.sleep(_PROBE_EVERY_S)
 
 
-async def _busy_share() -> float:
+async def _busy_share(probe: Callable[[], None]) -> float:
     """Of the next second. It also probes the event loop's lag."""
     share = math.nan  # which the gauge shows if this fails
     try:
@@ -61,6 +68,7 @@ async def _busy_share() -> float:
             due_s = time.monotonic() + _PROBE_EVERY_S
             await asyncio.sleep(_PROBE_EVERY_S)
             metrics.LOOP_LAG.observe(max(time.monotonic() - due_s, 0.0))
+            probe()
         share = min((_busy_s() - busy_s) / (time.monotonic() - started_s), 1.0)
         return share
     finally:

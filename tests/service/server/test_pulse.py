@@ -1,4 +1,4 @@
-"""The readings of a worker's load, when one of them fails."""
+"""The readings of a worker's load."""
 
 import asyncio
 import math
@@ -30,3 +30,16 @@ def test_a_failure_is_counted_and_shown_and_the_readings_go_on(monkeypatch):
 
     monkeypatch.setattr(pulse, "_calls_begun", lambda: 0)
     asyncio.run(run())
+
+
+def test_calls_on_their_way_to_a_handler_are_not_counted_as_lost(monkeypatch):
+    def counted(*probes):
+        before = REGISTRY.get_sample_value("mcnoma_errors_total", {"reason": "overloaded"})
+        for begun in probes:
+            monkeypatch.setattr(pulse, "_calls_begun", lambda begun=begun: begun)
+            unseen.probe()
+        unseen.count(has_time=True)
+        return REGISTRY.get_sample_value("mcnoma_errors_total", {"reason": "overloaded"}) - before
+
+    unseen = pulse._Unseen(lambda: 0, 100)
+    assert [counted(1, 0, 1), counted(1, 0, 1), counted(4, 3, 5), counted(4, 3, 4)] == [0, 0, 3, 0]

@@ -8,7 +8,9 @@ namespace {
 constexpr int kPatienceTtis = 12;    // feedback takes 7 or 8
 constexpr uint8_t kLastVersion = 3;  // a block is sent up to four times
 constexpr double kErrorRate = 0.1;   // of first transmissions
-constexpr double kStepDb = 0.3, kMostDoubtDb = 10;
+constexpr double kMostDoubtDb = 10;
+// Steps start large, to learn soon, and end small, since a margin that wanders costs rate.
+constexpr double kFirstStepDb = 0.4, kLeastStepDb = 0.05, kBlocksToHalveStep = 40;
 constexpr double kReliefDb = 0.001;  // a TTI, or doubt could keep a user from ever being served
 
 }  // namespace
@@ -32,7 +34,9 @@ void Harq::Hear(const ns3::DlInfoListElement_s& feedback) {
   const bool has_failed = feedback.m_harqStatus.front() != feedback.ACK;
   const uint8_t version = process.block.m_dci.m_rv.front();
   if (version == 0) {
-    doubt_db_ += has_failed ? kStepDb : -kStepDb * kErrorRate / (1 - kErrorRate);
+    const double step_db = std::max(kFirstStepDb / (1 + heard_ / kBlocksToHalveStep), kLeastStepDb);
+    ++heard_;
+    doubt_db_ += has_failed ? step_db : -step_db * kErrorRate / (1 - kErrorRate);
     doubt_db_ = std::clamp(doubt_db_, -kMostDoubtDb, kMostDoubtDb);
   }
   process.state = has_failed && version < kLastVersion ? State::kFailed : State::kFree;

@@ -37,6 +37,7 @@ class Harq {
   std::array<Process, 8> processes_;
   int last_ = 0;
   double doubt_db_ = 0;
+  uint64_t heard_ = 0;  // first transmissions
 };
 
 }  // namespace mcnoma

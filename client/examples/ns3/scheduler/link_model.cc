@@ -13,8 +13,9 @@ constexpr int kMcsCount = 29, kTopCqi = 15;
 constexpr double kResourceBlockHz = 180e3;
 constexpr double kErrorRate = 0.1;  // at a threshold
 constexpr int kUsualBlocks = 6;     // resource blocks in the transport block that is measured
-constexpr double kSpreadDb = 6;     // between the halves of the block that beta is fitted to
 constexpr double kTopCqiDb = 4;     // the width that is assumed for the highest CQI's range
+// Between the halves of the blocks that beta is fitted to. The more cautious fit is taken.
+constexpr double kMildSpreadDb = 6, kWideSpreadDb = 12;
 
 // TS 36.213, table 7.1.6.1-1.
 int GroupSize(int resource_blocks) {
@@ -82,13 +83,17 @@ void LinkModel::AddRow(int mcs) {
   const double threshold_db = NeededDb(mcs, 0);
   table_.add_required_sinr_db(threshold_db);
 
-  // ns-3 judges a block by its mutual information. This beta agrees with that on an uneven block.
-  const double worse = Linear(NeededDb(mcs, kSpreadDb)), better = worse * Linear(kSpreadDb);
-  table_.add_eesm_beta(Linear(Least(-10, 30, [&](double beta_db) {
+  table_.add_eesm_beta(std::min(Beta(mcs, kMildSpreadDb), Beta(mcs, kWideSpreadDb)));
+}
+
+// ns-3 judges a block by its mutual information. This beta agrees with that on one uneven block.
+double LinkModel::Beta(int mcs, double spread_db) const {
+  const double worse = Linear(NeededDb(mcs, spread_db)), better = worse * Linear(spread_db);
+  return Linear(Least(-10, 30, [&](double beta_db) {
     const double beta = Linear(beta_db);
     const double effective = worse - beta * std::log((1 + std::exp((worse - better) / beta)) / 2);
-    return effective >= Linear(threshold_db);
-  })));
+    return effective >= Linear(table_.required_sinr_db(mcs));
+  }));
 }
 
 void LinkModel::MeasureReports() {

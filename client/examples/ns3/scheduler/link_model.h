@@ -32,6 +32,7 @@ class LinkModel {
  private:
   ns3::SpectrumValue Spectrum(double even_db, double odd_db) const;
   double NeededDb(int mcs, double spread_db) const;
+  double Beta(int mcs, double spread_db) const;
   void AddRow(int mcs);
   void MeasureReports();
 

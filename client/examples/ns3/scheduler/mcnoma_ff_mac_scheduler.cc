@@ -126,11 +126,15 @@ class McnomaFfMacScheduler : public FfMacScheduler,
     }
     decided_ = {};
     Inner()->SchedDlTriggerReq({p.m_sfnSf, {}, {}});  // for its answers to random access
+    std::optional<std::string> failure;
     try {
       decided_.m_buildDataList = downlink_->Schedule(*reuse_);
     } catch (const mcnoma::Error& error) {
+      failure = error.what();
+    }
+    if (failure) {
       NS_FATAL_ERROR("No schedule from the mcnoma server at "
-                     << server_ << ": " << error.what() << ". Is `mcnoma serve` running? See the "
+                     << server_ << ": " << *failure << ". Is `mcnoma serve` running? See the "
                      << "attributes Server and Deadline of ns3::McnomaFfMacScheduler.");
     }
     mac_->SchedDlConfigInd(decided_);
