@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from mcnoma import fields
 from mcnoma.arrays import Complexes, Floats
@@ -23,7 +23,7 @@ def read_coefficients(
         raise real_values()
     if gain is None:
         raise fields.exactly_one("gain", "gain_db", (gain, gain_db))
-    if (array := numbers(fields.GAIN.field, gain, "fiubc")).dtype.kind != "c":
+    if not are_coefficients(array := numbers(fields.GAIN.field, gain, "fiubc")):
         raise real_values()
     if array.ndim == 2 and antennas == 1:
         array = array[..., None]
@@ -44,10 +44,16 @@ def read_coefficients(
     return coefficients
 
 
+def are_coefficients(values: NDArray[Any]) -> bool:
+    """Real values of one sign may be power gains, linear or in dB."""
+    return values.dtype.kind == "c" or bool((values < 0).any() and (values > 0).any())
+
+
 def real_values() -> InvalidInputError:
     return InvalidInputError(
         "csi.values: expected complex coefficients (CSI_KIND_COEFFICIENT) with num_antennas, got "
-        "real values. A precoder needs each antenna's phase, which a power gain has lost."
+        "real values. A precoder needs each antenna's phase, which a power gain has lost. If "
+        "these are coefficients, give them as complex numbers."
     )
 
 
@@ -97,14 +103,3 @@ def read_max_beams(given: int | None, shape: tuple[int, ...]) -> int:
             f"{min(most, users, antennas)}. Lower it, or group subcarriers."
         )
     return most
-
-
-def strongest_direction(channel: Complexes) -> Complexes:
-    """From ... x receive x transmit antennas, the channel after the best receive combiner."""
-    if channel.shape[-2] == 1:
-        return channel[..., 0, :]
-    if not np.isfinite(channel).all():  # left for the check of values to name
-        return channel.sum(axis=-2)  # type: ignore[no-any-return]
-    _, size, direction = np.linalg.svd(channel, full_matrices=False)
-    combined: Complexes = size[..., :1] * direction[..., 0, :]
-    return combined

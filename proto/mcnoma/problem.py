@@ -58,7 +58,7 @@ class Problem:
         sinr_mapping: ``"eesm"`` judges a new block by its effective SINR, so that good places make
             up for poor ones. If the caps then add up to no more than the budget, a subcarrier with
             new data is sent at its cap. Needs a table, and no antennas.
-        num_antennas: T transmit antennas, up to 64. ``gain`` is then K x N x T complex
+        num_antennas: T transmit antennas, up to 64. ``gain`` is then K x N x T
             coefficients, and M counts the users on a beam. They are kept as ``coefficients``, and
             the attribute ``gain`` is their power, summed over the antennas. Default: 0, for none.
         max_beams: Most beams on a subcarrier, up to 32. Default: 16. Needs antennas.
@@ -233,6 +233,11 @@ class Problem:
             f"<Problem: {self.num_users} users x {self.num_subcarriers} subcarriers{array}, "
             f"{self.power_budget_w:g} W, {self.max_users_per_subcarrier} a subcarrier>"
         )
+
+
+def add_warning(problem: Problem, warning: str) -> None:
+    """For the code that has just made ``problem``, and knows more of it than its fields tell."""
+    problem.__dict__["warnings"] += (warning,)
 
 
 def require_problem(given: object) -> None:

@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from mcnoma_client.figures.intervals import half_width
-from tests.benchmarks.timing import header, row
+from tests.benchmarks.timing import duration, header, row
 from tests.support.ns3 import build, lte_cells
 from tests.support.servers import ROOT, Server
 
@@ -66,13 +66,11 @@ def run():
     built = build(ROOT / "build/ns3")
     with Server("--offline-workers", "0") as server:
         for traffic in "full-buffer", "bursty":
-            for model in "MiErrorModel", "PiroEW2010":
+            for model in "Vienna", "PiroEW2010":
                 print(f"\n{traffic}, {model}\n")
                 compare(built, server, f"--traffic={traffic}", f"--ns3::LteAmc::AmcModel={model}")
         solving, serving = (
             server.metric(f"mcnoma_{name}_seconds_sum") for name in ("solve", "slot")
         )
         calls = server.metric("mcnoma_slots_total")
-        print(
-            f"\nA call: {1e3 * serving / calls:.2f} ms in the server, {1e3 * solving / calls:.2f} solving."
-        )
+        print(f"\nA call: {duration(serving / calls)}, {duration(solving / calls)} of it solving.")

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from mcnoma import InvalidInputError, McsTable, Options, Problem, Result
+from mcnoma.arrays import Complexes
 from mcnoma.link_fields import read_sinr_mapping
 from mcnoma.mcs import STANDARD_NAMES
 from mcnoma.v1 import allocator_pb2 as pb
@@ -18,6 +19,7 @@ from mcnoma_client.cli.display import print_json, print_pairing, print_table, pr
 from mcnoma_client.files import output as outputs
 from mcnoma_client.files.channels.reading import Reading
 from mcnoma_client.files.requests import is_json, read_requests, response_json
+from mcnoma_client.radio.combiners import REDUCED
 
 _ROWS_SHOWN = 16
 
@@ -87,6 +89,8 @@ def allocate(
     slot_s: flags.SlotSeconds = None,
     dates: flags.Dates = None,
     encoding: flags.Encoding = None,
+    time_unit: flags.TimeUnit = None,
+    stale_s: flags.StaleSeconds = None,
     output: Annotated[Path | None, Option(help="Write the results: .csv, .npz or .mat.")] = None,
     plot: flags.Plot = None,
     json: flags.Json = False,
@@ -128,15 +132,17 @@ def allocate(
     reading = Reading(
         db, values, sinr_at_dbm, key, axes, layout, slots_last, columns, decimal, header,
         row_labels, missing_as_blocked, subcarriers, where or None, slot_s, dates, encoding,
+        time_unit, stale_s,
     )  # fmt: skip
     density, labels = units.Density(noise_dbm_per_hz, noise_figure_db), list[str]()
     slots: Iterator[decode.Request]
+    combiners = None
     if is_json(file):
+        requests, many = read_requests(file)
         if reading != Reading():
             raise InvalidInputError(
                 f"{file}: a request states its own csi.kind and shape; drop --db and the like."
             )
-        requests, many = read_requests(file)
         count, slots = (
             len(requests),
             (_from_request(each, fields, density, settings) for each in requests),
@@ -150,7 +156,7 @@ def allocate(
         units.require(fields)
         if channels.user_labels != tuple(map(str, range(users))):
             labels = list(channels.user_labels)
-        many = channels.has_slots
+        many, combiners = channels.has_slots, channels.combiners
         slots = (
             decode.Request(
                 Problem(gain, num_antennas=channels.num_antennas, **fields), options, "", slot
@@ -168,15 +174,18 @@ def allocate(
             raise InvalidInputError(f"{file}{f', slot {len(results)}' * many}: {error}") from None
     for warning in list(dict.fromkeys(w for result in results for w in result.warnings))[:3]:
         say(f"warning: {warning}")
+    if combiners is not None:  # the line on what was read has said so to a reader
+        for result in results:
+            result.warnings += (REDUCED,)
     unit = "bit/s/Hz" if (slot.problem.subcarrier_bandwidth_hz == 1).all() else "bit/s"
     if json:
-        print_json([response_json(each) for each in results] if many else response_json(results[0]))
+        _print_responses(results, many, combiners)
     elif len(results) > 1:
         _print_slots(results, unit)
     else:
         _print_slot(results[0], unit, labels)
     if output is not None:
-        outputs.write_results(output, results, many, labels)
+        outputs.write_results(output, results, many, labels, combiners)
     if plot is not None:
         from mcnoma.plotting import draw_result
         from mcnoma_client.figures.plots import save
@@ -213,9 +222,18 @@ def _from_request(
     return slot._replace(options=dataclasses.replace(slot.options, **settings))
 
 
+def _print_responses(results: list[Result], many: bool, combiners: Complexes | None) -> None:
+    responses = [response_json(each) for each in results]
+    if combiners is not None:
+        for response, own in zip(responses, combiners, strict=True):
+            response["combiners"] = own.ravel().view(float).tolist()
+    print_json(responses if many else responses[0])
+
+
 def _ending(result: Result) -> str:
     limit = f", {result.limit.name.lower()} limit hit" if result.limit else ""
-    return result.termination.name.lower().replace("_", " ") + limit
+    reduced = " for the reduced channel" if REDUCED in result.warnings else ""
+    return result.termination.name.lower().replace("_", " ") + reduced + limit
 
 
 def _print_slot(result: Result, unit: str, labels: list[str]) -> None:

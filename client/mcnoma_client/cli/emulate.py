@@ -80,6 +80,8 @@ def emulate(
     slot_s: flags.SlotSeconds = None,
     dates: flags.Dates = None,
     encoding: flags.Encoding = None,
+    time_unit: flags.TimeUnit = None,
+    stale_s: flags.StaleSeconds = None,
     output: Annotated[Path | None, Option(help="Write the table: .csv.")] = None,
     plot: flags.Plot = None,
     json: flags.Json = False,
@@ -116,6 +118,7 @@ def emulate(
     reading = Reading(
         db, values, sinr_at_dbm, key, axes, layout, slots_last, columns, decimal, header,
         row_labels, missing_as_blocked, None, where or None, slot_s, dates, encoding,
+        time_unit, stale_s,
     )  # fmt: skip
     swept, listed = _split("--sweep", sweep) if sweep is not None else ("", "")
     variants = [[scenarios.setting(swept, text)] for text in listed.split(",")] if swept else [[]]

@@ -118,6 +118,12 @@ Where = Annotated[
 SlotSeconds = Annotated[
     float | None, _in("Channel file", "Group a log's times into slots this long.", metavar="S")
 ]
+TimeUnit = Annotated[
+    reading.TimeUnit | None, _in("Channel file", "Of those times: s, ms, us or ns.", metavar="UNIT")
+]
+StaleSeconds = Annotated[
+    float | None, _in("Channel file", "Hold a log's report for this long.", metavar="S")
+]
 Dates = Annotated[
     reading.Dates | None, _in("Channel file", "day-first or month-first", metavar="ORDER")
 ]

@@ -10,8 +10,9 @@ from typing import IO, Any
 import numpy as np
 
 from mcnoma import InvalidInputError, McnomaError, Result
-from mcnoma.arrays import Ints
+from mcnoma.arrays import Complexes, Ints
 from mcnoma.result import place_columns
+from mcnoma_client.radio.combiners import REDUCED
 
 RESULT_SUFFIXES = ".csv", ".npz", ".mat"
 FIGURE_SUFFIXES = ".png", ".svg", ".pdf"
@@ -67,7 +68,11 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]
 
 
 def write_results(
-    path: Path, results: Sequence[Result], many: bool, user_labels: Sequence[str]
+    path: Path,
+    results: Sequence[Result],
+    many: bool,
+    user_labels: Sequence[str],
+    combiners: Complexes | None = None,
 ) -> None:
     """One row a scheduled user as CSV, or the results' arrays as ``.npz`` or ``.mat``."""
     has_mcs = any(result.allocation.user_mcs is not None for result in results)
@@ -99,8 +104,12 @@ def write_results(
     )
     if has_mcs:
         arrays["user_mcs"] = np.array([_user_mcs(result) for result in results])
+    if combiners is not None:
+        arrays["combiners"] = combiners
     if not many:
         arrays = {name: array[0] for name, array in arrays.items()}
+    if combiners is not None:
+        arrays["note"] = REDUCED
     with replacing(path) as file:
         if path.suffix.lower() == ".npz":
             np.savez_compressed(file, **arrays)

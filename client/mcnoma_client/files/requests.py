@@ -10,7 +10,7 @@ from google.protobuf.message import Message
 from mcnoma import InvalidInputError, Result
 from mcnoma.v1 import allocator_pb2 as pb
 from mcnoma.wire import encode
-from mcnoma_client.files.text import encoding_of, read_text
+from mcnoma_client.files.text import JSON_LOG_ADVICE, encoding_of, read_text
 
 M = TypeVar("M", bound=Message)
 
@@ -48,10 +48,24 @@ def from_json(document: Any, message: M) -> M:
         raise InvalidInputError(f"not an {name}: {' '.join(str(error).split()):.400}") from None
 
 
+def _check_not_a_log(text: str) -> None:
+    """By its first object, since a log may have one on each line."""
+    try:
+        first = json.JSONDecoder().raw_decode(text.lstrip("[ \t\r\n"))[0]
+    except (ValueError, RecursionError):
+        return  # loading it says what is wrong
+    if isinstance(first, dict) and first and not {"problem", "requests", "csi"} & set(first):
+        raise InvalidInputError(
+            f"is JSON, but not an AllocateRequest: it has {', '.join(map(repr, first)):.100}, and "
+            f"no 'problem'. {JSON_LOG_ADVICE}"
+        )
+
+
 def read_requests(path: Path) -> Requests:
     """The requests of a file that holds one, a list, a batch or a bare problem."""
     try:
-        document = load_json(read_text(path))
+        _check_not_a_log(text := read_text(path))
+        document = load_json(text)
         if isinstance(document, dict) and "requests" in document:
             document = document["requests"]
         many = isinstance(document, list)

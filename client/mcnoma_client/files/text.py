@@ -13,6 +13,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+JSON_LOG_ADVICE = (
+    "If it is a log, such as srsRAN's metrics, write it as CSV with a row for each report and "
+    "columns such as time,rnti,cqi."
+)
 
 
 def encoding_of(start: bytes) -> str:

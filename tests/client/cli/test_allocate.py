@@ -210,3 +210,19 @@ def test_the_title_counts_the_pairs_and_not_the_rows(run, most, paired):
         f"allocate h.npy --noise-w 1 --power-w 48 --weights 1,2 --max-users-per-subcarrier {most}"
     )
     assert f"Pairing on {paired} of 12 subcarriers. The first 8," in run(line).out
+
+
+@pytest.mark.parametrize("form", ["{0}", "{0}\n{0}\n", "[{0}, {0}]"])
+@pytest.mark.parametrize("flags", ["", "--values cqi-64qam"])
+def test_a_json_log_is_not_called_a_request(run, form, flags):
+    Path("metrics.json").write_text(form.format('{"timestamp": 1.5, "ue_list": []}'))
+    done = run(f"allocate metrics.json {flags}")
+    assert done.status == 2 and "not an AllocateRequest" in done.err and "CSV" in done.err
+
+
+def test_a_logs_clock_and_stale_reports_have_flags(run):
+    Path("log.csv").write_text("time,rnti,sinr\n0,1,3\n1000,2,1\n2000,2,1\n")
+    line = "allocate log.csv --noise-w 1 --power-w 1 --slot-s 0.001 --json"
+    assert "--time-unit" in run(line).err
+    slots = run(f"{line} --time-unit us --stale-s 0.001").json()
+    assert [slot["weighted_sum_rate"] for slot in slots] == pytest.approx([2, 1, 1])

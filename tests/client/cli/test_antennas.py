@@ -100,3 +100,48 @@ def test_loadtest_sends_antennas(run, server):
     line = f"loadtest --duration-s 0.2 --slots-per-s 20 --check-every 1 --server {server.address}"
     report = run(f"{line} --json --antennas 4 --subcarriers 8 --timeout-s 20").json()
     assert report["checked"] == report["answered"] > 0 and report["wrong"] == 0
+
+
+def test_polarised_users_get_a_stream_each_and_their_combiners(run, rng):
+    turned = np.linalg.qr(rng.normal(size=(2, 2, 4)).view(complex))[0]  # each phone's own tilt
+    np.save("h.npy", h := turned * [1.0, 0.8])  # and both hear one polarisation better
+    line = "allocate h.npy --axes user,rx,tx --noise-w 1 --power-w 1000"
+    done = run(f"{line} --output out.npz")
+    assert "optimal for the reduced channel" in done.out and "bound is for this reduced" in done.err
+    out, level_w = np.load("out.npz"), (1000 + 1 + 1 / 0.64) / 2  # water-filling, by hand
+    assert out["weighted_sum_rate"] == pytest.approx(np.log2(level_w * level_w * 0.64))
+    assert "reduced channel" in str(out["note"])
+    gain = np.einsum("knr,krt->knt", out["combiners"], h)
+    problem = Problem(gain, num_antennas=2, noise_power_w=1, power_budget_w=1000)
+    report = check(problem, Allocation(out["users"], out["power_w"], precoders=out["precoders"]))
+    assert report.user_rate == pytest.approx(out["user_rate"])
+
+    answer = run(f"{line} --json").json()
+    assert np.array(answer["combiners"]).view(complex) == pytest.approx(out["combiners"].ravel())
+    assert "reduced channel" in answer["warnings"][0]
+
+
+def test_the_strongest_user_keeps_its_direction_and_none_loses_over_10_db_to_one_other(rng, run):
+    np.save("h.npy", h := rng.normal(size=(50, 2, 2, 8)).view(complex))
+    channels = read_channels("h.npy", axes="slot,user,rx,tx")
+    best = np.linalg.norm(h, 2, axis=(2, 3))
+    kept = (np.linalg.norm(channels.gain[:, :, 0], axis=-1) / best) ** 2
+    assert kept[range(50), best.argmax(axis=1)] == pytest.approx(1) and kept.min() >= 1 / 11
+    assert np.linalg.norm(channels.combiners, axis=-1) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("h", "flag"),
+    [([[1, 1], [1, -1]], ""), ([[2**0.5, 0], [0, 2**0.5]], "--values coefficient")],
+)
+def test_real_coefficients(run, h, flag):
+    np.save("h.npy", np.array(h) / 2**0.5)
+    line = "allocate h.npy --axes user,tx --noise-w 1 --power-w 200 --json"
+    assert run(f"{line} {flag}").json()["weighted_sum_rate"] == pytest.approx(2 * np.log2(101))
+    assert not flag or flag in run(line).err
+
+
+def test_real_values_that_may_be_decibels_are_not_taken_for_coefficients(run):
+    np.save("h.npy", [[-90.0, -95], [-100, -99]])
+    assert "--values coefficient" in run(f"allocate h.npy --axes user,tx {UNITS}").err
+    assert Problem([[[1, -1]]], num_antennas=2, noise_power_w=1, power_budget_w=1).gain == [[2]]

@@ -1,4 +1,6 @@
-"""Random matrices, written in every form, come back the same or not at all."""
+"""Random matrices, written in every form, come back the same, unless the form has two readings."""
+
+import re
 
 import numpy as np
 import pytest
@@ -20,11 +22,10 @@ def random_gain(rng, slots):
     style = rng.integers(3)
     if style == 0:
         return rng.integers(1, 30, shape).astype(float)
-    return (
-        rng.exponential(size=shape).round(3) + 0.5
-        if style == 1
-        else 10 ** rng.uniform(-14, 4, shape)
-    )
+    if style == 1:
+        gain = rng.exponential(size=shape).round(3) + 0.5
+        return np.where(gain == gain.round(), gain + 0.125, gain)
+    return 10 ** rng.uniform(-14, 4, shape)
 
 
 def with_labels(rng, header, rows):
@@ -128,39 +129,82 @@ def as_parquet(rng, header, rows):
     return make.parquet(list(map(str, header or range(len(rows[0])))), rows)
 
 
-def share_read(read, trials):
-    """Each trial is a file and its gains. Anything but those gains or a clear error fails."""
-    count = right = 0
-    for content, gain in trials:
-        count += 1
-        try:
-            found = read(content, "data").gain
-        except InvalidInputError as error:
-            assert "--" in str(error), f"no flag is named for {content!r:.600}"
-            continue
-        assert found.shape == gain.shape and np.allclose(found, gain, 1e-14, 0), f"{content!r:.900}"
-        right += 1
-    return right / count
+def is_whole(rows):
+    return all(float(cell).is_integer() for row in rows for cell in row)
+
+
+def text_of(content):
+    return content.decode("utf-16" if content[0] == 0xFF else "utf-8")
+
+
+def has_a_lone_comma(text):
+    """In lines such as 24,5, which are one number or two."""
+    lines = [line for line in text.splitlines() if line[:1].isdecimal()]
+    numbers = all(re.fullmatch(r"\d+(,\d+)?(e-\d+)?", line) for line in lines)
+    return numbers and any("," in line for line in lines)
+
+
+def must_ask(form, header, rows):
+    """The forms with two readings. Besides these, there is only a lone comma."""
+    if form is with_an_unnamed_end:  # the name that is missing may be the first or the last
+        return True
+    if form is as_pandas:  # 0, 1, 2 may be a user's gains, if the others' are whole too
+        return is_whole(rows) or len(header) == 1
+    if form is with_ids:  # they may be gains, unless they count the rows
+        return rows[0][0] > 1 or (len(rows) == 1 and not header)
+    return False
+
+
+def may_be_numbered(rows):
+    """Whether, by chance, a bare matrix of whole numbers may hold a header, ids or a log's keys."""
+    cells = np.array(rows)
+    rises = any(len(edge) > 1 and (np.diff(edge) > 0).all() for edge in (cells[0], cells[:, 0]))
+    stands_out = cells.shape[1] > 1 and cells[:, 0].min() > 2 * cells[:, 1:].max()
+    repeating = sum(2 * len(set(column)) <= len(cells) + 1 for column in cells.T)
+    return is_whole(rows) and (rises or stands_out or (len(cells) > 3 and repeating > 1))
+
+
+def is_read(read, content, gain):
+    """Anything but those gains, or an error that names a flag, fails."""
+    try:
+        found = read(content, "data").gain
+    except InvalidInputError as error:
+        assert "--" in str(error), f"no flag is named for {content!r:.600}"
+        return False
+    assert found.shape == gain.shape and np.allclose(found, gain, 1e-14, 0), f"{content!r:.900}"
+    return True
+
+
+def check_table(read, rng, form, write, slots):
+    gain = random_gain(rng, slots)
+    header, rows = form(rng, gain)
+    content = write(rng, header, rows)
+    text = text_of(content) if write is as_text else ""
+    is_commented = bool(re.search(r"^(# |%)(?!exported)", text, re.MULTILINE))
+    if is_commented and len(header) == 1:  # one word in a comment is no header
+        form, header = bare if form is as_pandas else form, []
+    if is_commented and header and form in (with_ids, as_pandas):
+        asks = False  # the mark stands for the name of the ids, and 0, 1, 2 after it are no gains
+    else:
+        has_names = len(header) > 1 or any(isinstance(name, str) for name in header)
+        asks = must_ask(form, header, rows) or (not has_names and has_a_lone_comma(text))
+    by_chance = (form is bare or (form is as_pandas and is_commented)) and may_be_numbered(rows)
+    assert is_read(read, content, gain) != asks or by_chance, f"{content!r:.900}"
 
 
 @pytest.mark.parametrize(("write", "count"), [(as_text, 300), (as_xlsx, 25), (as_parquet, 40)])
 @pytest.mark.parametrize("form", [bare, wide, by_slot_and_user, by_link])
 def test_tables(read, rng, form, write, count):
-    def trial():
-        gain = random_gain(rng, 1 if form in (bare, wide) else rng.integers(1, 4))
-        return write(rng, *form(rng, gain)), gain
-
-    assert share_read(read, (trial() for _ in range(count))) >= 0.7
+    for _ in range(count):
+        check_table(read, rng, form, write, 1 if form in (bare, wide) else rng.integers(1, 4))
 
 
 @pytest.mark.parametrize("form", [with_ids, as_pandas, with_an_unnamed_end, by_wrapping_clock])
 def test_tables_that_are_easily_misread(read, rng, form):
-    def trial():
-        gain = random_gain(rng, rng.integers(2, 4) if form is by_wrapping_clock else 1)
-        return as_text(rng, *form(rng, gain)), gain
-
-    least = {with_ids: 0.3, as_pandas: 0.4, with_an_unnamed_end: 0, by_wrapping_clock: 0.9}[form]
-    assert share_read(read, (trial() for _ in range(700))) >= least
+    for _ in range(700):
+        check_table(
+            read, rng, form, as_text, rng.integers(2, 4) if form is by_wrapping_clock else 1
+        )
 
 
 ARRAYS = {
@@ -176,12 +220,11 @@ ARRAYS = {
 
 @pytest.mark.parametrize("name", ARRAYS)
 def test_arrays(read, rng, name):
-    def trial():
+    for _ in range(40):
         gain = random_gain(rng, 1 if name == "prompt" else rng.integers(1, 4))
         values = gain**0.5 * np.exp(1j * rng.random(gain.shape)) if rng.random() < 0.5 else gain
-        return ARRAYS[name](rng, values[0] if len(gain) == 1 else values), gain
-
-    assert share_read(read, (trial() for _ in range(40))) >= 0.9
+        content = ARRAYS[name](rng, values[0] if len(gain) == 1 else values)
+        assert is_read(read, content, gain), f"{content!r:.900}"
 
 
 def test_a_mangled_file_gives_gains_or_a_clear_error(read, rng):
@@ -201,8 +244,7 @@ def test_a_mangled_file_gives_gains_or_a_clear_error(read, rng):
     forms, refused = (bare, wide, by_slot_and_user, by_link), 0
     for turn in range(1000):
         gain = random_gain(rng, 2)[:, :3, :3]
-        content = as_text(rng, *forms[turn % 4](rng, gain))
-        text = content.decode("utf-16" if content[0] == 0xFF else "utf-8")
+        text = text_of(as_text(rng, *forms[turn % 4](rng, gain)))
         text = text if turn % 5 else ARRAYS[rng.choice(["Octave", "prompt"])](rng, gain[0])
         for at in rng.integers(len(text), size=rng.integers(1, 4)):
             text = text[:at] + rng.choice(junk) + text[at + rng.integers(9) :]

@@ -14,6 +14,7 @@ GAPS = {UNSAVED, "", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
 LIST = re.compile(r"\[+\s*[-+.]?\d[^\[\]]*\]+")
 
 _MINUS = str.maketrans("−–", "--")
+_FORMULA_ERROR = re.compile(r"#[^\W\d][\w/]*[!?]|Err:\d+")
 _INTEGER = re.compile(r"[-+−]?[0-9]{1,30}")
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) +([+-]) +(?=[\d.,]+(?:[eE][+-]?\d+)?[ij]\b)")
 _SPACED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(\s\d{3})+(\.\d*)?")
@@ -71,6 +72,11 @@ def is_gap(cell: str) -> bool:
 
 def is_word(cell: str) -> bool:
     return not is_gap(cell) and parse_number(cell) is None
+
+
+def is_formula_error(cell: str) -> bool:
+    """What a spreadsheet shows, in any language, where a number should be: #DIV/0! or #WERT!."""
+    return _FORMULA_ERROR.fullmatch(cell) is not None
 
 
 def is_integer(cell: str) -> bool:

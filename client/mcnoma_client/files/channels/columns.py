@@ -3,15 +3,13 @@
 import collections
 import enum
 import itertools
-import math
 import re
-import shlex
 from collections.abc import Mapping
 from typing import NamedTuple
 
 from mcnoma import InvalidInputError
 from mcnoma_client.files.channels import names
-from mcnoma_client.files.channels.cells import LIST, is_integer, is_word, list_in_cell
+from mcnoma_client.files.channels.cells import LIST, is_word, list_in_cell
 from mcnoma_client.files.channels.layout import Table
 from mcnoma_client.files.channels.numbering import (
     all_integers,
@@ -19,10 +17,8 @@ from mcnoma_client.files.channels.numbering import (
     stands_out_as_ids,
     stands_out_as_numbering,
 )
-from mcnoma_client.files.channels.reading import Reading, Report, listed
-
-AXES = "slot", "user", "subcarrier"
-_MOST_LOG_COLUMNS = 8  # in which to look for keys that have no known name
+from mcnoma_client.files.channels.reading import AXES, Reading, Report, flag, listed
+from mcnoma_client.files.channels.unnamed_logs import check_not_a_log
 
 
 class Columns(NamedTuple):
@@ -31,10 +27,6 @@ class Columns(NamedTuple):
     keys: dict[str, list[int]]  # by axis
     labels: list[int]  # all the others
     stated: frozenset[str]  # the roles that --columns gave
-
-
-def flag(**roles: str) -> str:
-    return "--columns " + shlex.quote(",".join(f"{role}={name}" for role, name in roles.items()))
 
 
 def classify(table: Table, reading: Reading, report: Report) -> Columns:
@@ -48,7 +40,8 @@ def classify(table: Table, reading: Reading, report: Report) -> Columns:
     if channel is None:
         keyed = {*itertools.chain(*stated.values())} | ({first} if reading.row_labels else set())
         free = [i for i in table.columns if i not in keyed | table.filtered_by]
-        channel = _numbered_run(table, free, report) or _unnumbered(
+        free = _without_asides(table, free)
+        channel = _numbered_run(table, free, len(keys) > 1, report) or _unnumbered(
             table, free, keys, roles, reading
         )
         if reading.row_labels is False and first not in (*channel, *keyed):
@@ -97,6 +90,11 @@ def _named_keys(table: Table, free: list[int], reading: Reading) -> dict[str, li
     return {axis: columns for axis, columns in keys.items() if columns}
 
 
+def _without_asides(table: Table, free: list[int]) -> list[int]:
+    own = [i for i in free if not names.is_aside(table.title(i))]
+    return own if any(names.quantity(table.title(i)) for i in own) else free
+
+
 def _pairs(table: Table, columns: list[int]) -> tuple[list[int], list[int]] | None:
     """The real and the imaginary parts, if that is what all ``columns`` are named as."""
     parts = {names.part(table.title(i)): i for i in columns}
@@ -135,7 +133,7 @@ def _promise(name: str, count: int) -> _Promise:
     return _Promise.CHANNEL_RUN if plain else _Promise.RUN
 
 
-def _numbered_run(table: Table, free: list[int], report: Report) -> list[int]:
+def _numbered_run(table: Table, free: list[int], is_log: bool, report: Report) -> list[int]:
     """The columns whose names have one pattern, such as rb0, rb1 and rb2, if they stand out."""
     groups: dict[str | int, list[int]] = collections.defaultdict(list)
     for i in free if table.names else ():
@@ -149,7 +147,9 @@ def _numbered_run(table: Table, free: list[int], report: Report) -> list[int]:
         names.NUMBER.search(table.names[i]) for i in chosen
     ):
         return []
-    globs = [_glob(table.names[group[0]]) for group in likely]
+    if is_log and len(chosen) == 1 and best == _Promise.RUN:
+        return chosen  # one measure with a digit in its name, such as L3 SINR, is no run
+    globs = [_glob(table.names[g[0]]) if g[1:] else table.names[g[0]] for g in likely]
     if len(likely) > 1 and not _pairs(table, chosen):
         raise InvalidInputError(
             f"has several runs of columns: {listed(globs)}. Choose the channel's, as in "
@@ -206,7 +206,7 @@ def _unnumbered(
     labels |= {i for i in free if _holds_text(table, i)}
     is_log = len(keys) > 1 or bool(stated)
     if not (is_log or reading.layout or reading.row_labels is not None):
-        _check_not_a_log(table)
+        check_not_a_log(table)
     if reading.row_labels is None and not is_log and _is_numbering(table, free):
         labels.add(free[0])
     channel = [i for i in free if i not in labels]
@@ -246,27 +246,3 @@ def _is_numbering(table: Table, free: list[int]) -> bool:
             "subcarrier's gains. Pass --row-labels or --no-row-labels."
         )
     return False
-
-
-def _check_not_a_log(table: Table) -> None:
-    """Two or three columns that run through their combinations are keys, whatever their names."""
-    rows = len(table.body)
-    if not 3 <= len(table.columns) <= _MOST_LOG_COLUMNS or rows < 4:
-        return
-    cells = {i: table.column(i) for i in table.columns}
-    discrete = [
-        i for i, column in cells.items() if all(is_integer(c) or is_word(c) for c in column)
-    ]
-    repeating = [i for i in discrete if 1 < len(set(cells[i])) <= (rows + 1) // 2]
-    for keys in (*itertools.combinations(repeating, 2), *itertools.combinations(repeating, 3)):
-        unique = len(set(zip(*(cells[i] for i in keys), strict=True))) == rows
-        others = [i for i in table.columns if i not in keys]
-        nearly_all = rows >= 0.8 * math.prod(len(set(cells[i])) for i in keys)
-        counted = any(counts(sorted(set(cells[i]), key=names.natural)) for i in keys)
-        if others and unique and nearly_all and (counted or rows >= 12 or len(others) == 1):
-            roles = dict(zip(AXES[-len(keys) :], map(table.title, keys), strict=True))
-            raise InvalidInputError(
-                f"looks like a log, with the keys in columns {listed(roles.values())}. Say which "
-                f"is which, as in {flag(**roles, value=table.title(others[-1]))}. If it is a "
-                "matrix, pass --layout."
-            )

@@ -13,6 +13,7 @@ from mcnoma_client.files.channels import names
 from mcnoma_client.files.channels.cells import (
     LIST,
     Row,
+    is_formula_error,
     is_gap,
     is_word,
     parse_number,
@@ -42,6 +43,7 @@ class Table(NamedTuple):
     rest: Iterator[Row]
     separator: str
     has_unnamed_end: bool  # its rows are one cell longer than its header, at the right
+    elsewhere: list[Row]  # of other cells, gathered as ``body`` and ``rest`` are read
     filtered_by: frozenset[int] = frozenset()
 
     def column(self, index: int) -> list[str]:
@@ -75,6 +77,9 @@ def find_table(source: Source, reading: Reading, report: Report) -> Table:
     ]
     filled = _without_units(filled, report)
     above, body = _split(filled, reading.header, report)
+    is_named = _has_names(above, comments, body[0], source.separator, reading)
+    if _has_numeric_header(body, reading.header, is_named):
+        above.append(body.pop(0))
     width = len(body[0].cells)
     header = _header(above, comments, body, source.separator)
     named, has_unnamed_end = [] if header is None else header.cells, False
@@ -87,8 +92,10 @@ def find_table(source: Source, reading: Reading, report: Report) -> Table:
     notes["after an empty column"] = left > 0
     report.notes.extend(note for note, applies in notes.items() if applies)
     _warn_of_commented_data(comments, width, report)
-    is_named = any(map(_is_known, named))
-    if body[0].cells == ["0"] and body[1:] and not is_named and reading.header is None:
+    if header in above:
+        _warn_of_rows_passed_over(above[above.index(header) + 1 :], width, report)
+    is_known = any(map(_is_known, named))
+    if body[0].cells == ["0"] and body[1:] and not is_known and reading.header is None:
         raise InvalidInputError(
             f"the 0 on line {body[0].line} may name the column, as pandas does, or be a user's "
             "value. Pass --header or --no-header."
@@ -102,6 +109,7 @@ def find_table(source: Source, reading: Reading, report: Report) -> Table:
         (row for row in source.rows if not row.is_comment and any(row.cells)),
         source.separator,
         has_unnamed_end,
+        [],
     )
 
 
@@ -154,6 +162,8 @@ def _filled(row: Row) -> int:
 def _is_data(row: Row) -> bool:
     """Whether half the cells after the first, which may be a label, are numbers or gaps."""
     cells = row.cells[1:] or row.cells
+    if all(map(is_formula_error, filter(is_word, cells))) and any(map(is_formula_error, cells)):
+        return True
     words = sum(map(is_word, cells))
     if any(parse_number(cell) is not None for cell in row.cells):
         return 2 * words <= len(cells)
@@ -162,7 +172,7 @@ def _is_data(row: Row) -> bool:
 
 def _is_caption(row: Row, following: Row) -> bool:
     """A title that happens to hold a number: it has words, and not the shape of the table."""
-    words = [cell for cell in row.cells if is_word(cell)]
+    words = [cell for cell in row.cells if is_word(cell) and not is_formula_error(cell)]
     alike = len(row.cells) == len(following.cells) and all(
         is_word(below)
         for cell, below in zip(row.cells, following.cells, strict=True)
@@ -189,10 +199,18 @@ def _split(rows: list[Row], header: bool | None, report: Report) -> tuple[list[R
         above.append(body.pop(0))
     while above and _is_user_without_values(above, body[0], header, report):
         body.insert(0, above.pop())
-    wide_enough = bool(above) and _filled(above[-1]) >= max(len(body[0].cells) - 1, 1)
-    if _has_numeric_header(body, header, wide_enough and _names_above(above[-1], body[0])):
-        above.append(body.pop(0))
     return above, body
+
+
+def _has_names(
+    above: list[Row], comments: list[Row], first: Row, separator: str, reading: Reading
+) -> bool:
+    """Whether the columns are named before the first row of numbers."""
+    is_wide = bool(above) and _filled(above[-1]) >= max(len(first.cells) - 1, 1)
+    if is_wide and _names_above(above[-1], first):
+        return True
+    commented = _commented_header(comments, first, separator)
+    return not reading.header and commented is not None and any(map(names.role, commented.cells))
 
 
 def _names_above(row: Row, first: Row) -> bool:
@@ -253,7 +271,7 @@ def _header(above: list[Row], comments: list[Row], body: list[Row], separator: s
     if (
         above
         and _filled(last := above[-1]) >= max(width - 1, 1)
-        and not (separator == " " and _stands_apart(last, body[0]))
+        and not ((separator == " " or len(last.cells) < width) and _stands_apart(last, body[0]))
     ):
         is_known = any(names.role(cell) or names.quantity(cell) for cell in last.cells)
         is_known &= width > 2 and not _is_prose(" ".join(last.cells).split())
@@ -275,6 +293,8 @@ def _commented_header(comments: list[Row], first: Row, separator: str) -> Row | 
             return Row(row.line, own)
         if len(own) == width - 1 > 1 and names.role(own[0]) and all(map(names.pattern, own[1:])):
             return Row(row.line, own)
+        if len(own) == 1 and re.fullmatch(r"\w+ \d+", own[0]) and separator != " ":
+            continue  # "PRB 0" is one name
         for cells in own, split_at_spaces(" ".join(row.cells).replace(",", " ")):
             words = [cell for cell in cells if is_word(cell)]
             known = all(map(_is_known, words))
@@ -308,6 +328,14 @@ def _warn_of_commented_data(comments: list[Row], width: int, report: Report) -> 
         )
 
 
+def _warn_of_rows_passed_over(below_header: list[Row], width: int, report: Report) -> None:
+    if lines := [str(row.line) for row in below_header if _filled(row) == width]:
+        report.warnings.append(
+            f"Left out line {listed(lines)}, below the header, which holds no number. If that is a "
+            "user without an estimate, empty its values and pass --missing-as-blocked."
+        )
+
+
 def _has_numeric_header(body: list[Row], header: bool | None, named_already: bool) -> bool:
     if len(body) < 2 or named_already:
         return False
@@ -316,6 +344,7 @@ def _has_numeric_header(body: list[Row], header: bool | None, named_already: boo
     cells, below = body[0].cells, [row.cells for row in body[1:]]
     if any(
         is_word(cell)
+        and not is_formula_error(cell)
         and names.is_label(cell)
         and names.pattern(cell) is None
         and not is_word(under)

@@ -13,41 +13,13 @@ from numpy.typing import NDArray
 from mcnoma import InvalidInputError
 from mcnoma_client.files.channels import names
 from mcnoma_client.files.channels.axes import in_order
-from mcnoma_client.files.channels.cells import Row, is_gap, is_integer, sort_key
-from mcnoma_client.files.channels.columns import AXES, Columns
+from mcnoma_client.files.channels.cells import Row, is_integer
+from mcnoma_client.files.channels.columns import Columns
+from mcnoma_client.files.channels.holding import Users, held
+from mcnoma_client.files.channels.keys import Axis, OtherCells
 from mcnoma_client.files.channels.layout import Table
-from mcnoma_client.files.channels.reading import MOST_VALUES, Numbers, Reading, Report
-from mcnoma_client.files.channels.slots import Keys, find_slots
-
-_CELL_WORDS = {"cell", "cellid", "pci", "sector", "enb", "gnb"}
-
-
-class _Axis:
-    """The keys of one axis, and which of them each row has."""
-
-    def __init__(self, name: str, columns: list[int]) -> None:
-        self.name, self._columns = name, columns
-        self._numbers: dict[tuple[str, ...], int] = {}
-        self._by_row = array("i")
-        self.labels: Sequence[Any] = []
-
-    def add(self, row: Row) -> None:
-        key = tuple([row.cells[i] for i in self._columns])
-        if (number := self._numbers.get(key)) is None:
-            if any(map(is_gap, key)):
-                raise InvalidInputError(f"line {row.line}: its {self.name} is missing.")
-            number = self._numbers[key] = len(self._numbers)
-        self._by_row.append(number)
-
-    def keys(self, table: Table) -> Keys:
-        titles = [table.title(i) for i in self._columns]
-        return Keys(titles, list(self._numbers), np.array(self._by_row, np.intp))
-
-    def places(self) -> NDArray[np.int64]:
-        """Each row's place along the axis, once ``labels`` are sorted."""
-        keys = sorted(self._numbers, key=lambda key: tuple(map(sort_key, key)))
-        self.labels = ["/".join(key) for key in keys]
-        return np.argsort([self._numbers[key] for key in keys]).take(np.asarray(self._by_row))
+from mcnoma_client.files.channels.reading import AXES, MOST_VALUES, Numbers, Reading, Report
+from mcnoma_client.files.channels.slots import Slots, find_slots
 
 
 def pivot(
@@ -66,9 +38,12 @@ def pivot(
         raise InvalidInputError(
             "--columns: with a user and a subcarrier, expected one value a row."
         )
-    axes = [_Axis(name, keys[name]) for name in AXES if name in keys]
+    axes = [Axis(name, keys[name]) for name in AXES if name in keys]
     lines, real, imaginary = array("q"), array("d"), array("d")
+    other_cells = OtherCells(table, keys)
     for row in itertools.chain(table.body, table.rest):
+        if table.elsewhere:
+            other_cells.gather()
         for value in values_of(row):
             real.append(value.real)
             imaginary.append(value.imag)
@@ -100,7 +75,9 @@ def pivot(
         values[flat] = found
     else:
         order = np.argsort(slots.moment, kind="stable")
-        values = _held(found[order], flat[order], shape, reading, report)
+        users = _users(axes, lines, slots, other_cells, reading)
+        links = math.prod(shape) // users.last_elsewhere.size
+        values = held(found[order], flat[order], users, links, reading, report)
     sizes_by_axis = {axis.name: len(axis.labels) for axis in axes}
     if across is not None:
         sizes_by_axis[across] = width
@@ -109,26 +86,29 @@ def pivot(
 
     _describe(table, columns, keys, axes, report)
     heads = [table.title(i) for i in columns.channel]
-    users = next((a.labels for a in axes if a.name == "user"), heads if across == "user" else [])
-    return Numbers(values, is_log=True, row_labels=users, name=heads[0])
+    labels = next((a.labels for a in axes if a.name == "user"), heads if across == "user" else [])
+    return Numbers(values, is_log=True, row_labels=labels, name=heads[0])
 
 
-def _held(
-    found: NDArray[Any], flat: NDArray[Any], shape: list[int], reading: Reading, report: Report
-) -> NDArray[Any]:
-    """Each link's last report by the end of each slot, from rows in the order of time."""
-    is_report = ~np.isnan(found) | reading.missing_as_blocked
-    latest = np.full((math.prod(shape), found.shape[1]), -1)
-    np.maximum.at(latest, flat, np.where(is_report, np.arange(len(found))[:, None], -1))
-    latest = np.maximum.accumulate(latest.reshape(shape[0], -1, found.shape[1]))
-    report.notes.append(f"in slots of {reading.slot_s:g} s that hold each last report")
-    if waiting := int((latest < 0).any(axis=(1, 2)).sum()):
-        report.notes.append(f"blocked until they first report: links in the first {waiting} slots")
-    return np.where(latest < 0, np.nan, found[latest, np.arange(found.shape[1])])
+def _users(
+    axes: list[Axis],
+    lines: Sequence[int],
+    slots: Slots,
+    other_cells: OtherCells,
+    reading: Reading,
+) -> Users:
+    user = next((axis for axis in axes if axis.name == "user"), None)
+    if user is None:
+        return Users([], np.full((len(slots.labels), 1), -1))
+    last_elsewhere = np.full((len(slots.labels), len(user.labels)), -1)
+    slot, k = other_cells.sightings(axes[0], user, lines, slots, reading)
+    inside = (slot >= 0) & (slot < len(slots.labels))
+    last_elsewhere[slot[inside], k[inside]] = slot[inside]
+    return Users(user.labels, np.maximum.accumulate(last_elsewhere))
 
 
 def _check_links(
-    axes: list[_Axis],
+    axes: list[Axis],
     flat: NDArray[Any],
     lines: "array[int]",
     may_miss: bool,
@@ -173,7 +153,7 @@ def _check_links(
 
 
 def _describe(
-    table: Table, columns: Columns, keys: dict[str, list[int]], axes: list[_Axis], report: Report
+    table: Table, columns: Columns, keys: dict[str, list[int]], axes: list[Axis], report: Report
 ) -> None:
     roles = [f"{a.name} {'+'.join(map(table.title, keys[a.name]))!r}" for a in axes]
     ends = dict.fromkeys(repr(table.title(columns.channel[i])) for i in (0, -1))
@@ -188,7 +168,7 @@ def _describe(
                     f"{numbers[at + 1]}. The answer numbers those that are there from 0."
                 )
     for i in columns.labels:
-        if _CELL_WORDS.intersection(names.words(table.title(i))) and len(set(table.column(i))) > 1:
+        if names.is_cell(table.title(i)) and len(set(table.column(i))) > 1:
             one = shlex.quote(f"{table.title(i)}={table.column(i)[0]}")
             report.warnings.append(
                 f"{table.title(i)!r} names several cells, but all their users are scheduled as one "

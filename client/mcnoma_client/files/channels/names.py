@@ -17,7 +17,9 @@ _ROLES = {
     "time": "time timestamp datetime t",
 }
 _RANKS = {word: (role, i) for role, words in _ROLES.items() for i, word in enumerate(words.split())}
-_FILLERS = word_set("id idx index no nr num number name label c s ms us ns sec hz khz mhz ghz")
+_FILLERS = word_set(
+    "id idx index no nr num number name label c s ms us ns µs μs sec msec usec nsec hz khz mhz ghz"
+)
 _LABELS = word_set(
     "id idx index label name unnamed level cell cellid pci sector site bs enb gnb carrier band "
     "dist distance range pos position loc location coords coordinates lat latitude lon lng "
@@ -32,6 +34,11 @@ _QUANTITIES = {
     "gain": word_set("gain gains pathgain g h csi channel value val"),
     "power": word_set("rsrp rssi rsrq power"),  # in a log, usually beside a better measure
 }
+_CELLS = word_set("cell cellid pci sector enb gnb")
+_NEIGHBOURS = word_set(
+    "neigh neighbor neighbour neighbors neighbours neighboring neighbouring nbr ncell"
+)
+_CODED = word_set("gpp encoded")  # 3GPP's index for reporting a value
 _UPLINK = word_set("ul uplink pusch pucch")
 _PARTS = dict.fromkeys(("re", "real", "i"), 0) | dict.fromkeys(("im", "imag", "imaginary", "q"), 1)
 
@@ -51,7 +58,10 @@ def role_word(name: str) -> str:
     """``ue_id`` is ue. Empty if the name has no role."""
     if NUMBER.search(name):
         return ""
-    stem = "".join(word for word in words(name) if word not in _FILLERS)
+    parts = [word for word in words(name) if word not in _FILLERS]
+    if parts and all(_RANKS.get(word, ("",))[0] == "user" for word in parts):  # UE (imsi)
+        return parts[-1]
+    stem = "".join(parts)
     forms = stem, stem.removesuffix("s"), re.sub(r"(id|idx|index)$", "", stem)
     return next((form for form in forms if form in _RANKS), "")
 
@@ -63,6 +73,16 @@ def role(name: str) -> tuple[str, int] | None:
 
 def is_uplink(name: str) -> bool:
     return bool(_UPLINK.intersection(words(name))) and "dl" not in words(name)
+
+
+def is_aside(name: str) -> bool:
+    """What is said of another cell, or a code that stands for a measure."""
+    return bool((_NEIGHBOURS | _CODED).intersection(words(name)))
+
+
+def is_cell(name: str) -> bool:
+    """Whether a column of this name would say which cell serves the row's user."""
+    return bool(_CELLS.intersection(words(name))) and not (is_aside(name) or quantity(name))
 
 
 def numbers_axis(name: str) -> str | None:

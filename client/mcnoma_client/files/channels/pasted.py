@@ -16,13 +16,16 @@ from mcnoma_client.files.channels.reading import Numbers, Reading, Report
 _NAME = re.compile(r"^ *([\w.]+)(?:\(:, ?:((?:, ?\d+)+)\))? =(?: *\d+[x×][\d×x]+.*)? *$", re.M)
 _FACTOR = re.compile(r"^[ \t]*(?:(\d[\d.e+-]*) +\*|Common scale factor is (\S+)) *$", re.M)
 _BLOCK = re.compile(r"^ *Columns? (\d+)(?: (?:through|and|to) (\d+))?:? *$", re.M)
+_PROMPT = re.compile(r"\s*(>>|octave:\d+>)")
 _ASIDE = re.compile(r" *(>>|octave:\d+>|[#%]|\d+[x×][\d×x]+ [a-z]|$)")
 
 
 def is_pasted(text: str) -> bool:
-    """A lone ``G =`` is only a title."""
+    """A lone ``G =`` is only a title, unless the prompt stands above it."""
     start = text[: 2**20]
     titles = _NAME.findall(start)
+    if titles and _PROMPT.match(start):
+        return True
     return bool(
         _FACTOR.search(start) or _BLOCK.search(start) or titles[1:] or ":,:," in start[:200]
     )

@@ -1,6 +1,8 @@
 """One reader for every channel file, shared by ``allocate``, the emulator's replay and Python."""
 
+import math
 import os
+import re
 import typing
 import warnings
 from collections.abc import Mapping, Sequence
@@ -23,15 +25,24 @@ from mcnoma_client.files.channels.reading import (
     Numbers,
     Reading,
     Report,
+    TimeUnit,
     Values,
     check_size,
 )
 from mcnoma_client.files.channels.tables import read_table
-from mcnoma_client.files.channels.values import check_name, coefficients, joined_pairs, power_gains
-from mcnoma_client.files.text import decoded
+from mcnoma_client.files.channels.values import (
+    check_name,
+    coefficients,
+    joined_pairs,
+    power_gains,
+    typed,
+)
+from mcnoma_client.files.text import JSON_LOG_ADVICE, decoded
 
 _MOST_TEXT_MIB = 256
 _SLOT = Rule("--slot-s", 1e-9, 1e9, "a slot's length in seconds, such as 0.0005")
+_STALE = Rule("--stale-s", 1e-9, math.inf, "a time in seconds, such as 0.5, or inf for never")
+_JSON = re.compile(r'\s*\[?\s*\{\s*"')
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
 _HOW_TO_SAVE = {
     ".npy": "numpy.save",
@@ -53,6 +64,9 @@ class Channels:
         warnings: Doubts about the reading, each with the argument that settles it.
         num_antennas: For the ``Problem``: the transmit antennas that ``axes`` kept, or 0. ``gain``
             then holds complex coefficients, with the antennas as a fourth axis.
+        combiners: If users have several antennas and ``num_antennas`` is not 0, their weights, as
+            slots x users x subcarriers x receive antennas. A user's ``gain`` is its combiner times
+            its channel, with no conjugate, and a bound holds for that reduced channel. Else None.
     """
 
     gain: NDArray[Any] = field(repr=False)
@@ -61,6 +75,7 @@ class Channels:
     description: str
     warnings: tuple[str, ...]
     num_antennas: int = 0
+    combiners: NDArray[Any] | None = field(default=None, repr=False)
 
 
 def read_channels(
@@ -83,6 +98,8 @@ def read_channels(
     slot_s: float | None = None,
     dates: Dates | None = None,
     encoding: str | None = None,
+    time_unit: TimeUnit | None = None,
+    stale_s: float | None = None,
 ) -> Channels:
     """Read a channel file as ``mcnoma allocate`` does. Each argument is the flag of that name.
 
@@ -106,6 +123,9 @@ def read_channels(
         slot_s: Group a log's time stamps into slots this long, and hold each last report.
         dates: Whether the day or the month comes first in 01/02/2026.
         encoding: That of a text file which is not Unicode, such as ``"gbk"``.
+        time_unit: That of the stamps that ``slot_s`` groups, such as ``"ms"``.
+        stale_s: How long ``slot_s`` holds a report. Default: 1 s, or ten of the log's usual
+            intervals between reports if that is longer.
 
     Raises:
         InvalidInputError: The file is damaged or ambiguous. The message says what settles it.
@@ -121,12 +141,14 @@ def read_channels(
     reading = Reading(
         db, values, sinr_at_dbm, key, axes, layout, slots_last, columns, decimal, header,
         row_labels, missing_as_blocked, subcarriers, where, slot_s, dates, encoding,
+        time_unit, stale_s,
     )  # fmt: skip
     for name, choices in (
         ("values", Values),
         ("layout", Layout),
         ("decimal", Decimal),
         ("dates", Dates),
+        ("time_unit", TimeUnit),
     ):
         if (given := getattr(reading, name)) not in (None, *(legal := typing.get_args(choices))):
             raise InvalidInputError(f"{name}: expected one of {', '.join(legal)}, got {given!r}.")
@@ -148,30 +170,34 @@ def read(path: Path, reading: Reading) -> Channels:
 def _read(path: Path, reading: Reading, report: Report) -> Channels:
     if reading.slot_s is not None:
         reading = replace(reading, slot_s=check_value(_SLOT, number(_SLOT.field, reading.slot_s)))
+    elif reading.time_unit or reading.stale_s is not None:
+        raise InvalidInputError("--time-unit and --stale-s need --slot-s.")
+    if reading.stale_s is not None:
+        stale_s = check_value(_STALE, number(_STALE.field, reading.stale_s))
+        reading = replace(reading, stale_s=stale_s)
     numbers = _numbers(path, reading, report)
-    if reading.slot_s is not None:  # the gaps that are left come before a first report
+    if reading.slot_s is not None:  # the gaps that are left have no report to hold
         reading = replace(reading, missing_as_blocked=True)
     if reading.values == "re-im" and "re-im" not in (reading.axes or ()):
         numbers = joined_pairs(numbers)
     values, many, labels = arrange(numbers, reading, report)
-    values = _over_the_band(values, numbers, reading, report)
+    values = _over_the_band(typed(values, reading, report), numbers, reading, report)
     slots, users, _, subcarriers, antennas = values.shape
     check_shape(users, subcarriers)
-    is_complex = values.dtype.kind == "c"
-    check_name(numbers.name, is_complex, reading, report)
-    gain: NDArray[Any] = (
-        coefficients(values, reading, report)
-        if antennas > 1
-        else power_gains(values[..., 0], numbers.name, reading, report)
-    )
+    check_name(numbers.name, values, reading, report)
+    gain: NDArray[Any]
+    if antennas > 1:
+        gain, combiners = coefficients(values, reading, report)
+    else:
+        gain, combiners = power_gains(values[..., 0], numbers.name, reading, report), None
 
     counts = [(slots, "slot")] * many + [(users, "user"), (subcarriers, "subcarrier")]
     counts += [(antennas, "transmit antenna")] * (antennas > 1)
     size = " x ".join(f"{count} {noun}{'s' * (count > 1)}" for count, noun in counts)
-    kind = "complex" if is_complex else reading.values or "real"
+    kind = "complex" if values.dtype.kind == "c" else reading.values or "real"
     description = ", ".join([size, kind + " in dB" * reading.db, *report.notes])
     kept = antennas * (antennas > 1)
-    return Channels(gain, tuple(labels), many, description, tuple(report.warnings), kept)
+    return Channels(gain, tuple(labels), many, description, tuple(report.warnings), kept, combiners)
 
 
 def _over_the_band(
@@ -222,6 +248,8 @@ def _numbers(path: Path, reading: Reading, report: Report) -> Numbers:
         )
     text, is_guessed = decoded(path, _MOST_TEXT_MIB, reading.encoding)
     text = text if text.isascii() and "\x1a" not in text else text.translate(_INVISIBLE)
+    if _JSON.match(text):
+        raise InvalidInputError(f"is JSON, which is read only as a request. {JSON_LOG_ADVICE}")
     if octave.is_octave(text):
         return octave.read_octave(text, reading, report)
     if pasted.is_pasted(text):

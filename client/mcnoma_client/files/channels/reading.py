@@ -1,6 +1,7 @@
 """What the reader is told, and what its steps hand on."""
 
 import math
+import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -10,13 +11,16 @@ from numpy.typing import NDArray
 from mcnoma import InvalidInputError
 
 MOST_VALUES = 2**26
+AXES = "slot", "user", "subcarrier"  # of a log
 
 Layout = Literal["users-by-subcarriers", "subcarriers-by-users"]
 Decimal = Literal["point", "comma"]
 Dates = Literal["day-first", "month-first"]
 Values = Literal[
-    "gain", "amplitude", "path-loss", "re-im", "cqi-64qam", "cqi-256qam", "cqi-64qam-low-se"
-]
+    "gain", "amplitude", "path-loss", "re-im", "coefficient",
+    "cqi-64qam", "cqi-256qam", "cqi-64qam-low-se",
+]  # fmt: skip
+TimeUnit = Literal["s", "ms", "us", "ns"]
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,8 @@ class Reading:
     slot_s: float | None = None
     dates: Dates | None = None
     encoding: str | None = None
+    time_unit: TimeUnit | None = None
+    stale_s: float | None = None
 
 
 @dataclass
@@ -73,3 +79,7 @@ def listed(items: Iterable[str], most: int = 6) -> str:
     items = list(items)
     most += len(items) == most + 1
     return ", ".join(items[:most]) + (f" and {len(items) - most} more" if items[most:] else "")
+
+
+def flag(**roles: str) -> str:
+    return "--columns " + shlex.quote(",".join(f"{role}={name}" for role, name in roles.items()))

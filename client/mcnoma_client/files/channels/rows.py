@@ -6,7 +6,8 @@ import shlex
 from collections.abc import Iterator, Mapping
 
 from mcnoma import InvalidInputError
-from mcnoma_client.files.channels.cells import Row, parse_number
+from mcnoma_client.files.channels import names
+from mcnoma_client.files.channels.cells import Row, is_gap, parse_number
 from mcnoma_client.files.channels.layout import HEAD_ROWS, Table
 from mcnoma_client.files.channels.reading import Reading, Report, listed
 
@@ -17,7 +18,8 @@ _IS_UPLINK = dict.fromkeys(("ul", "up", "uplink", "pusch", "pucch"), True) | dic
 
 def kept_rows(table: Table, reading: Reading, report: Report) -> Table:
     for column, wanted in _conditions(table, reading):
-        table = _filtered(table, column, wanted, report)
+        follows_users = reading.slot_s is not None and names.is_cell(table.title(column))
+        table = _filtered(table, column, wanted, follows_users, report)
     for i in table.columns:
         if i not in table.filtered_by and table.body[0].cell(i).lower() in _IS_UPLINK:
             table = _in_one_direction(table, i, report)
@@ -41,7 +43,7 @@ def _conditions(table: Table, reading: Reading) -> Iterator[tuple[int, str]]:
         yield found[0], value.strip()
 
 
-def _filtered(table: Table, column: int, wanted: str, report: Report) -> Table:
+def _filtered(table: Table, column: int, wanted: str, follows_users: bool, report: Report) -> Table:
     def matching() -> Iterator[Row]:
         text, number, others = wanted.lower(), parse_number(wanted), dict[str, None]()
         for row in itertools.chain(table.body, table.rest):
@@ -50,6 +52,8 @@ def _filtered(table: Table, column: int, wanted: str, report: Report) -> Table:
                 yield row
             else:
                 others[cell] = None
+                if follows_users and not is_gap(cell):
+                    table.elsewhere.append(row)
         left_out = f" and not {listed(f'{cell!r:.40}' for cell in others)}" if others else ""
         report.notes.append(f"only where {table.title(column)!r} is {wanted!r}{left_out}")
 

@@ -23,7 +23,20 @@ _PERIODS = {
     "subframe": (10,),
     "slot": (10, 20, 40, 80, 160),
 }
-_UNITS_S = {"s": "1", "sec": "1", "ms": "1e-3", "us": "1e-6", "ns": "1e-9"}
+_UNITS_S = {
+    word: unit_s
+    for unit_s, words in (
+        ("1", "s sec secs second seconds"),
+        ("1e-3", "ms msec millis milliseconds"),
+        ("1e-6", "us usec micros microseconds"),
+        ("1e-9", "ns nsec nanos nanoseconds"),
+    )
+    for word in words.split()
+}
+_ALL_UNITS = "--time-unit s, ms, us or ns, or a name such as time_ms"
+_UNIX_S = 10**9, 4 * 10**9  # the years 2001 to 2096
+# With more slots than this, the unit is asked for. Whole numbers are seldom seconds.
+_SLOTS_A_WHOLE_STAMP, _SLOTS_A_ROW = 50, 1000
 
 
 class Keys(NamedTuple):
@@ -61,13 +74,16 @@ def find_slots(keys: Keys, users: Indices, reading: Reading, report: Report) -> 
     if reading.slot_s is None:
         return Slots(moment, ["/".join(keys.distinct[key]) for _, key in moments], moment)
 
-    seconds = stamps.seconds if stamps else _seconds(keys, report)
+    seconds = stamps.seconds if stamps else _seconds(keys, reading)
     length_s = Decimal(repr(reading.slot_s))
     numbers = [math.floor((seconds[key] + DAY_S * turn) / length_s) for turn, key in moments]
-    if (count := numbers[-1] - numbers[0] + 1) > MOST_VALUES:
+    count = numbers[-1] - numbers[0] + 1
+    if not stamps and _unit(keys, reading) is None:
+        _check_in_seconds(keys, seconds, count, report)
+    if count > MOST_VALUES:
         raise InvalidInputError(
-            f"--slot-s: {keys.titles[0]!r} would span {count:.3g} slots. Is it in seconds? If not, "
-            "end its name with its unit, as in time_ms."
+            f"--slot-s: {keys.titles[0]!r} would span {count:.3g} slots. Check --time-unit, and "
+            "look for a stray stamp."
         )
     return Slots(np.array([n - numbers[0] for n in numbers])[moment], range(count), moment)
 
@@ -106,21 +122,40 @@ def _turns(keys: Keys, values: Any, period: int, users: Indices, report: Report)
     return none
 
 
-def _seconds(keys: Keys, report: Report) -> list[Decimal]:
+def _seconds(keys: Keys, reading: Reading) -> list[Decimal]:
     title, role = "+".join(keys.titles), names.role(keys.titles[0])
     if len(keys.titles) > 1 or (role and role[0] == "counter"):
         raise InvalidInputError(
             f"--slot-s: needs a column of times, and {title!r} is none. Name it with --columns "
             "slot=NAME."
         )
-    stamps = [_decimal(title, cell) for (cell,) in keys.distinct]
-    unit = next((word for word in names.words(title) if word in _UNITS_S), None)
-    if unit is None and all(each == each.to_integral_value() for each in stamps):
-        report.warnings.append(
-            f"{title!r} holds whole numbers, and was taken to be in seconds. If it is not, end its "
-            "name with its unit, as in time_ms."
+    unit_s = Decimal(_UNITS_S[_unit(keys, reading) or "s"])
+    return [_decimal(title, cell) * unit_s for (cell,) in keys.distinct]
+
+
+def _unit(keys: Keys, reading: Reading) -> str | None:
+    words = names.words(keys.titles[0].replace("µ", "u").replace("μ", "u"))
+    return reading.time_unit or next((word for word in words if word in _UNITS_S), None)
+
+
+def _check_in_seconds(keys: Keys, stamps: list[Decimal], slots: int, report: Report) -> None:
+    """Stamps whose unit nothing states are in seconds, unless that leaves most slots empty."""
+    are_whole = all(each == each.to_integral_value() for each in stamps)
+    is_unix_time = _UNIX_S[0] <= min(stamps) and max(stamps) <= _UNIX_S[1]
+    if are_whole or max(stamps) > _UNIX_S[1]:
+        is_sparse = slots > _SLOTS_A_WHOLE_STAMP * len(stamps)
+    else:
+        is_sparse = slots > _SLOTS_A_ROW * len(keys.by_row)
+    if slots > MOST_VALUES or (is_sparse and not is_unix_time):
+        raise InvalidInputError(
+            f"--slot-s: {len(keys.by_row)} rows would span {slots:,} slots of {keys.titles[0]!r}. "
+            f"Is it in seconds? Give its unit: {_ALL_UNITS}."
         )
-    return [each * Decimal(_UNITS_S[unit or "s"]) for each in stamps]
+    if are_whole:
+        report.warnings.append(
+            f"{keys.titles[0]!r} holds whole numbers, and was taken to be in seconds. Give its "
+            f"unit: {_ALL_UNITS}."
+        )
 
 
 def _decimal(title: str, cell: str) -> Decimal:

@@ -9,11 +9,11 @@ import numpy as np
 from mcnoma import InvalidInputError
 from mcnoma_client.files.channels import names
 from mcnoma_client.files.channels.cells import Row, ValueReader, is_word
-from mcnoma_client.files.channels.columns import Columns, classify, flag
+from mcnoma_client.files.channels.columns import Columns, classify
 from mcnoma_client.files.channels.delimited import Source
 from mcnoma_client.files.channels.layout import Table, find_table
 from mcnoma_client.files.channels.logs import pivot
-from mcnoma_client.files.channels.reading import Numbers, Reading, Report, listed
+from mcnoma_client.files.channels.reading import Numbers, Reading, Report, flag, listed
 from mcnoma_client.files.channels.rows import kept_rows
 
 _SUMMARY = re.compile(r"(grand )?total|sum|mean|average|avg", re.IGNORECASE)

@@ -8,18 +8,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcnoma import InvalidInputError
-from mcnoma.antennas import MAX_ANTENNAS, check_size, strongest_direction
+from mcnoma.antennas import MAX_ANTENNAS, are_coefficients, check_size
 from mcnoma.arrays import Complexes, Floats
 from mcnoma.fields import GAIN, GAIN_DB
 from mcnoma.nr_tables import cqi_sinr_db
 from mcnoma.validate import Rule, check_values
 from mcnoma_client.files.channels import names
 from mcnoma_client.files.channels.reading import Numbers, Reading, Report
+from mcnoma_client.radio.combiners import choose_combiners, combined
 
 _PLACE = "slot", "user", "antenna", "subcarrier"
 _GAPS = "To treat gaps as blocked links, pass --missing-as-blocked."
 _NEGATIVE = (
-    "If these are dB, pass --db; if they are real and imaginary parts in turn, --values re-im."
+    "If these are dB, pass --db; if they are real and imaginary parts in turn, --values re-im; if "
+    "they are real coefficients, --values coefficient."
 )
 _RULES = {
     "gain": Rule("values", 0, GAIN.high, GAIN.expected, _NEGATIVE, "", _GAPS),
@@ -45,14 +47,32 @@ def joined_pairs(numbers: Numbers) -> Numbers:
     return replace(numbers, values=values, column_labels=numbers.column_labels[::2])
 
 
-def coefficients(values: NDArray[Any], reading: Reading, report: Report) -> Complexes:
-    """Takes slots x users x receive antennas x subcarriers x transmit antennas."""
+def typed(values: NDArray[Any], reading: Reading, report: Report) -> NDArray[Any]:
+    """Real coefficients as complex numbers. The last axis is the transmit antennas."""
+    if values.dtype.kind == "c":
+        return values
+    is_unstated = reading.values is None and not reading.db
+    if is_unstated and values.shape[-1] > 1 and are_coefficients(values):
+        report.notes.append("real values of both signs taken as coefficients")
+    elif reading.values != "coefficient":
+        return values
+    return values.astype(np.complex128)
+
+
+def coefficients(
+    values: NDArray[Any], reading: Reading, report: Report
+) -> tuple[Complexes, Complexes | None]:
+    """Takes slots x users x receive antennas x subcarriers x transmit antennas.
+
+    Gives each user's one stream and, if it has several antennas, the combiners that make it.
+    """
     _, users, receivers, subcarriers, antennas = values.shape
     if values.dtype.kind != "c" or antennas > MAX_ANTENNAS:
         raise InvalidInputError(
             f"has {antennas} transmit antennas, and a precoder needs complex coefficients from up "
-            f"to {MAX_ANTENNAS}. If the parts lie along an axis, name it re-im in --axes. Or pick "
-            "one antenna with tx=0."
+            f"to {MAX_ANTENNAS}. If the parts lie along an axis, name it re-im in --axes. If they "
+            "are real coefficients, and not gains, pass --values coefficient. Or pick one antenna "
+            "with tx=0."
         )
     check_size(users, subcarriers)
     _check_complex(reading)
@@ -61,15 +81,20 @@ def coefficients(values: NDArray[Any], reading: Reading, report: Report) -> Comp
         h[np.isnan(h)] = 0
     with np.errstate(over="ignore"):
         check_values(_RULES["amplitude"], np.abs(h), (*_PLACE, "transmit antenna"))
-    if receivers > 1:
-        report.notes.append(f"{receivers} receive antennas reduced to their strongest direction")
-    combined = strongest_direction(np.moveaxis(h, 2, 3))
-    combined /= math.sqrt(_measured_at_w(reading, report))
-    return combined
+    h /= math.sqrt(_measured_at_w(reading, report))
+    if receivers == 1:
+        return h[:, :, 0], None
+    report.notes.append(
+        f"{receivers} receive antennas reduced to the strongest direction that other users leave, "
+        "so the bound is for this reduced channel"
+    )
+    by_subcarrier = h.transpose(0, 3, 1, 2, 4)
+    combiners = choose_combiners(by_subcarrier)
+    return combined(combiners, by_subcarrier).swapaxes(1, 2), combiners.swapaxes(1, 2)
 
 
 def _check_complex(reading: Reading) -> None:
-    if reading.db or reading.values not in (None, "gain", "re-im"):
+    if reading.db or reading.values not in (None, "gain", "re-im", "coefficient"):
         flag = "--db" if reading.db else f"--values {reading.values}"
         raise InvalidInputError(f"holds complex coefficients, so drop {flag}.")
 
@@ -139,13 +164,13 @@ def _cqi_sinr(values: Floats, reading: Reading) -> Floats:
     return sinr
 
 
-def check_name(name: str, is_complex: bool, reading: Reading, report: Report) -> None:
+def check_name(name: str, values: NDArray[Any], reading: Reading, report: Report) -> None:
     """Warn where a column's or an array's name contradicts the flags."""
     if names.is_uplink(name):
         report.warnings.append(
             f"The name {name!r:.40} suggests an uplink. It is scheduled as if it were the downlink."
         )
-    if is_complex:
+    if values.dtype.kind == "c":
         return
     words, kind = set(names.words(name)), reading.values or "gain"
     said = names.quantity(name) or ""
@@ -158,8 +183,18 @@ def check_name(name: str, is_complex: bool, reading: Reading, report: Report) ->
     if said == "cqi" and not kind.startswith("cqi"):
         advice.append("CQI indices: pass --values cqi-64qam or cqi-256qam, and --sinr-at-dbm")
     elif said in ("gain", "amplitude", "path-loss") and said != kind:
-        if not (reading.db and {said, kind} == {"gain", "amplitude"}):
+        is_the_same = reading.db and {said, kind} == {"gain", "amplitude"}
+        if not (is_the_same or _sign_belies(name, said, values, reading)):
             advice.append(f"a {said} value: pass --values {said}".replace("a ampl", "an ampl"))
     elif names.part(name) and len(name) > 1:
         advice.append("one part of a complex number: both are needed")
     report.warnings.extend(f"The name {name!r:.40} suggests {each}." for each in advice)
+
+
+def _sign_belies(name: str, said: str, values: NDArray[Any], reading: Reading) -> bool:
+    """A path never amplifies. Some tools write a loss as negative dB, or a gain as positive."""
+    nothing_lost = 0 if reading.db else 1
+    if said == "path-loss":
+        return not (values > nothing_lost).any()
+    is_path = reading.values == "path-loss" and names.quantity(name) != "sinr"
+    return is_path and not (values < nothing_lost).any()
