@@ -102,9 +102,10 @@ def _standard_name(value: object) -> str:
             return name
     elif type(value) is int and 1 <= value <= len(STANDARD_NAMES):
         return STANDARD_NAMES[value - 1]
+    got = f"{value} in field 1" if type(value) is int else f"{value!r:.40}"  # from a newer client?
     raise InvalidInputError(
-        f"mcs_table.standard: expected one of {', '.join(STANDARD_NAMES)}, got {value!r:.40}. "
-        "For any other table, give spectral_efficiency and required_sinr_db."
+        f"mcs_table.standard: expected one of {', '.join(STANDARD_NAMES)}, got {got}. For any "
+        "other table, give spectral_efficiency and required_sinr_db."
     )
 
 

@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 from mcnoma import antennas
 from mcnoma.decoding import check_user_mcs
 from mcnoma.errors import STATUS_BY_NUMBER, InvalidInputError, McnomaError, error_for
-from mcnoma.mcs import STANDARD_NAMES
 from mcnoma.options import DEFAULT_OPTIONS, Method, Options
 from mcnoma.problem import Problem
 from mcnoma.result import (
@@ -157,8 +156,6 @@ def _arguments(message: Any) -> dict[str, Any]:
 def _problem(message: Any) -> Problem:
     arguments = _arguments(message)
     if (table := arguments.get("mcs_table")) is not None:
-        if not 0 <= table.standard <= len(STANDARD_NAMES):
-            _check_enum(table, "mcs_table.", "standard")
         has_columns = table.spectral_efficiency or table.required_sinr_db or table.eesm_beta
         arguments["mcs_table"] = (not has_columns and table.standard) or _arguments(table)
     if "sinr_mapping" in arguments:

@@ -9,6 +9,8 @@ from mcnoma_service import allocate
 
 CELL = {"noise_power_dbm": 30, "power_budget_dbm": 30, "subcarrier_bandwidth_hz": 180e3}
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*with one user a slot")
+
 
 @pytest.fixture
 def play(tmp_path):

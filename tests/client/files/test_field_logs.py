@@ -161,3 +161,13 @@ def test_the_serving_cells_sinr_is_read_and_no_neighbour_is_advised(read):
 def test_json_is_not_taken_for_a_table(read):
     with pytest.raises(InvalidInputError, match=r"is JSON.*write it as CSV"):
         read('{"timestamp": 1.5, "ue_list": []}')
+
+
+def test_a_first_row_with_a_faulty_label_and_empty_cells_is_no_caption(read):
+    text = KPM.replace("81,5,2.5,7,-3", "81,5,(2.5),,").replace("-1.5,,", "-1.5,5,1")
+    assert by_slot(read(text)) == [[17.5, 8.5], [16.5, 9.5]]
+
+
+def test_a_log_with_no_report_at_all_is_refused(read):
+    with pytest.raises(InvalidInputError, match="empty in every row"):
+        read("time,ue,sinr,mcs\n0.1,1,,3\n0.2,1,,4", **WIDEBAND)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mcnoma import InvalidInputError
 from mcnoma.arrays import Indices
 from mcnoma_client.files.channels.reading import Reading, Report, listed
 
@@ -29,6 +30,10 @@ def held(
     """
     slots, count = users.last_elsewhere.shape
     is_report = ~np.isnan(found) | reading.missing_as_blocked
+    if not is_report.any():
+        raise InvalidInputError(
+            "its channel is empty in every row. Name another with --columns value=."
+        )
     row = np.full((slots * count * links, found.shape[1]), -1)
     np.maximum.at(row, flat, np.where(is_report, np.arange(len(found))[:, None], -1))
     row = row.reshape(slots, count, -1)
@@ -56,7 +61,7 @@ def held(
     return np.where(is_held, found[row, columns], np.nan)
 
 
-def _stale_s(intervals: Indices, reading: Reading) -> float:
+def _stale_s(intervals: NDArray[Any], reading: Reading) -> float:
     assert reading.slot_s is not None
     if reading.stale_s is not None:
         return reading.stale_s
@@ -74,7 +79,7 @@ def _named(users: Users, marked: NDArray[np.bool_]) -> str:
     if not users.labels:
         return "some links"
     which = np.flatnonzero(marked.any(axis=-1).reshape(-1, len(users.labels)).any(axis=0))
-    return "user " + listed(f"{users.labels[k]!r:.40}" for k in which)
+    return "user " + listed(f"{users.labels[k]!r:.40}" for k in which.tolist())
 
 
 def _tell_of_leavers(has_left: NDArray[np.bool_], users: Users, report: Report) -> None:

@@ -173,6 +173,8 @@ def _is_data(row: Row) -> bool:
 def _is_caption(row: Row, following: Row) -> bool:
     """A title that happens to hold a number: it has words, and not the shape of the table."""
     words = [cell for cell in row.cells if is_word(cell) and not is_formula_error(cell)]
+    if len(row.cells) == len(following.cells) and _filled(row) > 3 * len(words):
+        return False  # data, with a faulty cell
     alike = len(row.cells) == len(following.cells) and all(
         is_word(below)
         for cell, below in zip(row.cells, following.cells, strict=True)
@@ -329,9 +331,9 @@ def _warn_of_commented_data(comments: list[Row], width: int, report: Report) -> 
 
 
 def _warn_of_rows_passed_over(below_header: list[Row], width: int, report: Report) -> None:
-    if lines := [str(row.line) for row in below_header if _filled(row) == width]:
+    if lines := [str(row.line) for row in below_header if 2 * _filled(row) > width > 1]:
         report.warnings.append(
-            f"Left out line {listed(lines)}, below the header, which holds no number. If that is a "
+            f"Left out line {listed(lines)}, below the header, as a caption. If that is a "
             "user without an estimate, empty its values and pass --missing-as-blocked."
         )
 
