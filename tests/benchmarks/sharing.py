@@ -156,6 +156,8 @@ def run():
         fairness(server, client, rng)
         for queued_calls in 4096, 32:
             overload(request, queued_calls)
+        for queued_calls in 4096, 256:
+            overload_with_deadlines(request, queued_calls)
         print()
         header("measure", "result")
         health(server, client, request)

@@ -35,7 +35,8 @@ class _Unseen:
 
     def count(self, has_time: bool) -> None:
         """After the probes of one reading."""
-        lost = min(self._least, unseen := self._now()) if has_time else unseen - self._most_queued
+        unseen = self._now()
+        lost = min(self._least, unseen) if has_time else unseen - self._most_queued
         if lost > self._counted:
             metrics.count_error(OverloadedError(), int(lost) - self._counted)
             self._counted = int(lost)

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import math
 import os
 import signal
 import threading
@@ -27,6 +28,8 @@ GRACE_S = 25.0  # for calls in flight; under the 30 s that Kubernetes allows by 
 _FLUSH_S = 2.0
 # A stopping worker answers new calls until none has come for the first, or for the second in all.
 _QUIET_S, _LINGER_S = 0.25, 10.0
+# If its health was asked for this lately, it waits as long again for the balancer's next check.
+_NOTICE_S = 1.5
 
 _OPTIONS = (
     # Above our own limit, because what gRPC refuses is never seen, and so never counted.
@@ -62,10 +65,11 @@ async def _warm_up(stop: asyncio.Event) -> None:
 class _Health(health.aio.HealthServicer):
     """Counts its calls, which gRPC counts among those begun."""
 
-    calls_seen = 0
+    calls_seen, checked_s = 0, -math.inf
 
     async def Check(self, request: Any, context: Any) -> Any:
         self.calls_seen += 1
+        self.checked_s = time.monotonic()
         return await super().Check(request, context)
 
     async def Watch(self, request: Any, context: Any) -> Any:
@@ -100,10 +104,12 @@ def _bind(
     return server
 
 
-async def _drain(servicer: Servicer) -> None:
+async def _drain(servicer: Servicer, checks: _Health) -> None:
     """Answer the calls in gRPC's queue, and those that come before a balancer has noticed."""
     servicer.end_streams()
     started_s, seen = time.monotonic(), -1
+    if started_s < checks.checked_s + _NOTICE_S:
+        await asyncio.sleep(_NOTICE_S)
     while seen != servicer.unary_calls_seen and time.monotonic() < started_s + _LINGER_S:
         seen = servicer.unary_calls_seen
         await asyncio.sleep(_QUIET_S)
@@ -139,7 +145,7 @@ async def work(settings: Settings, stop: asyncio.Event, on_serving: Callable[[],
     await stop.wait()
     logs.info("stopping", calls_in_flight=servicer.calls_in_flight)
     await checks.enter_graceful_shutdown()
-    await _drain(servicer)
+    await _drain(servicer, checks)
     watching.cancel()
     await server.stop(_FLUSH_S)
     await servicer.dispatcher.offline.close()

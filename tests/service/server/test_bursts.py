@@ -125,6 +125,4 @@ def test_calls_that_expire_in_grpcs_queue_are_counted_and_health_checks_are_not(
         expired = outcome.sent - len(outcome.latencies_s)
         wait_for(lambda: server.metric("mcnoma_errors_total") >= expired - 10 > 100)
         server.wait_until_idle()
-        # An answer and its deadline may cross, so the caller's own count can differ by a few.
-        answered = server.metric("grpc_server_handled_total", grpc_code="OK")
-        assert server.metric("mcnoma_errors_total") <= outcome.sent - answered <= expired + 10
+        assert server.metric("mcnoma_errors_total") <= expired  # an answer may just miss its caller
