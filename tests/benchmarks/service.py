@@ -7,17 +7,22 @@ import tempfile
 import time
 from pathlib import Path
 
+import grpc
 import numpy as np
+import psutil
 
 from mcnoma import InvalidInputError, Options
 from mcnoma_client import Client
 from mcnoma_client.loadtest.generate import Load
 from mcnoma_client.radio.paper_cell import paper_slot
 from tests.benchmarks.timing import duration, header, row, time_each
+from tests.support.bursts import burst, peak_mb, requests
 from tests.support.envoy import envoy
 from tests.support.load import load_through_fault, run_load
 from tests.support.servers import Server
 from tests.support.slots import flat
+
+OK = grpc.StatusCode.OK
 
 
 def peak(server):
@@ -107,6 +112,28 @@ def largest(rng):
         row("refusing that 16 MiB request", duration(time.perf_counter() - started))
 
 
+def bursts(rng):
+    for size, count, rpc in (
+        ("1 MiB", 2500, "Allocate"),
+        ("4 MiB", 1000, "Allocate"),
+        ("4 MiB", 600, "AllocateStream"),
+        ("antennas", 200, "Allocate"),
+    ):
+        large, small = requests(rng, size)
+        with Server() as server:
+            codes, _ = burst(server.address, large, count, small, rpc)
+            row(f"{count} of {rpc} at once, {size}", f"{codes[OK]} answered, {peak(server)}")
+    large, small = requests(rng, "4 MiB")
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Server() as server,
+        envoy([server], Path(folder)) as (proxy, _),
+    ):
+        (process,) = [each for each in psutil.Process().children() if each.name() == "envoy"]
+        burst(proxy, large, 1000, small)
+        row("Envoy, under 1000 of 4 MiB", f"peak {peak_mb(process.pid):.0f} MB")
+
+
 def run():
     rng = np.random.default_rng(0)
     header("measure", "result")
@@ -115,3 +142,4 @@ def run():
     overload(rng, 256, 1024)
     kills()
     largest(rng)
+    bursts(rng)

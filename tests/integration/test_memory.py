@@ -7,25 +7,12 @@ import psutil
 import pytest
 
 from mcnoma import Options
-from mcnoma.wire import encode
 from mcnoma_client import Client
-from tests.support.antennas import fair_slot
-from tests.support.bursts import burst, peak_mb
+from tests.support.bursts import SLOTS, burst, peak_mb, requests
 from tests.support.envoy import envoy
 from tests.support.servers import Server
-from tests.support.slots import cell
 
 OK, MOST_MB = grpc.StatusCode.OK, 1200
-SLOTS = {
-    "1 MiB": lambda rng: cell(rng, 128, 1024),
-    "4 MiB": lambda rng: cell(rng, 512, 1024),
-    "antennas": lambda rng: fair_slot(rng, 128, 192, 64, False),
-}
-
-
-def requests(rng, size):
-    large = encode.request(SLOTS[size](rng), Options(time_limit_us=300_000))
-    return large, encode.request(cell(rng, 6, 64))
 
 
 def cap_memory(process):

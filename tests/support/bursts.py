@@ -6,7 +6,22 @@ from pathlib import Path
 
 import grpc
 
+from mcnoma import Options
+from mcnoma.wire import encode
 from mcnoma.wire.transport import MESSAGE_OPTIONS, SERVICE
+from tests.support.antennas import fair_slot
+from tests.support.slots import cell
+
+SLOTS = {
+    "1 MiB": lambda rng: cell(rng, 128, 1024),
+    "4 MiB": lambda rng: cell(rng, 512, 1024),
+    "antennas": lambda rng: fair_slot(rng, 128, 192, 64, False),
+}
+
+
+def requests(rng, size):
+    large = encode.request(SLOTS[size](rng), Options(time_limit_us=300_000))
+    return large, encode.request(cell(rng, 6, 64))
 
 
 def peak_mb(pid):
