@@ -13,3 +13,4 @@ nb_output_stderr = "remove"  # a first run says that it is compiling
 autodoc_member_order, autodoc_typehints = "bysource", "none"
 autodoc_default_options = {"members": True, "imported-members": True}
 napoleon_use_ivar = True
+napoleon_attr_annotations = False  # an array's full type says less than its text
