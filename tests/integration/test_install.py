@@ -27,7 +27,7 @@ def installed(folder, requirement):
 def from_wheel(tmp_path_factory):
     folder = tmp_path_factory.mktemp("wheel")
     output_of(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", folder, ROOT)
-    return installed(folder, *folder.glob("mcnoma-*.whl"))
+    return installed(folder, f"{next(folder.glob('mcnoma-*.whl'))}[gym]")
 
 
 def test_a_first_start_compiles_within_its_memory_and_leaves_the_workers_small(tmp_path):

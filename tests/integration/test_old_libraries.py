@@ -65,7 +65,7 @@ def test_the_whole_package_serves_and_passes_its_tests(tmp_path):
     old = "protobuf==5.*", "grpcio==1.71.*", "numpy==2.1.*"
     pins = (ROOT / "constraints.txt").read_text().splitlines()
     (tmp_path / "pins").write_text("\n".join(pin for pin in pins if pin.startswith("numba")))
-    tools = "cryptography", "hypothesis", "psutil", "pytest"
+    tools = "cryptography", "hypothesis", "pandas", "psutil", "pytest"
     folder = environment(tmp_path, "-c", tmp_path / "pins", "-e", ROOT, *old, *tools)
     output_of(folder / "mcnoma", "demo", "--slots", 20)
     tests = (

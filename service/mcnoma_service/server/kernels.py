@@ -11,7 +11,7 @@ import os
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -29,13 +29,12 @@ from mcnoma_service.solvers.searches.ideal.search import solve_unnamed
 
 # Each child compiles one group, whose engines share most of their routines. It takes up to 600 MB,
 # and gives none back until it ends. The numbers are about each engine's share of the work.
-_GROUPS = (
-    {Kind.LIMITS: 10, Kind.IDEAL: 2, Kind.SHANNON: 1},
-    {Kind.TABLE: 9, Kind.EESM: 4},
-    {Kind.BEAMS: 2},
+# The two queues of groups run side by side.
+_QUEUES = (
+    ({Kind.LIMITS: 10, Kind.IDEAL: 2, Kind.SHANNON: 1}, {Kind.BEAMS: 2}),
+    ({Kind.TABLE: 9}, {Kind.EESM: 6}),
 )
-_WORK = {kind: work for group in _GROUPS for kind, work in group.items()}
-_COMPILERS = 2  # at a time
+_WORK = {kind: work for queue in _QUEUES for group in queue for kind, work in group.items()}
 _LAST_STEP = 0.25  # of an engine's work: making machine code, once its routines are compiled
 _PERCENT_A_LINE = 5  # of the log
 
@@ -69,9 +68,8 @@ def load_all() -> None:
         logs.info("compiling", cache=cache, percent=0)
         if cache is not None:
             progress = _Progress(missing, cache)
-            with _alone_in(cache), ThreadPoolExecutor(_COMPILERS) as children:
-                groups = ([kind for kind in group if kind in missing] for group in _GROUPS)
-                list(children.map(lambda group: _compile_in_child(group, progress), groups))
+            with _alone_in(cache), ThreadPoolExecutor(len(_QUEUES)) as threads:
+                list(threads.map(lambda queue: _compile_in_turn(queue, missing, progress), _QUEUES))
     for kind in kinds:
         for method in sorted(ONLINE_METHODS):
             if kind in REACH[method].kinds:
@@ -89,6 +87,13 @@ def _alone_in(folder: str) -> Iterator[None]:
             held.callback(os.close, descriptor := os.open(folder, os.O_RDONLY))
             fcntl.flock(descriptor, fcntl.LOCK_EX)
         yield
+
+
+def _compile_in_turn(
+    queue: Iterable[Iterable[Kind]], missing: list[Kind], progress: _Progress
+) -> None:
+    for group in queue:
+        _compile_in_child([kind for kind in group if kind in missing], progress)
 
 
 def _compile_in_child(kinds: list[Kind], progress: _Progress) -> None:
