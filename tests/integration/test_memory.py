@@ -10,7 +10,7 @@ from mcnoma import Options
 from mcnoma_client import Client
 from tests.support.bursts import SLOTS, burst, peak_mb, requests
 from tests.support.envoy import envoy
-from tests.support.servers import Server
+from tests.support.servers import Server, wait_for
 
 OK, MOST_MB = grpc.StatusCode.OK, 1200
 
@@ -50,3 +50,13 @@ def test_envoy_stays_under_its_limit(rng, tmp_path, size, count):
         codes, beside = burst(proxy, large, count, small)
         assert peak_mb(process.pid) < 2**30 / 1e6 and peak_mb(server.process.pid) < MOST_MB
         assert codes[OK] and set(beside) == {OK}
+
+
+def test_the_messages_of_reads_that_were_ended_are_freed(rng):
+    large, small = requests(rng, "4 MiB")
+    with Server() as server:
+        warm_mb = server.resident_mb()
+        for _ in range(3):
+            burst(server.address, large, 600, small, "AllocateStream")
+        wait_for(lambda: server.resident_mb() < warm_mb + 250)
+        assert not server.events("internal error")

@@ -4,6 +4,7 @@ import asyncio
 import collections
 import functools
 import time
+from typing import Any
 
 import grpc
 
@@ -23,11 +24,19 @@ def header(context: Context, name: str) -> str:
 class Call:
     def __init__(self, context: Context, deadline_s: float) -> None:
         self._context, self.deadline_s = context, deadline_s
+        self._aborting: asyncio.Future[Any] | None = None
 
     @functools.cached_property
     def caller(self) -> str:
         """The connection. A proxy that merges connections tells them apart in ``forwarded``."""
         return self._context.peer() + header(self._context, "forwarded")
+
+    def abort(self, code: grpc.StatusCode, details: str) -> asyncio.Future[Any]:
+        """Send this status, unless one is on its way. Its handler must then await the result."""
+        if self._aborting is None:
+            self._aborting = asyncio.ensure_future(self._context.abort(code, details))
+            self._aborting.add_done_callback(lambda done: done.cancelled() or done.exception())
+        return self._aborting
 
     def check_deadline(self) -> None:
         if time.monotonic() >= self.deadline_s:

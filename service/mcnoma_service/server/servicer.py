@@ -116,9 +116,10 @@ class Servicer:
                 self._soon(rpc.handled, code, time.monotonic() - started_s)
             # This sends the status in the headers, where a proxy can see it in time to retry.
             try:
-                await context.abort(code, details)
+                await call.abort(code, details)
             except grpc.aio.InternalError:
                 raise asyncio.CancelledError from None  # the caller has gone
+            return None
 
         return handle
 
@@ -147,7 +148,7 @@ class Servicer:
 
     async def _only_request(self, context: Context, call: Call) -> bytes:
         self.unary_calls_seen += 1
-        if (request := await self.intake.read(context, call)) is None:
+        if (request := await self.intake.read_call(context, call)) is None:
             await asyncio.sleep(_CANCELLATION_WAIT_S)  # as for a stream
             raise InvalidInputError("request: the call holds no whole message of at most 64 MiB.")
         return _within_limit(request)
@@ -178,7 +179,7 @@ class Servicer:
     ) -> bytes | None:
         if not self._takes_streams:
             raise UnavailableError(_RESEND)
-        return await self.intake.read(context, call, is_stream=True, last_bytes=last_bytes)
+        return await self.intake.read_stream(context, call, last_bytes)
 
     async def _allocate_batch(self, context: Context, rpc: RpcMetrics, call: Call) -> bytes:
         batch = await self._only_request(context, call)
