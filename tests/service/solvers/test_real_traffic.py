@@ -75,10 +75,11 @@ def test_floors_that_some_allocation_meets_are_met(rng, make):
     assert Termination.INFEASIBLE not in endings and endings.count(Termination.FLOORS_UNMET) <= 1
 
 
-def test_a_small_floor_is_met_between_users_who_tie(rng):
+@pytest.mark.parametrize("snr_db", [(10, 60), (60, 75)])
+def test_a_small_floor_is_met_between_users_who_tie(rng, snr_db):
     """By hand: between them they have log2(1 + SNR), however it is split."""
     for _ in range(300):
-        gain, part = 10 ** rng.uniform(1, 6), 10 ** rng.uniform(-4, -1)
+        gain, part = 10 ** (rng.uniform(*snr_db) / 10), 10 ** rng.uniform(-4, -1)
         whole = np.log2(1 + gain)
         floor = rng.permutation([part * whole, 0.8 * whole])
         problem = Problem([[gain], [gain]], noise_power_w=1, power_budget_w=1, min_rate=floor)

@@ -32,6 +32,17 @@ class _Realised(NamedTuple):
     excess: float  # the power that it wanted past the budget
 
 
+@leaf
+def _is_within_rounding(model: Model, k: int, rate: float, lacking: float) -> bool:
+    """The higher the SNR, the nearer are the prices of users who tie, and the more a bit moves."""
+    if lacking < min(_TIED_NATS, _NEARLY * rate):
+        return True
+    snr = 0.0
+    for i in range(len(model.noise)):
+        snr = max(snr, min(model.slot.cap[i], 1.0) / model.noise[i, k])
+    return lacking < FEW_ULPS * snr / TUNING.tie_break
+
+
 @routine
 def _trims(model: Model, at: Point) -> Floats:
     """The factor on each user's rates that puts it exactly on the limit that it is at, or past."""
@@ -43,7 +54,7 @@ def _trims(model: Model, at: Point) -> Floats:
             is_on_target = abs(rate - target) < FEASIBILITY_TOLERANCE * target + 10 * FEW_ULPS
             wanted = target if is_on_target else rate
             lacking = model.demand.floor[k] - rate
-            if 0 < lacking < min(_TIED_NATS, _NEARLY * rate):
+            if lacking > 0 and _is_within_rounding(model, k, rate, lacking):
                 wanted = model.demand.floor[k]
             trim[k] = min(wanted, model.demand.ceiling[k] * UNDER_CEILING) / rate
     return trim
@@ -58,7 +69,7 @@ def _trim_stack(model: Model, members: Ints, trim: Floats, at: Point, rate: Floa
         rate[m] *= trim[members[m]]
     for m in range(len(rate)):
         spare = at.user_rate[members[m]] - model.demand.floor[members[m]]
-        if gained > 0 and rate[m] > gained and spare > len(model.limited) * _TIED_NATS:
+        if gained > 0 and rate[m] > gained and spare > len(model.limited) * max(gained, _TIED_NATS):
             rate[m] -= gained
             return
 
