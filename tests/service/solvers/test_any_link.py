@@ -73,6 +73,16 @@ def test_a_small_floor_takes_little_from_a_user_who_cancels_poorly(client):
     )
 
 
+def test_a_pairing_that_is_several_moves_from_a_poor_one(client):
+    """Users 1 and 2, each alone, get 85% of this. No one chain of moves improves on them."""
+    gain, weights = [[9.3, 2.6], [9300, 7000], [330, 3000]], [0.35, 0.105, 0.072]
+    problem = Problem(gain, noise_power_w=1, power_budget_w=2, weights=weights).replace(
+        min_rate=[0, 0, 0.135], residual_interference=[1, 0.1, 0.01]
+    )
+    result = verified(problem, client.allocate(problem))
+    assert result.weighted_sum_rate >= 0.99 * limited_grid_optimum(problem)
+
+
 def test_small_floors_on_a_real_link_against_a_grid_search(rng):
     shares = []
     for _ in range(40):

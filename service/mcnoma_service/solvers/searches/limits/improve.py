@@ -193,29 +193,47 @@ def _is_poor(model: Model, found: Found, stop: Stop) -> bool:
     return is_open(model, found, TUNING.gap_a_link * model.noise.size, stop)
 
 
+@leaf
+def _list_changes(plan: Plan, draft: Ints, changed: Ints, count: int) -> int:
+    """Add the subcarriers that earlier chains changed to the ``count`` that are listed."""
+    for i in range(len(draft)):
+        if not (same(draft[i], plan.members[i]) or holds(changed[:count], i)):
+            changed[count], count = i, count + 1
+    return count
+
+
 @routine
 @stage(standing)
 def shuffle(found: Found, model: Model, market: Market, stop: Stop) -> Found:
-    """Random chains of moves. A pairing that has been tried is tabu (Glover, 1986)."""
+    """Random chains of moves. A pairing that has been tried is tabu (Glover, 1986).
+
+    On a rugged slot the next chain starts from a tabu pairing, so the search widens as it runs out.
+    """
     if not _is_poor(model, found, stop):
         return found
     on = stacks_on(model.slot, model.noise, model.link, model.link_matters)
     stop, first = _allowance(found, model, stop), found.iterations * model.noise.size
-    draft, changed = found.plan.members.copy(), np.empty(_LONGEST_CHAIN, np.int32)
+    draft = found.plan.members.copy()
+    changed = np.empty(max(_LONGEST_CHAIN, TUNING.few_subcarriers), np.int32)
     tabu, tried = np.empty(TUNING.most_trials, np.int32), 0
     for turn in range(first, first + TUNING.shuffles_a_link * model.noise.size):
         plan, hope, count = found.plan, 0.0, eject(model, draft, turn, changed)
+        is_rugged = _is_rugged(model, found)
+        if is_rugged:
+            count = _list_changes(plan, draft, changed, count)
         for i in changed[:count]:
             hope += gain_at(on, plan.price, i, plan.members[i], draft[i])
-        if hope > 0 or (count > 0 and _is_rugged(model, found)):
+        if hope > 0 or (count > 0 and is_rugged):
             start, key = plan, _fingerprint(draft)
-            if _is_rugged(model, found):
+            if is_rugged:
                 start, key = _one_sided(plan, draft, changed[:count], turn, key)
             if not holds(tabu[:tried], key):
                 tabu[tried], tried = key, tried + 1
                 found = _trial(found, model, draft.copy(), start, stop)
                 if not _is_poor(model, found, stop):
                     break
+            elif is_rugged:
+                continue
         for i in changed[:count]:
             assign(draft[i], found.plan.members[i])
     return found
