@@ -19,6 +19,7 @@ from mcnoma_service.solvers.searches.table.eesm.plan import (
     set_powers,
     topped_up,
 )
+from mcnoma_service.solvers.searches.table.eesm.refit import refit
 from mcnoma_service.solvers.searches.table.eesm.search import is_better
 from mcnoma_service.solvers.searches.table.eesm.settle import settle, trim
 from mcnoma_service.solvers.searches.table.eesm.sweep import new_pairing, sweep
@@ -74,6 +75,22 @@ def test_soft_sweeps_cross_a_threshold_that_hard_ones_cannot():
     for stiffness in 1, 2, HARD:
         soft.sweep(stiffness)
     assert soft.settle().user_rate / LN2 == pytest.approx([6])
+
+
+@pytest.mark.parametrize(
+    ("holders", "after", "bits"),
+    [
+        ([0, 0, 0, 0], [2, 2, 0, 0], 6),
+        ([0, -1, -1, -1], [2, 2, 0, 0], 6),
+        ([0, -1, 1, 1], [0, 0, 1, 1], 2),
+    ],
+)
+def test_a_refit_takes_the_best_of_the_places_that_nobody_else_holds(holders, after, bits):
+    """Two places carry 3 bits each, and with either of the others only 1. User 2 is nobody."""
+    case = Case(4 * floats([[1.2, 1.2, 12, 12]] * 2), holders, [0.25] * 4)
+    refit(case.cell, case.link, case.plan, case.tally, 0)
+    assert case.plan.user[0].tolist() == after
+    assert case.settle().user_rate[0] / LN2 == pytest.approx(bits)
 
 
 @pytest.mark.parametrize(

@@ -52,13 +52,24 @@ def verified(problem, result):
 def _verify_mcs(problem, allocation, report):
     """Only scheduled users have an MCS, and none could drop a place and still fill its buffer."""
     for k, mcs in enumerate(allocation.user_mcs):
-        held_hz = problem.subcarrier_bandwidth_hz[
-            np.atleast_3d(allocation.users == k).any(axis=(0, 2))
-        ]
+        is_held = np.atleast_3d(allocation.users == k).any(axis=(0, 2))
+        held_hz = problem.subcarrier_bandwidth_hz[is_held]
         assert (mcs >= 0) == bool(len(held_hz))
         if mcs >= 0 and problem.max_rate is not None:
-            least = problem.mcs_table.spectral_efficiency[mcs] * held_hz.min()
-            assert report.user_rate[k] - least < problem.max_rate[k]
+            left = report.user_rate[k] - problem.mcs_table.spectral_efficiency[mcs] * held_hz
+            is_spare = left >= problem.max_rate[k]
+            if problem.sinr_mapping is not None and is_spare.any():
+                sinr = (report.sinr * (allocation.users == k)).sum(axis=0)[is_held]
+                is_spare &= _decodes_without_each(problem, k, mcs, sinr, held_hz)
+            assert not is_spare.any()
+
+
+def _decodes_without_each(problem, k, mcs, sinr, held_hz):
+    """A narrow place with a high SINR may be what holds up a block's effective SINR."""
+    table, margin_db = problem.mcs_table, problem.sinr_margin_db
+    needed = 10 ** ((table.required_sinr_db[mcs] + (0 if margin_db is None else margin_db[k])) / 10)
+    slack = -held_hz * np.expm1((needed - sinr) / table.eesm_beta[mcs])
+    return slack.sum() >= slack
 
 
 def _pairings(problem):

@@ -41,7 +41,7 @@ def test_the_gain_and_the_gap_at_equal_power(client, rng, users, least_gain):
     assert np.median([each.relative_gap for each in results]) <= 0.2
 
 
-def test_one_user_at_equal_power_comes_near_its_best_set_of_places(client, rng):
+def test_one_user_at_equal_power_gets_its_best_set_of_places(client, rng):
     """That is its n best, for some n."""
     shares = []
     for _ in range(60):
@@ -57,7 +57,7 @@ def test_one_user_at_equal_power_comes_near_its_best_set_of_places(client, rng):
         result = solved(client, problem)
         assert result.upper_bound >= best >= result.weighted_sum_rate * (1 - 1e-9)
         shares.append(result.weighted_sum_rate / best)
-    assert np.mean(shares) >= 0.99 and min(shares) >= 0.9
+    assert min(shares) >= 1 - 1e-9
 
 
 @pytest.mark.parametrize("is_flat", [True, False])

@@ -11,7 +11,8 @@ answer has every s_i >= θ, so it is the answer to beat.
 The search keeps each subcarrier's power fixed (``plan``), and chooses its users and their split by
 block coordinate ascent (``sweep``). A block's rate jumps at each threshold, which would stop that
 at once. So the first sweeps take a negative slack at a penalty, which rises until it forbids one: a
-penalty method with continuation (``blocks``). ``settle`` gives each block its row, in double
-precision. ``bound`` dualises the slacks, which leaves a table for the engine's own relaxation.
-``search`` lists the stages, and ``solve`` runs them on the engine's answers.
+penalty method with continuation (``blocks``). ``refit`` tries each block at other widths.
+``settle`` gives each block its row, in double precision. ``bound`` dualises the slacks, which
+leaves a table for the engine's own relaxation. ``search`` lists the stages, and ``solve`` runs them
+on the engine's answers.
 """

@@ -18,6 +18,7 @@ from mcnoma_service.solvers.searches.table.eesm.plan import (
     set_powers,
     topped_up,
 )
+from mcnoma_service.solvers.searches.table.eesm.refit import refit
 from mcnoma_service.solvers.searches.table.eesm.settle import Settled, settle
 from mcnoma_service.solvers.searches.table.eesm.sweep import Pairing, sweep
 from mcnoma_service.solvers.searches.table.eesm.tally import Tally, set_weights
@@ -109,6 +110,20 @@ def _shake_blocks(best: Settled, job: Job, layers: int) -> Settled:
 
 
 @routine
+@stage(_standing)
+def _refit_blocks(best: Settled, job: Job) -> Settled:
+    """It rescues up to a fifth of a lone user's rate. With more users it seldom gains."""
+    cell, plan = job.cell, copy_of(best.plan)
+    if _is_over(job, score_of(cell, best.user_rate, 0.0)):
+        return best
+    for k in range(cell.nobody):
+        if 0 < best.user_rate[k] < cell.demand.ceiling[k] and not limit_hit(job.stop, 0):
+            refit(cell, job.link, plan, job.memory[0], k)
+    found = settle(cell, job.link, job.rows, plan)
+    return found if is_better(cell, found.user_rate, best.user_rate) else best
+
+
+@routine
 def improve(job: Job, plan: Plan, layers: int) -> Settled:
     """``plan`` is an answer in which every place reaches its threshold."""
     if job.is_flat:
@@ -116,4 +131,5 @@ def improve(job: Job, plan: Plan, layers: int) -> Settled:
     best = settle(job.cell, job.link, job.rows, plan)
     best = _sweep_blocks(best, job, layers)
     best = _level_powers(best, job, layers)
-    return _shake_blocks(best, job, layers)
+    best = _shake_blocks(best, job, layers)
+    return _refit_blocks(best, job)

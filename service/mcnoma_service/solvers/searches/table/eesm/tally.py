@@ -102,12 +102,17 @@ def _note_rate(tally: Tally, k: int, stiffness: float) -> None:
 
 
 @leaf
+def empty_block(tally: Tally, k: int) -> None:
+    tally.places[k], tally.terms[k, WIDTH], tally.terms[k, RATE] = 0, 0.0, 0.0
+    for j in range(tally.slack.shape[1]):
+        tally.slack[k, j] = tally.behind[k, j] = 0.0
+
+
+@leaf
 def look_ahead(cell: Cell, link: Impairments, plan: Plan, tally: Tally, stiffness: float) -> None:
     """Before a sweep, every place is ahead."""
     for k in range(cell.nobody):
-        tally.places[k], tally.terms[k, WIDTH] = 0, 0.0
-        for j in range(tally.slack.shape[1]):
-            tally.slack[k, j] = tally.behind[k, j] = 0.0
+        empty_block(tally, k)
     for i in range(len(cell.cap) - 1, -1, -1):
         for m in range(2):
             k, bandwidth = plan.user[m, i], cell.bandwidth[i]
