@@ -224,7 +224,8 @@ def test_arrays(read, rng, name):
         gain = random_gain(rng, 1 if name == "prompt" else rng.integers(1, 4))
         values = gain**0.5 * np.exp(1j * rng.random(gain.shape)) if rng.random() < 0.5 else gain
         content = ARRAYS[name](rng, values[0] if len(gain) == 1 else values)
-        assert is_read(read, content, gain), f"{content!r:.900}"
+        asks = name == "npz" and gain.size == 1  # which of its two numbers is the channel
+        assert is_read(read, content, gain) != asks, f"{content!r:.900}"
 
 
 def test_a_mangled_file_gives_gains_or_a_clear_error(read, rng):

@@ -105,7 +105,8 @@ def test_monotonic_proves_full_size_slots_and_sca_is_near(rng, make, shape):
 @pytest.mark.parametrize("make", [urban, flat_urban])
 def test_a_nearly_ideal_link_agrees_with_the_ideal_one(rng, make):
     for limit in lambda p: p, lambda p: with_limits(rng, p), lambda p: with_buffers(rng, p, 2):
-        problem = limit(make(rng, 8, 40))
+        drawn = (limit(make(rng, 8, 40)) for _ in range(100))
+        problem = next(p for p in drawn if allocate(p).termination != Termination.INFEASIBLE)
         ideal, real = allocate(problem), allocate(problem.replace(evm=1e-7))
         assert verified(problem.replace(evm=1e-7), real).termination in MET
         assert 0.99 * ideal.weighted_sum_rate <= real.weighted_sum_rate <= ideal.upper_bound
@@ -125,7 +126,7 @@ def test_a_search_cut_short_is_still_feasible_and_bounded(rng, method, limited, 
 
     # Some slots close in their first iteration, and so have nothing to cut.
     longer = Options(method, relative_gap_tolerance=1e-9, max_iterations=5)
-    problem = next(p for p in (draw() for _ in range(50)) if allocate(p, longer).iterations > 1)
+    problem = next(p for p in (draw() for _ in range(1000)) if allocate(p, longer).iterations > 1)
     options = Options(method, relative_gap_tolerance=0, **{setting: 1})
     cut, whole = verified(problem, allocate(problem, options)), allocate(problem)
     assert cut.limit == limit
