@@ -27,11 +27,11 @@ from mcnoma_service.solvers.loading import OnCompile, load, load_if_cached
 from mcnoma_service.solvers.registry import REACH
 from mcnoma_service.solvers.searches.ideal.search import solve_unnamed
 
-# Each child compiles one group, whose engines share most of their routines. It takes up to 600 MB,
-# and gives none back until it ends. The numbers are about each engine's share of the work.
-# The two queues of groups run side by side.
+# Each child compiles one group, and gives no memory back until it ends. The numbers are about each
+# engine's share of the work. The two queues run side by side. LIMITS and TABLE each take 500 MB in
+# their last third, so one of them starts later.
 _QUEUES = (
-    ({Kind.LIMITS: 10, Kind.IDEAL: 2, Kind.SHANNON: 1}, {Kind.BEAMS: 2}),
+    ({Kind.IDEAL: 2, Kind.SHANNON: 2}, {Kind.LIMITS: 9}, {Kind.BEAMS: 2}),
     ({Kind.TABLE: 9}, {Kind.EESM: 6}),
 )
 _WORK = {kind: work for queue in _QUEUES for group in queue for kind, work in group.items()}
