@@ -1,9 +1,11 @@
 """Whole emulations, against the classic scheduler."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from tests.support.networks import mean_ratio
 from tests.support.servers import BIN, ROOT, output_of
 
 
@@ -13,18 +15,23 @@ def emulated(server, *arguments):
 
 
 def test_nr_macro(server):
-    line = "--preset", "nr-macro", "--set", "warm_up_slots=200"
-    alone = emulated(server, *line)
-    priced = emulated(server, *line, "--set", "scheduler.coordination=prices")
-    mean, edge, rival = "geometric_mean_throughput", "p5_user_throughput", alone["classic"]
-    assert alone["noma"][mean] >= 1.08 * rival[mean]
-    assert priced["noma"][mean] >= max(1.2 * rival[mean], priced["classic"][mean])
-    assert priced["noma"][edge] >= 1.25 * rival[edge]
-    assert priced["noma"]["mean_power_w"] <= rival["mean_power_w"]
-    assert priced["classic"][mean] >= 1.1 * rival[mean]
-    for report in alone, priced:
-        for name in "noma", "oma", "classic":
-            assert report[name]["block_error_rate"] == pytest.approx(0.1, abs=0.03)
+    def reports(coordination):
+        """For each scheme, one for each seed."""
+        line = "--preset", "nr-macro", "--set", "warm_up_slots=200", "--set", coordination
+        runs = list(threads.map(lambda seed: emulated(server, *line, "--seed", seed), range(4)))
+        return {name: [each[name] for each in runs] for name in ("noma", "oma", "classic")}
+
+    with ThreadPoolExecutor(2) as threads:
+        alone, priced = (reports(f"scheduler.coordination={kind}") for kind in ("none", "prices"))
+    rival = alone["classic"]
+    assert mean_ratio(alone["noma"], rival) >= 1.08
+    assert mean_ratio(priced["noma"], rival) >= 1.2
+    assert mean_ratio(priced["noma"], priced["classic"]) >= 1
+    assert mean_ratio(priced["noma"], rival, "p5_user_throughput") >= 1.25
+    assert mean_ratio(priced["noma"], rival, "mean_power_w") <= 1
+    assert mean_ratio(priced["classic"], rival) >= 1.1
+    for runs in *alone.values(), *priced.values():
+        assert [each["block_error_rate"] for each in runs] == pytest.approx([0.1] * 4, abs=0.03)
 
 
 def test_one_cell_in_a_closed_loop(server):

@@ -2,6 +2,7 @@
 
 import subprocess
 
+import numpy as np
 import pytest
 
 from tests.support.ns3 import lte_cells
@@ -21,9 +22,12 @@ def test_packets_arrive_for_every_user_and_harq_recovers_blocks(plain):
     assert 5 < plain.error_percent < 15 and plain.recovered_blocks > 100
 
 
-def test_it_is_level_with_ns3s_proportional_fair_scheduler(built, server, plain):
-    rival = lte_cells(built, server, *SHORT, "--scheduler=ns3::PfFfMacScheduler")
-    assert plain.fair_rate_mbps > 0.98 * rival.fair_rate_mbps
+def test_it_is_level_with_ns3s_proportional_fair_scheduler(built, server):
+    def fair_rates(*flags):
+        runs = (lte_cells(built, server, *SHORT, f"--RngRun={run}", *flags) for run in range(1, 5))
+        return np.array([cells.fair_rate_mbps for cells in runs])
+
+    assert np.mean(fair_rates() / fair_rates("--scheduler=ns3::PfFfMacScheduler")) > 0.98
 
 
 def test_a_guaranteed_bearer_gets_its_rate(built, server, plain):

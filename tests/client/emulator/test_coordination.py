@@ -4,15 +4,15 @@ import pytest
 
 from mcnoma_client.emulator.run import emulate
 from mcnoma_client.emulator.scenario import changed
-from tests.support.networks import SMALL, without_and_with
+from tests.support.networks import SMALL, mean_ratio, without_and_with
 
 STEADY = {"model": "constant-rate", "offered_rate": 1e5}
 
 
 def test_prices_raise_the_fair_rate_with_no_more_power(client):
-    alone, priced = without_and_with(client, link={"mcs_table": ""})
-    assert priced["geometric_mean_throughput"] > 1.05 * alone["geometric_mean_throughput"]
-    assert priced["mean_power_w"] <= alone["mean_power_w"] and priced["slots"] == 160
+    alone, priced = without_and_with(client, seeds=4, link={"mcs_table": ""})
+    assert mean_ratio(priced, alone) > 1.05 and mean_ratio(priced, alone, "mean_power_w") <= 1
+    assert priced[0]["slots"] == 160
 
 
 def test_a_warm_up_is_run_but_not_counted(client):

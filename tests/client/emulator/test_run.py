@@ -17,6 +17,7 @@ from mcnoma_client.emulator.shannon_link import delivered_rate
 from tests.support.servers import Server
 
 SMALL = changed(Scenario(), {"slots": 150, "cell": {"subcarriers": 16}})
+SEEDS = range(4)  # one short closed loop is a draw, so a gain is judged by its mean
 
 
 def report(client, layers=2, **table):
@@ -78,10 +79,10 @@ def test_a_seed_repeats_and_impairments_cost_throughput(client):
         moving = {"model": "tdl-c", "speed_m_per_s": 10}
         return report(client, seed=seed, channel=moving | channel)["cell_throughput"]
 
-    ideal = throughput()
-    assert ideal == throughput() != throughput(seed=1)
-    assert throughput(csi_delay_slots=4) < 0.97 * ideal
-    assert throughput(residual_interference=0.01) < 0.97 * ideal
+    ideal = np.array([throughput(seed) for seed in SEEDS])
+    assert throughput() == ideal[0] != ideal[1]
+    for impairment in {"csi_delay_slots": 4}, {"residual_interference": 0.01}:
+        assert np.mean([throughput(seed, **impairment) for seed in SEEDS] / ideal) < 0.97
 
 
 def test_real_time_rides_out_a_restart_on_the_last_allocation():
@@ -110,13 +111,13 @@ def test_real_time_rides_out_a_restart_on_the_last_allocation():
 
 
 def test_a_scheduler_that_knows_the_residual_does_better(client):
-    def throughput(layers=2, **scheduler):
-        fair = {"weights": "proportional-fair"} | scheduler
-        found = report(client, layers, channel={"residual_interference": 0.01}, scheduler=fair)
+    def throughput(seed, layers=2, **scheduler):
+        fair, link = {"weights": "proportional-fair"} | scheduler, {"residual_interference": 0.01}
+        found = report(client, layers, seed=seed, channel=link, scheduler=fair)
         return found["geometric_mean_throughput"]
 
-    assert throughput() > 1.05 * throughput(knows_link=False)
-    assert throughput(3) == throughput(3, knows_link=False)
+    assert np.mean([throughput(s) / throughput(s, knows_link=False) for s in SEEDS]) > 1.05
+    assert throughput(0, 3) == throughput(0, 3, knows_link=False)
 
 
 def test_a_slow_emulator_is_not_the_services_fault(client):
