@@ -2,8 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # The commits whose programs and stored data must keep working: the last, and those before it.
-RELEASE := 6141694
-RELEASES := $(addprefix build/,b1bc75f 4a16798 $(RELEASE))
+RELEASE := f73c0a6
+RELEASES := $(addprefix build/,b1bc75f 4a16798 6141694 $(RELEASE))
 SCHEMA := proto/mcnoma/v1/allocator.proto
 INSTALL := -m pip install --quiet --disable-pip-version-check -c constraints.txt
 protoc = .venv-stubs/bin/python -m grpc_tools.protoc -Iproto \

@@ -19,7 +19,7 @@ from mcnoma_service import allocate
 from tests.release.serving import COMMAND, serving
 from tests.support.servers import ROOT, output_of
 
-RELEASES = "b1bc75f", "4a16798", "6141694"  # which know revisions 1, 2 and 3 of the schema
+RELEASES = "b1bc75f", "4a16798", "6141694", "f73c0a6"  # which know revisions 1 to 4 of the schema
 OPTIMUM = math.log2(9) + 2 * math.log2(5 / 1.8)  # of the program's slot: 0.8 W and 3.2 W
 
 
@@ -56,6 +56,11 @@ def test_a_released_program_works_and_its_pickles_open(server, client, as_releas
             assert each.weighted_sum_rate == pytest.approx(4)
         loop.update([True, False], [True, False])
         assert isinstance(loop, OuterLoop) and loop.sinr_margin_db.tolist() == [1, 0.5]
+
+    if "f73c0a6" in kept["source"]:
+        runs, reports = kept["emulation"]
+        assert dict(runs) == reports and runs.scenario["cell"]["users"] == 3
+        assert list(runs.to_frame().index) == ["noma", "classic"] and runs.plot()._repr_png_()
 
 
 def test_the_released_commands_work(server, as_released):

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import mcnoma
+import mcnoma_client
 from mcnoma import Allocation, InvalidInputError, Options, Problem, check
 from mcnoma_client import Client, FairnessTracker, Tls, problems_from_sionna
 from mcnoma_service import allocate
@@ -31,4 +32,9 @@ if hasattr(mcnoma, "McsTable"):
     real = problem.replace(mcs_table=table, evm=0.01, weights=[1, 3], max_scheduled_users=2)
     with Client(sys.argv[1]) as client:
         kept["real_link"] = real, client.allocate(real), OuterLoop(2)
+if hasattr(mcnoma_client, "emulate"):
+    small = {"slots": 12, "cells": 2, "cell": {"users": 3, "subcarriers": 8}}
+    with Client(sys.argv[1]) as client:
+        runs = mcnoma_client.emulate("nr-macro", only=["noma", "classic"], client=client, **small)
+    kept["emulation"] = runs, dict(runs)
 Path(sys.argv[2]).write_bytes(pickle.dumps(kept))

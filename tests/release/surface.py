@@ -20,6 +20,7 @@ from pathlib import Path
 
 import mcnoma
 import mcnoma_client
+import mcnoma_client.gym
 import mcnoma_service
 from tests.release.serving import COMMAND, http_get, serving
 
@@ -50,7 +51,7 @@ def members(name, kind):
 
 
 def python_names():
-    for package in mcnoma, mcnoma_service, mcnoma_client:
+    for package in mcnoma, mcnoma_service, mcnoma_client, mcnoma_client.gym:
         for short in package.__all__:
             name, value = f"{package.__name__}.{short}", getattr(package, short)
             yield f"python {name}"
