@@ -22,9 +22,8 @@ from mcnoma_service.solvers.searches.table.eesm.plan import (
 from mcnoma_service.solvers.searches.table.eesm.refit import refit
 from mcnoma_service.solvers.searches.table.eesm.search import is_better
 from mcnoma_service.solvers.searches.table.eesm.settle import settle, trim
-from mcnoma_service.solvers.searches.table.eesm.sweep import new_pairing, sweep
+from mcnoma_service.solvers.searches.table.eesm.sweep import SweepRule, new_pairing, sweep
 from mcnoma_service.solvers.searches.table.eesm.tally import (
-    RATE,
     look_ahead,
     new_tally,
     set_weights,
@@ -52,8 +51,8 @@ class Case:
         set_weights(self.cell, self.tally, 0)
 
     def sweep(self, stiffness, layers=2, grants=9):
-        memory = self.tally, new_pairing()
-        return sweep(self.cell, self.link, self.plan, memory, (layers, grants, stiffness))
+        rule = SweepRule(layers, grants, stiffness)
+        return sweep(self.cell, self.link, self.plan, self.tally, new_pairing(), rule)
 
     def settle(self):
         return settle(self.cell, self.link, self.rows, self.plan)
@@ -64,7 +63,7 @@ def test_a_block_under_a_threshold_pays_for_its_slack(stiffness, bits):
     """At an SINR of 7.5, row 1 lacks e^0.25 - 1 = 0.284, at 3 / (e - 1) bits for each 1."""
     case = Case([[7.5]], [0], [1])
     look_ahead(case.cell, case.link, case.plan, case.tally, stiffness)
-    assert case.tally.terms[0, RATE] / LN2 == pytest.approx(bits, rel=1e-4)
+    assert case.tally.blocks[0]["rate"] / LN2 == pytest.approx(bits, rel=1e-4)
 
 
 def test_soft_sweeps_cross_a_threshold_that_hard_ones_cannot():

@@ -10,19 +10,26 @@ from mcnoma_service import allocate
 from mcnoma_service.solvers.core.slot import normalise
 from mcnoma_service.solvers.core.stop import UNLIMITED
 from mcnoma_service.solvers.links.impairments import impairments
-from mcnoma_service.solvers.links.table.cell import RATE, Order, best_order, make_cell, pair_power
+from mcnoma_service.solvers.links.table.cell import (
+    RATE,
+    Option,
+    Order,
+    best_order,
+    make_cell,
+    pair_power,
+)
 from mcnoma_service.solvers.links.table.posing import posed_with_table
 from mcnoma_service.solvers.links.table.relaxation import Prices, best_options, new_lists
 from mcnoma_service.solvers.links.table.resend import admit
 from mcnoma_service.solvers.prices.demand import demand_of
 from mcnoma_service.solvers.searches.table import schedule as schedules
-from mcnoma_service.solvers.searches.table.budget import fit, step_a_level
+from mcnoma_service.solvers.searches.table.budget import Fitting, fit, step_a_level
 from mcnoma_service.solvers.searches.table.effort import effort_for
 from mcnoma_service.solvers.searches.table.floors import price_the_floors
 from mcnoma_service.solvers.searches.table.grants import least_missed
 from mcnoma_service.solvers.searches.table.kicks import drawn_kick
-from mcnoma_service.solvers.searches.table.moves import best_move, move, new_workspace
-from mcnoma_service.solvers.searches.table.pairing import best_pair
+from mcnoma_service.solvers.searches.table.moves import MoveRule, best_move, move, new_workspace
+from mcnoma_service.solvers.searches.table.pairing import Supply, best_pair
 from mcnoma_service.solvers.searches.table.proof import (
     first_proof,
     improved,
@@ -59,7 +66,7 @@ def schedule_of(cell, levels, holders=(), layers=2):
     for k, level in enumerate(levels):
         set_level(cell, schedule, k, level)
     for i, k in enumerate(holders):
-        power = pair_power(cell, (k, levels[k]), (cell.nobody, 0), i)
+        power = pair_power(cell, Option(k, levels[k]), Option(cell.nobody, 0), i)
         place(cell, schedule, i, Order(k, cell.nobody, power))
     return schedule
 
@@ -67,6 +74,7 @@ def schedule_of(cell, levels, holders=(), layers=2):
 def orders(cell, options, i):
     """Each set of one or two of ``options`` that fits subcarrier ``i``, with its power."""
     for one, other in itertools.combinations([*options, (cell.nobody, 0)], 2):
+        one, other = Option(*one), Option(*other)
         if one[0] != other[0] and (power := best_order(cell, one, other, i).power) <= cell.cap[i]:
             yield (one, other), power
 
@@ -75,8 +83,10 @@ def test_levels_and_a_pairs_power_by_hand():
     cell = cell_of([[300], [3]], residual_interference=0.01)
     assert cell.mcs.tolist() == [-1, 1, 0, 2]
     # b = 10 (1 / 300 + 0.01 a) and a = 1 / 3 + b. An SINR of 100 is out of reach.
-    assert best_order(cell, (1, 1), (0, 2), 0) == pytest.approx((0, 1, 13 / 27), rel=2e-6)
-    assert best_order(cell, (1, 1), (0, 3), 0).power > 1e5
+    assert best_order(cell, Option(1, 1), Option(0, 2), 0) == pytest.approx(
+        (0, 1, 13 / 27), rel=2e-6
+    )
+    assert best_order(cell, Option(1, 1), Option(0, 3), 0).power > 1e5
 
 
 def test_blocks_that_do_not_all_fit_are_taken_in_the_order_that_serves_more():
@@ -111,7 +121,7 @@ def test_the_best_pair_at_fixed_levels_against_every_pair(rng, users):
             sum(worth[option] for option in both) - price * power
             for both, power in orders(cell, enumerate(levels), i)
         )
-        found = best_pair(cell, schedule, i, (price, 1.0), cell.nobody)
+        found = best_pair(cell, schedule, i, Supply(price, 1.0), cell.nobody)
         assert found.profit == pytest.approx(max([0, *profits]), rel=1e-5)
 
 
@@ -137,7 +147,7 @@ def test_a_move_by_hand_gains_what_it_predicted(fields, level, bits, power):
     schedule, work, price = schedule_of(cell, [0]), new_workspace(cell), 1.0
     before = schedules.profit_of(cell, schedule, price)
     predicted = best_move(cell, schedule, 0, price, work, np.inf).gain
-    move(cell, schedule, 0, (price, 0.0), True, work)
+    move(cell, schedule, 0, MoveRule(price, 0.0, True), work)
     hz = max(fields.get("subcarrier_bandwidth_hz", [1]))
     assert schedule.level[0] == level
     assert score(cell, schedule) == pytest.approx((0, bits * LN2 / hz, power))
@@ -147,7 +157,7 @@ def test_a_move_by_hand_gains_what_it_predicted(fields, level, bits, power):
 def test_a_move_pairs_with_the_user_who_is_there():
     cell = cell_of([[3], [300]])
     schedule = schedule_of(cell, [1, 0], [0])
-    move(cell, schedule, 1, (0.1, 0.0), True, new_workspace(cell))
+    move(cell, schedule, 1, MoveRule(0.1, 0.0, True), new_workspace(cell))
     assert schedule.user[:, 0].tolist() == [1, 0] and schedule.level[:2].tolist() == [1, 3]
     assert schedule.power[0] == pytest.approx(1, rel=2e-6)
 
@@ -166,11 +176,11 @@ def test_a_change_that_does_not_gain_what_it_predicted_is_caught():
 def test_fitting_the_budget_gives_up_what_earns_least_and_spends_what_is_left():
     cell, extra = cell_of([[125, 1], [1, 250]], weights=[1, 0.9]), np.zeros(3)
     schedule = schedule_of(cell, [3, 3], [0, 1], layers=1)  # 0.8 W and 0.4 W
-    fit(cell, schedule, (1.0, 1e-9), 0, extra)
+    fit(cell, schedule, Fitting(1.0, 1e-9, 0, True), extra)
     assert schedule.level[:2].tolist() == [2, 3] and schedule.power == pytest.approx([0.08, 0.4])
     assert not step_a_level(cell, schedule, 1, 0.0, extra)
     schedule = schedule_of(cell, [1, 1], [0, 1], layers=1)
-    fit(cell, schedule, (1.0, 1e-9), 0, extra)
+    fit(cell, schedule, Fitting(1.0, 1e-9, 0, True), extra)
     assert schedule.level[:2].tolist() == [2, 3]
 
 
@@ -200,7 +210,7 @@ def test_a_move_on_a_wide_slot_samples_its_places_and_takes_the_cheapest(rng, li
     )
     cell = cell_of([gain, np.full(200, 1e-9)], weights=weights, **{limit: [60, 0]})
     schedule = schedule_of(cell, [0, 0])
-    move(cell, schedule, 0, (100.0, 0.0), True, new_workspace(cell))
+    move(cell, schedule, 0, MoveRule(100.0, 0.0, True), new_workspace(cell))
     assert schedule.level[0] == 1 and schedule.user_rate[0] == pytest.approx(60 * LN2)
     assert schedule.power.sum() == pytest.approx((1 / np.sort(gain)[-60:]).sum(), rel=1e-5)
 

@@ -25,6 +25,7 @@ POWER_ALLOWED = 1 + 3 * FEASIBILITY_TOLERANCE - 2 * THRESHOLD_SLACK
 #     P = (STRONG_b n_b + WEAK_a n_a) / (ROOM_a - LOAD_b)
 # ROOM is the share of P that a weak user leaves, and LOAD the share that a strong one takes.
 ALONE, STRONG, LOAD, WEAK, ROOM, RATE, SINR = range(7)
+RESENT_USER, RESENT_MCS, RESENT_SUBCARRIER = range(3)  # columns of ``Table.resent``
 # Rough copies keep within these, so that no product of two or three leaves single precision.
 _ROUGH_LEAST, ROUGH_MOST = 1e-17, 1e12
 # A rough power passes a limit within this factor. Its exact value then decides.
@@ -67,6 +68,24 @@ class Cell(NamedTuple):
     grants: int
     even: bool  # every subcarrier has the same bandwidth
     deadline_s: float
+
+
+class Option(NamedTuple):
+    """A user at a level."""
+
+    user: int
+    level: int
+
+
+@formula
+def option(user: int, level: int) -> Option:
+    """From indices of any width, since one compiled variable cannot hold two."""
+    return Option(int64(user), int64(level))
+
+
+@formula
+def no_option(cell: Cell) -> Option:
+    return Option(cell.nobody, int64(0))
 
 
 @formula
@@ -116,7 +135,7 @@ def needs_for(link: Impairments, table: Table, sinr: Floats, rate: Floats) -> Fl
         for j in range(1, levels):
             needs[k, SINR, j], needs[k, RATE, j] = sinr[k, j], rate[k, j]
     for x in range(len(table.resent)):
-        k, row = table.resent[x, 0], table.resent[x, 1]
+        k, row = table.resent[x, RESENT_USER], table.resent[x, RESENT_MCS]
         needed = linear(table.required_sinr_db[row] + table.margin_db[k]) * (1 - THRESHOLD_SLACK)
         needs[k, SINR, 1], needs[k, RATE, 1] = needed, table.spectral_efficiency[row] * math.log(2)
     for k in range(users + 1):
@@ -161,7 +180,8 @@ def _repeats(slot: Slot, table: Table) -> Bools:
     for i in range(1, len(group)):
         repeats[i] = group[i] == group[i - 1]
     for x in range(len(table.resent)):
-        repeats[table.resent[x, 2]] = repeats[table.resent[x, 2] + 1] = False
+        i = table.resent[x, RESENT_SUBCARRIER]
+        repeats[i] = repeats[i + 1] = False
     return repeats
 
 
@@ -184,7 +204,9 @@ def cell_with_levels(
     demand = Demand(np.zeros(users + 1), np.zeros(users + 1), np.zeros(users + 1))
     combining_gain, mean_noise = np.zeros(users + 1), np.empty(users)
     for x in range(len(table.resent)):
-        combining_gain[table.resent[x, 0]] = table.combining_gain[table.resent[x, 0]]
+        combining_gain[table.resent[x, RESENT_USER]] = table.combining_gain[
+            table.resent[x, RESENT_USER]
+        ]
     noise = noises(slot, padded)
     for k in range(users):
         if combining_gain[k] == 0:
@@ -261,10 +283,20 @@ def may_cancel(cell: Cell, b: int, a: int, i: int, tied: float) -> bool:
 
 
 @formula
-def pair_power(cell: Cell, strong: tuple[int, int], weak: tuple[int, int], i: int) -> float:
-    """The least power for two users, each given with its level. The weak one may be ``nobody``."""
+def may_join_resent(cell: Cell, k: int, is_strong: bool, i: int, tied: float) -> bool:
+    """Whether ``k`` may have that role beside subcarrier ``i``'s one retransmission."""
+    resent = cell.resent[0, i]
+    if is_strong:
+        return may_cancel(cell, k, resent, i, tied)
+    return may_cancel(cell, resent, k, i, tied)
+
+
+@formula
+def pair_power(cell: Cell, strong: Option, weak: Option, i: int) -> float:
+    """The least power for two users at their levels. The weak one may be ``nobody``."""
     needs, i = cell.needs, unsigned(i)
-    b, j, a, m = unsigned(strong[0]), unsigned(strong[1]), unsigned(weak[0]), unsigned(weak[1])
+    b, j = unsigned(strong.user), unsigned(strong.level)
+    a, m = unsigned(weak.user), unsigned(weak.level)
     if a == cell.nobody:
         return float(needs[b, ALONE, j] * cell.noise[i, b])
     fixed = needs[b, STRONG, j] * cell.noise[i, b] + needs[a, WEAK, m] * cell.noise[i, a]
@@ -279,12 +311,12 @@ class Order(NamedTuple):
 
 
 @formula
-def best_order(cell: Cell, one: tuple[int, int], other: tuple[int, int], i: int) -> Order:
+def best_order(cell: Cell, one: Option, other: Option, i: int) -> Order:
     """Who of two users at their levels cancels whom. If neither may, the power is out of reach."""
-    best = Order(int64(one[0]), int64(other[0]), OUT_OF_REACH)
-    if may_cancel(cell, one[0], other[0], i, SURELY_TIED):
+    best = Order(one.user, other.user, OUT_OF_REACH)
+    if may_cancel(cell, one.user, other.user, i, SURELY_TIED):
         best = Order(best.strong, best.weak, pair_power(cell, one, other, i))
-    if may_cancel(cell, other[0], one[0], i, SURELY_TIED):
+    if may_cancel(cell, other.user, one.user, i, SURELY_TIED):
         power = pair_power(cell, other, one, i)
         best = Order(best.weak, best.strong, power) if power < best.power else best
     return best

@@ -1,13 +1,39 @@
-"""A problem's table and retransmissions, as arrays for the kernel."""
+"""A problem with a table, as arrays for a kernel."""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcnoma import Problem
 from mcnoma.validate import constant, frozen
-from mcnoma_service.solvers.core.slot import Posed, posed
+from mcnoma_service.solvers.core.jit import routine
+from mcnoma_service.solvers.core.slot import Posed, Slot, normalise, posed
+from mcnoma_service.solvers.links.impairments import Impairments, impairments
 from mcnoma_service.solvers.links.table.cell import Table
+from mcnoma_service.solvers.prices.demand import Demand, demand_of
 
 _NO_PLACES = np.empty((0, 3), np.int32)
+
+Packed = tuple[tuple[Any, ...], ...]
+
+
+class Request(NamedTuple):
+    slot: Slot
+    link: Impairments
+    limits: Demand  # in the caller's units
+    table: Table
+
+
+def packed(problem: Problem, layers: int) -> Packed:
+    """For ``unpacked``. Plain tuples cross into numba several times faster than named ones."""
+    slot, table = posed_with_table(problem, layers)
+    return slot[:], impairments(problem)[:], demand_of(problem)[:], table[:]
+
+
+@routine
+def unpacked(fields: Packed) -> Request:
+    slot, link, limits, table = fields
+    return Request(normalise(Posed(*slot)), Impairments(*link), Demand(*limits), Table(*table))
 
 
 def posed_with_table(problem: Problem, layers: int) -> tuple[Posed, Table]:

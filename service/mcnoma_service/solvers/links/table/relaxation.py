@@ -44,7 +44,10 @@ from mcnoma_service.solvers.links.table.cell import (
     USERS_A_VECTOR,
     WEAK,
     Cell,
-    may_cancel,
+    Option,
+    may_join_resent,
+    no_option,
+    option,
     pair_power,
 )
 from mcnoma_service.solvers.links.table.resend import resent_power
@@ -71,8 +74,8 @@ class Prices(NamedTuple):
 class Choice(NamedTuple):
     profit: float
     power: float
-    strong: tuple[int, int]  # user and level
-    weak: tuple[int, int]
+    strong: Option
+    weak: Option
 
 
 class Lists(NamedTuple):
@@ -123,9 +126,9 @@ def new_lists(cell: Cell) -> Lists:
 
 
 @formula
-def _rate(cell: Cell, option: tuple[int, int], i: int) -> float:
+def _rate(cell: Cell, held: Option, i: int) -> float:
     """No place counts for more than its user's whole ceiling."""
-    k, j = unsigned(option[0]), unsigned(option[1])
+    k, j = unsigned(held.user), unsigned(held.level)
     return float(min(cell.needs[k, RATE, j] * cell.bandwidth[i], cell.demand.ceiling[k]))
 
 
@@ -138,7 +141,7 @@ def _values(cell: Cell, prices: Prices, k: int, j: int, i: int) -> Vector:
 @formula
 def _best_alone(cell: Cell, prices: Prices, i: int, lists: Lists) -> Choice:
     """Also fills in ``solo`` and ``top``."""
-    best, silent = (cell.nobody, 0), (cell.nobody, 0)
+    best = silent = no_option(cell)
     most = 0.0
     for k in range(cell.nobody):
         top, record = 0, 0.0
@@ -151,7 +154,7 @@ def _best_alone(cell: Cell, prices: Prices, i: int, lists: Lists) -> Choice:
             if peak > record:
                 top, record = j + first_bit(bits(solo == peak)), peak
         lists.top[k] = top
-        best, most = (k, top) if record > most else best, max(most, record)
+        best, most = option(k, top) if record > most else best, max(most, record)
     return Choice(most, pair_power(cell, best, silent, i), best, silent)
 
 
@@ -194,7 +197,7 @@ def _list_strong(cell: Cell, prices: Prices, i: int, lists: Lists, k: int, count
 
 @formula
 def _try_weak(
-    cell: Cell, prices: Prices, i: int, lists: Lists, weak: tuple[int, int], best: Choice
+    cell: Cell, prices: Prices, i: int, lists: Lists, weak: Option, best: Choice
 ) -> Choice:
     strong, (k, j) = lists.strong, weak
     value, partners = prices.user[k] * _rate(cell, weak, i), lists.partners[k]
@@ -214,7 +217,7 @@ def _try_weak(
             )
             profit = strong[_VALUE, at] + value - prices.power * power
             if profit > best.profit and b != k:
-                best = Choice(profit, power, (b, int64(at) - lists.start[b]), weak)
+                best = Choice(profit, power, option(b, int64(at) - lists.start[b]), weak)
     return best
 
 
@@ -251,26 +254,28 @@ def _best_pair(cell: Cell, prices: Prices, i: int, lists: Lists, best: Choice) -
                 useful -= 1  # silence
             hopes = load32(hope, (k, j))
             while useful := useful & bits(hopes > best.profit):
-                best = _try_weak(cell, prices, i, lists, (k, j + first_bit(useful)), best)
+                best = _try_weak(cell, prices, i, lists, option(k, j + first_bit(useful)), best)
                 useful &= useful - 1
     return best
 
 
 @leaf
-def _best_beside_resent(cell: Cell, prices: Prices, i: int, lists: Lists, best: Choice) -> Choice:
+def _best_option_beside_resent(
+    cell: Cell, prices: Prices, i: int, lists: Lists, best: Choice
+) -> Choice:
     """``best`` is the one retransmission alone."""
     resent = best.strong
     for k in range(cell.nobody):
         for is_strong in True, False:
-            b, a = (k, resent[0]) if is_strong else (resent[0], k)
-            if not may_cancel(cell, b, a, i, PERHAPS_TIED):
+            if not may_join_resent(cell, k, is_strong, i, PERHAPS_TIED):
                 continue
             for j in range(1, lists.top[k] + 1):
-                strong, weak = ((k, j), resent) if is_strong else (resent, (k, j))
+                new = option(k, j)
+                strong, weak = (new, resent) if is_strong else (resent, new)
                 power = pair_power(cell, strong, weak, i)
                 if power > cell.cap[i] * POWER_ALLOWED:
                     break
-                profit = prices.user[k] * _rate(cell, (k, j), i) - prices.power * power
+                profit = prices.user[k] * _rate(cell, new, i) - prices.power * power
                 best = Choice(profit, power, strong, weak) if profit > best.profit else best
     return best
 
@@ -302,33 +307,33 @@ def new_offers(cell: Cell) -> Offers:
 
 @formula
 def _offer(
-    cell: Cell, lists: Lists, offers: Offers, at: tuple[int, int], choice: Choice, price: Floats
+    cell: Cell, lists: Lists, offers: Offers, run: int, i: int, choice: Choice, price: Floats
 ) -> None:
-    """``at`` is a run of subcarriers that are alike: its number, and its first subcarrier."""
-    (run, i), length = at, _run_length(cell, at[1])
-    for m, option in enumerate((choice.strong, choice.weak)):
-        lists.offer_user[m], lists.offer_rate[m] = option[0], length * _rate(cell, option, i)
+    """For the ``run``-th run of subcarriers that are alike, which begins at ``i``."""
+    length = _run_length(cell, i)
+    for m, held in enumerate((choice.strong, choice.weak)):
+        lists.offer_user[m], lists.offer_rate[m] = held.user, length * _rate(cell, held, i)
     add_offer(offers, run, lists.offer_user, lists.offer_rate, length * choice.power, price)
 
 
 @leaf
 def relax(cell: Cell, layers: int, price: Floats, lists: Lists, offers: Offers) -> Relaxation:
     """Past the deadline, a subcarrier is credited its best user's profit for each layer."""
-    prices, silent = Prices(price, price[len(price) - 1]), (cell.nobody, 0)
+    prices, silent = Prices(price, price[len(price) - 1]), no_option(cell)
     profit = unpaired_profit = 0.0
     i = run = 0
     while i < len(cell.cap):
         alone = best = _best_alone(cell, prices, i, lists)
         if cell.resent[0, i] != cell.nobody:
-            least, resent = resent_power(cell, i), (int64(cell.resent[0, i]), 1)
+            least, resent = resent_power(cell, i), option(cell.resent[0, i], 1)
             alone = best = Choice(-prices.power * least, least, resent, silent)
             if layers == 2 and cell.resent[1, i] == cell.nobody:
-                best = _best_beside_resent(cell, prices, i, lists, alone)
+                best = _best_option_beside_resent(cell, prices, i, lists, alone)
         elif layers == 2 and clock_s() < cell.deadline_s:
             best = _best_pair(cell, prices, i, lists, alone)
         elif layers == 2:
             best = Choice(2 * alone.profit, alone.power, alone.strong, silent)
-        _offer(cell, lists, offers, (run, i), best, price)
+        _offer(cell, lists, offers, run, i, best, price)
         length = _run_length(cell, i)
         profit += length * best.profit
         unpaired_profit += length * alone.profit

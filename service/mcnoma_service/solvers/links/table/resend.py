@@ -13,13 +13,15 @@ from mcnoma_service.solvers.links.impairments import OUT_OF_REACH
 from mcnoma_service.solvers.links.table.cell import (
     POWER_ALLOWED,
     RATE,
+    RESENT_SUBCARRIER,
+    RESENT_USER,
     Cell,
     Order,
     best_order,
+    no_option,
+    option,
     pair_power,
 )
-
-_USER, _SUBCARRIER = 0, 2
 
 
 class Admitted(NamedTuple):
@@ -30,17 +32,17 @@ class Admitted(NamedTuple):
 @formula
 def resent_power(cell: Cell, i: int) -> float:
     """What the retransmissions on subcarrier ``i`` need without a new user."""
-    return pair_power(cell, (cell.resent[0, i], 1), (cell.resent[1, i], 1), i)
+    return pair_power(cell, option(cell.resent[0, i], 1), option(cell.resent[1, i], 1), i)
 
 
 @formula
 def _joined(cell: Cell, k: int, i: int, layers: int) -> Order:
     present = int64(cell.resent[0, i])
     if present == cell.nobody:
-        return Order(k, cell.nobody, pair_power(cell, (k, 1), (cell.nobody, 0), i))
+        return Order(k, cell.nobody, pair_power(cell, option(k, 1), no_option(cell), i))
     if layers == 1:
         return Order(k, cell.nobody, OUT_OF_REACH)
-    return best_order(cell, (present, 1), (k, 1), i)
+    return best_order(cell, option(present, 1), option(k, 1), i)
 
 
 @leaf
@@ -58,13 +60,13 @@ def _admit_in_order(cell: Cell, places: Ints, priority: Floats, layers: int, roo
     drop_all(cell)
     start, missed = np.zeros(cell.nobody + 1, np.int32), np.zeros(cell.nobody + 1)
     for x in range(len(places) - 1, -1, -1):
-        start[places[x, _USER]] = x
+        start[places[x, RESENT_USER]] = x
     spare, grants = room, cell.grants
     for user in descending(priority):
         k = int64(user)
         extra, rate, end = 0.0, 0.0, int64(start[k])
-        while end < len(places) and places[end, _USER] == k:
-            i, end = places[end, _SUBCARRIER], end + 1
+        while end < len(places) and places[end, RESENT_USER] == k:
+            i, end = places[end, RESENT_SUBCARRIER], end + 1
             power = _joined(cell, k, i, layers).power
             extra += power - resent_power(cell, i) if power <= room * cell.cap[i] else np.inf
             rate += cell.needs[k, RATE, 1] * cell.bandwidth[i]
@@ -73,7 +75,7 @@ def _admit_in_order(cell: Cell, places: Ints, priority: Floats, layers: int, roo
         elif rate > 0:
             spare, grants = spare - extra, grants - 1
             for x in range(start[k], end):
-                i = places[x, _SUBCARRIER]
+                i = places[x, RESENT_SUBCARRIER]
                 cell.resent[0, i], cell.resent[1, i], _ = _joined(cell, k, i, layers)
     return missed
 
@@ -89,9 +91,9 @@ def admit(cell: Cell, places: Ints, layers: int) -> Admitted:
         return Admitted(False, False)
     rate, power = np.zeros(cell.nobody + 1), np.zeros(cell.nobody + 1)
     for x in range(len(places)):
-        k, i = places[x, _USER], places[x, _SUBCARRIER]
+        k, i = places[x, RESENT_USER], places[x, RESENT_SUBCARRIER]
         rate[k] += cell.needs[k, RATE, 1] * cell.bandwidth[i]
-        power[k] += pair_power(cell, (k, 1), (cell.nobody, 0), i)
+        power[k] += pair_power(cell, option(k, 1), no_option(cell), i)
     missed = total(_admit_in_order(cell, places, rate, layers, 1.0))
     if missed == 0:
         return Admitted(False, False)

@@ -9,16 +9,14 @@ import numpy as np
 from mcnoma import Options, Problem
 from mcnoma_service.solvers.core.jit import kernel
 from mcnoma_service.solvers.core.stop import Stop, gap_closed, only_time
-from mcnoma_service.solvers.entries import normalise
-from mcnoma_service.solvers.links.impairments import impairments
 from mcnoma_service.solvers.links.table.cell import RATE, Cell, make_cell
-from mcnoma_service.solvers.links.table.posing import posed_with_table
+from mcnoma_service.solvers.links.table.posing import packed, unpacked
 from mcnoma_service.solvers.links.table.resend import admit
 from mcnoma_service.solvers.methods.milp.candidates import Candidates, all_candidates, promising
 from mcnoma_service.solvers.methods.milp.programme import optimise
 from mcnoma_service.solvers.online import concluded
-from mcnoma_service.solvers.prices.demand import demand_of
-from mcnoma_service.solvers.searches.table.publish import publish_schedule
+from mcnoma_service.solvers.searches.table.ending import published
+from mcnoma_service.solvers.searches.table.publish import as_sent
 from mcnoma_service.solvers.searches.table.schedule import Schedule, empty_schedule
 from mcnoma_service.solvers.searches.table.solve import Searched, search_with_prices
 from mcnoma_service.solvers.solution import Outcome, Solution
@@ -26,7 +24,7 @@ from mcnoma_service.solvers.solution import Outcome, Solution
 _ONLINE_ITERATIONS = 200
 
 _make_cell, _admit, _empty_schedule = kernel(make_cell), kernel(admit), kernel(empty_schedule)
-_publish_schedule = kernel(publish_schedule)
+_unpacked, _as_sent, _published = kernel(unpacked), kernel(as_sent), kernel(published)
 
 
 def solve(problem: Problem, options: Options, stop: Stop) -> Solution:
@@ -44,9 +42,8 @@ def solve(problem: Problem, options: Options, stop: Stop) -> Solution:
 def _improved(problem: Problem, searched: Searched, stop: Stop) -> Outcome:
     (outcome, prices, rest), layers = searched, problem.max_users_per_subcarrier
     online, met = outcome.solution, outcome.shortfall == 0
-    (fields, table), link = posed_with_table(problem, layers), impairments(problem)
-    slot = normalise(fields)
-    cell = _make_cell(slot, link, demand_of(problem), table, stop.deadline_s)
+    slot, link, limits, table = request = _unpacked(packed(problem, layers))
+    cell = _make_cell(slot, link, limits, table, stop.deadline_s)
     _admit(cell, table.resent, layers)  # they all fit
 
     unit = slot.units.rate * slot.units.weight
@@ -60,11 +57,10 @@ def _improved(problem: Problem, searched: Searched, stop: Stop) -> Outcome:
     found = optimise(cell, candidates, online.upper_bound / (unit or 1), stop)
     best = online._replace(floors_impossible=found.infeasible and not met)
     if found.chosen is not None:
-        exact, user_mcs = _publish_schedule(
-            slot, link, table, cell, _schedule(cell, found.chosen), 0.0
-        )
+        sent = _as_sent(slot, link, cell, _schedule(cell, found.chosen))
+        exact = _published(request, sent, 0.0)
         if not met or exact.weighted_sum_rate > online.weighted_sum_rate:
-            best = Solution(*exact, iterations=0, limit=0, user_mcs=user_mcs)
+            best = Solution(*exact, iterations=0, limit=0, user_mcs=sent.user_mcs)
             outcome = outcome._replace(shortfall=0.0)
     # What was ruled out is worth less than the online answer.
     bound = max(min(found.bound * unit, online.upper_bound), best.weighted_sum_rate)

@@ -1,5 +1,7 @@
 """Fitting a schedule to the power budget: giving up what earns least, and spending what is left."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mcnoma.arrays import Floats
@@ -8,7 +10,14 @@ from mcnoma_service.solvers.core.jit import formula, leaf
 from mcnoma_service.solvers.core.precision import ROUNDING_MARGIN
 from mcnoma_service.solvers.core.slot import total
 from mcnoma_service.solvers.core.subcarriers import scattered
-from mcnoma_service.solvers.links.table.cell import RATE, ROUGH_MOST, Cell, is_resent, pair_power
+from mcnoma_service.solvers.links.table.cell import (
+    RATE,
+    ROUGH_MOST,
+    Cell,
+    is_resent,
+    option,
+    pair_power,
+)
 from mcnoma_service.solvers.searches.table.pairing import pair_anew
 from mcnoma_service.solvers.searches.table.schedule import (
     Schedule,
@@ -23,12 +32,19 @@ from mcnoma_service.solvers.searches.table.tuning import TUNING
 _HIGHEST_PRICE = ROUGH_MOST**3  # about the most that single precision holds
 
 
+class Fitting(NamedTuple):
+    price: float  # of power, at present
+    least_price: float
+    first: int  # the subcarrier to begin with, in the scattered order
+    may_step: bool  # if not, users give up places only, and keep their levels
+
+
 @formula
 def _stepped_power(cell: Cell, schedule: Schedule, i: int, k: int, step: int) -> float:
     b, a, level = int64(schedule.user[0, i]), int64(schedule.user[1, i]), schedule.level
     if b == k:
-        return pair_power(cell, (b, level[b] + step), (a, int64(level[a])), i)
-    return pair_power(cell, (b, int64(level[b])), (a, level[a] + step), i)
+        return pair_power(cell, option(b, level[b] + step), option(a, level[a]), i)
+    return pair_power(cell, option(b, level[b]), option(a, level[a] + step), i)
 
 
 @leaf
@@ -80,15 +96,12 @@ def _pair_within(cell: Cell, schedule: Schedule, price: float, first: int, savin
 
 
 @leaf
-def fit(
-    cell: Cell, schedule: Schedule, prices: tuple[float, float], drawn: int, extra: Floats
-) -> None:
+def fit(cell: Cell, schedule: Schedule, how: Fitting, extra: Floats) -> None:
     """Raise the price until the budget holds, and then lower it to spend what is left.
 
-    ``prices`` are the present one and the least. ``drawn`` picks the first subcarrier, and if it is
-    odd, users give up places only and keep their levels. ``extra`` is working memory, by user.
+    ``extra`` is working memory, by user.
     """
-    (price, least_price), first, may_step = prices, drawn // 2, drawn % 2 == 0
+    price, least_price, first, may_step = how
     high, rise = price, TUNING.first_rise
     while total(schedule.power) > 1 + ROUNDING_MARGIN and high < _HIGHEST_PRICE:
         high, rise = min(high * rise, _HIGHEST_PRICE), rise**TUNING.rise_growth

@@ -22,6 +22,8 @@ from mcnoma_service.solvers.searches.table.search import (
     Guide,
     Search,
     begin,
+    later_sweep,
+    step_after,
     take_step,
 )
 from mcnoma_service.solvers.searches.table.tuning import TUNING
@@ -60,8 +62,10 @@ def price_the_floors(cell: Cell, search: Search, guide: Guide, most_sweeps: int)
     other, least, sweeps = begin(asking, search.best.layers), np.inf, 0
     copy_schedule(search.trial, search.best)
     while sweeps < most_sweeps and least > 0:
-        turn = sweeps if sweeps < TUNING.sweeps else 1 + sweeps % (TUNING.sweeps - 1)
-        in_time, sweeps = take_step(asking, other, guide, turn, False), sweeps + 1
+        step = step_after(sweeps, False)
+        if step.is_kick:
+            step = later_sweep(1 + sweeps % (TUNING.sweeps - 1))
+        in_time, sweeps = take_step(asking, other, guide, step), sweeps + 1
         if sweeps >= TUNING.sweeps:
             shortfall = score(cell, other.fitted).shortfall
             if shortfall < least:

@@ -5,7 +5,7 @@ import numpy as np
 from mcnoma.arrays import Floats
 from mcnoma_service.solvers.core.jit import leaf
 from mcnoma_service.solvers.links.table.cell import ALONE, Cell, is_resent
-from mcnoma_service.solvers.searches.table.pairing import best_pair, holders_of
+from mcnoma_service.solvers.searches.table.pairing import Supply, best_pair, holders_of
 from mcnoma_service.solvers.searches.table.schedule import (
     Schedule,
     worth,
@@ -32,7 +32,7 @@ def least_missed(cell: Cell, schedule: Schedule, price: float, spared: int, loss
             if k != cell.nobody and not is_resent(cell, k):
                 power_alone = schedule.terms[ALONE, k]
                 schedule.terms[ALONE, k] = np.inf  # which no pairing chooses
-                without = best_pair(cell, schedule, i, (price, cell.cap[i]), other).profit
+                without = best_pair(cell, schedule, i, Supply(price, cell.cap[i]), other).profit
                 schedule.terms[ALONE, k] = power_alone
                 loss[k] += other_worth - price * schedule.power[i] - without
     least, loss[cell.nobody] = cell.nobody, np.inf

@@ -32,10 +32,13 @@ from mcnoma_service.solvers.links.table.cell import (
     USERS_A_VECTOR,
     WEAK,
     Cell,
+    Option,
+    option,
 )
 from mcnoma_service.solvers.searches.table.pairing import (
     NO_ROOM,
     Holders,
+    check_place,
     holders_of,
     pair_anew,
     pair_in,
@@ -78,6 +81,12 @@ class Move(NamedTuple):
     places: int  # in ``Workspace.wanted``
 
 
+class MoveRule(NamedTuple):
+    price: float  # of power
+    least_gain: float  # for which the user is scheduled
+    thorough: bool  # its poor links are weighed too
+
+
 class _Bar(NamedTuple):
     """What a new pair on a subcarrier is up against."""
 
@@ -110,9 +119,9 @@ def _worths(schedule: Schedule, k: int, before: Vector, more: Vector) -> Vector:
 
 
 @formula
-def _beside(cell: Cell, schedule: Schedule, option: tuple[int, int], p: int, i: int) -> Vector:
+def _beside(cell: Cell, schedule: Schedule, lowest: Option, p: int, i: int) -> Vector:
     """The power for a user at each level from the one given, paired with ``p`` at its own."""
-    (k, j), needs, terms, p = option, cell.rough_needs, schedule.terms, unsigned(p)
+    (k, j), needs, terms, p = lowest, cell.rough_needs, schedule.terms, unsigned(p)
     own, other = cell.rough_noise[i, k], cell.rough_noise[i, p]
     # Choosing the terms, and not the formula, spares a branch that would often be mispredicted.
     own_fixed, own_share, other_fixed, other_share, sign = STRONG, LOAD, WEAK, ROOM, 1
@@ -131,16 +140,16 @@ def _beside(cell: Cell, schedule: Schedule, option: tuple[int, int], p: int, i: 
 
 
 @formula
-def _with_partners(
-    cell: Cell, schedule: Schedule, option: tuple[int, int], i: int, bar: _Bar
-) -> Vector:
+def _with_partners(cell: Cell, schedule: Schedule, lowest: Option, i: int, bar: _Bar) -> Vector:
     """The profit at each level with the best partner, the user's own worth aside."""
     (price, present, hope, holders), terms, share = bar, schedule.terms, TUNING.added_share
     cap = np.float32(cell.cap[i] * ROUGHLY)
-    profit = load32(cell.rough_needs, (option[0], RATE, option[1])) * 0.0 + _NEVER
+    profit = load32(cell.rough_needs, (lowest.user, RATE, lowest.level)) * 0.0 + _NEVER
     # What a partner must earn alone, for the pair to beat the present one:
     least_solo = max(min(present - share * hope, (present - hope) * (1 / share)), 0.0)
-    if terms[LACKING, option[0]] > 0 and len(cell.cap) > TUNING.ranked:  # its hope rules out nobody
+    if (
+        terms[LACKING, lowest.user] > 0 and len(cell.cap) > TUNING.ranked
+    ):  # its hope rules out nobody
         least_solo = max(least_solo, TUNING.partner_share * present)
     for x in range(0, cell.nobody, USERS_A_VECTOR):
         value = place_worths(cell, schedule, i, holders, x)
@@ -151,7 +160,7 @@ def _with_partners(
         store(terms, (VALUE, x), value)
         while partners:
             p, partners = unsigned(x + first_bit(partners)), partners & (partners - 1)
-            power = _beside(cell, schedule, option, p, i)
+            power = _beside(cell, schedule, lowest, p, i)
             profit = larger(profit, where(power <= cap, terms[VALUE, p] - power * price, _NEVER))
     return profit
 
@@ -167,13 +176,13 @@ def _same_pair(schedule: Schedule, i: int, j: int) -> bool:
 def _weigh(
     cell: Cell,
     schedule: Schedule,
-    option: tuple[int, int],
+    lowest: Option,
     price: float,
     work: Workspace,
     worst_noise: float,
 ) -> int:
     """Fill in the rows, for the user alone or with its best partner. Returns how many there are."""
-    (k, j), rows = option, 0
+    (k, j), rows = lowest, 0
     rate, alone = load32(cell.rough_needs, (k, RATE, j)), load32(cell.rough_needs, (k, ALONE, j))
     for turn in range(len(cell.cap)):
         i = unsigned(turn)
@@ -197,12 +206,12 @@ def _weigh(
             in_between = other < own < other * cell.combining_gain[resent] / ROUGHLY
             if schedule.layers == 1 or cell.resent[1, i] != cell.nobody or in_between:
                 continue
-            power = _beside(cell, schedule, option, resent, i)
+            power = _beside(cell, schedule, lowest, resent, i)
             profit = where(power <= cap, power * -price, _NEVER)
         elif schedule.layers == 2:
             profit = larger(
                 profit,
-                _with_partners(cell, schedule, option, i, _Bar(price, present, hope, holders)),
+                _with_partners(cell, schedule, lowest, i, _Bar(price, present, hope, holders)),
             )
         gain = profit - present
         store(work.gain, (rows, 0), gain)
@@ -246,14 +255,14 @@ def _depth(cell: Cell, bandwidth: float, rows: int) -> int:
 
 @formula
 def _total_gains(
-    cell: Cell, schedule: Schedule, option: tuple[int, int], work: Workspace, rows: int
+    cell: Cell, schedule: Schedule, lowest: Option, work: Workspace, rows: int
 ) -> Vector:
     """What the user would gain at each level, less the cost of any shortfall that is left.
 
     Without limits it takes every place that pays. With one that binds, it takes them from the
     cheapest for as long as they pay.
     """
-    (k, j), terms = option, schedule.terms
+    (k, j), terms = lowest, schedule.terms
     rate = load32(cell.rough_needs, (k, RATE, j))
     gained = sent = rate * 0.0
     for row in range(rows):
@@ -300,8 +309,8 @@ def best_move(
     silent = -max(terms[LACKING, k], 0.0) * terms[URGENCY, k]
     best = Move(silent * (1 - FEASIBILITY_TOLERANCE), 0, 0)
     for j in range(0, len(cell.mcs), LEVELS_A_VECTOR):
-        rows = _weigh(cell, schedule, (k, j), price, work, worst_noise)
-        gains = _total_gains(cell, schedule, (k, j), work, rows)
+        rows = _weigh(cell, schedule, option(k, j), price, work, worst_noise)
+        gains = _total_gains(cell, schedule, option(k, j), work, rows)
         top = largest(gains)
         if top > best.gain:
             element, count = unsigned(first_bit(bits(gains == top))), 0
@@ -351,6 +360,7 @@ def _accept(
             _sift(work, 0, last)
         value = worth(cell, schedule, k, schedule.user_rate[k], rate * cell.bandwidth[i])
         if value > max(cost * cell.bandwidth[i], 0.0):
+            check_place(cell, schedule, k, i, price, value - cost * cell.bandwidth[i])
             pair_in(cell, schedule, k, i, price)
             work.paid[k] = (
                 cost * cell.bandwidth[i] / min(rate * cell.bandwidth[i], cell.demand.ceiling[k])
@@ -379,12 +389,10 @@ def move(
     cell: Cell,
     schedule: Schedule,
     k: int,
-    terms: tuple[float, float],
-    thorough: bool,
+    rule: MoveRule,
     work: Workspace,
 ) -> None:
-    """``terms`` are the price of power, and the least gain for which the user is scheduled."""
-    (price, least_gain), level, worst_noise = terms, schedule.level[k], np.inf
+    (price, least_gain, thorough), level, worst_noise = rule, schedule.level[k], np.inf
     has_few = schedule.places[k] + 1 <= TUNING.few_places * len(cell.cap)
     if has_few and cell.demand.floor[k] == 0 and not thorough:
         worst_noise = TUNING.poor_link * cell.mean_noise[k]

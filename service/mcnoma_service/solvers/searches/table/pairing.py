@@ -31,6 +31,7 @@ from mcnoma_service.solvers.links.table.cell import (
     Cell,
     Order,
     best_order,
+    no_option,
     pair_power,
 )
 from mcnoma_service.solvers.links.table.resend import resent_power
@@ -57,6 +58,13 @@ NO_ROOM = 1 / ROUGH_MOST  # for a pair that no power serves: it makes the rough 
 class Pair(NamedTuple):
     profit: float
     order: Order
+
+
+class Supply(NamedTuple):
+    """The power that a subcarrier may have."""
+
+    price: float
+    most_power: float
 
 
 class Holders(NamedTuple):
@@ -99,7 +107,7 @@ def _best_alone(cell: Cell, schedule: Schedule, i: int, price: float, most_power
         top = largest(solo)
         if top > most:
             k, most = x + first_bit(bits(solo == top)), top
-    power = pair_power(cell, at_level(schedule, k), (cell.nobody, 0), i)
+    power = pair_power(cell, at_level(schedule, k), no_option(cell), i)
     if power > most_power:
         return Pair(0.0, Order(cell.nobody, cell.nobody, 0.0))
     return Pair(most, Order(k, cell.nobody, power))
@@ -107,10 +115,10 @@ def _best_alone(cell: Cell, schedule: Schedule, i: int, price: float, most_power
 
 @formula
 def _with_best_partner(
-    cell: Cell, schedule: Schedule, k: int, i: int, limits: tuple[float, float], best: Pair
+    cell: Cell, schedule: Schedule, k: int, i: int, supply: Supply, best: Pair
 ) -> Pair:
-    """``best``, or user ``k`` with a partner if that beats it. ``limits``: a price, a power."""
-    terms, k, (price, most_power) = schedule.terms, unsigned(k), limits
+    """``best``, or user ``k`` with a partner if that beats it."""
+    terms, k, (price, most_power) = schedule.terms, unsigned(k), supply
     own, own_value = cell.rough_noise[unsigned(i), k], terms[VALUE, k]
     own_as_strong = own * max(cell.combining_gain[k] / ROUGHLY, 1.0)  # ties must pass
     for x in range(0, cell.nobody, USERS_A_VECTOR):
@@ -136,14 +144,12 @@ def _with_best_partner(
 
 
 @formula
-def best_pair(
-    cell: Cell, schedule: Schedule, i: int, limits: tuple[float, float], anchor: int
-) -> Pair:
+def best_pair(cell: Cell, schedule: Schedule, i: int, supply: Supply, anchor: int) -> Pair:
     """The best user alone, or the best pair. With an ``anchor``, only pairs that it is in.
 
     A pair earns no more than its two users would alone, so one must earn half of the best.
     """
-    (price, most_power), terms = limits, schedule.terms
+    (price, most_power), terms = supply, schedule.terms
     best = _best_alone(cell, schedule, i, price, most_power)
     k, tries = (best.order.strong, TUNING.most_rivals) if anchor == cell.nobody else (anchor, 0)
     if cell.resent[0, i] != cell.nobody:
@@ -153,7 +159,7 @@ def best_pair(
         return best
     x, rivals = -USERS_A_VECTOR, 0
     while True:
-        best = _with_best_partner(cell, schedule, k, i, limits, best)
+        best = _with_best_partner(cell, schedule, k, i, supply, best)
         terms[SOLO, unsigned(k)] = -1.0  # all its pairs have been tried
         while tries and rivals == 0 and x + USERS_A_VECTOR < cell.nobody:
             x += USERS_A_VECTOR
@@ -177,15 +183,31 @@ def _profit_elsewhere(cell: Cell, schedule: Schedule, i: int, price: float) -> f
 @leaf
 def pair_anew(cell: Cell, schedule: Schedule, i: int, price: float, most_power: float) -> None:
     """Give subcarrier ``i`` its best pair."""
-    limits = price, min(most_power, cell.cap[unsigned(i)])
-    place(cell, schedule, i, best_pair(cell, schedule, i, limits, cell.nobody).order)
+    supply = Supply(price, min(most_power, cell.cap[unsigned(i)]))
+    place(cell, schedule, i, best_pair(cell, schedule, i, supply, cell.nobody).order)
 
 
 @formula
 def pair_in(cell: Cell, schedule: Schedule, k: int, i: int, price: float) -> None:
     """Put user ``k`` on subcarrier ``i`` with its best partner, if that gains."""
-    pair = best_pair(cell, schedule, i, (price, cell.cap[i]), k)
+    pair = best_pair(cell, schedule, i, Supply(price, cell.cap[i]), k)
     if pair.profit > present_profit(cell, schedule, i, price):
         elsewhere = _profit_elsewhere(cell, schedule, i, price)
         place(cell, schedule, i, pair.order)
         check_gain(cell, schedule, price, elsewhere, pair.profit)
+
+
+@debug_only
+def check_place(cell: Cell, schedule: Schedule, k: int, i: int, price: float, gain: float) -> None:
+    """A move gains on subcarrier ``i`` at least what it predicted, to within single precision.
+
+    Other users' limits make a place's worth depend on the places taken before it. The prediction
+    leaves that out, and so is then only an estimate.
+    """
+    others = np.arange(cell.nobody + 1) != k
+    is_limited = (cell.demand.floor > 0) | (cell.demand.ceiling < np.inf) & (cell.demand.weight > 0)
+    if not (is_limited & others).any():
+        best = best_pair(cell, schedule, i, Supply(price, cell.cap[i] * ROUGHLY**2), k)
+        before = present_profit(cell, schedule, i, price)
+        scale = abs(before) + abs(best.profit) + price * best.order.power + gain
+        assert best.profit - before >= gain - 10 * (ROUGHLY - 1) * scale, (before, gain, best)

@@ -1,21 +1,21 @@
-"""From a schedule to powers, SINRs and rates in the caller's units."""
+"""From a schedule to the powers that are sent."""
 
 import numpy as np
 
-from mcnoma.arrays import Floats, Ints
+from mcnoma.arrays import Floats
 from mcnoma_service.solvers.core.jit import leaf, routine
-from mcnoma_service.solvers.core.precision import ROUNDING_MARGIN, SIGNIFICANT
+from mcnoma_service.solvers.core.precision import SIGNIFICANT
 from mcnoma_service.solvers.core.slot import Slot, total
 from mcnoma_service.solvers.links.impairments import Impairments, least_shares
-from mcnoma_service.solvers.links.publish import Published, published_places
+from mcnoma_service.solvers.links.publish import published_places
 from mcnoma_service.solvers.links.table.cell import (
     RATE,
     SINR,
     THRESHOLD_SLACK,
     Cell,
-    Table,
     is_resent,
 )
+from mcnoma_service.solvers.searches.table.ending import Sent
 from mcnoma_service.solvers.searches.table.schedule import Schedule, held_worth, leave
 
 
@@ -62,10 +62,7 @@ def _shares(cell: Cell, link: Impairments, schedule: Schedule) -> Floats:
 
 
 @routine
-def publish_schedule(
-    slot: Slot, link: Impairments, table: Table, cell: Cell, schedule: Schedule, bound: float
-) -> tuple[Published, Ints]:
-    """The allocation, and each user's MCS."""
+def as_sent(slot: Slot, link: Impairments, cell: Cell, schedule: Schedule) -> Sent:
     _drop_spare_places(cell, schedule)
     places = published_places(slot, link, schedule.user, _shares(cell, link, schedule))
     user_rate, user_mcs = np.zeros(cell.nobody), np.full(cell.nobody, -1, np.int32)
@@ -75,13 +72,6 @@ def publish_schedule(
             if k >= 0:
                 user_mcs[k] = cell.mcs[schedule.level[k]]
                 user_rate[k] += cell.needs[k, RATE, schedule.level[k]] * cell.bandwidth[i]
-    for x in range(len(table.resent)):
-        k = table.resent[x, 0]
-        user_mcs[k] = table.resent[x, 1] if user_mcs[k] >= 0 else -1
-    value, unit = 0.0, slot.units.rate * slot.units.weight
     for k in range(cell.nobody):
-        counted = min(user_rate[k], cell.demand.ceiling[k])
-        value, user_rate[k] = value + slot.weight[k] * counted, counted * slot.units.rate
-    bound = max(value, bound * (1 + ROUNDING_MARGIN))
-    users, power_w, sinr = places
-    return Published(users, power_w, sinr, user_rate, value * unit, bound * unit), user_mcs
+        user_rate[k] = min(user_rate[k], cell.demand.ceiling[k])
+    return Sent(places, user_mcs, user_rate)

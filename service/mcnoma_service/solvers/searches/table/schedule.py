@@ -16,9 +16,12 @@ from mcnoma_service.solvers.links.table.cell import (
     ROUGH_MOST,
     ROUGHLY,
     Cell,
+    Option,
     Order,
     is_resent,
     may_cancel,
+    no_option,
+    option,
     pair_power,
 )
 from mcnoma_service.solvers.links.table.resend import resent_power
@@ -190,15 +193,15 @@ def holds(schedule: Schedule, k: int, i: int) -> bool:
 
 
 @formula
-def at_level(schedule: Schedule, k: int) -> tuple[int, int]:
-    return int64(k), int64(schedule.level[unsigned(k)])
+def at_level(schedule: Schedule, k: int) -> Option:
+    return option(k, schedule.level[unsigned(k)])
 
 
 @formula
 def leave(cell: Cell, schedule: Schedule, k: int, i: int) -> None:
     """Take user ``k`` off subcarrier ``i``, which its partner then has alone."""
     other = int64(schedule.user[0, i] + schedule.user[1, i] - k)
-    power = pair_power(cell, at_level(schedule, other), (cell.nobody, 0), i)
+    power = pair_power(cell, at_level(schedule, other), no_option(cell), i)
     place(cell, schedule, i, Order(other, cell.nobody, power))
 
 

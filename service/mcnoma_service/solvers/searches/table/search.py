@@ -12,7 +12,7 @@ from mcnoma_service.solvers.core.slot import total
 from mcnoma_service.solvers.core.subcarriers import MOST_DRAWN, draw, scattered
 from mcnoma_service.solvers.links.table.cell import ROUGH_MOST, Cell, wants_rate
 from mcnoma_service.solvers.links.table.relaxation import Lists, Prices, best_options, new_lists
-from mcnoma_service.solvers.searches.table.budget import fit
+from mcnoma_service.solvers.searches.table.budget import Fitting, fit
 from mcnoma_service.solvers.searches.table.grants import grants_in_use, least_missed
 from mcnoma_service.solvers.searches.table.kicks import (
     FIT,
@@ -22,7 +22,13 @@ from mcnoma_service.solvers.searches.table.kicks import (
     Kick,
     drawn_kick,
 )
-from mcnoma_service.solvers.searches.table.moves import Workspace, move, new_workspace, silence
+from mcnoma_service.solvers.searches.table.moves import (
+    MoveRule,
+    Workspace,
+    move,
+    new_workspace,
+    silence,
+)
 from mcnoma_service.solvers.searches.table.pairing import pair_anew
 from mcnoma_service.solvers.searches.table.schedule import (
     Schedule,
@@ -62,6 +68,34 @@ class Guide(NamedTuple):
     bound: float
 
 
+class Step(NamedTuple):
+    """A sweep of moves, which may follow a kick."""
+
+    seed: int  # of its order of users, and of its draws
+    is_first: bool  # it starts from guessed levels, whose power says little of the price
+    is_kick: bool
+    may_keep_levels: bool  # when it is fitted to the budget, as a draw decides
+    is_sure: bool  # no time limit cuts it
+
+
+class _Kicked(NamedTuple):
+    """The users who stay as a kick left them."""
+
+    one: int
+    other: int
+
+
+@formula
+def step_after(steps: int, is_sure: bool) -> Step:
+    """The first few are plain sweeps, and the rest are kicks."""
+    return Step(steps, steps == 0, steps >= TUNING.sweeps, steps > TUNING.sweeps, is_sure)
+
+
+@formula
+def later_sweep(seed: int) -> Step:
+    return Step(seed, False, False, False, False)
+
+
 @formula
 def _least_price(search: Search) -> float:
     """Power is never quite free, so that none is wasted."""
@@ -70,8 +104,8 @@ def _least_price(search: Search) -> float:
 
 @leaf
 def _pair_all(cell: Cell, schedule: Schedule, price: float, first: int) -> None:
-    for turn in range(first, first + len(cell.cap)):
-        pair_anew(cell, schedule, scattered(turn, len(cell.cap)), price, 1.0)
+    for x in range(first, first + len(cell.cap)):
+        pair_anew(cell, schedule, scattered(x, len(cell.cap)), price, 1.0)
 
 
 @routine
@@ -96,27 +130,27 @@ def _keep_to_grants(cell: Cell, search: Search, spared: int) -> None:
 
 
 @leaf
-def _sweep(cell: Cell, search: Search, turn: int, fixed: tuple[int, int], sure: bool) -> bool:
+def _sweep(cell: Cell, search: Search, step: Step, fixed: _Kicked) -> bool:
     """Move every user but those ``fixed``. Returns whether there is time left.
 
     With every grant in use, a newcomer joins, and then whoever is missed least must go.
     """
     trial, prices, users = search.trial, search.prices, cell.nobody
     links, few_grants, late = users * len(cell.cap), cell.grants < users, False
-    for step in range(users):
-        k = scattered(_STRIDE * turn + step, users)
-        if step % TUNING.clock_every == 0 or links > TUNING.sure_links:
+    for moved in range(users):
+        k = scattered(_STRIDE * step.seed + moved, users)
+        if moved % TUNING.clock_every == 0 or links > TUNING.sure_links:
             late = clock_s() >= cell.deadline_s
-        if late and not (sure and step * links < TUNING.sure_work):
+        if late and not (step.is_sure and moved * links < TUNING.sure_work):
             return False
         is_newcomer = few_grants and trial.level[k] == 0 and grants_in_use(trial) >= cell.grants
         too_late = is_newcomer and late and links > TUNING.sure_links
-        if wants_rate(cell, k) and k != fixed[0] and k != fixed[1] and not too_late:
+        if wants_rate(cell, k) and k != fixed.one and k != fixed.other and not too_late:
             least_gain = TUNING.challenge * prices[GRANT] if is_newcomer else 0.0
-            move(cell, trial, k, (prices[NOW], least_gain), turn >= TUNING.sweeps, search.work)
+            move(cell, trial, k, MoveRule(prices[NOW], least_gain, step.is_kick), search.work)
             if is_newcomer and trial.level[k] > 0:
                 _keep_to_grants(cell, search, cell.nobody)
-        if turn > 0 or 2 * step > users:
+        if not step.is_first or 2 * moved > users:
             spent = min(max(total(trial.power), TUNING.least_spent), TUNING.most_spent)
             steered = prices[NOW] * np.exp(
                 TUNING.steering / max(users, 2 * TUNING.steering) * np.log(spent)
@@ -126,11 +160,13 @@ def _sweep(cell: Cell, search: Search, turn: int, fixed: tuple[int, int], sure: 
 
 
 @leaf
-def keep_if_best(cell: Cell, search: Search, turn: int) -> None:
+def keep_if_best(cell: Cell, search: Search, step: Step) -> None:
     fitted, prices = search.fitted, search.prices
     copy_schedule(fitted, search.trial)
-    drawn = draw(turn, FIT) * (2 if turn <= TUNING.sweeps else 1)
-    fit(cell, fitted, (prices[NOW], _least_price(search)), drawn, search.by_user)
+    first, may_step = draw(step.seed, FIT), True
+    if step.may_keep_levels:
+        first, may_step = first // 2, first % 2 == 0
+    fit(cell, fitted, Fitting(prices[NOW], _least_price(search), first, may_step), search.by_user)
     profit_of(cell, fitted, 0.0)
     found = score(cell, fitted)
     if found.power <= 1 + SIGNIFICANT and beats(found, score(cell, search.best)):
@@ -139,41 +175,41 @@ def keep_if_best(cell: Cell, search: Search, turn: int) -> None:
 
 
 @formula
-def _kick(cell: Cell, search: Search, guide: Guide, turn: int) -> tuple[int, int]:
-    """Go back to the best schedule, at another price, and kick it. Returns the kicked users."""
-    trial, prices, i = search.trial, search.prices, draw(turn, SUBCARRIER) % len(cell.cap)
+def _kick(cell: Cell, search: Search, guide: Guide, seed: int) -> _Kicked:
+    """Go back to the best schedule, at another price, and kick it."""
+    trial, prices, i = search.trial, search.prices, draw(seed, SUBCARRIER) % len(cell.cap)
     copy_schedule(trial, search.best)
-    if trial.layers == 2 and turn % KINDS == 0 and cell.resent[0, i] == cell.nobody:
+    if trial.layers == 2 and seed % KINDS == 0 and cell.resent[0, i] == cell.nobody:
         chosen = best_options(cell, guide.prices, i, search.lists)
         price, kick = guide.prices.power, Kick(chosen.strong, chosen.weak)
     else:
-        shake = (TUNING.shake if turn % (KINDS - 1) else TUNING.wide_shake) * (
-            2 * draw(turn, SHAKE) / MOST_DRAWN - 1
+        shake = (TUNING.shake if seed % (KINDS - 1) else TUNING.wide_shake) * (
+            2 * draw(seed, SHAKE) / MOST_DRAWN - 1
         )
         price = prices[BEST] * np.exp(shake - TUNING.shake_bias * abs(shake))
-        kick = drawn_kick(cell, trial, i, price, turn)
+        kick = drawn_kick(cell, trial, i, price, seed)
     price = prices[NOW] = min(max(price, _least_price(search)), ROUGH_MOST)
     for k, level in kick:
         if k != cell.nobody:
             silence(cell, trial, k, price, search.work)
             set_level(cell, trial, k, level)
     pair_anew(cell, trial, i, price, 1.0)
-    _pair_all(cell, trial, price, turn)
-    _keep_to_grants(cell, search, kick.one[0])
-    return kick.one[0], kick.other[0]
+    _pair_all(cell, trial, price, seed)
+    _keep_to_grants(cell, search, kick.one.user)
+    return _Kicked(kick.one.user, kick.other.user)
 
 
 @leaf
-def take_step(cell: Cell, search: Search, guide: Guide, turn: int, sure: bool) -> bool:
-    """A sweep or, after the first few, a kick. Returns whether there is time left.
+def take_step(cell: Cell, search: Search, guide: Guide, step: Step) -> bool:
+    """Returns whether there is time left.
 
     After a kick, the others first adapt to the kicked users, and then all of them move.
     """
-    free = cell.nobody, cell.nobody
-    fixed = _kick(cell, search, guide, turn - TUNING.sweeps) if turn >= TUNING.sweeps else free
+    free = _Kicked(cell.nobody, cell.nobody)
+    fixed = _kick(cell, search, guide, step.seed - TUNING.sweeps) if step.is_kick else free
     while True:
-        in_time = _sweep(cell, search, turn, fixed, sure)
-        keep_if_best(cell, search, turn)
-        if fixed == free or not (in_time or sure):
+        in_time = _sweep(cell, search, step, fixed)
+        keep_if_best(cell, search, step)
+        if fixed == free or not (in_time or step.is_sure):
             return in_time
         fixed = free

@@ -2,14 +2,12 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from mcnoma import Problem
 from mcnoma.arrays import Floats
 from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.debugging import Standing, stage
 from mcnoma_service.solvers.core.jit import formula, kernel, leaf, routine
-from mcnoma_service.solvers.core.slot import Posed, in_callers_units, normalise
+from mcnoma_service.solvers.core.slot import in_callers_units
 from mcnoma_service.solvers.core.stop import (
     ITERATION_LIMIT,
     NO_LIMIT,
@@ -18,13 +16,12 @@ from mcnoma_service.solvers.core.stop import (
     gap_closed,
     limit_hit,
 )
-from mcnoma_service.solvers.links.impairments import Impairments, impairments
-from mcnoma_service.solvers.links.table.cell import Cell, Table, make_cell
-from mcnoma_service.solvers.links.table.posing import posed_with_table
+from mcnoma_service.solvers.links.table.cell import Cell, make_cell
+from mcnoma_service.solvers.links.table.posing import Packed, packed, unpacked
 from mcnoma_service.solvers.links.table.relaxation import Prices
 from mcnoma_service.solvers.links.table.resend import admit
-from mcnoma_service.solvers.prices.demand import Demand, demand_of
 from mcnoma_service.solvers.searches.table.effort import Effort, effort_for
+from mcnoma_service.solvers.searches.table.ending import Ending, outcome_of, published
 from mcnoma_service.solvers.searches.table.floors import price_the_floors
 from mcnoma_service.solvers.searches.table.proof import (
     Proof,
@@ -34,7 +31,7 @@ from mcnoma_service.solvers.searches.table.proof import (
     reach_of,
     searched_prices,
 )
-from mcnoma_service.solvers.searches.table.publish import publish_schedule
+from mcnoma_service.solvers.searches.table.publish import as_sent
 from mcnoma_service.solvers.searches.table.schedule import Score, score
 from mcnoma_service.solvers.searches.table.search import (
     BEST,
@@ -43,10 +40,12 @@ from mcnoma_service.solvers.searches.table.search import (
     Search,
     begin,
     keep_if_best,
+    later_sweep,
+    step_after,
     take_step,
 )
 from mcnoma_service.solvers.searches.table.tuning import TUNING
-from mcnoma_service.solvers.solution import Outcome, Solution
+from mcnoma_service.solvers.solution import Outcome
 
 
 class Searched(NamedTuple):
@@ -59,7 +58,7 @@ class Searched(NamedTuple):
 class _Found(NamedTuple):
     best: Score  # of the search's best schedule
     proof: Proof
-    turn: int  # sweeps and kicks so far
+    steps: int  # sweeps and kicks so far
 
 
 class _Rules(NamedTuple):
@@ -83,36 +82,37 @@ def _is_closed(stop: Stop, best: Score, bound: float) -> bool:
 
 @leaf
 def _take_steps(
-    cell: Cell, search: Search, guide: Guide, turns: tuple[int, int], rules: _Rules
+    cell: Cell, search: Search, guide: Guide, steps: int, end: int, rules: _Rules
 ) -> int:
-    """From the first of ``turns`` up to the second. Returns the next turn."""
-    (turn, end), (effort, stop) = turns, rules
+    """After so many ``steps``, go on until there have been ``end``. Returns the new count."""
+    effort, stop = rules
     in_time = clock_s() < stop.deadline_s
-    while turn < end and (in_time or turn < effort.sure_steps):
-        if turn > 0 and _is_closed(stop, score(cell, search.best), guide.bound):
+    while steps < end and (in_time or steps < effort.sure_steps):
+        if steps > 0 and _is_closed(stop, score(cell, search.best), guide.bound):
             break
-        in_time, turn = take_step(cell, search, guide, turn, turn < effort.sure_steps), turn + 1
-    return turn
+        in_time = take_step(cell, search, guide, step_after(steps, steps < effort.sure_steps))
+        steps += 1
+    return steps
 
 
 @routine
-def _go_on(found: _Found, cell: Cell, search: Search, steps: int, rules: _Rules) -> _Found:
-    _, proof, turn = found
-    end = min(turn + steps, rules.stop.max_iterations - proof.rounds)
-    if end <= turn:
+def _go_on(found: _Found, cell: Cell, search: Search, more: int, rules: _Rules) -> _Found:
+    _, proof, steps = found
+    end = min(steps + more, rules.stop.max_iterations - proof.rounds)
+    if end <= steps:
         return found
-    turn = _take_steps(cell, search, Guide(proof.prices, proof.bound), (turn, end), rules)
-    return _Found(score(cell, search.best), proof, turn)
+    steps = _take_steps(cell, search, Guide(proof.prices, proof.bound), steps, end, rules)
+    return _Found(score(cell, search.best), proof, steps)
 
 
 @routine
 def _prove(
     found: _Found, cell: Cell, search: Search, price: Floats, goal: _Goal, stop: Stop
 ) -> _Found:
-    best, proof, turn = found
-    rounds = min(goal.rounds, stop.max_iterations - turn - proof.rounds)
+    best, proof, steps = found
+    rounds = min(goal.rounds, stop.max_iterations - steps - proof.rounds)
     proving = Stop(max(stop.tolerance, goal.gap), stop.deadline_s, rounds)
-    return _Found(best, improved(proof, cell, search, price, search.best.layers, proving), turn)
+    return _Found(best, improved(proof, cell, search, price, search.best.layers, proving), steps)
 
 
 @routine
@@ -139,9 +139,9 @@ def _is_poor(found: _Found) -> bool:
 @stage(_standing)
 def _bound_again(found: _Found, cell: Cell, search: Search, rules: _Rules) -> _Found:
     """Under floors, the search's prices may have been too far out for the rounds to come back."""
-    (_, proof, turn), (effort, stop) = found, rules
+    (_, proof, steps), (effort, stop) = found, rules
     is_needed = effort.rescue_steps > 0 and _is_poor(found) and not proof.impossible
-    if not is_needed or limit_hit(stop, turn + proof.rounds):
+    if not is_needed or limit_hit(stop, steps + proof.rounds):
         return found
     price = modest_prices(cell, search, proof.reach)
     return _prove(found, cell, search, price, _Goal(effort.usual_gap, TUNING.rounds), stop)
@@ -151,28 +151,28 @@ def _bound_again(found: _Found, cell: Cell, search: Search, rules: _Rules) -> _F
 @stage(_standing)
 def _price_floors(found: _Found, cell: Cell, search: Search, rules: _Rules) -> _Found:
     """The search then goes on from that schedule, under the true floors and weights."""
-    (best, proof, turn), (effort, stop) = found, rules
-    sweeps = min(effort.rescue_steps, stop.max_iterations - turn - proof.rounds - TUNING.sweeps)
+    (best, proof, steps), (effort, stop) = found, rules
+    sweeps = min(effort.rescue_steps, stop.max_iterations - steps - proof.rounds - TUNING.sweeps)
     is_needed = (best.shortfall > 0 or _is_poor(found)) and not proof.impossible
     if not is_needed or sweeps < TUNING.sweeps or limit_hit(stop, 0):
         return found
     guide = Guide(proof.prices, proof.bound)
-    turn += price_the_floors(cell, search, guide, sweeps)
+    steps += price_the_floors(cell, search, guide, sweeps)
     search.prices[NOW] = search.prices[BEST]
-    keep_if_best(cell, search, 0)
-    last = _take_steps(cell, search, guide, (1, TUNING.sweeps), rules)
-    return _Found(score(cell, search.best), proof, turn + last - 1)
+    keep_if_best(cell, search, later_sweep(0))
+    last = _take_steps(cell, search, guide, 1, TUNING.sweeps, rules)
+    return _Found(score(cell, search.best), proof, steps + last - 1)
 
 
 @routine
 @stage(_standing)
 def _kick(found: _Found, cell: Cell, search: Search, rules: _Rules) -> _Found:
-    (best, proof, turn), effort, kicks = found, rules.effort, rules.effort.kicks
+    (best, proof, steps), effort, kicks = found, rules.effort, rules.effort.kicks
     if best.shortfall > 0:
         kicks += TUNING.kicks_for_a_floor
     elif effort.rescue_steps and _is_poor(found):
         kicks = max(kicks, effort.rescue_steps)
-    elif turn > TUNING.sweeps:  # prices met the floors, which leaves the others' shares to chance
+    elif steps > TUNING.sweeps:  # prices met the floors, which leaves the others' shares to chance
         kicks = max(kicks, effort.rescue_steps // 2)
     elif search.best.layers == 2 and best.value < (1 - effort.usual_gap) * proof.bound:
         kicks = effort.kicks_for_a_wide_gap
@@ -184,7 +184,7 @@ def _kick(found: _Found, cell: Cell, search: Search, rules: _Rules) -> _Found:
 def _search_longer(found: _Found, cell: Cell, search: Search, rules: _Rules) -> _Found:
     """What a large ``max_iterations`` asks for."""
     effort, stop = rules
-    if effort.extra_kicks == 0 or limit_hit(stop, found.turn + found.proof.rounds):
+    if effort.extra_kicks == 0 or limit_hit(stop, found.steps + found.proof.rounds):
         return found
     price = searched_prices(cell, search, found.proof.reach)
     found = _prove(found, cell, search, price, _Goal(0.0, effort.extra_rounds), stop)
@@ -210,11 +210,10 @@ def _bound_without_pairing(found: _Found, cell: Cell, search: Search, stop: Stop
 
 
 @kernel
-def _solve(fields: tuple[tuple[Any, ...], ...], rule: tuple[Any, ...]) -> tuple[Any, ...]:
-    """Plain tuples cross into numba several times faster than named ones."""
-    slot, link, stop = normalise(Posed(*fields[0])), Impairments(*fields[1]), Stop(*rule)
-    table = Table(*fields[3])
-    cell = make_cell(slot, link, Demand(*fields[2]), table, stop.deadline_s)
+def _solve(fields: Packed, rule: tuple[Any, ...]) -> tuple[Any, ...]:
+    request, stop = unpacked(fields), Stop(*rule)
+    slot, link, limits, table = request
+    cell = make_cell(slot, link, limits, table, stop.deadline_s)
     layers = min(slot.layers, max(cell.grants, 1))
     (blocks_missed, blocks_impossible), reach = (
         admit(cell, table.resent, layers),
@@ -231,8 +230,8 @@ def _solve(fields: tuple[tuple[Any, ...], ...], rule: tuple[Any, ...]) -> tuple[
     found = _search_longer(found, cell, search, rules)
     unpaired = _bound_without_pairing(found, cell, search, stop)
 
-    best, proof, turn = found
-    used, impossible, limit = turn + proof.rounds, blocks_impossible, NO_LIMIT
+    best, proof, steps = found
+    used, impossible, limit = steps + proof.rounds, blocks_impossible, NO_LIMIT
     if not blocks_missed:
         impossible = proof.impossible
     if not (impossible or _is_closed(stop, best, proof.bound)):
@@ -243,31 +242,23 @@ def _solve(fields: tuple[tuple[Any, ...], ...], rule: tuple[Any, ...]) -> tuple[
     rough = first_proof(reach, cell.grants).bound
     if len(table.resent) == 0:  # each user of a pair would earn more alone
         rough = min(rough, proof.floorless_bound if layers == 2 else 2 * proof.floorless_bound)
-    published, user_mcs = publish_schedule(slot, link, table, cell, search.best, proof.bound)
-    solution = (*published[:], min(used, stop.max_iterations), limit, impossible, user_mcs)
-    bounds = in_callers_units(slot, rough), in_callers_units(slot, unpaired)
-    return solution, (best.shortfall, blocks_missed, *bounds), proof.prices[:], proof.rest
+    sent = as_sent(slot, link, cell, search.best)
+    ending = Ending(
+        iterations=min(used, stop.max_iterations),
+        limit=limit,
+        floors_impossible=impossible,
+        user_mcs=sent.user_mcs,
+        shortfall=best.shortfall,
+        blocks_missed=blocks_missed,
+        rough_bound=in_callers_units(slot, rough),
+        unpaired_bound=in_callers_units(slot, unpaired),
+    )
+    return published(request, sent, proof.bound)[:], ending[:], proof.prices[:], proof.rest
 
 
 def search_with_prices(problem: Problem, layers: int, stop: Stop) -> Searched:
-    slot, table = posed_with_table(problem, layers)
-    fields = slot[:], impairments(problem)[:], demand_of(problem)[:], table[:]
-    solution, ending, prices, rest = _solve(fields, stop[:])
-    outcome = Outcome(Solution(*solution), *ending)
-    if outcome.blocks_missed:
-        outcome = outcome._replace(rough_bound=outcome.rough_bound + most_for_resent(problem))
-    return Searched(outcome, Prices(*prices), rest)
-
-
-def most_for_resent(problem: Problem) -> float:
-    """What the retransmissions' users could add with new data, which the kernel leaves out."""
-    assert problem.mcs_table is not None
-    users, (weights, _, ceiling) = (
-        [block.user for block in problem.retransmissions],
-        demand_of(problem),
-    )
-    most = problem.mcs_table.spectral_efficiency.max() * problem.subcarrier_bandwidth_hz.sum()
-    return float(weights[users] @ np.minimum(ceiling[users], most))
+    answer, ending, prices, rest = _solve(packed(problem, layers), stop[:])
+    return Searched(outcome_of(problem, answer, ending), Prices(*prices), rest)
 
 
 def search_table(problem: Problem, layers: int, stop: Stop) -> Outcome:

@@ -9,7 +9,7 @@ from mcnoma_service.solvers.links.impairments import Impairments, Stacked, sinr_
 from mcnoma_service.solvers.links.table.cell import Cell
 from mcnoma_service.solvers.searches.table.eesm.blocks import HARD
 from mcnoma_service.solvers.searches.table.eesm.plan import Plan, leave_alone, place_sinr
-from mcnoma_service.solvers.searches.table.eesm.tally import RATE, Tally, empty_block, join
+from mcnoma_service.solvers.searches.table.eesm.tally import Tally, empty_block, join
 
 
 @routine
@@ -30,11 +30,11 @@ def refit(cell: Cell, link: Impairments, plan: Plan, tally: Tally, k: int) -> No
             if weak != cell.nobody and plan.user[m, i] == k:
                 join(tally, k, place_sinr(cell, link, plan, m, i), cell.bandwidth[i], HARD)
 
-    order, taken, most = descending(sinr[:count]), 0, tally.terms[k, RATE]
+    order, taken, most = descending(sinr[:count]), 0, tally.blocks[k]["rate"]
     for n in range(count):
         if sinr[order[n]] > 0:
             join(tally, k, sinr[order[n]], cell.bandwidth[free[order[n]]], HARD)
-        if tally.terms[k, RATE] > most:
-            taken, most = n + 1, tally.terms[k, RATE]
+        if tally.blocks[k]["rate"] > most:
+            taken, most = n + 1, tally.blocks[k]["rate"]
     for n in range(count):
         leave_alone(cell, link, plan, k if n < taken else cell.nobody, free[order[n]])

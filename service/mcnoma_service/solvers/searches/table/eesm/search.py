@@ -20,7 +20,7 @@ from mcnoma_service.solvers.searches.table.eesm.plan import (
 )
 from mcnoma_service.solvers.searches.table.eesm.refit import refit
 from mcnoma_service.solvers.searches.table.eesm.settle import Settled, settle
-from mcnoma_service.solvers.searches.table.eesm.sweep import Pairing, sweep
+from mcnoma_service.solvers.searches.table.eesm.sweep import Pairing, SweepRule, sweep
 from mcnoma_service.solvers.searches.table.eesm.tally import Tally, set_weights
 from mcnoma_service.solvers.searches.table.eesm.tuning import TUNING
 from mcnoma_service.solvers.searches.table.schedule import Score, beats, score_of
@@ -30,7 +30,8 @@ class Job(NamedTuple):
     cell: Cell
     link: Impairments
     rows: Rows
-    memory: tuple[Tally, Pairing]
+    tally: Tally
+    pairing: Pairing
     grants: int  # for new data
     is_flat: bool  # the caps add up to no more than the budget
     shakes: int
@@ -59,23 +60,23 @@ def _is_over(job: Job, found: Score) -> bool:
 
 
 @routine
-def _search_at(best: Settled, job: Job, power: Floats, layers: int, turn: int) -> Settled:
+def _search_at(best: Settled, job: Job, power: Floats, layers: int, seed: int) -> Settled:
     """Two soft sweeps and then hard ones, from ``best`` at these powers. Returns the better.
 
     The first has a stiffness of 1, under which a place with no signal would add rate.
     """
-    cell, link, memory = job.cell, job.link, job.memory
+    cell, link, tally, pairing = job.cell, job.link, job.tally, job.pairing
     if _is_over(job, score_of(cell, best.user_rate, 0.0)):
         return best
     plan = copy_of(best.plan)
     set_powers(cell, link, plan, power)
-    set_weights(cell, memory[0], turn)
-    sweep(cell, link, plan, memory, (layers, job.grants, 1.0))
-    set_weights(cell, memory[0], 0)
-    stiffness = TUNING.stiffness * (1 + turn % TUNING.stiffnesses)
-    sweep(cell, link, plan, memory, (layers, job.grants, stiffness))
+    set_weights(cell, tally, seed)
+    sweep(cell, link, plan, tally, pairing, SweepRule(layers, job.grants, 1.0))
+    set_weights(cell, tally, 0)
+    stiffness = TUNING.stiffness * (1 + seed % TUNING.stiffnesses)
+    sweep(cell, link, plan, tally, pairing, SweepRule(layers, job.grants, stiffness))
     for _ in range(TUNING.hard_sweeps):
-        if not sweep(cell, link, plan, memory, (layers, job.grants, HARD)):
+        if not sweep(cell, link, plan, tally, pairing, SweepRule(layers, job.grants, HARD)):
             break
     found = settle(cell, link, job.rows, plan)
     return found if is_better(cell, found.user_rate, best.user_rate) else best
@@ -100,12 +101,12 @@ def _level_powers(best: Settled, job: Job, layers: int) -> Settled:
 @routine
 @stage(_standing)
 def _shake_blocks(best: Settled, job: Job, layers: int) -> Settled:
-    turn = 0
-    while turn < job.shakes or (
-        turn < TUNING.most_shakes and score_of(job.cell, best.user_rate, 0.0).shortfall > 0
+    shakes = 0
+    while shakes < job.shakes or (
+        shakes < TUNING.most_shakes and score_of(job.cell, best.user_rate, 0.0).shortfall > 0
     ):
-        turn += 1
-        best = _search_at(best, job, topped_up(job.cell, best.plan.power), layers, turn)
+        shakes += 1
+        best = _search_at(best, job, topped_up(job.cell, best.plan.power), layers, shakes)
     return best
 
 
@@ -118,7 +119,7 @@ def _refit_blocks(best: Settled, job: Job) -> Settled:
         return best
     for k in range(cell.nobody):
         if 0 < best.user_rate[k] < cell.demand.ceiling[k] and not limit_hit(job.stop, 0):
-            refit(cell, job.link, plan, job.memory[0], k)
+            refit(cell, job.link, plan, job.tally, k)
     found = settle(cell, job.link, job.rows, plan)
     return found if is_better(cell, found.user_rate, best.user_rate) else best
 

@@ -8,10 +8,13 @@ from mcnoma.arrays import Floats, Ints
 from mcnoma.result import FEASIBILITY_TOLERANCE
 from mcnoma_service.solvers.core.jit import formula, leaf, routine
 from mcnoma_service.solvers.core.precision import MOST_EXPONENT, SIGNIFICANT
+from mcnoma_service.solvers.core.slot import Slot
 from mcnoma_service.solvers.links.impairments import Impairments, least_shares
+from mcnoma_service.solvers.links.publish import published_places
 from mcnoma_service.solvers.links.table.cell import THRESHOLD_SLACK, Cell
 from mcnoma_service.solvers.searches.table.eesm.blocks import Rows
 from mcnoma_service.solvers.searches.table.eesm.plan import Plan, is_new, leave_alone, place_sinr
+from mcnoma_service.solvers.searches.table.ending import Sent
 
 # The share of a threshold that a block must reach: less than the engine's, more than the checker's.
 _REACHED = 1 - (THRESHOLD_SLACK + FEASIBILITY_TOLERANCE) / 2
@@ -170,3 +173,14 @@ def trim(cell: Cell, link: Impairments, rows: Rows, settled: Settled) -> None:
             least = least_shares(link, b, (cell.noise[i, b], cell.noise[i, a]), sinr)
             if least.strong + least.weak < plan.power[i]:
                 plan.share[0, i], plan.share[1, i] = least
+
+
+@routine
+def as_sent(slot: Slot, link: Impairments, settled: Settled) -> Sent:
+    placed = settled.plan.user.copy()
+    for i in range(len(slot.cap)):
+        for m in range(2):
+            if placed[m, i] == len(settled.row):
+                placed[m, i] = -1
+    places = published_places(slot, link, placed, settled.plan.share)
+    return Sent(places, settled.row, settled.user_rate)

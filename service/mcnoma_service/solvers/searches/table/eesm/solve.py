@@ -5,38 +5,43 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcnoma import Problem
-from mcnoma.arrays import Floats, Ints
+from mcnoma.arrays import Floats
 from mcnoma_service.solvers.core.jit import kernel, leaf, routine
-from mcnoma_service.solvers.core.precision import ROUNDING_MARGIN, SIGNIFICANT
-from mcnoma_service.solvers.core.slot import Posed, Slot, in_callers_units, normalise, total
+from mcnoma_service.solvers.core.precision import SIGNIFICANT
+from mcnoma_service.solvers.core.slot import in_callers_units
 from mcnoma_service.solvers.core.stop import NO_LIMIT, UNLIMITED, Stop, gap_closed, limit_hit
-from mcnoma_service.solvers.links.impairments import Impairments, impairments
-from mcnoma_service.solvers.links.publish import Published, published_places
 from mcnoma_service.solvers.links.table.cell import (
     LEVELS_A_VECTOR,
     Cell,
-    Table,
     cell_with_levels,
     needs_for,
 )
-from mcnoma_service.solvers.links.table.posing import posed_with_table
+from mcnoma_service.solvers.links.table.posing import Packed, packed, unpacked
 from mcnoma_service.solvers.links.table.relaxation import Prices, new_lists
 from mcnoma_service.solvers.links.table.resend import admit
-from mcnoma_service.solvers.prices.demand import Demand, demand_of
 from mcnoma_service.solvers.searches.table.eesm.blocks import make_rows
 from mcnoma_service.solvers.searches.table.eesm.bound import most_rates, staircase
 from mcnoma_service.solvers.searches.table.eesm.plan import plan_of
 from mcnoma_service.solvers.searches.table.eesm.search import Job, improve, is_better
-from mcnoma_service.solvers.searches.table.eesm.settle import Settled, trim
+from mcnoma_service.solvers.searches.table.eesm.settle import as_sent, trim
 from mcnoma_service.solvers.searches.table.eesm.sweep import new_pairing
 from mcnoma_service.solvers.searches.table.eesm.tally import new_tally
 from mcnoma_service.solvers.searches.table.eesm.tuning import TUNING
+from mcnoma_service.solvers.searches.table.ending import Ending, outcome_of, published
 from mcnoma_service.solvers.searches.table.proof import Start, first_proof, lowered, reach_within
 from mcnoma_service.solvers.searches.table.schedule import Score, score_of
-from mcnoma_service.solvers.searches.table.solve import most_for_resent, search_with_prices
+from mcnoma_service.solvers.searches.table.solve import search_with_prices
 from mcnoma_service.solvers.searches.table.tuning import TUNING as ENGINE
-from mcnoma_service.solvers.solution import Outcome, Solution
+from mcnoma_service.solvers.solution import Outcome
 from mcnoma_service.solvers.solution import is_better as is_better_outcome
+
+
+class _Engines(NamedTuple):
+    """How the table engine ended."""
+
+    prices: Prices
+    iterations: int
+    limit: int
 
 
 class _Effort(NamedTuple):
@@ -69,38 +74,23 @@ def _first_prices(cell: Cell, engines: Prices, found: Score, is_flat: bool) -> F
     return price
 
 
-@routine
-def _publish(
-    slot: Slot, link: Impairments, table: Table, best: Settled, bound: float
-) -> tuple[Published, Ints]:
-    placed = best.plan.user.copy()
-    for i in range(len(slot.cap)):
-        for m in range(2):
-            if placed[m, i] == len(best.row):
-                placed[m, i] = -1
-    users, power_w, sinr = published_places(slot, link, placed, best.plan.share)
-    user_mcs, user_rate, value = best.row, best.user_rate, 0.0
-    for x in range(len(table.resent)):
-        k, row, i = table.resent[x, 0], table.resent[x, 1], table.resent[x, 2]
-        if placed[0, i] == k or placed[1, i] == k:
-            user_mcs[k] = row
-    for k in range(len(user_rate)):
-        value, user_rate[k] = value + slot.weight[k] * user_rate[k], user_rate[k] * slot.units.rate
-    unit, bound = slot.units.rate * slot.units.weight, max(value, bound * (1 + ROUNDING_MARGIN))
-    return Published(users, power_w, sinr, user_rate, value * unit, bound * unit), user_mcs
-
-
 @kernel
 def _solve(
-    fields: tuple[Any, ...], starts: tuple[Any, ...], prices: tuple[Any, ...], rule: tuple[Any, ...]
+    fields: Packed,
+    beta: Floats,
+    is_flat: bool,
+    starts: Packed,
+    engines: _Engines,
+    rule: tuple[Any, ...],
 ) -> tuple[Any, ...]:
     """Each of two ``starts`` has users and powers. The second has no layers if it is not wanted."""
-    posed, link, table = Posed(*fields[0]), Impairments(*fields[1]), Table(*fields[3])
-    slot, rows, stop = normalise(posed), make_rows(table, fields[4]), Stop(*rule)
+    request, stop = unpacked(fields), Stop(*rule)
+    slot, link, limits, table = request
+    rows = make_rows(table, beta)
     effort = _effort(len(slot.weight), len(slot.cap), stop.max_iterations)
     sinr, rate = staircase(slot, link, rows, effort.steps)
     levels = np.zeros(effort.steps + 1, np.int32), needs_for(link, table, sinr, rate)
-    cell = cell_with_levels(slot, Demand(*fields[2]), table, levels, stop.deadline_s)
+    cell = cell_with_levels(slot, limits, table, levels, stop.deadline_s)
     layers = min(slot.layers, max(cell.grants, 1))
     blocks_missed, blocks_impossible = admit(cell, table.resent, layers)
     reach = reach_within(cell, layers, most_rates(cell, rows))
@@ -109,9 +99,10 @@ def _solve(
         Stop(stop.tolerance, stop.deadline_s, UNLIMITED),
     )
 
-    is_flat = total(posed.cap_w) <= posed.budget_w * (1 + SIGNIFICANT)
-    memory = new_tally(cell, rows.rough), new_pairing()
-    job = Job(cell, link, rows, memory, reach.grants, is_flat, effort.shakes, proof.bound, timed)
+    tally, pairing = new_tally(cell, rows.rough), new_pairing()
+    job = Job(
+        cell, link, rows, tally, pairing, reach.grants, is_flat, effort.shakes, proof.bound, timed
+    )
     (users, power_w), (other_users, other_w) = starts
     best = improve(job, plan_of(slot, users, power_w), min(len(users), layers))
     if len(other_users):
@@ -122,14 +113,23 @@ def _solve(
         trim(cell, link, rows, best)
 
     found = score_of(cell, best.user_rate, 0.0)
-    start = Start(_first_prices(cell, Prices(*prices), found, is_flat), 0.0, found)
+    start = Start(_first_prices(cell, engines.prices, found, is_flat), 0.0, found)
     proving = Stop(max(stop.tolerance, effort.gap), stop.deadline_s, ENGINE.rounds)
     proof = lowered(proof, cell, new_lists(cell), start, layers, proving)
     impossible = blocks_impossible if blocks_missed else proof.impossible
     is_done = impossible or (found.shortfall == 0 and gap_closed(stop, found.value, proof.bound))
-    published, user_mcs = _publish(slot, link, table, best, proof.bound)
-    rough = in_callers_units(slot, first_proof(reach, cell.grants).bound)
-    return published[:], (is_done, impossible, user_mcs), (found.shortfall, blocks_missed, rough)
+    sent = as_sent(slot, link, best)
+    ending = Ending(
+        iterations=engines.iterations,
+        limit=NO_LIMIT if is_done else limit_hit(timed, 0) or engines.limit,
+        floors_impossible=impossible,
+        user_mcs=sent.user_mcs,
+        shortfall=found.shortfall,
+        blocks_missed=blocks_missed,
+        rough_bound=in_callers_units(slot, first_proof(reach, cell.grants).bound),
+        unpaired_bound=np.inf,
+    )
+    return published(request, sent, proof.bound)[:], ending[:]
 
 
 def search_mapped(problem: Problem, layers: int, stop: Stop) -> Outcome:
@@ -147,13 +147,7 @@ def search_mapped(problem: Problem, layers: int, stop: Stop) -> Outcome:
         if is_better_outcome(alone, first) and not first.solution.floors_impossible:
             starts.reverse()
 
-    slot, table = posed_with_table(problem, layers)
-    fields = slot[:], impairments(problem)[:], demand_of(problem)[:], table[:]
-    published, (is_done, impossible, user_mcs), (shortfall, blocks_missed, rough) = _solve(
-        (*fields, problem.mcs_table.eesm_beta), tuple(starts), prices[:], stop[:]
-    )
-    limit = NO_LIMIT if is_done else limit_hit(stop.inner(), 0) or first.solution.limit
-    found = *published, first.solution.iterations, limit, impossible, user_mcs
-    if blocks_missed:
-        rough += most_for_resent(problem)
-    return Outcome(Solution(*found), shortfall, blocks_missed, rough, np.inf)
+    is_flat = problem.subcarrier_power_cap_w.sum() <= problem.power_budget_w * (1 + SIGNIFICANT)
+    engines = _Engines(prices, first.solution.iterations, first.solution.limit)
+    fields, beta = packed(problem, layers), problem.mcs_table.eesm_beta
+    return outcome_of(problem, *_solve(fields, beta, is_flat, tuple(starts), engines, stop[:]))

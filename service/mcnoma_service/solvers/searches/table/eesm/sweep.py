@@ -24,7 +24,7 @@ from mcnoma_service.solvers.links.impairments import (
     need,
     sinr_of,
 )
-from mcnoma_service.solvers.links.table.cell import SINR, Cell, may_cancel, wants_rate
+from mcnoma_service.solvers.links.table.cell import SINR, Cell, may_join_resent, wants_rate
 from mcnoma_service.solvers.searches.table.eesm.blocks import MOST_SINR
 from mcnoma_service.solvers.searches.table.eesm.plan import (
     LIFT,
@@ -57,6 +57,12 @@ class Pairing(NamedTuple):
     hopeful: Ints  # roles x hopefuls: the users who promise most in each, from the best
     hope: Floats  # their gains, for the role that was last ranked
     gains: Singles  # roles x hopefuls x splits
+
+
+class SweepRule(NamedTuple):
+    layers: int
+    grants: int  # for new data
+    stiffness: float
 
 
 class Visit(NamedTuple):
@@ -104,7 +110,7 @@ def _gain(
 
 
 @leaf
-def _best_beside_resent(cell: Cell, link: Impairments, tally: Tally, visit: Visit) -> Choice:
+def _best_partner_of_resent(cell: Cell, link: Impairments, tally: Tally, visit: Visit) -> Choice:
     """The retransmission gets what its threshold needs, and a partner gets the rest."""
     i, resent = visit.i, int64(cell.resent[0, visit.i])
     best, sinr = Choice(0.0, resent, cell.nobody, 0.0, 0.0), cell.needs[resent, SINR, 1] * LIFT
@@ -119,7 +125,7 @@ def _best_beside_resent(cell: Cell, link: Impairments, tally: Tally, visit: Visi
             if (
                 rest > 0
                 and _may_join(cell, tally, k, visit)
-                and may_cancel(cell, b, a, i, SURELY_TIED)
+                and may_join_resent(cell, k, role == _STRONG, i, SURELY_TIED)
             ):
                 gain = _gain(cell, link, tally, k, power, visit)
                 if gain > best.gain and role == _STRONG:
@@ -180,10 +186,10 @@ def _rank_users(
 
 @leaf
 def _gains(
-    cell: Cell, link: Impairments, tally: Tally, seat: tuple[int, int], split: Vector, visit: Visit
+    cell: Cell, link: Impairments, tally: Tally, k: int, role: int, split: Vector, visit: Visit
 ) -> Vector:
-    """``seat`` is a user and its role. It is -inf at a split where the user gains nothing."""
-    (k, role), none = seat, split * 0.0
+    """It is -inf at a split where the user gains nothing."""
+    none = split * 0.0
     snr = min(visit.power / cell.noise[visit.i, k], MOST_SINR)
     power = (
         Stacked(none, split, 1.0 - split) if role == _STRONG else Stacked(split, 1.0 - split, none)
@@ -217,9 +223,11 @@ def _best_pair(
     hopeful, splits, gains, i = pairing.hopeful, pairing.splits, pairing.gains, visit.i
     for role in _STRONG, _WEAK:
         for x in range(counts[role]):
-            seat = int64(hopeful[role, x]), role
+            k = int64(hopeful[role, x])
             store(
-                gains, (role, x, 0), _gains(cell, link, tally, seat, load16(splits, (0, 0)), visit)
+                gains,
+                (role, x, 0),
+                _gains(cell, link, tally, k, role, load16(splits, (0, 0)), visit),
             )
     most, strong, weak, at = 0.0, cell.nobody, cell.nobody, 0
     for x in range(counts[_STRONG]):
@@ -238,8 +246,8 @@ def _best_pair(
     for x in range(_SPLITS):
         splits[1, x] = low + (high - low) * ((x + 0.5) / _SPLITS)
     finer = load16(splits, (1, 0))
-    as_strong = _gains(cell, link, tally, (strong, _STRONG), finer, visit)
-    most, at = _peak(as_strong + _gains(cell, link, tally, (weak, _WEAK), finer, visit))
+    as_strong = _gains(cell, link, tally, strong, _STRONG, finer, visit)
+    most, at = _peak(as_strong + _gains(cell, link, tally, weak, _WEAK, finer, visit))
     return (
         _at_split(most, strong, weak, np.float64(splits[1, at]), visit)
         if most > best.gain
@@ -259,7 +267,7 @@ def _best_choice(
 ) -> Choice:
     best, resent = _as_it_was(cell, link, plan, tally, visit), int64(cell.resent[0, visit.i])
     if resent != cell.nobody:
-        other = _best_beside_resent(cell, link, tally, visit)
+        other = _best_partner_of_resent(cell, link, tally, visit)
         return other if other.gain >= best.gain else best
     strong = _rank_users(cell, link, tally, pairing, _STRONG, visit) if layers == 2 else 0
     weak = _rank_users(cell, link, tally, pairing, _WEAK, visit)
@@ -279,14 +287,12 @@ def sweep(
     cell: Cell,
     link: Impairments,
     plan: Plan,
-    memory: tuple[Tally, Pairing],
-    rule: tuple[int, int, float],
+    tally: Tally,
+    pairing: Pairing,
+    rule: SweepRule,
 ) -> bool:
-    """``rule`` is the layers, the grants for new data, and the stiffness.
-
-    Returns whether any subcarrier changed hands. A sweep that runs out of time leaves a whole plan.
-    """
-    (tally, pairing), (layers, spare_grants, stiffness), changed = memory, rule, False
+    """Returns whether any subcarrier changed hands. Out of time, it still leaves a whole plan."""
+    (layers, spare_grants, stiffness), changed = rule, False
     look_ahead(cell, link, plan, tally, stiffness)
     for k in range(cell.nobody):
         spare_grants -= 1 - _grants_taken(tally, k)
@@ -298,7 +304,7 @@ def sweep(
         for m in range(2):
             k = plan.user[m, i]
             if is_new(cell, k):
-                leave(tally, k, (m, i), cell.bandwidth[i], stiffness)
+                leave(tally, k, m, i, cell.bandwidth[i], stiffness)
                 spare_grants += _grants_taken(tally, k)
 
         visit = Visit(i, plan.power[i], cell.bandwidth[i], stiffness, spare_grants)

@@ -4,11 +4,12 @@ One poor place can outweigh all of a block's others by many digits, so a slack i
 taking a place away. It is the sum of the places behind the sweep and of those ahead of it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mcnoma.arrays import Floats, Ints, Singles
+from mcnoma.arrays import Ints, Singles
 from mcnoma_service.solvers.core.debugging import debug_only
 from mcnoma_service.solvers.core.intrinsics import unsigned
 from mcnoma_service.solvers.core.jit import formula, leaf, routine
@@ -40,14 +41,16 @@ from mcnoma_service.solvers.searches.table.eesm.plan import Plan, is_new, place_
 from mcnoma_service.solvers.searches.table.eesm.tuning import TUNING
 from mcnoma_service.solvers.searches.table.schedule import urgency
 
-# Rows of ``Tally.terms``: the block's bandwidth and rate, and then what its user asks.
-WIDTH, RATE, CEILING, FLOOR, WEIGHT, URGENCY = range(6)
+# A block's bandwidth and rate, and then what its user asks.
+_BLOCK = np.dtype(
+    [(name, np.float64) for name in ("width", "rate", "ceiling", "floor", "weight", "urgency")]
+)
 _ROUNDING = 1e-3  # of a prediction, from single precision
 
 
 class Tally(NamedTuple):
     rough: Singles  # that of ``Rows``
-    terms: Floats  # users x terms
+    blocks: NDArray[Any]  # by user
     places: Ints  # by user
     slack: Singles  # users x rows
     behind: Singles  # the part of that from the subcarriers already visited
@@ -58,13 +61,13 @@ class Tally(NamedTuple):
 @routine
 def new_tally(cell: Cell, rough: Singles) -> Tally:
     users, width = cell.nobody, rough.shape[2]
-    terms = np.zeros((users, URGENCY + 1))
+    blocks = np.zeros(users, _BLOCK)
     for k in range(users):
-        terms[k, CEILING] = min(cell.demand.ceiling[k], ROUGH_MOST)
-        terms[k, FLOOR] = min(cell.demand.floor[k] * (1 - FLOOR_SLACK), ROUGH_MOST)
+        blocks[k]["ceiling"] = min(cell.demand.ceiling[k], ROUGH_MOST)
+        blocks[k]["floor"] = min(cell.demand.floor[k] * (1 - FLOOR_SLACK), ROUGH_MOST)
     return Tally(
         rough=rough,
-        terms=terms,
+        blocks=blocks,
         places=np.zeros(users, np.int32),
         slack=np.zeros((users, width), np.float32),
         behind=np.zeros((users, width), np.float32),
@@ -74,19 +77,19 @@ def new_tally(cell: Cell, rough: Singles) -> Tally:
 
 
 @leaf
-def set_weights(cell: Cell, tally: Tally, turn: int) -> None:
-    """The true ones in turn 0. In any other they are shaken, and so is each floor's urgency."""
+def set_weights(cell: Cell, tally: Tally, seed: int) -> None:
+    """The true ones for the seed 0. Any other shakes them, and each floor's urgency."""
     for k in range(cell.nobody):
-        factor = np.exp(TUNING.shake * (2 * draw(turn, k) / MOST_DRAWN - 1)) if turn else 1.0
-        tally.terms[k, WEIGHT] = factor * cell.demand.weight[k]
-        tally.terms[k, URGENCY] = factor * urgency(cell.demand.floor[k])
+        factor = np.exp(TUNING.shake * (2 * draw(seed, k) / MOST_DRAWN - 1)) if seed else 1.0
+        tally.blocks[k]["weight"] = factor * cell.demand.weight[k]
+        tally.blocks[k]["urgency"] = factor * urgency(cell.demand.floor[k])
 
 
 @formula
 def _rate_by_row(
     tally: Tally, k: int, j: int, slack: Vector, width: float, stiffness: float
 ) -> Vector:
-    carried = smaller(load32(tally.rough, (k, EFFICIENCY, j)) * width, tally.terms[k, CEILING])
+    carried = smaller(load32(tally.rough, (k, EFFICIENCY, j)) * width, tally.blocks[k]["ceiling"])
     return penalised(carried, load32(tally.rough, (k, PENALTY, j)) * stiffness, slack)
 
 
@@ -96,14 +99,14 @@ def _note_rate(tally: Tally, k: int, stiffness: float) -> None:
     for j in range(0, tally.slack.shape[1], LEVELS_A_VECTOR):
         slack = load32(tally.slack, (k, j))
         rate = max(
-            rate, largest(_rate_by_row(tally, k, j, slack, tally.terms[k, WIDTH], stiffness))
+            rate, largest(_rate_by_row(tally, k, j, slack, tally.blocks[k]["width"], stiffness))
         )
-    tally.terms[k, RATE] = rate
+    tally.blocks[k]["rate"] = rate
 
 
 @leaf
 def empty_block(tally: Tally, k: int) -> None:
-    tally.places[k], tally.terms[k, WIDTH], tally.terms[k, RATE] = 0, 0.0, 0.0
+    tally.places[k], tally.blocks[k]["width"], tally.blocks[k]["rate"] = 0, 0.0, 0.0
     for j in range(tally.slack.shape[1]):
         tally.slack[k, j] = tally.behind[k, j] = 0.0
 
@@ -119,7 +122,7 @@ def look_ahead(cell: Cell, link: Impairments, plan: Plan, tally: Tally, stiffnes
             if is_new(cell, k):
                 sinr = place_sinr(cell, link, plan, m, i)
                 tally.places[k] += 1
-                tally.terms[k, WIDTH] += bandwidth
+                tally.blocks[k]["width"] += bandwidth
                 for j in range(0, tally.slack.shape[1], LEVELS_A_VECTOR):
                     later = load32(tally.slack, (k, j))
                     store(tally.ahead, (m, i, j), later)
@@ -130,12 +133,11 @@ def look_ahead(cell: Cell, link: Impairments, plan: Plan, tally: Tally, stiffnes
 
 
 @leaf
-def leave(tally: Tally, k: int, place: tuple[int, int], bandwidth: float, stiffness: float) -> None:
-    """``place`` is a layer and a subcarrier."""
+def leave(tally: Tally, k: int, layer: int, i: int, bandwidth: float, stiffness: float) -> None:
     tally.places[k] -= 1
-    tally.terms[k, WIDTH] = tally.terms[k, WIDTH] - bandwidth if tally.places[k] else 0.0
+    tally.blocks[k]["width"] = tally.blocks[k]["width"] - bandwidth if tally.places[k] else 0.0
     for j in range(0, tally.slack.shape[1], LEVELS_A_VECTOR):
-        later = load32(tally.ahead, (place[0], place[1], j))
+        later = load32(tally.ahead, (layer, i, j))
         store(tally.slack, (k, j), load32(tally.behind, (k, j)) + later)
     _note_rate(tally, k, stiffness)
 
@@ -143,7 +145,7 @@ def leave(tally: Tally, k: int, place: tuple[int, int], bandwidth: float, stiffn
 @leaf
 def join(tally: Tally, k: int, sinr: float, bandwidth: float, stiffness: float) -> None:
     tally.places[k] += 1
-    tally.terms[k, WIDTH] += bandwidth
+    tally.blocks[k]["width"] += bandwidth
     for j in range(0, tally.slack.shape[1], LEVELS_A_VECTOR):
         added = slack_by_row(tally.rough, k, j, sinr, bandwidth)
         store(tally.behind, (k, j), load32(tally.behind, (k, j)) + added)
@@ -157,15 +159,15 @@ def gain_of_place(
 ) -> float:
     """What the user would gain by one more place. Also fills in its ``tried``."""
     k, rate = unsigned(user), 0.0
-    terms = tally.terms
+    blocks = tally.blocks
     for j in range(0, tally.slack.shape[1], LEVELS_A_VECTOR):
         slack = load32(tally.slack, (k, j)) + slack_by_row(tally.rough, k, j, sinr, bandwidth)
-        by_row = _rate_by_row(tally, k, j, slack, terms[k, WIDTH] + bandwidth, stiffness)
+        by_row = _rate_by_row(tally, k, j, slack, blocks[k]["width"] + bandwidth, stiffness)
         store(tally.tried, (k, j), by_row)
         rate = max(rate, largest(by_row))
-    before, floor = terms[k, RATE], terms[k, FLOOR]
+    before, floor = blocks[k]["rate"], blocks[k]["floor"]
     towards_floor = min(rate, floor) - min(before, floor)
-    return float(terms[k, WEIGHT] * (rate - before) + terms[k, URGENCY] * towards_floor)
+    return float(blocks[k]["weight"] * (rate - before) + blocks[k]["urgency"] * towards_floor)
 
 
 @formula
@@ -173,25 +175,25 @@ def gains_of_places(
     tally: Tally, user: int, sinr: Vector, bandwidth: float, stiffness: float
 ) -> Vector:
     """The same for a vector of SINRs, or 0 for a loss. None may be above the one last ``tried``."""
-    k, terms, rough = unsigned(user), tally.terms, tally.rough
-    before, floor, width = terms[k, RATE], terms[k, FLOOR], terms[k, WIDTH] + bandwidth
+    k, blocks, rough = unsigned(user), tally.blocks, tally.rough
+    before, floor, width = blocks[k]["rate"], blocks[k]["floor"], blocks[k]["width"] + bandwidth
     rate = sinr * 0.0 + before
     for j in range(0, tally.slack.shape[1], LEVELS_A_VECTOR):
         useful = bits(load32(tally.tried, (k, j)) > before)
         while useful:
             m, useful = unsigned(j + first_bit(useful)), useful & (useful - 1)
             added = slack_added(rough[k, THRESHOLD, m], rough[k, SHARPNESS, m], sinr, bandwidth)
-            carried = min(rough[k, EFFICIENCY, m] * width, terms[k, CEILING])
+            carried = min(rough[k, EFFICIENCY, m] * width, blocks[k]["ceiling"])
             penalty = rough[k, PENALTY, m] * stiffness
             rate = larger(rate, penalised(carried, penalty, added + tally.slack[k, m]))
     towards_floor = smaller(rate, floor) - min(before, floor)
-    return (rate - before) * terms[k, WEIGHT] + towards_floor * terms[k, URGENCY]
+    return (rate - before) * blocks[k]["weight"] + towards_floor * blocks[k]["urgency"]
 
 
 @debug_only
 def worth(tally: Tally) -> float:
-    rate, terms = tally.terms[:, RATE], tally.terms
-    return float(terms[:, WEIGHT] @ rate + terms[:, URGENCY] @ np.minimum(rate, terms[:, FLOOR]))
+    rate, blocks = tally.blocks["rate"], tally.blocks
+    return float(blocks["weight"] @ rate + blocks["urgency"] @ np.minimum(rate, blocks["floor"]))
 
 
 @debug_only
