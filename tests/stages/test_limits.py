@@ -38,7 +38,7 @@ def model_of(gain, **fields):
 
 def plan_for(model, members):
     """``members`` at their best powers."""
-    start = first_plan(model, np.inf)
+    start = first_plan(model, 1.0, np.inf)
     return best_powers(model, ints(members), start, start.price, -np.inf, np.inf)
 
 
@@ -85,10 +85,10 @@ def test_a_quick_pair_gives_no_user_more_than_it_has_left():
 
 def test_pacing_shares_out_identical_subcarriers_and_puts_floors_first():
     model = model_of([[56] * 8, [8] * 8], max_rate=[6, 99], max_users_per_subcarrier=1)
-    plan = first_plan(model, np.inf)  # two places at 3 bits, and six at 1
+    plan = first_plan(model, 1.0, np.inf)  # two places at 3 bits, and six at 1
     assert (plan.members == 0).sum() == 2 and bits(model, plan) == pytest.approx(12)
     model = model_of([[56] * 8, [8] * 8], min_rate=[0, 5], max_users_per_subcarrier=1)
-    assert first_plan(model, -np.inf).shortfall == 0
+    assert first_plan(model, 1.0, -np.inf).shortfall == 0
 
 
 @pytest.mark.parametrize("link", [{}, {"residual_interference": 0.01, "evm": 0.05}])
@@ -166,7 +166,7 @@ def test_local_search_uncrosses_two_users(stage):
 
 def test_powers_and_greedy_by_hand():
     model = model_of(**CROSSED)
-    found, *context = found_for(model, first_plan(model, np.inf))
+    found, *context = found_for(model, first_plan(model, 1.0, np.inf))
     found = search._solve_powers(found._replace(bound=found.bound._replace(merit=np.inf)), *context)
     assert found.plan.share.ravel() == pytest.approx([0.1, 0.9])
     poor = found._replace(plan=plan_for(model, [[1], [0]]))
@@ -208,7 +208,9 @@ def test_a_shuffle_finds_a_splits_other_peak():
     )
     far_w = (1 + 1 / 1.5) * (1 - 2**-0.003)
     best = np.log2(1 + (1 - far_w) / (0.001 + far_w)) / 3 + 0.003
-    start = first_plan(model, np.inf)._replace(members=ints([[0, 1]]), share=floats([[0.01, 0.99]]))
+    start = first_plan(model, 1.0, np.inf)._replace(
+        members=ints([[0, 1]]), share=floats([[0.01, 0.99]])
+    )
     plan = best_powers(model, start.members, start, start.price, -np.inf, np.inf)
     assert bits(model, plan) < 0.6 * best
     assert bits(model, improve.shuffle(*found_for(model, plan)).plan) == pytest.approx(best, 1e-3)

@@ -170,3 +170,13 @@ def test_monotonic_starts_from_the_online_answer(rng):
     exact = verified(problem, allocate(problem, Options("monotonic", max_iterations=30)))
     assert online.weighted_sum_rate <= exact.weighted_sum_rate
     assert exact.upper_bound <= online.upper_bound and exact.iterations > 1
+
+
+def test_the_least_power_does_not_depend_on_the_budget_to_spare(client, rng):
+    gain = rng.exponential(size=(16, 64)) * 10 ** rng.uniform(0, 2.5, (16, 1))
+    slot, spent_w = Problem(gain, noise_power_w=1, power_budget_w=1, max_rate=[12] * 16), []
+    for budget_w in 100, 1000, 10_000:
+        for floor in None, slot.max_rate:
+            result = client.allocate(slot.replace(power_budget_w=budget_w, min_rate=floor))
+            spent_w.append(result.allocation.power_w.sum())
+    assert max(spent_w) <= 1.05 * min(spent_w)

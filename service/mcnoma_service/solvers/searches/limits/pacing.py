@@ -40,6 +40,7 @@ class Pass(NamedTuple):
     gain: float  # the step in ln(price) for being one place ahead
     looks: int  # for a better partner, on each subcarrier
     urgent: float  # floors go first once they need this share of the subcarriers that are left
+    power: float  # to share out, as a share of the budget
     deadline_s: float
 
 
@@ -132,7 +133,7 @@ def pace(model: Model, start: Pass) -> Plan:
     shape = len(model.noise), slot.layers
     members, share = np.full(shape, -1, np.int32), np.zeros(shape)
     users, user_rate, lacking = pacer.users, np.zeros(len(floor)), floor.copy()
-    band_left, spare, mean_bandwidth = pacer.band, 1.0, pacer.band / shape[0]
+    band_left, spare, mean_bandwidth = pacer.band, start.power, pacer.band / shape[0]
     for k in model.limited:
         _set_left(users, k, ceiling[k] * UNDER_CEILING, mean_bandwidth)
 
@@ -166,14 +167,14 @@ def pace(model: Model, start: Pass) -> Plan:
 
 
 @routine
-def first_plan(model: Model, deadline_s: float) -> Plan:
+def first_plan(model: Model, power: float, deadline_s: float) -> Plan:
     """The best of a few passes, each from the last one's prices. The first is never cut short."""
     gain = TUNING.first_pace
-    best = latest = pace(model, Pass(model.demand.weight, gain, 1, 1 / 2, np.inf))
+    best = latest = pace(model, Pass(model.demand.weight, gain, 1, 1 / 2, power, np.inf))
     for _ in range(TUNING.passes - 1):
         if clock_s() < deadline_s and not is_drained(model, best):
             gain *= TUNING.pace_fall
-            latest = pace(model, Pass(latest.price, gain, 2, 1.0, deadline_s))
+            latest = pace(model, Pass(latest.price, gain, 2, 1.0, power, deadline_s))
             best = better_plan(best, latest)
     return best
 
@@ -182,4 +183,4 @@ def first_plan(model: Model, deadline_s: float) -> Plan:
 def later_pass(model: Model, price: Floats, deadline_s: float) -> Plan:
     """From prices that already allow for the floors."""
     gain = TUNING.first_pace * TUNING.pace_fall ** (TUNING.passes - 1)
-    return pace(model, Pass(price, gain, 2, np.inf, deadline_s))
+    return pace(model, Pass(price, gain, 2, np.inf, 1.0, deadline_s))

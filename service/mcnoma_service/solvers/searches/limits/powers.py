@@ -240,13 +240,15 @@ def best_powers(
         goal = Goal(budget, bar, turn == 0, deadline_s)
         at = best_prices(model, surrogate.members, surrogate.on, price, goal)
         change = abs(at.dual - last_dual)
+        if clock_s() >= deadline_s:  # a longer search would never see these prices
+            break
         if at.dual < bar or at.dual + 2 * change < to_beat:  # changes that halve add up to that
             break
         plan, _, more = _realise(model, members, surrogate, at, over)
         _check_against_its_dual(model, plan, at)
         best, share, price = better_plan(best, plan), plan.share, at.price
         has_settled = max(change, abs(at.dual - best.merit)) <= TUNING.settled * stake(model, best)
-        if unlike <= SIGNIFICANT or has_settled or clock_s() >= deadline_s:
+        if unlike <= SIGNIFICANT or has_settled:
             break
         last_dual, excess = at.dual, TUNING.memory * excess
         for i in range(len(members)):

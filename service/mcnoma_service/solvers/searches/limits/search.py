@@ -110,6 +110,29 @@ def _try_greedy(found: Found, model: Model, market: Market, stop: Stop) -> Found
 
 @routine
 @stage(standing)
+def _pace_less_power(found: Found, model: Model, market: Market, stop: Stop) -> Found:
+    """With power to spare, a pass drains each buffer on a few subcarriers, which is dear.
+
+    One that has a little less than is needed spreads them out, whatever the budget is.
+    """
+    plan, bound, used = found
+    power = 1.0
+    for _ in range(TUNING.most_economies):
+        if not is_drained(model, plan) or limit_hit(stop, used):
+            break
+        power = TUNING.economy * min(power, plan.power)
+        paced, before = first_plan(model, power, stop.deadline_s), plan.power
+        plan, used = (
+            _with_best_powers(model, plan, paced, paced.members, plan.price, stop),
+            used + 1,
+        )
+        if plan.power >= before and power < TUNING.economy**2 * before:
+            break
+    return found if used == found.iterations else Found(plan, bound, used)
+
+
+@routine
+@stage(standing)
 def _bound_at_own_prices(found: Found, model: Model, market: Market, stop: Stop) -> Found:
     """Where the pairing is the best at the prices of its own powers, these prove it."""
     if not is_open(model, found, 0.0, stop):
@@ -170,6 +193,7 @@ def refine(paced: Plan, model: Model, market: Market, stop: Stop) -> Found:
     found = _solve_powers(found, model, market, stop)
     found = _try_greedy(found, model, market, stop)
     for is_first_turn in True, False:
+        found = _pace_less_power(found, model, market, stop)
         was_drained = is_drained(model, found.plan)
         found = _bound_at_own_prices(found, model, market, stop)
         if is_open(model, found, 0.0, stop):
@@ -206,7 +230,7 @@ def _search(fields: tuple[tuple[Any, ...], ...], rule: tuple[Any, ...]) -> tuple
     tolerance, deadline_s, max_iterations = rule
     reserve_s = clock_s() - started_s + TUNING.handover_s
     stop = Stop(tolerance, deadline_s - reserve_s, max_iterations)
-    plan = first_plan(model, stop.deadline_s)
+    plan = first_plan(model, 1.0, stop.deadline_s)
     most = alone = rough = rough_bound(model, plan.price)
     price, offered, used, impossible = plan.price, plan.members, 1, model.hopeless
     most_merit = np.inf

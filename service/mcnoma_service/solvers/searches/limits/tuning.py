@@ -28,6 +28,10 @@ class Tuning(NamedTuple):
     urgent_price: float = 1e3
     # Chosen: a pass reads the clock every so many subcarriers. Its cost, against overrunning.
     clock_every: int = 16
+    # Chosen: once every buffer is drained, so many more passes may each share out this part of the
+    # power that was needed. They end once two in a row save nothing.
+    most_economies: int = 12
+    economy: float = 0.7
 
     # Derived: a safeguard. Newton's method mostly ends in under 10 steps.
     most_newton_steps: int = 120
