@@ -34,7 +34,8 @@ def from_power(problem: Problem, power_w: ArrayLike) -> Allocation:
     for block in problem.retransmissions:
         if np.flatnonzero(sent_w[block.user]).tolist() != sorted(block.subcarriers):
             sent_w[block.user] = 0.0
-    return completed(problem, np.indices(shape, np.int32)[0], sent_w, None)
+    users = np.argsort(sent_w, axis=0, kind="stable")  # which is the order of those who tie
+    return completed(problem, users.astype(np.int32), np.take_along_axis(sent_w, users, 0), None)
 
 
 def completed(problem: Problem, users: Ints, power_w: Floats, user_mcs: Ints | None) -> Allocation:
