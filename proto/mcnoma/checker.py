@@ -8,11 +8,13 @@ import numpy as np
 
 from mcnoma import link
 from mcnoma.arrays import Bools, Complexes, Floats, Ints
-from mcnoma.decoding import decode_places
+from mcnoma.decoding import BELOW_THRESHOLD, decode_places
 from mcnoma.problem import Problem, require_problem
 from mcnoma.resending import Resending
 from mcnoma.result import FEASIBILITY_TOLERANCE, Allocation, as_arrays, restore_slots
 from mcnoma.validate import HUGE
+
+_MOST_USERS_NAMED = 4  # in one violation
 
 
 @dataclass(slots=True, eq=False)
@@ -62,7 +64,7 @@ def check(problem: Problem, allocation: Allocation) -> CheckReport:
 
     With an MCS table, a place below its user's threshold is a violation, and earns nothing. If the
     allocation states no ``user_mcs``, each user is credited the best MCS that all its places reach.
-    With a ``sinr_mapping``, a new block's effective SINR stands for that of each of its places.
+    With a ``sinr_mapping``, a block's effective SINR stands for that of each of its places.
     A retransmission keeps its own MCS, earns nothing, and has its combining gain in its SINR.
 
     With antennas, users cancel within a beam, and the other beams count as noise.
@@ -110,7 +112,11 @@ def judge(problem: Problem, allocation: Allocation) -> Judgement:
         **decoded.faults,
     }
     faults = (
-        *(_describe(fault, where) for fault, where in place_faults.items() if where.any()),
+        *(
+            _describe(fault, where) + _culprits(fault, holders[where], decoded.short_db)
+            for fault, where in place_faults.items()
+            if where.any()
+        ),
         *_broken_limits(problem, holders, power_w),
         *resending.violations(holders[..., 0], decoded.user_mcs),
     )
@@ -163,6 +169,18 @@ def _describe(fault: str, where: Bools) -> str:
     layer, subcarrier, beam = np.argwhere(where)[0]
     on_beam = f", beam {beam}" if where.shape[2] > 1 else ""
     return f"{fault}: layer {layer}, subcarrier {subcarrier}{on_beam}{_others(where)}"
+
+
+def _culprits(fault: str, holders: Ints, short_db: Floats | None) -> str:
+    """The users who hold the faulty places. Those whose blocks fall furthest short come first."""
+    users = np.unique(holders[holders >= 0]).tolist()
+    named = [f"user {k}" for k in users]
+    if short_db is not None and fault.endswith(BELOW_THRESHOLD):
+        users.sort(key=lambda k: -short_db[k])
+        named = [f"user {k} is {short_db[k]:.3g} dB short" for k in users]
+    if len(named) > _MOST_USERS_NAMED:
+        named[_MOST_USERS_NAMED:] = [f"and {len(named) - _MOST_USERS_NAMED} more"]
+    return f": {', '.join(named)}" if named else ""
 
 
 def _others(where: Bools) -> str:

@@ -9,11 +9,16 @@ from mcnoma.errors import InvalidInputError
 from mcnoma.problem import Problem
 from mcnoma.result import FEASIBILITY_TOLERANCE
 
+BELOW_THRESHOLD = "is below the threshold of the user's MCS (user_mcs)"
+
 
 class Decoded(NamedTuple):
     spectral_efficiency: Floats  # layers x N, in bit/s/Hz
     user_mcs: Ints | None
     faults: dict[str, Bools]  # each kind of fault, and the places that have it
+    short_db: Floats | None = (
+        None  # with a table, by user: how far its block is under its threshold
+    )
 
 
 def decode_places(problem: Problem, users: Ints, sinr: Floats, stated: Ints | None) -> Decoded:
@@ -25,34 +30,36 @@ def decode_places(problem: Problem, users: Ints, sinr: Floats, stated: Ints | No
         np.zeros(problem.num_users) if problem.sinr_margin_db is None else problem.sinr_margin_db
     )
     needed = 10 ** ((table.required_sinr_db + margin_db[:, None]) / 10)  # users x rows
-    needed *= 1 - FEASIBILITY_TOLERANCE
+    accepted = needed * (1 - FEASIBILITY_TOLERANCE)
 
     served, user_mcs = users >= 0, stated
-    is_mapped = np.full(problem.num_users, problem.sinr_mapping is not None)
-    is_mapped[[block.user for block in problem.retransmissions]] = False
+    is_mapped = problem.sinr_mapping is not None
     judged = np.full(needed.shape, np.inf)  # the SINR that each row would be judged by
     np.minimum.at(judged[:, 0], users[served], sinr[served])
     judged[:], has_block = judged[:, :1], judged[:, 0] < np.inf
-    for k in np.flatnonzero(is_mapped & has_block):
+    for k in np.flatnonzero(has_block) if is_mapped else ():
         held = users == k
         bandwidth_hz = problem.subcarrier_bandwidth_hz[held.nonzero()[1]]
         judged[k] = _effective_sinr(sinr[held], bandwidth_hz, table.eesm_beta)
 
     if user_mcs is None:
-        carried = table.spectral_efficiency * (needed <= judged) * has_block[:, None]
+        carried = table.spectral_efficiency * (accepted <= judged) * has_block[:, None]
         user_mcs = np.where(carried.any(axis=1), carried.argmax(axis=1), -1).astype(np.int32)
         for block in problem.retransmissions:
             user_mcs[block.user] = block.mcs if has_block[block.user] else -1
 
-    mcs, mapped = user_mcs[users], is_mapped[users]
+    mcs = user_mcs[users]
     sent = served & (mcs >= 0)
-    below = sent & (np.where(mapped, judged[users, mcs], sinr) < needed[users, mcs])
+    below = sent & ((judged[users, mcs] if is_mapped else sinr) < accepted[users, mcs])
+    measure = "effective SINR" if is_mapped else "SINR"
     faults = {
-        "the SINR is below the threshold of the user's MCS (user_mcs)": below & ~mapped,
-        "the effective SINR is below the threshold of the user's MCS (user_mcs)": below & mapped,
+        f"the {measure} {BELOW_THRESHOLD}": below,
         "user_mcs is -1 for a user who holds a place": served & ~sent & (stated is not None),
     }
-    return Decoded(table.spectral_efficiency[mcs] * (sent & ~below), user_mcs, faults)
+    own = np.arange(problem.num_users), user_mcs
+    with np.errstate(divide="ignore", over="ignore"):
+        short_db = 10 * np.log10(needed[own] / judged[own])
+    return Decoded(table.spectral_efficiency[mcs] * (sent & ~below), user_mcs, faults, short_db)
 
 
 def _effective_sinr(sinr: Floats, bandwidth_hz: Floats, beta: Floats) -> Floats:

@@ -55,9 +55,9 @@ class Problem:
         sinr_margin_db: Added to a user's thresholds: one value or K. Needs a table.
         max_scheduled_users: Most users in the slot. Needs a table.
         retransmissions: A ``Retransmission`` for each block to send again. Needs a table.
-        sinr_mapping: ``"eesm"`` judges a new block by its effective SINR, so that good places make
-            up for poor ones. If the caps then add up to no more than the budget, a subcarrier with
-            new data is sent at its cap. Needs a table, and no antennas.
+        sinr_mapping: ``"eesm"`` judges a block by its effective SINR, so that good places make up
+            for poor ones. If the caps then add up to no more than the budget, the slot is *flat*,
+            and each subcarrier in use is sent at its cap. Needs a table, and no antennas.
         num_antennas: T transmit antennas, up to 64. ``gain`` is then K x N x T
             coefficients, and M counts the users on a beam. They are kept as ``coefficients``, and
             the attribute ``gain`` is their power, summed over the antennas. Default: 0, for none.

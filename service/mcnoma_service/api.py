@@ -122,7 +122,8 @@ def _solve_uncompiled(
         with first_answers.interpreted(method, problem) as plain:
             found, solve_s = _timed(plain, problem, options, first_answers.PATIENCE_S)
         if found.limit == Limit.TIME:
-            return _timed(first_answers.compiled(method, problem), problem, options, limit_s)
+            solve = first_answers.compiled(method, problem, options.max_iterations)
+            return _timed(solve, problem, options, limit_s)
         why = (_LIMIT_NOT_APPLIED,) if options.time_limit_us else ()
     return found._replace(warnings=found.warnings + why), solve_s
 

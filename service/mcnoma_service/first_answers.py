@@ -34,8 +34,8 @@ def forgo() -> None:
     _spent_s.update(dict.fromkeys(Kind, float("inf")))
 
 
-def compiled(method: Method, problem: Problem) -> Solver:
-    kinds = kinds_of(problem)
+def compiled(method: Method, problem: Problem, iterations: int = 0) -> Solver:
+    kinds = kinds_of(problem, iterations)
     for kind in kinds:
         load(method, kind)
     return _loaded.setdefault((method, kinds), solver(method))
@@ -43,13 +43,13 @@ def compiled(method: Method, problem: Problem) -> Solver:
 
 def compiled_if_it_pays(method: Method, problem: Problem, iterations: int) -> Solver | None:
     """None if the slot should be interpreted."""
-    kinds = kinds_of(problem)
+    kinds = kinds_of(problem, iterations)
     if (solve := _loaded.get((method, kinds))) is not None:
         return solve
     total_s = _spent_s[kind_of(problem)] + _SLOWDOWN * typical_solve_s(problem, iterations)
     may_interpret = total_s <= ALLOWANCE_S and method not in _ALWAYS_COMPILED
     if JIT_IS_DISABLED or not may_interpret or all(load_if_cached(method, k) for k in kinds):
-        return compiled(method, problem)
+        return compiled(method, problem, iterations)
     return None
 
 

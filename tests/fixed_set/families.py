@@ -176,6 +176,17 @@ FAMILIES = {
     "EESM": Family(lambda rng, n: mapped(slots.nr_slot(rng, 1 + 2 * n, 18), flat=False)),
     "EESM, equal power": Family(lambda rng, n: mapped(slots.nr_slot(rng, 1 + 2 * n, 18))),
     "EESM, buffers": Family(lambda rng, n: mapped(buffered(rng, with_table(carrier(rng, n))))),
+    "EESM, equal power, few users": Family(
+        lambda rng, n: buffered(rng, slots.flat_slot(rng, 2 + n % 3, 18), (3, 1e3)[n % 2])
+    ),
+    "EESM, equal power, many users": Family(
+        lambda rng, n: buffered(
+            rng, slots.flat_slot(rng, 64, (18, 18, 100)[n % 3]), (2, 1e3)[n % 2]
+        )
+    ),
+    "EESM, equal power, grants": Family(
+        lambda rng, n: slots.flat_slot(rng, 16, 18).replace(max_scheduled_users=(1, 2, 4, 8)[n % 4])
+    ),
     "EESM, tiny": Family(
         lambda rng, n: mapped(slots.tiny_table(rng).replace(min_rate=None), n % 2)
     ),

@@ -64,3 +64,18 @@ def test_each_fault_is_found(fields, users, power_w, violation):
 def test_a_misshapen_allocation_is_bad_input(users, power_w, message):
     with pytest.raises(InvalidInputError, match=message):
         check(PROBLEM, Allocation(users, power_w))
+
+
+@pytest.mark.parametrize("mapping", [None, "eesm"])
+def test_a_violation_says_whose_block_falls_short_and_by_how_much(mapping):
+    table = {"spectral_efficiency": [3], "required_sinr_db": [10]}
+    problem = Problem([[5, 0], [0, 1]], noise_power_w=1, power_budget_w=2, mcs_table=table)
+    sent = Allocation([[0, 1]], [[1, 1]], user_mcs=[0, 0])
+    (violation,) = check(problem.replace(sinr_mapping=mapping), sent).violations
+    assert violation.endswith(": user 1 is 10 dB short, user 0 is 3.01 dB short")
+
+
+@pytest.mark.parametrize("power_w", [[[0.1], [0.9]], [[0.9], [0.1]]])
+def test_of_two_users_who_tie_the_one_with_less_power_cancels(power_w):
+    problem = Problem([[100], [100]], noise_power_w=1, power_budget_w=1)
+    assert Allocation.from_power(problem, power_w).sinr.ravel() == pytest.approx([10, 90 / 11])

@@ -37,9 +37,11 @@ def test_places_count_by_their_bandwidth(width_hz, rate):
     assert check(SLOT.replace(subcarrier_bandwidth_hz=width_hz), sent()).user_rate == [rate]
 
 
-def test_a_retransmission_must_reach_its_threshold_on_every_place():
-    report = check(SLOT.replace(retransmissions=[Retransmission(0, 1, [0, 1])]), sent([1]))
-    assert [line.split(" is ")[0] for line in report.violations] == ["the SINR"]
+def test_a_retransmission_is_judged_by_its_effective_sinr_with_its_combining_gain():
+    """Row 2 needs 100. With 6 dB the effective SINR is 68, and with 9 dB it is 99.6."""
+    for mcs, gain_db, is_feasible in (1, 0, True), (2, 6, False), (2, 9.5, True):
+        problem = SLOT.replace(retransmissions=[Retransmission(0, mcs, [0, 1], gain_db)])
+        assert check(problem, sent([mcs])).feasible == is_feasible
 
 
 @pytest.mark.parametrize(("beta", "effective"), [(1e-3, 5 + 1e-3 * np.log(2)), (1e20, 25)])

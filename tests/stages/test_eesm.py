@@ -12,7 +12,7 @@ from mcnoma_service.solvers.links.table.posing import posed_with_table
 from mcnoma_service.solvers.links.table.resend import admit
 from mcnoma_service.solvers.prices.demand import demand_of
 from mcnoma_service.solvers.searches.table.eesm.blocks import HARD, make_rows
-from mcnoma_service.solvers.searches.table.eesm.bound import staircase
+from mcnoma_service.solvers.searches.table.eesm.bound import highest_sinrs, staircase
 from mcnoma_service.solvers.searches.table.eesm.plan import (
     even_powers,
     plan_of,
@@ -22,15 +22,17 @@ from mcnoma_service.solvers.searches.table.eesm.plan import (
 from mcnoma_service.solvers.searches.table.eesm.refit import refit
 from mcnoma_service.solvers.searches.table.eesm.search import is_better
 from mcnoma_service.solvers.searches.table.eesm.settle import settle, trim
-from mcnoma_service.solvers.searches.table.eesm.sweep import SweepRule, new_pairing, sweep
+from mcnoma_service.solvers.searches.table.eesm.solve import search_mapped
+from mcnoma_service.solvers.searches.table.eesm.sweep import new_pairing, sweep
 from mcnoma_service.solvers.searches.table.eesm.tally import (
     look_ahead,
     new_tally,
     set_weights,
 )
+from mcnoma_service.solvers.searches.table.eesm.visit import SweepRule
 from tests.support.oracles import verified
 from tests.support.slots import at_equal_power, tiny_table, with_retransmissions
-from tests.support.stages import LN2, floats, ints, problem_of
+from tests.support.stages import ENDLESS, LN2, floats, ints, problem_of
 
 TABLE = McsTable(spectral_efficiency=[1, 3, 6], required_sinr_db=[0, 10, 20], eesm_beta=[2, 10, 90])
 
@@ -45,7 +47,7 @@ class Case:
         self.cell = make_cell(self.slot, self.link, demand_of(problem), table, np.inf)
         admit(self.cell, table.resent, 2)
         self.rows = make_rows(table, TABLE.eesm_beta)
-        self.plan = plan_of(self.slot, ints([holders]), floats([power]))
+        self.plan = plan_of(self.slot, self.cell, ints([holders]), floats([power]))
         self.plan.power[:] = power
         self.tally = new_tally(self.cell, self.rows.rough)
         set_weights(self.cell, self.tally, 0)
@@ -147,7 +149,7 @@ def test_no_floor_that_is_met_is_traded_for_another():
 
 def test_no_block_carries_more_than_its_places_steps(rng):
     case = Case([[1e3]], [0], [1], sinr_margin_db=1.0)
-    (edge,), (rate,) = staircase(case.slot, case.link, case.rows, 20)
+    (edge,), (rate,) = staircase(case.rows, highest_sinrs(case.slot, case.link), 20)
     sinr = 10 ** rng.uniform(-2, 3, (4000, 3))
     worth = rate[np.searchsorted(edge, sinr, "right") - 1].sum(axis=1) / LN2
     effective = -TABLE.eesm_beta * np.log(
@@ -163,7 +165,7 @@ def test_whole_solves_keep_their_invariants(rng, stage_runs):
         slot = at_equal_power(tiny_table(rng)) if turn % 2 else tiny_table(rng)
         problem = with_retransmissions(rng, slot, turn // 2).replace(sinr_mapping="eesm")
         verified(problem, allocate(problem, Options(max_iterations=8)))
-    problem = at_equal_power(problem_of([[15, 135, 1.5]], mcs_table=TABLE, sinr_mapping="eesm"))
-    allocate(problem)
+    problem = problem_of([[15, 135, 1.5]], mcs_table=TABLE, sinr_mapping="eesm")
+    search_mapped(at_equal_power(problem), 2, ENDLESS)
     run = [run for run in stage_runs() if run.name == "table: sweep blocks"][-1]
     assert (run.before.value / LN2, run.after.value / LN2) == pytest.approx((3, 6))

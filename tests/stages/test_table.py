@@ -7,21 +7,15 @@ import pytest
 
 from mcnoma import McsTable, Options, Retransmission, Termination
 from mcnoma_service import allocate
-from mcnoma_service.solvers.core.slot import normalise
 from mcnoma_service.solvers.core.stop import UNLIMITED
-from mcnoma_service.solvers.links.impairments import impairments
 from mcnoma_service.solvers.links.table.cell import (
     RATE,
     Option,
     Order,
     best_order,
-    make_cell,
     pair_power,
 )
-from mcnoma_service.solvers.links.table.posing import posed_with_table
 from mcnoma_service.solvers.links.table.relaxation import Prices, best_options, new_lists
-from mcnoma_service.solvers.links.table.resend import admit
-from mcnoma_service.solvers.prices.demand import demand_of
 from mcnoma_service.solvers.searches.table import schedule as schedules
 from mcnoma_service.solvers.searches.table.budget import Fitting, fit, step_a_level
 from mcnoma_service.solvers.searches.table.effort import effort_for
@@ -43,17 +37,10 @@ from mcnoma_service.solvers.searches.table.starts import schedule_greedily
 from tests.support.link_oracles import enumerated_table_optimum
 from tests.support.oracles import verified
 from tests.support.slots import coarse_table, nr_slot, tiny_table, with_retransmissions
-from tests.support.stages import ENDLESS, LN2, problem_of
+from tests.support.stages import ENDLESS, LN2, cell_for, problem_of
 
 # Its levels 1, 2 and 3 carry 1, 3 and 6 bits, and need SINRs of 1, 10 and 100. Row 3 is beaten.
 TABLE = McsTable(spectral_efficiency=[3, 1, 6, 2], required_sinr_db=[10, 0, 20, 12])
-
-
-def cell_for(problem):
-    """Also how its retransmissions fared."""
-    fields, table = posed_with_table(problem, layers := problem.max_users_per_subcarrier)
-    cell = make_cell(normalise(fields), impairments(problem), demand_of(problem), table, np.inf)
-    return cell, admit(cell, table.resent, layers)
 
 
 def cell_of(gain, **fields):

@@ -3,6 +3,8 @@
 import itertools
 
 import numpy as np
+from scipy import sparse
+from scipy.optimize import LinearConstraint, milp
 
 
 def _link(problem):
@@ -148,7 +150,50 @@ def enumerated_eesm_optimum(problem, powers):
         rate = (reached * table.spectral_efficiency).max(axis=2) * width_hz * is_new
         allowed = (rate >= floor).all(axis=1) & ((width_hz > 0).sum(axis=1) <= most)
         for block in problem.retransmissions:
-            least = sinr[:, block.user, list(block.subcarriers)].min(axis=1)
-            allowed &= least >= needed[block.user, block.mcs]
+            is_whole = (sinr[:, block.user, list(block.subcarriers)] > 0).all(axis=1)
+            allowed &= is_whole & reached[:, block.user, block.mcs]
         values += (np.minimum(rate[allowed], ceiling) @ problem.weights).tolist()
     return max(values, default=None)
+
+
+def enumerated_flat_optimum(problem):
+    """Without pairs: every way to give out the subcarriers at their caps. None if none is legal."""
+    table, count, hz = problem.mcs_table, problem.num_users, problem.subcarrier_bandwidth_hz
+    snr = problem.gain / problem.noise_power_w * problem.subcarrier_power_cap_w
+    sinr = snr / (1 + problem.evm**2 * snr)
+    for block in problem.retransmissions:
+        combined = snr[block.user] * 10 ** (block.combining_gain_db / 10)
+        sinr[block.user] = combined / (1 + problem.evm**2 * combined)
+    margin_db = np.zeros(count) if problem.sinr_margin_db is None else problem.sinr_margin_db
+    needed = 10 ** ((table.required_sinr_db + margin_db[:, None]) / 10)
+    holders = np.array(list(itertools.product(range(-1, count), repeat=len(hz))))
+    held_hz = (holders[:, None] == np.arange(count)[:, None]) * hz  # ways x users x subcarriers
+    exponent = np.minimum((needed[:, None] - sinr[..., None]) / table.eesm_beta, 300)
+    reached = np.einsum("wkn,knm->wkm", held_hz, np.expm1(exponent)) <= 0
+    rate = (reached * table.spectral_efficiency).max(axis=2) * held_hz.sum(axis=2)
+    most = count if problem.max_scheduled_users is None else problem.max_scheduled_users
+    allowed, floor = held_hz.any(axis=2).sum(axis=1) <= most, np.zeros(count)
+    if problem.min_rate is not None:
+        floor += problem.min_rate
+    for block in problem.retransmissions:
+        own = np.isin(range(len(hz)), block.subcarriers)
+        allowed &= ((holders == block.user) == own).all(axis=1) & reached[:, block.user, block.mcs]
+        rate[:, block.user] = floor[block.user] = 0
+    rate = rate[allowed & (rate >= floor).all(axis=1)]
+    ceiling = np.inf if problem.max_rate is None else problem.max_rate
+    return (np.minimum(rate, ceiling) @ problem.weights).max() if len(rate) else None
+
+
+def equal_power_meets_the_floors(problem):
+    """With one user a subcarrier and Shannon rates, as SciPy's integer programme finds."""
+    (users, count), floor = problem.gain.shape, problem.min_rate
+    if floor is None:
+        return True
+    power_w = np.minimum(problem.power_budget_w / count, problem.subcarrier_power_cap_w)
+    rate = problem.subcarrier_bandwidth_hz * np.log2(
+        1 + problem.gain / problem.noise_power_w * power_w
+    )
+    share = sparse.block_diag(list(rate[:, None] / np.where(floor > 0, floor, 1)[:, None, None]))
+    one_user = LinearConstraint(np.tile(np.eye(count), users), ub=1)
+    limits = [one_user, LinearConstraint(share, lb=1.01 * (floor > 0))]
+    return milp(np.zeros(rate.size), integrality=1, bounds=(0, 1), constraints=limits).success

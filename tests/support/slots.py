@@ -205,6 +205,11 @@ def at_equal_power(problem):
     )
 
 
+def flat_slot(rng, users, subcarriers, selective=True):
+    """That link at flat power, with blocks judged by their effective SINR."""
+    return at_equal_power(nr_slot(rng, users, subcarriers, selective, sinr_mapping="eesm"))
+
+
 def with_retransmissions(rng, problem, count):
     """Blocks on random subcarriers, at rows that their users can often reach."""
     table, room = (

@@ -7,6 +7,11 @@ import numpy as np
 from mcnoma import Problem
 from mcnoma_service.solvers.core.slot import normalise, posed
 from mcnoma_service.solvers.core.stop import UNLIMITED, Stop
+from mcnoma_service.solvers.links.impairments import impairments
+from mcnoma_service.solvers.links.table.cell import make_cell
+from mcnoma_service.solvers.links.table.posing import posed_with_table
+from mcnoma_service.solvers.links.table.resend import admit
+from mcnoma_service.solvers.prices.demand import demand_of
 
 LN2 = math.log(2)
 ENDLESS = Stop(1e-9, math.inf, UNLIMITED)
@@ -19,6 +24,13 @@ def problem_of(gain, **fields):
 
 def slot_of(gain, **fields):
     return normalise(posed(problem_of(gain, **fields)))
+
+
+def cell_for(problem):
+    """Also how its retransmissions fared."""
+    fields, table = posed_with_table(problem, layers := problem.max_users_per_subcarrier)
+    cell = make_cell(normalise(fields), impairments(problem), demand_of(problem), table, np.inf)
+    return cell, admit(cell, table.resent, layers)
 
 
 def ints(values):

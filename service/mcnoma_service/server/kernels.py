@@ -32,7 +32,7 @@ from mcnoma_service.solvers.searches.ideal.search import solve_unnamed
 # their last third, so one of them starts later.
 _QUEUES = (
     ({Kind.IDEAL: 2, Kind.SHANNON: 2}, {Kind.LIMITS: 9}, {Kind.BEAMS: 2}),
-    ({Kind.TABLE: 9}, {Kind.EESM: 6}),
+    ({Kind.TABLE: 9}, {Kind.EESM: 6}, {Kind.FLAT: 5}),
 )
 _WORK = {kind: work for queue in _QUEUES for group in queue for kind, work in group.items()}
 _LAST_STEP = 0.25  # of an engine's work: making machine code, once its routines are compiled

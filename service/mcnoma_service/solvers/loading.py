@@ -12,6 +12,7 @@ from numba.core import event
 
 from mcnoma import Method, Options, Problem
 from mcnoma.kinds import Kind
+from mcnoma.options import ONLINE_METHODS
 from mcnoma_service.solvers.core.jit import JIT_IS_DISABLED
 from mcnoma_service.solvers.core.stop import Stop
 from mcnoma_service.solvers.online import search
@@ -67,7 +68,7 @@ _with_room.__code__ = _with_room.__code__.replace(co_stacksize=2**17)
 @functools.cache
 def load(method: Method, kind: Kind) -> None:
     """Run a method once, so that no slot's time limit pays for a compile."""
-    if JIT_IS_DISABLED:
+    if JIT_IS_DISABLED or (kind == Kind.EESM and method not in ONLINE_METHODS):
         return
     # This slot has a duality gap, so a method that can branch does.
     sample = Problem(
@@ -78,8 +79,9 @@ def load(method: Method, kind: Kind) -> None:
         max_users_per_subcarrier=1,
         max_rate=[3, 3] if kind in (Kind.LIMITS, Kind.SHANNON_LIMITS) else None,
         evm=0.01 if kind in (Kind.SHANNON, Kind.SHANNON_LIMITS) else 0.0,
-        mcs_table="nr-256qam" if kind in (Kind.TABLE, Kind.EESM) else None,
-        sinr_mapping="eesm" if kind == Kind.EESM else None,
+        mcs_table="nr-256qam" if kind in (Kind.TABLE, Kind.EESM, Kind.FLAT) else None,
+        sinr_mapping="eesm" if kind in (Kind.EESM, Kind.FLAT) else None,
+        subcarrier_power_cap_w=30 if kind == Kind.FLAT else None,
     )
     with event.install_listener("numba:compile", OnCompile(lambda _: _announce())):
         if kind == Kind.BEAMS:

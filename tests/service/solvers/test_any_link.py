@@ -47,6 +47,7 @@ def test_a_harmless_evm_loses_nothing_under_limits(rng, evm):
             shares.append((real.weighted_sum_rate + 1e-99) / (ideal.weighted_sum_rate + 1e-99))
     assert len(shares) > 30 and np.mean(shares) >= 0.997
     assert sorted(shares)[1] >= 0.98  # with more users than places, one slot in 2,000 ends lower
+    assert min(shares) >= 0.9
 
 
 @pytest.mark.parametrize("is_real", [False, True])
@@ -113,8 +114,9 @@ def test_proportional_fair_weights_with_buffers(rng, width):
     gaps = [verified(problem, allocate(problem)).relative_gap for problem in problems]
     if width < 273:
         assert np.median(gaps) <= 0.01 and max(gaps) <= 0.03
-    else:  # of 120 flat slots, half have a gap under 0.8%, and three have one over 3%
+    else:  # half of all flat slots have a gap under 0.9%, and one in 200 has one over 5%
         assert np.quantile(gaps, 0.2) <= 0.01 and np.quantile(gaps, 0.8) <= 0.03
+        assert max(gaps) <= 0.1
 
 
 def test_monotonic_closes_small_slots_with_limits(rng):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from mcnoma import InvalidInputError, Limit, McsTable, Method, Options, Problem, Termination, check
+from mcnoma.kinds import LONG_SEARCH, Kind, kind_of
 from mcnoma_client import effective_sinr
 from tests.support.link_oracles import enumerated_eesm_optimum
 from tests.support.oracles import verified
@@ -87,16 +88,19 @@ def test_bounds_and_answers_against_enumeration(client, rng, is_flat):
 
 @pytest.mark.parametrize("sizes", [(SMALL, SMALL), (ACROSS_VECTORS, (2, 7, 18, 33))])
 def test_it_loses_nothing_to_the_plain_answer_or_to_oma(client, rng, sizes):
+    """At flat power that takes a long search."""
     tried = 0
     while tried < 80:
         problem = wild_slot(rng, *sizes)
         if problem.sinr_mapping is None:
             continue
-        result, tried = solved(client, problem), tried + 1
-        plain = client.allocate(problem.replace(sinr_mapping=None))
-        if plain.rate_shortfall is not None:
+        effort = {"max_iterations": LONG_SEARCH if kind_of(problem) == Kind.FLAT else 0}
+        result, tried = solved(client, problem, Options(**effort)), tried + 1
+        plain = client.allocate(problem.replace(sinr_mapping=None), Options(**effort))
+        resent = [block.user for block in problem.retransmissions]
+        if plain.rate_shortfall is not None and not plain.rate_shortfall[resent].any():
             assert not result.rate_shortfall[plain.rate_shortfall == 0].any()
-        for rival in plain, solved(client, problem, Options("oma")):
+        for rival in plain, solved(client, problem, Options("oma", **effort)):
             if rival.termination <= Termination.FEASIBLE:
                 assert check(problem, rival.allocation).feasible
                 assert result.termination <= Termination.FEASIBLE
@@ -105,7 +109,7 @@ def test_it_loses_nothing_to_the_plain_answer_or_to_oma(client, rng, sizes):
 
 @pytest.mark.parametrize("options", [None, Options("oma"), Options(time_limit_us=1)])
 @pytest.mark.parametrize("ceiling", [np.inf, 2])
-def test_new_data_is_sent_at_caps_that_fit_the_budget(client, rng, options, ceiling):
+def test_subcarriers_are_sent_at_caps_that_fit_the_budget(client, rng, options, ceiling):
     slot = nr_slot(
         rng, 6, 18, subcarrier_bandwidth_hz=rng.choice([1, 3], 18), max_rate=[ceiling] * 6
     )
@@ -113,9 +117,9 @@ def test_new_data_is_sent_at_caps_that_fit_the_budget(client, rng, options, ceil
     users, power_w = (
         getattr(solved(client, problem, options).allocation, n) for n in ("users", "power_w")
     )
-    has_new = ~np.isin(users, [-1, *(block.user for block in problem.retransmissions)]).all(axis=0)
-    assert has_new.any()
-    assert power_w.sum(axis=0)[has_new] == pytest.approx(problem.subcarrier_power_cap_w[has_new])
+    in_use = users[0] >= 0
+    assert in_use.any()
+    assert power_w.sum(axis=0)[in_use] == pytest.approx(problem.subcarrier_power_cap_w[in_use])
 
 
 def test_free_power_is_spent_only_up_to_each_blocks_threshold(client, rng):

@@ -7,7 +7,11 @@ import pytest
 
 from mcnoma import Limit, Options, Problem, Termination
 from mcnoma_service import allocate
-from tests.support.link_oracles import limited_grid_optimum, shannon_grid_optimum
+from tests.support.link_oracles import (
+    equal_power_meets_the_floors,
+    limited_grid_optimum,
+    shannon_grid_optimum,
+)
 from tests.support.oracles import cases, problem_of, verified
 from tests.support.slots import flat, masked, on_real_link, urban, with_buffers, with_limits
 
@@ -106,7 +110,7 @@ def test_monotonic_proves_full_size_slots_and_sca_is_near(rng, make, shape):
 def test_a_nearly_ideal_link_agrees_with_the_ideal_one(rng, make):
     for limit in lambda p: p, lambda p: with_limits(rng, p), lambda p: with_buffers(rng, p, 2):
         drawn = (limit(make(rng, 8, 40)) for _ in range(100))
-        problem = next(p for p in drawn if allocate(p).termination != Termination.INFEASIBLE)
+        problem = next(p for p in drawn if equal_power_meets_the_floors(p))
         ideal, real = allocate(problem), allocate(problem.replace(evm=1e-7))
         assert verified(problem.replace(evm=1e-7), real).termination in MET
         assert 0.99 * ideal.weighted_sum_rate <= real.weighted_sum_rate <= ideal.upper_bound

@@ -94,6 +94,7 @@ def test_cut_uncut_and_longer_searches(rng, make, shape, fields, usual_gap):
     )
     value = np.array([[each.weighted_sum_rate for each in run] for run in (cut, uncut, longer)])
     assert (value[0] < 0.9 * value[1]).sum() <= 1  # about one slot in a thousand is, with grants
+    assert (0.8 * value[1] <= value[0]).all() and (value[0] <= value[1]).all()
     assert (value[1] <= value[2] * (1 + 1e-12)).all()
     assert 0.975 <= np.mean(value[1] / value[2]) < 1
     assert np.median([each.relative_gap for each in uncut]) <= usual_gap

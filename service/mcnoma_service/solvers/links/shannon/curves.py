@@ -55,11 +55,11 @@ class Box(NamedTuple):
 
 
 @leaf
-def _sample(slot: Slot, link: Impairments, curves: Curves, row: int, deadline_s: float) -> None:
+def _sample(slot: Slot, link: Impairments, curves: Curves, row: int, deadline_s: float) -> bool:
     """Fill in the values of ``BATCH`` rows from ``row``, whose powers are set.
 
     Past the deadline, pairs are left out, and the value is a bound: that of an imaginary user with
-    the highest weight and the best first watt.
+    the highest weight and the best first watt. Returns whether it got to the end in time.
     """
     batch, who, late = curves.batch, curves.who, False
     for i in range(len(slot.cap)):
@@ -81,6 +81,7 @@ def _sample(slot: Slot, link: Impairments, curves: Curves, row: int, deadline_s:
                 batch.value[s],
                 batch.pair[s],
             )
+    return not late
 
 
 @routine
@@ -104,7 +105,10 @@ def first_curves(slot: Slot, link: Impairments, box: Box, rounds: int, deadline_
             curves.power[row, i] = max(power, low)
             curves.width[row, i] = width if row < BATCH - 1 else first
             power *= np.exp(-curves.width[row, i])
-    _sample(slot, link, curves, 0, deadline_s)
+    if clock_s() >= deadline_s or not _sample(slot, link, curves, 0, deadline_s):
+        _sample(
+            slot, link, curves, 0, -np.inf
+        )  # or the bounds would draw power from the true values
     for row in range(BATCH):
         left = max(row - 1, 0)
         for i in range(shape[1]):
@@ -149,8 +153,8 @@ def _most_hopeful(curves: Curves, rows: int, i: int, other_than: int) -> int:
 
 
 @routine
-def refine(slot: Slot, link: Impairments, curves: Curves, rows: int, deadline_s: float) -> None:
-    """Add ``BATCH`` samples to each subcarrier, in its two most hopeful intervals."""
+def refine(slot: Slot, link: Impairments, curves: Curves, rows: int, deadline_s: float) -> bool:
+    """Add ``BATCH`` samples to each subcarrier, in its two most hopeful intervals, if in time."""
     parents = np.empty((2, len(slot.cap)), np.int32)
     for i in range(len(slot.cap)):
         for half in range(2):
@@ -165,7 +169,8 @@ def refine(slot: Slot, link: Impairments, curves: Curves, rows: int, deadline_s:
             for row in range(rows + (half + 1) * _PARTS - 1, rows + half * _PARTS - 1, -1):
                 power = max(power * ratio, left)
                 curves.power[row, i], curves.width[row, i] = power, width
-    _sample(slot, link, curves, rows, deadline_s)
+    if not _sample(slot, link, curves, rows, deadline_s):
+        return False
     for half in range(2):
         for i in range(len(slot.cap)):
             parent = parents[half, i]
@@ -174,3 +179,4 @@ def refine(slot: Slot, link: Impairments, curves: Curves, rows: int, deadline_s:
                 curves.left_power[row, i], curves.left_value[row, i] = power, value
                 power, value = curves.power[row, i], curves.value[row, i]
             curves.left_power[parent, i], curves.left_value[parent, i] = power, value
+    return True

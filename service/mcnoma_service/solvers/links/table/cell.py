@@ -12,6 +12,7 @@ from mcnoma_service.solvers.core.jit import formula, leaf, routine
 from mcnoma_service.solvers.core.precision import NEGLIGIBLE
 from mcnoma_service.solvers.core.slot import Slot, descending, noises, total
 from mcnoma_service.solvers.core.subcarriers import runs
+from mcnoma_service.solvers.core.vectors import bit_count, bits, load16
 from mcnoma_service.solvers.links.impairments import OUT_OF_REACH, SURELY_TIED, Impairments, need
 from mcnoma_service.solvers.prices.demand import Demand
 
@@ -145,6 +146,13 @@ def needs_for(link: Impairments, table: Table, sinr: Floats, rate: Floats) -> Fl
     return needs
 
 
+@leaf
+def set_resent_sinr(cell: Cell, link: Impairments, k: int, sinr: float) -> None:
+    """What the relaxation takes user ``k``'s retransmission to need on every place."""
+    cell.needs[k, SINR, 1] = sinr
+    _fill_needs(cell.needs[k, :, :2], link.residual[k], link.distortion)
+
+
 @routine
 def _table_needs(link: Impairments, table: Table, mcs: Ints) -> Floats:
     shape = len(table.margin_db), len(mcs)
@@ -167,7 +175,7 @@ def _rough_needs(needs: Floats, levels: int) -> Singles:
     for x in range(needs.size):
         rough_flat[x] = min(max(flat[x], _ROUGH_LEAST), ROUGH_MOST)
     for k in range(len(needs)):
-        for j in range(levels - 1, needs.shape[2]):
+        for j in range(max(levels - 1, 0), needs.shape[2]):
             at = j if j >= levels else 0
             rough[k, ALONE, at], rough[k, RATE, at] = np.inf, 0.0
             rough[k, LOAD, at], rough[k, ROOM, at] = 1.0, 0.0
@@ -240,7 +248,8 @@ def cell_with_levels(
 
 
 @routine
-def with_demand(cell: Cell, demand: Demand) -> Cell:
+def changed_cell(cell: Cell, demand: Demand, deadline_s: float) -> Cell:
+    """Compiled code has no ``_replace``."""
     return Cell(
         noise=cell.noise,
         rough_noise=cell.rough_noise,
@@ -257,7 +266,7 @@ def with_demand(cell: Cell, demand: Demand) -> Cell:
         nobody=cell.nobody,
         grants=cell.grants,
         even=cell.even,
-        deadline_s=cell.deadline_s,
+        deadline_s=deadline_s,
     )
 
 
@@ -280,6 +289,20 @@ def may_cancel(cell: Cell, b: int, a: int, i: int, tied: float) -> bool:
     if is_resent(cell, b):  # it hears this one copy as it really is, and so would another
         strong, weak = strong * cell.combining_gain[b], weak * max(cell.combining_gain[a], 1.0)
     return bool(strong <= weak * tied)
+
+
+@formula
+def sort_users(cell: Cell, i: int, order: Ints) -> None:
+    """Fill in ``order``, from the strongest on subcarrier ``i``."""
+    for x in range(cell.nobody):
+        order[x] = -1
+    for k in range(cell.nobody):
+        rank = 0
+        for x in range(0, cell.nobody, USERS_A_VECTOR):
+            rank += bit_count(bits(load16(cell.noise, (i, x)) < cell.noise[i, k]))
+        while order[unsigned(rank)] >= 0:  # it ties with another
+            rank += 1
+        order[unsigned(rank)] = k
 
 
 @formula

@@ -49,6 +49,7 @@ from mcnoma_service.solvers.links.table.cell import (
     no_option,
     option,
     pair_power,
+    sort_users,
 )
 from mcnoma_service.solvers.links.table.resend import resent_power
 from mcnoma_service.solvers.prices.offers import Offers, add_offer, no_offers
@@ -159,20 +160,6 @@ def _best_alone(cell: Cell, prices: Prices, i: int, lists: Lists) -> Choice:
 
 
 @formula
-def _sort_users(cell: Cell, i: int, lists: Lists) -> None:
-    order = lists.order
-    for x in range(cell.nobody):
-        order[x] = -1
-    for k in range(cell.nobody):
-        rank = 0
-        for x in range(0, cell.nobody, USERS_A_VECTOR):
-            rank += bit_count(bits(load16(cell.noise, (i, x)) < cell.noise[i, k]))
-        while order[unsigned(rank)] >= 0:  # it ties with another
-            rank += 1
-        order[unsigned(rank)] = k
-
-
-@formula
 def _list_strong(cell: Cell, prices: Prices, i: int, lists: Lists, k: int, count: int) -> int:
     """With g = 1 / ROOM, it adds a power of FIXED g / (1 - LOAD g) >= FIXED g (1 + LOAD g)."""
     strong, top, noise = lists.strong, lists.top[k], cell.noise[i, k]
@@ -224,7 +211,7 @@ def _try_weak(
 @leaf
 def _best_pair(cell: Cell, prices: Prices, i: int, lists: Lists, best: Choice) -> Choice:
     order, noise, hope, step, added = lists.order, cell.noise, lists.solo, lists.step, lists.added
-    _sort_users(cell, i, lists)
+    sort_users(cell, i, order)
     for at in range(_STEPS):
         lists.added[at] = 0.0
 

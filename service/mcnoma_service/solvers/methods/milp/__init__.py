@@ -1,20 +1,24 @@
 """The exact answer with an MCS table, as a mixed-integer linear programme for HiGHS.
 
-The online search runs first. Its answer and its prices rule out most candidates (``candidates``),
-and HiGHS searches the rest (``programme``). The online answer stands unless HiGHS beats it.
+The online search runs first, and its answer stands unless HiGHS beats it. That answer and its
+prices rule out most candidates (``candidates``), and HiGHS searches the rest (``programme``). A
+flat slot without pairs has a programme of its own (``flat``).
 """
 
 import numpy as np
 
 from mcnoma import Options, Problem
+from mcnoma.kinds import Kind, kind_of
 from mcnoma_service.solvers.core.jit import kernel
 from mcnoma_service.solvers.core.stop import Stop, gap_closed, only_time
 from mcnoma_service.solvers.links.table.cell import RATE, Cell, make_cell
 from mcnoma_service.solvers.links.table.posing import packed, unpacked
 from mcnoma_service.solvers.links.table.resend import admit
 from mcnoma_service.solvers.methods.milp.candidates import Candidates, all_candidates, promising
+from mcnoma_service.solvers.methods.milp.flat import improved_flat
 from mcnoma_service.solvers.methods.milp.programme import optimise
 from mcnoma_service.solvers.online import concluded
+from mcnoma_service.solvers.searches.flat.solve import search_directly
 from mcnoma_service.solvers.searches.table.ending import published
 from mcnoma_service.solvers.searches.table.publish import as_sent
 from mcnoma_service.solvers.searches.table.schedule import Schedule, empty_schedule
@@ -29,14 +33,19 @@ _unpacked, _as_sent, _published = kernel(unpacked), kernel(as_sent), kernel(publ
 
 def solve(problem: Problem, options: Options, stop: Stop) -> Solution:
     start = stop._replace(max_iterations=_ONLINE_ITERATIONS)
-    searched = search_with_prices(problem, problem.max_users_per_subcarrier, start)
-    outcome, online = searched.outcome, searched.outcome.solution
-    online = online._replace(iterations=1, limit=only_time(online.limit))
+    layers, searched = problem.max_users_per_subcarrier, None
+    if kind_of(problem) == Kind.FLAT:
+        outcome = search_directly(problem, layers, start)
+    else:
+        outcome, _, _ = searched = search_with_prices(problem, layers, start)
+    online = outcome.solution._replace(iterations=1, limit=only_time(outcome.solution.limit))
     outcome, met = outcome._replace(solution=online), outcome.shortfall == 0
     closed = met and gap_closed(stop, online.weighted_sum_rate, online.upper_bound)
-    if not (online.limit or online.floors_impossible or outcome.blocks_missed or closed):
-        outcome = _improved(problem, searched._replace(outcome=outcome), stop)
-    return concluded(problem, outcome, stop)
+    if online.limit or online.floors_impossible or outcome.blocks_missed or closed:
+        return concluded(problem, outcome, stop)
+    if searched is None:
+        return concluded(problem, improved_flat(problem, outcome, stop), stop)
+    return concluded(problem, _improved(problem, searched._replace(outcome=outcome), stop), stop)
 
 
 def _improved(problem: Problem, searched: Searched, stop: Stop) -> Outcome:

@@ -41,6 +41,9 @@ def search_precoded(problem: Problem, layers: int, stop: Stop, search: Search) -
     array = array_of(problem)
     scheduler, wants = Scheduler(array, layers, stop, search), wants_of(array)
     first = beams_for(array, wants, stop.deadline_s)
+    if first.is_rushed and (first.owners[:, 1:] >= 0).any():
+        # One MCS suits a user badly if only some of its subcarriers have several beams.
+        first = beams_for(array, wants, -math.inf)
     found = _schedule(scheduler, first)
     found = _choose_again(found, scheduler, wants)
     found = _try_matched_beams(found, scheduler)

@@ -189,7 +189,8 @@ def search_box(slot: Slot, link: Impairments, box: Box, stop: Stop) -> Searched:
             break
         if bound - sampled <= stop.tolerance / 2 * bound:  # the other half is for the rounding
             break
-        refine(slot, link, curves, rounds * BATCH, stop.deadline_s)
+        if not refine(slot, link, curves, rounds * BATCH, stop.deadline_s):
+            break
         rounds += 1
 
     mix = _mix(curves, at)

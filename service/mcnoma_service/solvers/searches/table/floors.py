@@ -10,7 +10,7 @@ import numpy as np
 
 from mcnoma.arrays import Floats
 from mcnoma_service.solvers.core.jit import leaf, routine
-from mcnoma_service.solvers.links.table.cell import Cell, with_demand
+from mcnoma_service.solvers.links.table.cell import Cell, changed_cell
 from mcnoma_service.solvers.prices.demand import FLOOR_SLACK, Demand
 from mcnoma_service.solvers.searches.table.schedule import (
     copy_places,
@@ -58,7 +58,7 @@ def raise_the_short(asking: Cell, floor: Floats, other: Search) -> None:
 @routine
 def price_the_floors(cell: Cell, search: Search, guide: Guide, most_sweeps: int) -> int:
     """Leaves the least short schedule that it finds in ``search.trial``. Returns its sweeps."""
-    asking = with_demand(cell, priced_demand(cell, guide.prices.user))
+    asking = changed_cell(cell, priced_demand(cell, guide.prices.user), cell.deadline_s)
     other, least, sweeps = begin(asking, search.best.layers), np.inf, 0
     copy_schedule(search.trial, search.best)
     while sweeps < most_sweeps and least > 0:

@@ -131,7 +131,7 @@ def _keep_to_grants(cell: Cell, search: Search, spared: int) -> None:
 
 @leaf
 def _sweep(cell: Cell, search: Search, step: Step, fixed: _Kicked) -> bool:
-    """Move every user but those ``fixed``. Returns whether there is time left.
+    """Move every user but those ``fixed``. Returns whether it got to the end.
 
     With every grant in use, a newcomer joins, and then whoever is missed least must go.
     """
@@ -156,7 +156,7 @@ def _sweep(cell: Cell, search: Search, step: Step, fixed: _Kicked) -> bool:
                 TUNING.steering / max(users, 2 * TUNING.steering) * np.log(spent)
             )
             prices[NOW] = min(max(steered, _least_price(search)), ROUGH_MOST)
-    return clock_s() < cell.deadline_s
+    return True
 
 
 @leaf
@@ -203,13 +203,15 @@ def _kick(cell: Cell, search: Search, guide: Guide, seed: int) -> _Kicked:
 def take_step(cell: Cell, search: Search, guide: Guide, step: Step) -> bool:
     """Returns whether there is time left.
 
-    After a kick, the others first adapt to the kicked users, and then all of them move.
+    After a kick, the others first adapt to the kicked users, and then all of them move. A sweep
+    that the clock cuts is thrown away, since a longer search would never see that schedule.
     """
     free = _Kicked(cell.nobody, cell.nobody)
     fixed = _kick(cell, search, guide, step.seed - TUNING.sweeps) if step.is_kick else free
     while True:
-        in_time = _sweep(cell, search, step, fixed)
-        keep_if_best(cell, search, step)
+        if _sweep(cell, search, step, fixed) or step.is_sure:
+            keep_if_best(cell, search, step)
+        in_time = clock_s() < cell.deadline_s
         if fixed == free or not (in_time or step.is_sure):
             return in_time
         fixed = free

@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from mcnoma import Problem
 from mcnoma.arrays import Floats
 from mcnoma_service.solvers.core.clock import clock_s
@@ -16,7 +18,7 @@ from mcnoma_service.solvers.core.stop import (
     gap_closed,
     limit_hit,
 )
-from mcnoma_service.solvers.links.table.cell import Cell, make_cell
+from mcnoma_service.solvers.links.table.cell import Cell, changed_cell, make_cell
 from mcnoma_service.solvers.links.table.posing import Packed, packed, unpacked
 from mcnoma_service.solvers.links.table.relaxation import Prices
 from mcnoma_service.solvers.links.table.resend import admit
@@ -158,6 +160,8 @@ def _price_floors(found: _Found, cell: Cell, search: Search, rules: _Rules) -> _
         return found
     guide = Guide(proof.prices, proof.bound)
     steps += price_the_floors(cell, search, guide, sweeps)
+    if limit_hit(stop, 0):  # a longer search would not start from what that has found
+        return _Found(best, proof, steps)
     search.prices[NOW] = search.prices[BEST]
     keep_if_best(cell, search, later_sweep(0))
     last = _take_steps(cell, search, guide, 1, TUNING.sweeps, rules)
@@ -222,10 +226,14 @@ def _solve(fields: Packed, rule: tuple[Any, ...]) -> tuple[Any, ...]:
 
     search, rules = begin(cell, layers), _Rules(effort_for(cell, stop.max_iterations), stop)
     found = _Found(score(cell, search.best), first_proof(reach, reach.grants), 0)
-    found = _sweep(found, cell, search, rules)
-    found = _bound(found, cell, search, rules)
-    found = _bound_again(found, cell, search, rules)
-    found = _price_floors(found, cell, search, rules)
+    # Where some kicks are sure, so is all that leads to them, or the clock would change their path.
+    early_s = np.inf if rules.effort.sure_steps > TUNING.sweeps else stop.deadline_s
+    early = changed_cell(cell, cell.demand, early_s)
+    early_rules = _Rules(rules.effort, Stop(stop.tolerance, early_s, stop.max_iterations))
+    found = _sweep(found, early, search, early_rules)
+    found = _bound(found, early, search, early_rules)
+    found = _bound_again(found, early, search, early_rules)
+    found = _price_floors(found, early, search, early_rules)
     found = _kick(found, cell, search, rules)
     found = _search_longer(found, cell, search, rules)
     unpaired = _bound_without_pairing(found, cell, search, stop)

@@ -15,11 +15,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Floats, Singles
+from mcnoma.result import FEASIBILITY_TOLERANCE
 from mcnoma_service.solvers.core.jit import formula, routine
-from mcnoma_service.solvers.core.precision import SIGNIFICANT
+from mcnoma_service.solvers.core.precision import MOST_EXPONENT, SIGNIFICANT
 from mcnoma_service.solvers.core.vectors import Vector, expm1, larger, load32, smaller, store
 from mcnoma_service.solvers.links.table.cell import (
     LEVELS_A_VECTOR,
+    POWER_ALLOWED,
     THRESHOLD_SLACK,
     Table,
     linear,
@@ -27,10 +29,17 @@ from mcnoma_service.solvers.links.table.cell import (
 )
 
 HARD = 1 / SIGNIFICANT
+# Shares of a threshold. The checker accepts none under the first. A block must reach the second,
+# which is less than the engine asks.
+ACCEPTED = 1 - FEASIBILITY_TOLERANCE - SIGNIFICANT
+REACHED = 1 - (THRESHOLD_SLACK + FEASIBILITY_TOLERANCE) / 2
+FULL_POWER = POWER_ALLOWED + SIGNIFICANT  # of a cap: the checker accepts no more
 THRESHOLD, SHARPNESS, PENALTY, EFFICIENCY = range(4)  # θ, 1 / β, λ and e in ``Rows.rough``
 # These keep every product within single precision.
 MOST_SINR = 1e18
 _BETA_RANGE = 1e6  # over or under the threshold
+_MOST_EIGHTH = 4.0
+_BEND = 0.58  # over the true 1 / 2, so that a poor place does not look better than it is
 
 
 class Rows(NamedTuple):
@@ -46,6 +55,22 @@ class Rows(NamedTuple):
 def slack_added(threshold: Vector, sharpness: Vector, sinr: Vector, bandwidth: float) -> Vector:
     """By one place. Either the rows or the SINRs are a vector."""
     return expm1((threshold - sinr) * sharpness) * -bandwidth
+
+
+@formula
+def rough_slack_added(threshold: float, sharpness: float, sinr: Vector, bandwidth: float) -> Vector:
+    """The same with a parabola for e^(x / 8). It is quicker, and good enough to rank by."""
+    eighth = larger(smaller((threshold - sinr) * (sharpness / 8), _MOST_EIGHTH), -1.0)
+    excess = eighth * (eighth * _BEND + 1.0)
+    for _ in range(3):
+        excess = excess * (excess + 2.0)
+    return excess * -bandwidth
+
+
+@formula
+def exact_slack(threshold: float, beta: float, sinr: float, bandwidth: float) -> float:
+    """The same for one row and one SINR, in double precision."""
+    return float(-bandwidth * np.expm1(min((threshold - sinr) / beta, MOST_EXPONENT)))
 
 
 @formula

@@ -14,9 +14,8 @@ under that is worth nothing and only disturbs its partner.
 import numpy as np
 
 from mcnoma.arrays import Floats
-from mcnoma.result import FEASIBILITY_TOLERANCE
 from mcnoma_service.solvers.core.jit import leaf, routine
-from mcnoma_service.solvers.core.precision import SIGNIFICANT, SUM_ERROR
+from mcnoma_service.solvers.core.precision import SUM_ERROR
 from mcnoma_service.solvers.core.slot import Slot, total
 from mcnoma_service.solvers.core.vectors import EXPM1_ERROR, expm1, larger, load32, store
 from mcnoma_service.solvers.links.impairments import Impairments, Stacked, sinr_of
@@ -28,20 +27,20 @@ from mcnoma_service.solvers.links.table.cell import (
     Cell,
     whole,
 )
-from mcnoma_service.solvers.searches.table.eesm.blocks import Rows
+from mcnoma_service.solvers.searches.table.eesm.blocks import ACCEPTED, FULL_POWER, Rows
 from mcnoma_service.solvers.searches.table.eesm.tuning import TUNING
 
-_ACCEPTED = (
-    1 - FEASIBILITY_TOLERANCE - SIGNIFICANT
-)  # of a threshold: the least that the checker does
 
-
-@leaf
-def _highest_sinr(slot: Slot, link: Impairments, k: int) -> float:
-    snr = 0.0
-    for i in range(len(slot.cap)):
-        snr = max(snr, slot.strength[k, i] * slot.cap[i])
-    return sinr_of(Stacked(0.0, POWER_ALLOWED + SIGNIFICANT, 0.0), snr, 0.0, link.distortion)
+@routine
+def highest_sinrs(slot: Slot, link: Impairments) -> Floats:
+    """By user: with its best subcarrier to itself."""
+    highest = np.zeros(len(slot.weight))
+    for k in range(len(highest)):
+        snr = 0.0
+        for i in range(len(slot.cap)):
+            snr = max(snr, slot.strength[k, i] * slot.cap[i])
+        highest[k] = sinr_of(Stacked(0.0, FULL_POWER, 0.0), snr, 0.0, link.distortion)
+    return highest
 
 
 @leaf
@@ -59,14 +58,16 @@ def _set_edges(rows: Rows, k: int, highest: float, edge: Floats, steps: int) -> 
 
 
 @leaf
-def _set_worths(rows: Rows, k: int, edge: Floats, worth: Floats) -> None:
-    """Each level's is the worth at its top."""
+def set_worths(rows: Rows, threshold: Floats, highest: float, edge: Floats, worth: Floats) -> None:
+    """Each level's is the worth at its top. No block has a row past the ``highest`` SINR."""
     zero = edge[1]
     for j in range(len(worth)):
         worth[j] = 0.0
     for m in range(len(rows.beta)):
-        sharpness = 1 / rows.beta[m]
-        at_threshold = np.expm1((zero - rows.threshold[k, m] * _ACCEPTED) * sharpness)
+        needed, sharpness = threshold[m] * ACCEPTED, 1 / rows.beta[m]
+        if needed > highest:
+            continue
+        at_threshold = np.expm1((zero - needed) * sharpness)
         scale = rows.efficiency[m] / at_threshold * (1 + EXPM1_ERROR)
         for j in range(0, len(worth), LEVELS_A_VECTOR):
             at_top = expm1((zero - load32(edge, (j + 1,))) * sharpness) * scale
@@ -74,28 +75,38 @@ def _set_worths(rows: Rows, k: int, edge: Floats, worth: Floats) -> None:
 
 
 @routine
-def staircase(slot: Slot, link: Impairments, rows: Rows, steps: int) -> tuple[Floats, Floats]:
+def staircase(rows: Rows, highest: Floats, steps: int) -> tuple[Floats, Floats]:
     """Users x levels: the SINR at which each begins, and its rate."""
     users, levels = len(rows.threshold), steps + 1
     sinr, rate = np.zeros((users, levels)), np.zeros((users, levels))
     width = whole(levels, LEVELS_A_VECTOR)
     edge, worth = np.zeros(width + 1), np.zeros(width)
     for k in range(users):
-        _set_edges(rows, k, _highest_sinr(slot, link, k), edge, steps)
-        _set_worths(rows, k, edge, worth)
+        _set_edges(rows, k, highest[k], edge, steps)
+        set_worths(rows, rows.threshold[k], highest[k], edge, worth)
         for j in range(1, levels):
             sinr[k, j], rate[k, j] = edge[j], worth[j]
     return sinr, rate
 
 
 @routine
-def most_rates(cell: Cell, rows: Rows) -> Floats:
-    """By user: no more than its ceiling, the top row everywhere, or every place at its cap."""
-    top, most = 0.0, cell.demand.ceiling.copy()
-    for efficiency in rows.efficiency:
-        top = max(top, efficiency)
+def most_with_top_rows(cell: Cell, rows: Rows, highest: Floats) -> Floats:
+    """By user: its ceiling, or else the best row that its ``highest`` SINR reaches, everywhere."""
+    most, bandwidth = np.zeros(cell.nobody + 1), total(cell.bandwidth) * (1 + SUM_ERROR)
     for k in range(cell.nobody):
-        most[k] = min(most[k], top * total(cell.bandwidth) * (1 + SUM_ERROR))
+        top = 0.0
+        for m in range(len(rows.beta)):
+            if rows.threshold[k, m] * ACCEPTED <= highest[k]:
+                top = max(top, rows.efficiency[m])
+        most[k] = min(cell.demand.ceiling[k], top * bandwidth)
+    return most
+
+
+@routine
+def most_rates(cell: Cell, rows: Rows, highest: Floats) -> Floats:
+    """By user: no more than that, or than every place at its cap."""
+    most = most_with_top_rows(cell, rows, highest)
+    for k in range(cell.nobody):
         if cell.grants < cell.nobody:  # only then does a tighter one help
             alone = 0.0
             for i in range(len(cell.cap)):

@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcnoma.arrays import Floats, Ints
+from mcnoma.arrays import Bools, Floats, Ints
 from mcnoma_service.solvers.core.jit import formula, leaf, routine
-from mcnoma_service.solvers.core.precision import INSIDE, SIGNIFICANT
+from mcnoma_service.solvers.core.precision import INSIDE, NEGLIGIBLE, SIGNIFICANT
 from mcnoma_service.solvers.core.slot import Slot, total
 from mcnoma_service.solvers.links.impairments import Impairments, Stacked, sinr_of
 from mcnoma_service.solvers.links.table.cell import SINR, THRESHOLD_SLACK, Cell, is_resent
 
 # A retransmission is put this far over the cell's threshold, which is just over its true one.
-LIFT = (1 + SIGNIFICANT) / (1 - THRESHOLD_SLACK)
+_LIFT = (1 + SIGNIFICANT) / (1 - THRESHOLD_SLACK)
 _FILLINGS = 8  # each shares out what the last left, because of caps
 
 
@@ -22,13 +22,22 @@ class Plan(NamedTuple):
     user: Ints  # 2 x N: strong, then weak
     share: Floats  # 2 x N
     power: Floats  # N
+    target: Floats  # N: the SINR that a lone retransmission there must keep
 
 
 @routine
-def plan_of(slot: Slot, users: Ints, power_w: Floats) -> Plan:
-    """From a published allocation."""
-    nobody, count = slot.strength.shape
-    plan = Plan(np.full((2, count), nobody, np.int32), np.zeros((2, count)), np.zeros(count))
+def empty_plan(cell: Cell) -> Plan:
+    count = len(cell.cap)
+    user = np.full((2, count), cell.nobody, np.int32)
+    return Plan(user, np.zeros((2, count)), np.zeros(count), np.zeros(count))
+
+
+@routine
+def plan_of(slot: Slot, cell: Cell, users: Ints, power_w: Floats) -> Plan:
+    """From the engine's answer, in which a retransmission reaches its threshold on every place."""
+    plan, count = empty_plan(cell), len(cell.cap)
+    for i in range(count):
+        plan.target[i] = cell.needs[cell.resent[0, i], SINR, 1] * _LIFT
     for m in range(len(users)):
         for i in range(count):
             if users[m, i] >= 0:
@@ -40,12 +49,18 @@ def plan_of(slot: Slot, users: Ints, power_w: Floats) -> Plan:
 
 @routine
 def copy_of(plan: Plan) -> Plan:
-    return Plan(plan.user.copy(), plan.share.copy(), plan.power.copy())
+    return Plan(plan.user.copy(), plan.share.copy(), plan.power.copy(), plan.target)
 
 
 @formula
 def is_new(cell: Cell, k: int) -> bool:
     return bool(k != cell.nobody and not is_resent(cell, k))
+
+
+@formula
+def has_gain(cell: Cell, k: int, i: int) -> bool:
+    """EESM would credit a block for a place where nothing arrives, but none is sent there."""
+    return bool(cell.noise[i, k] < 1 / NEGLIGIBLE)
 
 
 @formula
@@ -61,9 +76,9 @@ def place_sinr(cell: Cell, link: Impairments, plan: Plan, layer: int, i: int) ->
 
 
 @formula
-def _resent_alone(cell: Cell, link: Impairments, k: int, i: int, most: float) -> float:
+def _resent_alone(cell: Cell, link: Impairments, plan: Plan, k: int, i: int) -> float:
     """The power that a retransmission needs with no partner."""
-    sinr = cell.needs[k, SINR, 1] * LIFT
+    sinr, most = plan.target[i], plan.power[i]
     left = 1 - sinr * link.distortion
     return float(min(sinr * cell.noise[i, k] / left, most) if left > 0 else most)
 
@@ -76,7 +91,12 @@ def leave_alone(cell: Cell, link: Impairments, plan: Plan, k: int, i: int) -> No
     if is_new(cell, k):
         plan.share[0, i] = plan.power[i]
     elif k != cell.nobody:
-        plan.share[0, i] = _resent_alone(cell, link, k, i, plan.power[i])
+        plan.share[0, i] = _resent_alone(cell, link, plan, k, i)
+
+
+@leaf
+def drop(cell: Cell, link: Impairments, plan: Plan, k: int, i: int) -> None:
+    leave_alone(cell, link, plan, plan.user[1, i] if plan.user[0, i] == k else plan.user[0, i], i)
 
 
 @leaf
@@ -103,14 +123,33 @@ def flat_powers(cell: Cell) -> Floats:
     return power
 
 
+@leaf
+def subcarriers_used(plan: Plan) -> float:
+    count = 0.0
+    for share in plan.share[0]:
+        if share > 0:
+            count += 1
+    return count
+
+
+@leaf
+def fill_to_the_caps(plan: Plan) -> None:
+    """Each subcarrier in use spends all its power, at the same split. No SINR falls by that."""
+    for i in range(len(plan.power)):
+        spent = plan.share[0, i] + plan.share[1, i]
+        if spent > 0:
+            for m in range(2):
+                plan.share[m, i] = plan.share[m, i] / spent * plan.power[i]
+
+
 @routine
-def topped_up(cell: Cell, least: Floats) -> Floats:
-    """The rest of the budget goes evenly to every hertz, up to the caps."""
+def shared_out(cell: Cell, least: Floats, is_wanted: Bools) -> Floats:
+    """The rest of the budget goes evenly to every hertz of those subcarriers, up to the caps."""
     power, is_open = least.copy(), np.empty(len(least), np.bool_)
     for _ in range(_FILLINGS):
         spare, width = INSIDE - total(power), 0.0
         for i in range(len(power)):
-            is_open[i] = power[i] < cell.cap[i] and cell.resent[1, i] == cell.nobody
+            is_open[i] = is_wanted[i] and power[i] < cell.cap[i]
             if is_open[i]:
                 width += cell.bandwidth[i]
         if spare <= SIGNIFICANT or width == 0:
@@ -122,6 +161,15 @@ def topped_up(cell: Cell, least: Floats) -> Floats:
 
 
 @routine
+def topped_up(cell: Cell, least: Floats) -> Floats:
+    """With the rest of the budget on all subcarriers that have room for new data."""
+    has_room = np.empty(len(least), np.bool_)
+    for i in range(len(least)):
+        has_room[i] = cell.resent[1, i] == cell.nobody
+    return shared_out(cell, least, has_room)
+
+
+@routine
 def even_powers(cell: Cell, link: Impairments, plan: Plan) -> Floats:
     """What the retransmissions need, and then the same on every hertz."""
     power = np.zeros(len(plan.power))
@@ -129,5 +177,5 @@ def even_powers(cell: Cell, link: Impairments, plan: Plan) -> Floats:
         if cell.resent[1, i] != cell.nobody:
             power[i] = plan.power[i]
         elif cell.resent[0, i] != cell.nobody:
-            power[i] = _resent_alone(cell, link, cell.resent[0, i], i, plan.power[i])
+            power[i] = _resent_alone(cell, link, plan, cell.resent[0, i], i)
     return topped_up(cell, power)

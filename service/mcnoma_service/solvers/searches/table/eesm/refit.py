@@ -8,7 +8,7 @@ from mcnoma_service.solvers.core.slot import descending
 from mcnoma_service.solvers.links.impairments import Impairments, Stacked, sinr_of
 from mcnoma_service.solvers.links.table.cell import Cell
 from mcnoma_service.solvers.searches.table.eesm.blocks import HARD
-from mcnoma_service.solvers.searches.table.eesm.plan import Plan, leave_alone, place_sinr
+from mcnoma_service.solvers.searches.table.eesm.plan import Plan, has_gain, leave_alone, place_sinr
 from mcnoma_service.solvers.searches.table.eesm.tally import Tally, empty_block, join
 
 
@@ -22,7 +22,7 @@ def refit(cell: Cell, link: Impairments, plan: Plan, tally: Tally, k: int) -> No
     empty_block(tally, k)
     for i in range(len(cell.cap)):
         strong, weak = int64(plan.user[0, i]), int64(plan.user[1, i])
-        if weak == cell.nobody and (strong == k or strong == cell.nobody):
+        if weak == cell.nobody and (strong == k or strong == cell.nobody) and has_gain(cell, k, i):
             alone = Stacked(0.0, plan.power[i], 0.0)
             sinr[count] = sinr_of(alone, 1 / cell.noise[i, k], 0.0, link.distortion)
             free[count], count = i, count + 1

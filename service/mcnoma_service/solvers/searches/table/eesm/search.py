@@ -20,9 +20,10 @@ from mcnoma_service.solvers.searches.table.eesm.plan import (
 )
 from mcnoma_service.solvers.searches.table.eesm.refit import refit
 from mcnoma_service.solvers.searches.table.eesm.settle import Settled, settle
-from mcnoma_service.solvers.searches.table.eesm.sweep import Pairing, SweepRule, sweep
+from mcnoma_service.solvers.searches.table.eesm.sweep import Pairing, sweep
 from mcnoma_service.solvers.searches.table.eesm.tally import Tally, set_weights
 from mcnoma_service.solvers.searches.table.eesm.tuning import TUNING
+from mcnoma_service.solvers.searches.table.eesm.visit import SweepRule
 from mcnoma_service.solvers.searches.table.schedule import Score, beats, score_of
 
 
@@ -78,6 +79,8 @@ def _search_at(best: Settled, job: Job, power: Floats, layers: int, seed: int) -
     for _ in range(TUNING.hard_sweeps):
         if not sweep(cell, link, plan, tally, pairing, SweepRule(layers, job.grants, HARD)):
             break
+    if limit_hit(job.stop, 0):  # a search that was cut later might end lower
+        return best
     found = settle(cell, link, job.rows, plan)
     return found if is_better(cell, found.user_rate, best.user_rate) else best
 
@@ -120,13 +123,15 @@ def _refit_blocks(best: Settled, job: Job) -> Settled:
     for k in range(cell.nobody):
         if 0 < best.user_rate[k] < cell.demand.ceiling[k] and not limit_hit(job.stop, 0):
             refit(cell, job.link, plan, job.tally, k)
+    if limit_hit(job.stop, 0):
+        return best
     found = settle(cell, job.link, job.rows, plan)
     return found if is_better(cell, found.user_rate, best.user_rate) else best
 
 
 @routine
 def improve(job: Job, plan: Plan, layers: int) -> Settled:
-    """``plan`` is an answer in which every place reaches its threshold."""
+    """``plan`` is the engine's answer, or has only the retransmissions."""
     if job.is_flat:
         set_powers(job.cell, job.link, plan, flat_powers(job.cell))
     best = settle(job.cell, job.link, job.rows, plan)

@@ -5,19 +5,21 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Floats, Ints
-from mcnoma.result import FEASIBILITY_TOLERANCE
 from mcnoma_service.solvers.core.jit import formula, leaf, routine
-from mcnoma_service.solvers.core.precision import MOST_EXPONENT, SIGNIFICANT
+from mcnoma_service.solvers.core.precision import SIGNIFICANT
 from mcnoma_service.solvers.core.slot import Slot
 from mcnoma_service.solvers.links.impairments import Impairments, least_shares
 from mcnoma_service.solvers.links.publish import published_places
-from mcnoma_service.solvers.links.table.cell import THRESHOLD_SLACK, Cell
-from mcnoma_service.solvers.searches.table.eesm.blocks import Rows
-from mcnoma_service.solvers.searches.table.eesm.plan import Plan, is_new, leave_alone, place_sinr
+from mcnoma_service.solvers.links.table.cell import Cell
+from mcnoma_service.solvers.searches.table.eesm.blocks import REACHED, Rows, exact_slack
+from mcnoma_service.solvers.searches.table.eesm.plan import (
+    Plan,
+    drop,
+    is_new,
+    place_sinr,
+)
 from mcnoma_service.solvers.searches.table.ending import Sent
 
-# The share of a threshold that a block must reach: less than the engine's, more than the checker's.
-_REACHED = 1 - (THRESHOLD_SLACK + FEASIBILITY_TOLERANCE) / 2
 _TRIMS = 12  # halvings of the range of a block's factor
 _END = -1
 
@@ -64,8 +66,7 @@ def _list_places(cell: Cell, link: Impairments, plan: Plan) -> _Places:
 
 @formula
 def _place_slack(places: _Places, x: int, threshold: float, beta: float) -> float:
-    exponent = min((threshold - places.sinr[x]) / beta, MOST_EXPONENT)
-    return float(-places.bandwidth[x] * np.expm1(exponent))
+    return exact_slack(threshold, beta, places.sinr[x], places.bandwidth[x])
 
 
 @leaf
@@ -90,7 +91,7 @@ def _best_row(rows: Rows, places: _Places, k: int, ceiling: float) -> tuple[int,
     if width == 0:
         return best, width
     for m in range(len(rows.beta) - 1, -1, -1):
-        rate, needed = min(rows.efficiency[m] * width, ceiling), rows.threshold[k, m] * _REACHED
+        rate, needed = min(rows.efficiency[m] * width, ceiling), rows.threshold[k, m] * REACHED
         is_lower = best >= 0 and rows.threshold[k, m] < rows.threshold[k, best]
         is_wanted = rate > most or (rate == most and is_lower)
         # An effective SINR lies between the least and the mean.
@@ -101,11 +102,6 @@ def _best_row(rows: Rows, places: _Places, k: int, ceiling: float) -> tuple[int,
 
 
 @leaf
-def _drop(cell: Cell, link: Impairments, plan: Plan, k: int, i: int) -> None:
-    leave_alone(cell, link, plan, plan.user[1, i] if plan.user[0, i] == k else plan.user[0, i], i)
-
-
-@leaf
 def _drop_spare(cell: Cell, link: Impairments, plan: Plan, places: _Places, block: _Block) -> bool:
     """Those without which it still fills its buffer and reaches its row. Returns whether any."""
     k, width, efficiency, needed, beta = block
@@ -113,7 +109,7 @@ def _drop_spare(cell: Cell, link: Impairments, plan: Plan, places: _Places, bloc
     while x != _END:
         own, rest = _place_slack(places, x, needed, beta), width - places.bandwidth[x]
         if efficiency * rest >= cell.demand.ceiling[k] and own <= slack:
-            _drop(cell, link, plan, k, x // 2)
+            drop(cell, link, plan, k, x // 2)
             slack, width, dropped = slack - own, rest, True
         x = places.after[x]
     return dropped
@@ -131,10 +127,10 @@ def settle(cell: Cell, link: Impairments, rows: Rows, plan: Plan) -> Settled:
             m, width = _best_row(rows, places, k, ceiling)
             row[k], user_rate[k] = m, 0.0 if m < 0 else min(rows.efficiency[m] * width, ceiling)
             while m < 0 and x != _END:
-                _drop(cell, link, plan, k, x // 2)
+                drop(cell, link, plan, k, x // 2)
                 x, dropped = places.after[x], True
             if m >= 0 and user_rate[k] == ceiling:
-                needed = rows.threshold[k, m] * _REACHED
+                needed = rows.threshold[k, m] * REACHED
                 block = _Block(k, width, rows.efficiency[m], needed, rows.beta[m])
                 dropped |= _drop_spare(cell, link, plan, places, block)
     return Settled(plan, row, user_rate)

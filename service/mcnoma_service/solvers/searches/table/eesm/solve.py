@@ -5,23 +5,40 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcnoma import Problem
-from mcnoma.arrays import Floats
+from mcnoma.arrays import Floats, Ints
+from mcnoma.kinds import Kind, kind_of
 from mcnoma_service.solvers.core.jit import kernel, leaf, routine
 from mcnoma_service.solvers.core.precision import SIGNIFICANT
-from mcnoma_service.solvers.core.slot import in_callers_units
+from mcnoma_service.solvers.core.slot import assign, in_callers_units
 from mcnoma_service.solvers.core.stop import NO_LIMIT, UNLIMITED, Stop, gap_closed, limit_hit
+from mcnoma_service.solvers.links.impairments import Impairments
 from mcnoma_service.solvers.links.table.cell import (
     LEVELS_A_VECTOR,
     Cell,
     cell_with_levels,
     needs_for,
+    set_resent_sinr,
 )
 from mcnoma_service.solvers.links.table.posing import Packed, packed, unpacked
 from mcnoma_service.solvers.links.table.relaxation import Prices, new_lists
 from mcnoma_service.solvers.links.table.resend import admit
 from mcnoma_service.solvers.searches.table.eesm.blocks import make_rows
-from mcnoma_service.solvers.searches.table.eesm.bound import most_rates, staircase
-from mcnoma_service.solvers.searches.table.eesm.plan import plan_of
+from mcnoma_service.solvers.searches.table.eesm.bound import highest_sinrs, most_rates, staircase
+from mcnoma_service.solvers.searches.table.eesm.plan import (
+    Plan,
+    empty_plan,
+    fill_to_the_caps,
+    plan_of,
+)
+from mcnoma_service.solvers.searches.table.eesm.resend import (
+    Blocks,
+    admit_blocks,
+    are_impossible,
+    least_sinr,
+    list_blocks,
+    rate_served,
+    whole_rate,
+)
 from mcnoma_service.solvers.searches.table.eesm.search import Job, improve, is_better
 from mcnoma_service.solvers.searches.table.eesm.settle import as_sent, trim
 from mcnoma_service.solvers.searches.table.eesm.sweep import new_pairing
@@ -74,6 +91,34 @@ def _first_prices(cell: Cell, engines: Prices, found: Score, is_flat: bool) -> F
     return price
 
 
+@routine
+def _admit(
+    cell: Cell, link: Impairments, blocks: Blocks, places: Ints, layers: int
+) -> tuple[Plan, bool]:
+    """Fill in ``cell.resent`` as the engine did, unless effective SINRs let more be served.
+
+    Returns whether they do, after a plan that has those alone.
+    """
+    if not admit(cell, places, layers).some_missed:
+        return empty_plan(cell), False
+    engines, engines_rate = cell.resent.copy(), rate_served(cell, blocks)
+    plan = admit_blocks(cell, link, blocks, layers)
+    serves_more = rate_served(cell, blocks) > engines_rate
+    if not serves_more:
+        assign(cell.resent, engines)
+    return plan, serves_more
+
+
+@leaf
+def _ease_retransmissions(cell: Cell, link: Impairments, blocks: Blocks) -> None:
+    """For the bound, each needs on every place only the least that it could need on any."""
+    for x in range(len(blocks.user)):
+        sinr = np.inf
+        for i in blocks.subcarrier[blocks.start[x] : blocks.start[x + 1]]:
+            sinr = min(sinr, least_sinr(cell, link, blocks, x, i))
+        set_resent_sinr(cell, link, blocks.user[x], sinr)
+
+
 @kernel
 def _solve(
     fields: Packed,
@@ -88,12 +133,15 @@ def _solve(
     slot, link, limits, table = request
     rows = make_rows(table, beta)
     effort = _effort(len(slot.weight), len(slot.cap), stop.max_iterations)
-    sinr, rate = staircase(slot, link, rows, effort.steps)
+    highest = highest_sinrs(slot, link)
+    sinr, rate = staircase(rows, highest, effort.steps)
     levels = np.zeros(effort.steps + 1, np.int32), needs_for(link, table, sinr, rate)
     cell = cell_with_levels(slot, limits, table, levels, stop.deadline_s)
     layers = min(slot.layers, max(cell.grants, 1))
-    blocks_missed, blocks_impossible = admit(cell, table.resent, layers)
-    reach = reach_within(cell, layers, most_rates(cell, rows))
+    blocks = list_blocks(cell, rows, table.resent)
+    resent_only, serves_more = _admit(cell, link, blocks, table.resent, layers)
+    blocks_missed = rate_served(cell, blocks) < whole_rate(blocks)
+    reach = reach_within(cell, layers, most_rates(cell, rows, highest))
     proof, timed = (
         first_proof(reach, reach.grants),
         Stop(stop.tolerance, stop.deadline_s, UNLIMITED),
@@ -104,19 +152,27 @@ def _solve(
         cell, link, rows, tally, pairing, reach.grants, is_flat, effort.shakes, proof.bound, timed
     )
     (users, power_w), (other_users, other_w) = starts
-    best = improve(job, plan_of(slot, users, power_w), min(len(users), layers))
-    if len(other_users):
-        other = improve(job, plan_of(slot, other_users, other_w), min(len(other_users), layers))
+    if serves_more:
+        best = improve(job, resent_only, layers)
+    else:
+        best = improve(job, plan_of(slot, cell, users, power_w), min(len(users), layers))
+    if len(other_users) and not serves_more:
+        other = improve(
+            job, plan_of(slot, cell, other_users, other_w), min(len(other_users), layers)
+        )
         if is_better(cell, other.user_rate, best.user_rate):
             best = other
-    if not is_flat:
+    if is_flat:
+        fill_to_the_caps(best.plan)
+    else:
         trim(cell, link, rows, best)
 
     found = score_of(cell, best.user_rate, 0.0)
     start = Start(_first_prices(cell, engines.prices, found, is_flat), 0.0, found)
     proving = Stop(max(stop.tolerance, effort.gap), stop.deadline_s, ENGINE.rounds)
+    _ease_retransmissions(cell, link, blocks)
     proof = lowered(proof, cell, new_lists(cell), start, layers, proving)
-    impossible = blocks_impossible if blocks_missed else proof.impossible
+    impossible = are_impossible(cell, link, blocks) if blocks_missed else proof.impossible
     is_done = impossible or (found.shortfall == 0 and gap_closed(stop, found.value, proof.bound))
     sent = as_sent(slot, link, best)
     ending = Ending(
@@ -147,7 +203,7 @@ def search_mapped(problem: Problem, layers: int, stop: Stop) -> Outcome:
         if is_better_outcome(alone, first) and not first.solution.floors_impossible:
             starts.reverse()
 
-    is_flat = problem.subcarrier_power_cap_w.sum() <= problem.power_budget_w * (1 + SIGNIFICANT)
+    is_flat = kind_of(problem) == Kind.FLAT
     engines = _Engines(prices, first.solution.iterations, first.solution.limit)
     fields, beta = packed(problem, layers), problem.mcs_table.eesm_beta
     return outcome_of(problem, *_solve(fields, beta, is_flat, tuple(starts), engines, stop[:]))

@@ -34,6 +34,7 @@ from mcnoma_service.solvers.searches.table.eesm.blocks import (
     SHARPNESS,
     THRESHOLD,
     penalised,
+    rough_slack_added,
     slack_added,
     slack_by_row,
 )
@@ -52,6 +53,7 @@ class Tally(NamedTuple):
     rough: Singles  # that of ``Rows``
     blocks: NDArray[Any]  # by user
     places: Ints  # by user
+    route: Ints  # the subcarriers, in the order in which a sweep visits them
     slack: Singles  # users x rows
     behind: Singles  # the part of that from the subcarriers already visited
     ahead: Singles  # 2 x N x rows: for each place, the part from its user's later ones
@@ -64,11 +66,14 @@ def new_tally(cell: Cell, rough: Singles) -> Tally:
     blocks = np.zeros(users, _BLOCK)
     for k in range(users):
         blocks[k]["ceiling"] = min(cell.demand.ceiling[k], ROUGH_MOST)
-        blocks[k]["floor"] = min(cell.demand.floor[k] * (1 - FLOOR_SLACK), ROUGH_MOST)
+    route = np.empty(len(cell.cap), np.int32)
+    for i in range(len(route)):
+        route[i] = i
     return Tally(
         rough=rough,
         blocks=blocks,
         places=np.zeros(users, np.int32),
+        route=route,
         slack=np.zeros((users, width), np.float32),
         behind=np.zeros((users, width), np.float32),
         ahead=np.empty((2, len(cell.cap), width), np.float32),
@@ -83,6 +88,16 @@ def set_weights(cell: Cell, tally: Tally, seed: int) -> None:
         factor = np.exp(TUNING.shake * (2 * draw(seed, k) / MOST_DRAWN - 1)) if seed else 1.0
         tally.blocks[k]["weight"] = factor * cell.demand.weight[k]
         tally.blocks[k]["urgency"] = factor * urgency(cell.demand.floor[k])
+        tally.blocks[k]["floor"] = min(cell.demand.floor[k] * (1 - FLOOR_SLACK), ROUGH_MOST)
+
+
+@leaf
+def shuffle_route(tally: Tally, seed: int) -> None:
+    """Whoever comes first to like subcarriers takes them, so another order is another start."""
+    route = tally.route
+    for x in range(len(route) - 1, 0, -1):
+        other = draw(seed * len(route) + x, 0) % (x + 1)
+        route[x], route[other] = route[other], route[x]
 
 
 @formula
@@ -116,7 +131,8 @@ def look_ahead(cell: Cell, link: Impairments, plan: Plan, tally: Tally, stiffnes
     """Before a sweep, every place is ahead."""
     for k in range(cell.nobody):
         empty_block(tally, k)
-    for i in range(len(cell.cap) - 1, -1, -1):
+    for visit in range(len(cell.cap) - 1, -1, -1):
+        i = tally.route[visit]
         for m in range(2):
             k, bandwidth = plan.user[m, i], cell.bandwidth[i]
             if is_new(cell, k):
@@ -172,7 +188,7 @@ def gain_of_place(
 
 @formula
 def gains_of_places(
-    tally: Tally, user: int, sinr: Vector, bandwidth: float, stiffness: float
+    tally: Tally, user: int, sinr: Vector, bandwidth: float, stiffness: float, roughly: bool
 ) -> Vector:
     """The same for a vector of SINRs, or 0 for a loss. None may be above the one last ``tried``."""
     k, blocks, rough = unsigned(user), tally.blocks, tally.rough
@@ -182,7 +198,11 @@ def gains_of_places(
         useful = bits(load32(tally.tried, (k, j)) > before)
         while useful:
             m, useful = unsigned(j + first_bit(useful)), useful & (useful - 1)
-            added = slack_added(rough[k, THRESHOLD, m], rough[k, SHARPNESS, m], sinr, bandwidth)
+            threshold, sharpness = rough[k, THRESHOLD, m], rough[k, SHARPNESS, m]
+            if roughly:
+                added = rough_slack_added(threshold, sharpness, sinr, bandwidth)
+            else:
+                added = slack_added(threshold, sharpness, sinr, bandwidth)
             carried = min(rough[k, EFFICIENCY, m] * width, blocks[k]["ceiling"])
             penalty = rough[k, PENALTY, m] * stiffness
             rate = larger(rate, penalised(carried, penalty, added + tally.slack[k, m]))
@@ -190,10 +210,17 @@ def gains_of_places(
     return (rate - before) * blocks[k]["weight"] + towards_floor * blocks[k]["urgency"]
 
 
+@formula
+def worth_of(tally: Tally, k: int) -> float:
+    block = tally.blocks[k]
+    return float(
+        block["weight"] * block["rate"] + block["urgency"] * min(block["rate"], block["floor"])
+    )
+
+
 @debug_only
 def worth(tally: Tally) -> float:
-    rate, blocks = tally.blocks["rate"], tally.blocks
-    return float(blocks["weight"] @ rate + blocks["urgency"] @ np.minimum(rate, blocks["floor"]))
+    return sum(worth_of(tally, k) for k in range(len(tally.blocks)))
 
 
 @debug_only

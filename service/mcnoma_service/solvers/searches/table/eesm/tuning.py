@@ -26,6 +26,17 @@ class Tuning(NamedTuple):
     # Chosen: a larger ``max_iterations`` buys one more for each so many, since that is their cost.
     iterations_a_shake: int = 8
 
+    # Chosen: retransmissions that share subcarriers get so many passes over their splits. Each is
+    # sharper than the last by ``sharpening``. They end once all decode, which most do at once.
+    balancings: int = 80
+    first_sharpness: float = 4.0
+    sharpening: float = 1.25
+    most_sharpness: float = 40.0
+    # Chosen: the most that ln(multiplier) moves in a pass. Quick, against swinging.
+    most_urge_step: float = 0.5
+    # Chosen: no place of a retransmission gets under this share of its threshold, or of its most.
+    faintest_copy: float = 1e-3
+
     # Chosen: the bound's staircase has ``steps`` / √users steps, and at least ``least_steps``. Its
     # excess is about 2 / their number, and its time grows with the square of users x steps.
     steps: float = 92.0
