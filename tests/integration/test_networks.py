@@ -47,3 +47,13 @@ def test_one_cell_at_flat_power(server, users, least_gain):
     sweep = "--set", "warm_up_slots=300", "--sweep", "scheduler.power=flat", "--seeds", "3"
     points = emulated(server, *line, *sweep)["sweep"]
     assert [each["gain"] >= least_gain for each in points if each["scheme"] == "noma"] == [True]
+
+
+def test_at_flat_power_harq_loses_no_more_than_classics(server):
+    files = "traffic.model=poisson-file", "traffic.file_bits=2e5", "traffic.offered_rate=3e6"
+    line = [word for each in (*files, "scheduler.power=flat") for word in ("--set", each)]
+    runs = [emulated(server, "--preset", "nr-macro", *line, "--seed", seed) for seed in range(3)]
+    ours, rivals = (
+        sum(each[name]["dropped_bits"] for each in runs) for name in ("noma", "classic")
+    )
+    assert ours <= rivals

@@ -15,10 +15,7 @@ from mcnoma_client.radio.interference_prices import Message
 class Air:
     """Between ``begin`` and ``end``, a downlink slot's stations have problems to be solved."""
 
-    def __init__(
-        self, scenario: Scenario, layers: int, replay: Replay | None, by_mask: bool = False
-    ) -> None:
-        """Stations that cooperate follow their prices ``by_mask``, or else in their problems."""
+    def __init__(self, scenario: Scenario, layers: int, replay: Replay | None) -> None:
         self.stations = [Station(scenario, i, layers) for i in range(scenario.cells)]
         self.frame = Frame(scenario.cell.tdd_pattern)
         self._network = make_network(scenario, replay)
@@ -26,7 +23,7 @@ class Air:
         self._backhaul_slots = scenario.scheduler.backhaul_slots
         if scenario.scheduler.coordination == "prices":
             for index, station in enumerate(self.stations):
-                station.cooperate(index, self._network.mean_gain[index], by_mask)
+                station.cooperate(index, self._network.mean_gain[index])
 
     def begin(self, slot: int) -> None:
         stations, states = self.stations, self._network.advance()

@@ -4,6 +4,7 @@ import numpy as np
 
 from mcnoma import Allocation, Problem
 from mcnoma.arrays import Bools, Floats, Indices
+from mcnoma_client.emulator.resending import AtTheCaps
 
 _GUARANTEED = 1e6  # the factor on a user's weight for the rate up to its floor
 # A block's expected share of its rate is 1 / (1 + exp(-(x + 2) / 0.8)), x dB above its threshold.
@@ -11,18 +12,27 @@ _EVEN_ODDS_DB, _SPREAD_DB = -2.0, 0.8
 
 
 def classic_allocation(problem: Problem) -> Allocation:
-    """It is given what mcnoma is given. It sends at the power caps, or else at equal power."""
+    """It is given what mcnoma is given. It sends at the power caps, or else at equal power.
+
+    Like mcnoma, it leaves out a retransmission whose effective SINR would fall short.
+    """
     bandwidth_hz, power_w = problem.subcarrier_bandwidth_hz, problem.subcarrier_power_cap_w
     if np.isinf(power_w).any():
         power_w = problem.power_budget_w * bandwidth_hz / bandwidth_hz.sum()
     users, user_mcs = np.full(problem.num_subcarriers, -1), np.full(problem.num_users, -1, np.int32)
-    power_w = power_w.copy()
+    table, margin_db = problem.mcs_table, problem.sinr_margin_db
+    assert table is not None and margin_db is not None
+    snr = problem.gain / problem.noise_power_w * power_w
+    flat, is_new = (
+        AtTheCaps(snr, bandwidth_hz, problem.evm, margin_db, table),
+        np.full(len(snr), True),
+    )
     for block in problem.retransmissions:
-        held = list(block.subcarriers)
-        users[held], user_mcs[block.user] = block.user, block.mcs
-        power_w[held] *= 10 ** (-block.combining_gain_db / 10)
+        is_new[block.user] = False
+        if flat.decodes(block):
+            users[list(block.subcarriers)], user_mcs[block.user] = block.user, block.mcs
 
-    blocks = _Blocks(problem, power_w * (users < 0), user_mcs < 0)
+    blocks = _Blocks(problem, power_w * (users < 0), is_new)
     new = blocks.improved(blocks.first_choice())
     users, user_mcs = np.maximum(users, new), np.maximum(user_mcs, blocks.mcs(new)).astype(np.int32)
     return Allocation(users[None].astype(np.int32), (power_w * (users >= 0))[None], None, user_mcs)

@@ -1,10 +1,7 @@
 """How a station uses its interference prices: in the service's problem, or in a power mask."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from mcnoma import Allocation, Problem
 from mcnoma.arrays import Floats
 from mcnoma_client.radio.interference_prices import InterferencePrices
 
@@ -21,9 +18,9 @@ class PowerMask:
         self._step = float(np.interp(backhaul_slots, _DELAYS, _STEPS))
         self._leak = float(np.interp(backhaul_slots, _DELAYS, _LEAKS))
 
-    def apply(self, problem: Problem) -> tuple[Problem, Callable[[Allocation], Allocation]]:
-        """The problem with the mask as its caps. Its answer is already in watts."""
-        return problem.replace(subcarrier_power_cap_w=self._mask * self._equal_w), lambda same: same
+    @property
+    def cap_w(self) -> Floats:
+        return self._mask * self._equal_w
 
     def update(self, sent_w: Floats) -> None:
         prices, share = self._prices, self._equal_w / self._equal_w.sum()

@@ -1,16 +1,16 @@
 """An NR link: resource block groups, transport blocks, block errors, HARQ and an outer loop."""
 
 import itertools
-import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from mcnoma import Allocation, Problem, Retransmission, link
+from mcnoma import Allocation, Retransmission, link
 from mcnoma.arrays import Bools, Floats, Ints
 from mcnoma.mcs import read_table
 from mcnoma_client.emulator.frame import Frame
+from mcnoma_client.emulator.resending import AtTheCaps, ways_to_resend
 from mcnoma_client.emulator.scenario import Scenario, watts
 from mcnoma_client.emulator.traffic import Queues
 from mcnoma_client.radio.eesm import effective_sinr
@@ -19,37 +19,14 @@ from mcnoma_client.radio.transport_block import group_size, transport_block_size
 
 # A block fails one time in ten at its threshold, and ten times less often for each half dB more.
 _ODDS_AT_THRESHOLD, _DECADE_DB = 1 / 9, 0.5
-# A block that fails has nearly always come close, and lacks most on its worst groups.
-_COMBINING_GAIN_DB, _RESENT_SHARE = 7.0, 0.25
 _MARGIN_DB, _RESENT_MARGIN_DB = 0.3, 0.8
 _OVERHEAD_SYMBOLS = 3  # of control and pilots, which a special slot needs too
-_SPARE_DB, _MOST_GAIN_DB = 0.01, 30.0  # for rounding; and the most that a problem takes
 
 
 def block_error_rate(excess_db: Floats) -> Floats:
     odds = _ODDS_AT_THRESHOLD * 10 ** np.clip(-excess_db / _DECADE_DB, -30, 30)
     rate: Floats = odds / (1 + odds)
     return rate
-
-
-def resendable_at_the_caps(problem: Problem) -> Problem:
-    """Each retransmission's combining gain is raised until its worst group can do at its cap.
-
-    A block that was sent by its effective SINR has groups far under its threshold. A base station
-    at flat power resends on them all the same, where the scheduler would leave the block out.
-    """
-    if not problem.retransmissions:
-        return problem
-    table, margin_db, blocks = problem.mcs_table, problem.sinr_margin_db, []
-    assert table is not None and margin_db is not None
-    snr = problem.gain / problem.noise_power_w * problem.subcarrier_power_cap_w
-    for block in problem.retransmissions:
-        needed = 10 ** ((table.required_sinr_db[block.mcs] + margin_db[block.user]) / 10)
-        reached = snr[block.user, block.subcarriers].min() * (1 - needed * problem.evm**2)
-        lacking_db = 10 * math.log10(needed / reached) if reached > 0 else math.inf
-        gain_db = min(max(block.combining_gain_db, lacking_db + _SPARE_DB), _MOST_GAIN_DB)
-        blocks.append(Retransmission(block.user, block.mcs, block.subcarriers, gain_db))
-    return problem.replace(retransmissions=blocks)
 
 
 @dataclass
@@ -116,23 +93,27 @@ class NrLink:
             "mcs_table": self._table,
             "sinr_mapping": "eesm",
             "sinr_margin_db": margin_db,
-            "retransmissions": self._retransmissions(due, reported),
         }
 
-    def _retransmissions(self, due: _Blocks, reported: Floats) -> list[Retransmission]:
-        """While others have data, a block's first retransmission is on its worst groups alone."""
-        if not len(resent := np.flatnonzero(due.mcs >= 0)):
+    def retransmissions(self, slot: int, fields: dict[str, Any]) -> list[Retransmission]:
+        """For a problem's other ``fields``: each block in the first way that its caps can carry."""
+        if (due := self._due.get(slot)) is None:
             return []
-        sinr = link.sinr(reported[due.users, np.arange(len(self.widths))], due.power_w)
+        gain, flat = fields["gain"], None
+        if "subcarrier_power_cap_w" in fields:
+            snr, hz = gain * fields["subcarrier_power_cap_w"], fields["subcarrier_bandwidth_hz"]
+            flat = AtTheCaps(snr, hz, fields.get("evm", 0.0), fields["sinr_margin_db"], self._table)
+        sinr = link.sinr(gain[due.users, np.arange(len(self.widths))], due.power_w)
+        # While others have data, a block's first retransmission is on its worst groups alone.
         is_crowded, found = self._queues.has_data[due.mcs < 0].any(), []
-        for k in resent:
+        for k in np.flatnonzero(due.mcs >= 0):
             layer, groups = np.nonzero(due.users == k)
-            gain_db = 0.0
-            if is_crowded and due.tries[k] == 1:
-                kept = math.ceil(_RESENT_SHARE * len(groups))
-                gain_db = _COMBINING_GAIN_DB + 10 * math.log10(kept / len(groups))
-                groups = groups[np.argsort(sinr[layer, groups])[:kept]]
-            found.append(Retransmission(int(k), due.mcs[k], groups, gain_db))
+            worst_first = groups[np.argsort(sinr[layer, groups])]
+            is_thrifty = bool(is_crowded and due.tries[k] == 1)
+            for way in ways_to_resend(int(k), due.mcs[k], worst_first, is_thrifty):
+                if flat is None or flat.decodes(way):
+                    break
+            found.append(way)
         return found
 
     def transmit(self, slot: int, allocation: Allocation | None, fresh: bool) -> Allocation:

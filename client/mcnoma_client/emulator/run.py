@@ -39,10 +39,9 @@ def emulate(
     With no service, the classic scheduler runs. With ``own``, that one does, and the service is its
     yardstick. Neither keeps a clock. The answers of a service that ``is_foreign`` are checked.
     """
-    by_mask = service is None or scenario.scheduler.power == "flat"
-    if service is None:  # it sends at equal power anyway, and resends whatever the threshold
-        scenario = changed(scenario, {"scheduler": {"power": "free"}})
-    air = Air(scenario, layers, replay, by_mask)
+    if service is None:  # it sets no powers
+        scenario = changed(scenario, {"scheduler": {"power": "flat"}})
+    air = Air(scenario, layers, replay)
     run, realtime = Run(scenario, air.stations), realtime and service is not None and own is None
     # The fading model's small products would wake BLAS's threads, which then spin.
     with threadpool_limits(1, "blas"), contextlib.ExitStack() as stack:

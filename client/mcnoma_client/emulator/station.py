@@ -11,7 +11,7 @@ from mcnoma.arrays import Floats
 from mcnoma_client.emulator.channel import State
 from mcnoma_client.emulator.coordination import PowerMask
 from mcnoma_client.emulator.frame import Frame
-from mcnoma_client.emulator.nr_link import NrLink, resendable_at_the_caps
+from mcnoma_client.emulator.nr_link import NrLink
 from mcnoma_client.emulator.scenario import Scenario, is_told, watts
 from mcnoma_client.emulator.shannon_link import ShannonLink
 from mcnoma_client.emulator.traffic import Queues
@@ -23,6 +23,10 @@ class _Report(NamedTuple):
     state: State
     noise_w: Floats | float  # with other cells' average interference
     measured_slot: int  # the last that went into that average
+
+
+def _same(allocation: Allocation) -> Allocation:
+    return allocation
 
 
 class Station:
@@ -57,10 +61,10 @@ class Station:
         self._asked: dict[int, tuple[Problem, Callable[[Allocation], Allocation]]] = {}
         self._newest: Problem | None = None  # of the slots that have been answered
 
-    def cooperate(self, index: int, mean_gain: Floats, by_mask: bool) -> None:
-        """Keep prices with the other cells. One that sets no powers follows them ``by_mask``."""
+    def cooperate(self, index: int, mean_gain: Floats) -> None:
+        """Keep prices with the other cells. At flat power, a mask follows them."""
         scenario, widths, equal_w = self._scenario, self.link.widths, self._equal_w
-        late = scenario.scheduler.backhaul_slots
+        late, is_flat = scenario.scheduler.backhaul_slots, scenario.scheduler.power == "flat"
         self.prices = InterferencePrices(
             index,
             mean_gain,
@@ -68,7 +72,7 @@ class Station:
             equal_power_w=equal_w,
             backhaul_slots=late,
         )
-        self._mask = PowerMask(self.prices, equal_w, late) if by_mask else None
+        self._mask = PowerMask(self.prices, equal_w, late) if is_flat else None
         if late <= scenario.channel.csi_delay_slots < MEMORY_SLOTS:
             # One slot's measurement is then better than an average, as its causes are known.
             self._window_slots, self._knows_past_powers = 1.0, True
@@ -91,10 +95,14 @@ class Station:
             fields["evm"] = channel.evm
             if self._layers == 2 and channel.residual_interference:
                 fields["residual_interference"] = channel.residual_interference
-        if is_flat := self._scenario.scheduler.power == "flat":
+        if self._mask is not None:
+            fields["subcarrier_power_cap_w"] = self._mask.cap_w
+        elif self._scenario.scheduler.power == "flat":
             fields["subcarrier_power_cap_w"] = self._equal_w
         if self.prices is not None and self._knows_past_powers:
             fields["gain"] /= self.prices.noise_change(report.measured_slot)
+        if isinstance(self.link, NrLink):
+            fields["retransmissions"] = self.link.retransmissions(slot, fields)
         problem = Problem(
             **fields,
             weights=self._weights(),
@@ -103,9 +111,9 @@ class Station:
             max_rate=ceiling,
         )
         if self.prices is not None:
-            posed, in_watts = (self._mask or self.prices).apply(problem)
+            posed, in_watts = (problem, _same) if self._mask else self.prices.apply(problem)
             self._asked[slot], problem = (problem, in_watts), posed
-        return resendable_at_the_caps(problem) if is_flat else problem
+        return problem
 
     def transmit(self, slot: int, answer: Allocation | None, on_time: bool) -> Floats:
         """Put the slot on the air. Returns the power on each subcarrier."""

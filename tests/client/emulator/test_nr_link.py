@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from mcnoma import Allocation, Problem, Retransmission
+from mcnoma import Allocation, Problem, Retransmission, check
 from mcnoma_client import transport_block_size
 from mcnoma_client.emulator.channel import Replay
 from mcnoma_client.emulator.classic import classic_allocation
 from mcnoma_client.emulator.hexagons import Drop, distances
 from mcnoma_client.emulator.network import make_network
-from mcnoma_client.emulator.nr_link import NrLink, resendable_at_the_caps
+from mcnoma_client.emulator.nr_link import NrLink
 from mcnoma_client.emulator.run import emulate
 from mcnoma_client.emulator.scenario import PRESETS, Scenario, changed
 from mcnoma_client.emulator.traffic import Queues
@@ -70,8 +70,9 @@ class Air:
         self.sent = self.link.transmit(slot, chosen, fresh=True)
         return self.link.receive(slot, self.sent, np.outer(strength, np.ones(4)), np.ones(2, bool))
 
-    def due(self, slot):
-        return self.link.fields(slot, np.array([[1.0] * 4, [3, 4, 2, 5]]), 1.0)["retransmissions"]
+    def due(self, slot, **caps):
+        fields = self.link.fields(slot, np.array([[1.0] * 4, [3, 4, 2, 5]]), 1.0)
+        return self.link.retransmissions(slot, fields | caps)
 
 
 def test_a_block_is_resent_on_its_worst_group_and_then_on_all(rng):
@@ -165,20 +166,21 @@ def test_at_flat_power_every_prb_with_new_data_gets_the_same(client, layers):
     assert power_w.any() and power_w[power_w > 0] == pytest.approx(10**1.9 / 13)
 
 
-@pytest.mark.parametrize(("given_db", "raised_db"), [(3, 10.01), (12, 12)])
-def test_a_block_is_resent_at_flat_power_though_its_worst_group_is_poor(
-    client, given_db, raised_db
-):
-    """MCS 0 needs -4.57 dB, and the worse group has 10 dB less than that."""
-    problem = Problem(
-        gain_db=[[-14.57, 20]],
-        noise_power_w=1,
-        power_budget_w=2,
-        subcarrier_power_cap_w=1,
-        mcs_table="nr-256qam",
-        sinr_margin_db=0,
-        retransmissions=[Retransmission(0, 0, [0, 1], given_db)],
+@pytest.mark.parametrize(("cap_w", "groups"), [(6, [2]), (2.5, [2, 0]), (1, [2, 0, 1, 3])])
+def test_at_flat_power_a_block_is_resent_on_as_few_groups_as_can_carry_it(rng, cap_w, groups):
+    """It needs an SINR of 10.4. A quarter of its groups has 1 dB of gain, and all have 7."""
+    (block,) = Air(rng).due(2, subcarrier_power_cap_w=np.full(4, cap_w))
+    assert list(block.subcarriers) == groups
+
+
+def test_the_classic_scheduler_resends_at_the_caps_or_not_at_all():
+    """MCS 11 needs an effective SINR of 10.2 dB."""
+    blocks = [Retransmission(0, 11, [0, 1], 3), Retransmission(1, 11, [2], 3)]
+    link = {"mcs_table": "nr-256qam", "sinr_margin_db": 0, "sinr_mapping": "eesm"}
+    gain = [[40, 4, 1], [1, 1, 4]]
+    problem = Problem(gain, noise_power_w=1, power_budget_w=3, retransmissions=blocks, **link)
+    allocation = classic_allocation(problem)
+    assert allocation.power_w.tolist() == [[1, 1, 0]] and allocation.user_mcs.tolist() == [11, -1]
+    assert check(problem, allocation).violations == (
+        "retransmissions has a block that is left out: user 1",
     )
-    posed = resendable_at_the_caps(problem)
-    assert posed.retransmissions[0].combining_gain_db == pytest.approx(raised_db)
-    assert client.allocate(posed).allocation.user_mcs == [0]
