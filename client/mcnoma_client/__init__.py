@@ -5,6 +5,7 @@ import sys
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from mcnoma_client.audit.lines import audit_line
     from mcnoma_client.emulator.emulation import Emulation, emulate
     from mcnoma_client.files.channels.read import read_channels
     from mcnoma_client.radio.eesm import effective_sinr
@@ -29,6 +30,7 @@ __all__ = [
     "OuterLoop",
     "SlotStream",
     "Tls",
+    "audit_line",
     "effective_sinr",
     "emulate",
     "problems_from_sionna",
@@ -47,6 +49,7 @@ _HOMES = {
     "OuterLoop": "radio.outer_loop",
     "SlotStream": "rpc.stream",
     "Tls": "rpc.channel",
+    "audit_line": "audit.lines",
     "effective_sinr": "radio.eesm",
     "emulate": "emulator.emulation",
     "problems_from_sionna": "radio.sionna",

@@ -86,6 +86,8 @@ class Allocation:
     def from_power(cls, problem: "Problem", power_w: ArrayLike) -> "Allocation":
         """The allocation that sends these powers, with its layers in order and its SINRs.
 
+        Of users with the same gain over noise, the one with less power cancels the other.
+
         With an MCS table, each user gets the highest MCS that it can decode, and one who can decode
         none is sent nothing. A retransmission is kept only if it has power on just its own
         subcarriers, and can be decoded there. No power is changed to fit the budget or the caps.
@@ -220,7 +222,7 @@ class AuditResult:
         feasible: Whether it obeys every constraint, floors included.
         violations: One line for each kind of fault.
         weighted_sum_rate: What it achieves.
-        relative_loss: The share of ``optimum.upper_bound`` that it misses.
+        relative_loss: The most that it loses: the share of ``optimum.upper_bound`` that it misses.
         optimum: The best schedule found, with its bound.
 
     Example:
@@ -235,6 +237,17 @@ class AuditResult:
     weighted_sum_rate: float
     relative_loss: float
     optimum: Result
+
+    @property
+    def least_relative_loss(self) -> float:
+        """The least that it loses: the share of the best schedule found that it misses.
+
+        It meets ``relative_loss`` if the optimum is proved, and is 0 if nothing better was found.
+        """
+        best = self.optimum.weighted_sum_rate
+        if self.optimum.termination > Termination.FEASIBLE or best <= self.weighted_sum_rate:
+            return min(self.relative_loss, 0.0)
+        return min(1 - self.weighted_sum_rate / best, self.relative_loss)
 
 
 def place_columns(allocation: Allocation) -> dict[str, NDArray[Any]]:

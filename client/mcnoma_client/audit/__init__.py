@@ -1,1 +1,1 @@
-"""Auditing traces and logs. Internal: use ``mcnoma audit``."""
+"""Auditing traces and logs. Internal: use ``mcnoma audit`` and ``audit_line``."""

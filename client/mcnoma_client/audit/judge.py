@@ -35,6 +35,7 @@ class Verdict(NamedTuple):
     optimum_termination: str
     violations: str
     optimum_method: str
+    least_relative_loss: float
 
 
 class Fault(NamedTuple):
@@ -97,6 +98,7 @@ def _judge_one(backend: Backend, overrides: dict[str, Any], entry: Entry) -> Ver
         optimum.termination.name,
         "; ".join(audit.violations),
         optimum.method.name.lower(),
+        audit.least_relative_loss,
     )
 
 
@@ -109,8 +111,30 @@ def _decode_entry(content: trace.Record | str) -> _Logged:
 
 
 @dataclass
+class Losses:
+    count: int = 0
+    total: float = 0.0
+    worst: float = 0.0
+    _spread: Distribution = field(default_factory=lambda: Distribution(_LOSS_STEP))
+
+    def add(self, loss: float) -> None:
+        self.count, self.total, self.worst = (
+            self.count + 1,
+            self.total + loss,
+            max(self.worst, loss),
+        )
+        self._spread.record(loss)
+
+    def report(self) -> dict[str, float]:
+        if not self.count:
+            return {}
+        percentiles = {f"p{p}": min(self._spread.percentile(p), self.worst) for p in (50, 90, 99)}
+        return {"mean": self.total / self.count, **percentiles, "max": self.worst}
+
+
+@dataclass
 class Summary:
-    """The loss distribution is over feasible slots: an infeasible one's loss means little."""
+    """The losses are over feasible slots: an infeasible one's loss means little."""
 
     worst_count: int
     slots: int = 0
@@ -119,11 +143,10 @@ class Summary:
     unproved: int = 0
     unreadable: int = 0
     torn_files: int = 0
-    max_loss: float = 0.0
+    most: Losses = field(default_factory=Losses)
+    least: Losses = field(default_factory=Losses)
     faults: list[Fault] = field(default_factory=list)
     methods: collections.Counter[str] = field(default_factory=collections.Counter)
-    _total_loss: float = 0.0
-    _losses: Distribution = field(default_factory=lambda: Distribution(_LOSS_STEP))
     _worst: list[tuple[int, float, int, Verdict]] = field(default_factory=list)
 
     def add(self, outcome: Verdict | Fault) -> None:
@@ -137,9 +160,8 @@ class Summary:
         self.methods[outcome.optimum_method] += 1
         self.unproved += outcome.optimum_termination in ("FEASIBLE", "FLOORS_UNMET")
         if outcome.feasible:
-            self.max_loss = max(self.max_loss, outcome.relative_loss)
-            self._total_loss += outcome.relative_loss
-            self._losses.record(outcome.relative_loss)
+            self.most.add(outcome.relative_loss)
+            self.least.add(outcome.least_relative_loss)
             blame = _FEASIBLE
         else:
             self.infeasible += 1
@@ -152,12 +174,6 @@ class Summary:
             heapq.heappop(self._worst)
 
     def report(self) -> dict[str, Any]:
-        feasible, loss = self.slots - self.infeasible, {}
-        if feasible:
-            loss["mean"] = self._total_loss / feasible
-            for percent in 50, 90, 99:
-                loss[f"p{percent}"] = min(self._losses.percentile(percent), self.max_loss)
-            loss["max"] = self.max_loss
         return {
             "slots": self.slots,
             "infeasible": self.infeasible,
@@ -165,7 +181,8 @@ class Summary:
             "optimum_methods": dict(self.methods),
             "unreadable": self.unreadable,
             "torn_files": self.torn_files,
-            "relative_loss": loss,
+            "relative_loss": self.most.report(),
+            "least_relative_loss": self.least.report(),
             "worst": [entry[-1]._asdict() for entry in sorted(self._worst, reverse=True)],
             "faults": [{"source": fault.source, "cause": fault.cause} for fault in self.faults],
         }

@@ -21,7 +21,9 @@ def audit(
     ],
     max_loss: Annotated[
         float | None,
-        Option(min=0, max=1, help="Exit 1 if a slot loses more than this share, or is infeasible."),
+        Option(
+            min=0, max=1, help="Exit 1 if a slot may lose more than this share, or is infeasible."
+        ),
     ] = None,
     worst: Annotated[int, Option(min=0, max=10_000, help="Worst slots to list.")] = 5,
     output: Annotated[Path | None, Option(help="Write every slot's verdict: .csv.")] = None,
@@ -70,12 +72,18 @@ def audit(
     (print_json if json else _print_report)(summary.report())
     if summary.unreadable:
         raise InvalidInputError(f"{summary.unreadable} entries could not be audited.")
-    if max_loss is not None and (summary.max_loss > max_loss or summary.avoidably_infeasible):
-        say(
-            f"Past --max-loss {max_loss:g}: the worst loss is {summary.max_loss:.3g}, and "
-            f"{summary.avoidably_infeasible} slots are infeasible without need."
-        )
+    if max_loss is None:
+        return
+    most, least = summary.most.worst, summary.least.worst
+    losses = (
+        f"It goes by the most that a slot can lose, against the proved bound: {most:.3g}. Against "
+        f"the best schedule found, the worst loss is {least:.3g}."
+    )
+    if most > max_loss or summary.avoidably_infeasible:
+        infeasible = f"{summary.avoidably_infeasible} slots are infeasible without need."
+        say(f"Past --max-loss {max_loss:g}. {losses} {infeasible}")
         raise Exit(1)
+    say(f"Within --max-loss {max_loss:g}. {losses}")
 
 
 def _print_report(report: dict[str, Any]) -> None:
@@ -83,19 +91,21 @@ def _print_report(report: dict[str, Any]) -> None:
         ("infeasible", report["infeasible"]),
         *((f"optimum by {name}", count) for name, count in report["optimum_methods"].items()),
         ("optimum not proved within tolerance", report["unproved"]),
-        *(
-            (f"relative loss, {name}", f"{loss:.2e}")
-            for name, loss in report["relative_loss"].items()
-        ),
     ]
     print_table(f"Audited {report['slots']} slots", (), rows)
+    if most := report["relative_loss"]:
+        least = report["least_relative_loss"]
+        ends = [(name, f"{least[name]:.2e}", f"{most[name]:.2e}") for name in most]
+        title = "Relative loss: at least against the best schedule found, at most against the bound"
+        print_table(title, ("", "at least", "at most"), ends)
     worst = report["worst"]
     columns = {
         "file": [Path(each["source"].rpartition(":")[0]).stem for each in worst],
         "entry": [each["source"].rpartition(":")[2] for each in worst],
         "cell": [each["cell_id"] for each in worst],
         "slot": [str(each["slot"]) for each in worst],
-        "loss": [f"{each['relative_loss']:.2e}" for each in worst],
+        "least loss": [f"{each['least_relative_loss']:.2e}" for each in worst],
+        "most loss": [f"{each['relative_loss']:.2e}" for each in worst],
         "violations": [each["violations"] for each in worst],
     }
     if shown := {name: cells for name, cells in columns.items() if any(cells)}:

@@ -4,12 +4,14 @@ import math
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from mcnoma import Options
-from mcnoma_client import Client
+from mcnoma import Allocation, Options
+from mcnoma_client import Client, audit_line
+from mcnoma_service import allocate, audit
 from tests.support.servers import BIN, ROOT, Server, free_address, running
-from tests.support.slots import cell, urban
+from tests.support.slots import cell, flat_slot, urban
 
 PAIR = {
     "csi": {"num_users": 2, "num_subcarriers": 1, "kind": "CSI_KIND_POWER_GAIN", "values": [10, 1]},
@@ -108,3 +110,15 @@ def test_the_slots_that_fail_the_run_are_listed_before_those_that_are_excused(ru
         True,
         False,
     ]
+
+
+def test_lines_from_the_public_writer_get_both_ends_of_their_loss(run, rng):
+    problem = flat_slot(rng, 4, 6).replace(max_rate=[np.inf, 9, 9, 9])
+    ours, poor = allocate(problem).allocation, Allocation.from_power(problem, np.eye(4, 6))
+    Path("log.jsonl").write_text(audit_line(problem, poor) + audit_line(problem, ours))
+    report, verdict = run("audit log.jsonl --json").json(), audit(problem, poor)
+    assert report["least_relative_loss"]["max"] == pytest.approx(verdict.least_relative_loss)
+    assert report["relative_loss"]["max"] == pytest.approx(verdict.relative_loss)
+    between = (verdict.least_relative_loss + verdict.relative_loss) / 2
+    done = run(f"audit log.jsonl --max-loss {between}")
+    assert done.status == 1 and "against the proved bound" in done.err and "at least" in done.out
