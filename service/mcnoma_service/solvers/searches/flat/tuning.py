@@ -23,7 +23,7 @@ class Tuning(NamedTuple):
     few_users: int = 8
     # Chosen: few grants add so many restarts. So does each ``gap_a_restart`` past the usual gap.
     restarts_for_grants: int = 3
-    usual_gap: float = 0.17
+    usual_gap: float = 0.18
     gap_a_restart: float = 0.015
     # Chosen: every other such restart is among the users who are best alone, and so many more.
     runners_up: int = 1
@@ -67,9 +67,9 @@ class Tuning(NamedTuple):
     last_edge: float = 0.75
     # Chosen: a curve has levels up to this multiple of the top threshold, where it is nearly level.
     past_the_top: float = 3.0
-    # Chosen: users whose margins are within this factor, 2 dB, share a curve. Its cost, against
+    # Chosen: users whose margins are within this factor, 1 dB, share a curve. Its cost, against
     # about 1% of the bound.
-    alike: float = 1.6
+    alike: float = 1.26
 
 
 TUNING = Tuning()
