@@ -13,7 +13,7 @@ import mcnoma_client
 import mcnoma_client.gym
 import mcnoma_service
 from mcnoma_client.cli.serve import serve
-from mcnoma_client.emulator.scenario import Scenario
+from mcnoma_client.emulator.scenario.keys import Scenario
 from tests.support.servers import ROOT
 
 

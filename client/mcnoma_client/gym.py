@@ -10,9 +10,9 @@ from threadpoolctl import ThreadpoolController
 from mcnoma import Allocation, InvalidInputError, Problem, check
 from mcnoma.arrays import Floats
 from mcnoma.validate import numbers
-from mcnoma_client.emulator.air import Air
-from mcnoma_client.emulator.schedulers import Answer
-from mcnoma_client.emulator.setup import Described, described
+from mcnoma_client.emulator.loop.air import Air
+from mcnoma_client.emulator.scenario.setup import Described, described
+from mcnoma_client.emulator.schedulers.service import Answer
 from mcnoma_client.radio.fairness import FairnessTracker
 from mcnoma_client.rpc.backend import InProcess
 

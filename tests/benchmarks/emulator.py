@@ -7,8 +7,8 @@ import time
 import psutil
 
 from mcnoma_client import Client
-from mcnoma_client.emulator.run import emulate
-from mcnoma_client.emulator.scenario import PRESETS
+from mcnoma_client.emulator.loop.run import emulate
+from mcnoma_client.emulator.scenario.presets import PRESETS
 from tests.benchmarks.timing import header, row
 from tests.support.servers import BIN, Server, mcnoma
 

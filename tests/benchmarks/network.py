@@ -7,7 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 from mcnoma_client import emulate
-from mcnoma_client.emulator.scenario import setting
+from mcnoma_client.emulator.scenario.loading import setting
 from mcnoma_client.figures.intervals import half_width
 from tests.benchmarks.timing import header, row
 from tests.support.servers import ROOT

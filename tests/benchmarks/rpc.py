@@ -12,8 +12,8 @@ import numpy as np
 from mcnoma import Options
 from mcnoma.wire import encode
 from mcnoma_client import Client
-from mcnoma_client.emulator.run import emulate
-from mcnoma_client.emulator.scenario import Scenario
+from mcnoma_client.emulator.loop.run import emulate
+from mcnoma_client.emulator.scenario.keys import Scenario
 from mcnoma_client.radio.paper_cell import paper_slot
 from tests.benchmarks.link import buffered
 from tests.benchmarks.timing import in_turns, ratio_header, ratio_row, time_each

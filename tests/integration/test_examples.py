@@ -11,7 +11,7 @@ from google.protobuf import json_format
 from mcnoma.v1 import allocator_pb2 as pb
 from mcnoma.wire import decode, encode
 from mcnoma_client import effective_sinr
-from mcnoma_client.emulator.fading import PROFILES
+from mcnoma_client.emulator.channel.fading import PROFILES
 from tests.support.oracles import problem_of
 from tests.support.servers import BIN, ROOT, free_address, mcnoma, output_of
 from tests.support.slots import masked, with_limits

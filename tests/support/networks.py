@@ -5,8 +5,9 @@ One short closed loop is a draw, which even rounding changes. So tests judge mea
 
 import numpy as np
 
-from mcnoma_client.emulator.run import emulate
-from mcnoma_client.emulator.scenario import PRESETS, changed
+from mcnoma_client.emulator.loop.run import emulate
+from mcnoma_client.emulator.scenario.loading import changed
+from mcnoma_client.emulator.scenario.presets import PRESETS
 
 FAIR_RATE = "geometric_mean_throughput"
 SMALL = changed(

@@ -12,8 +12,10 @@ from mcnoma_client.cli import flags
 from mcnoma_client.cli.display import progress, say
 from mcnoma_client.cli.emulate_output import Outputs, Warner, show_runs, show_sweep
 from mcnoma_client.cli.interrupt import INTERRUPTED, stop_on_interrupt
-from mcnoma_client.emulator import scenario as scenarios
-from mcnoma_client.emulator.setup import Setup, with_recording
+from mcnoma_client.emulator.scenario import loading
+from mcnoma_client.emulator.scenario.keys import Scenario
+from mcnoma_client.emulator.scenario.presets import PRESETS
+from mcnoma_client.emulator.scenario.setup import Setup, with_recording
 from mcnoma_client.files.channels.reading import Reading
 from mcnoma_client.files.output import FIGURE_SUFFIXES, check_target
 from mcnoma_client.plugins import Plugin, gather
@@ -21,8 +23,8 @@ from mcnoma_client.rpc.client import Client
 
 if TYPE_CHECKING:
     from mcnoma_client.emulator.comparison import Scheme
-    from mcnoma_client.emulator.results import Run
-    from mcnoma_client.emulator.sweep import Point
+    from mcnoma_client.emulator.results.report import Run
+    from mcnoma_client.emulator.results.sweep import Point
 
 
 class _Assignment(NamedTuple):
@@ -35,7 +37,7 @@ _ONE_WATT_DBM = 30.0
 
 def emulate(
     scenario_file: Annotated[Path | None, Argument(help="A TOML scenario.")] = None,
-    preset: Annotated[str | None, Option(help=", ".join(scenarios.PRESETS) + ".")] = None,
+    preset: Annotated[str | None, Option(help=", ".join(PRESETS) + ".")] = None,
     slots: Annotated[int | None, Option(help="Slots to run. Default: the preset's.")] = None,
     cells: Annotated[int | None, Option(help="Cells. Default: the preset's.")] = None,
     seed: Annotated[int | None, Option(help="Seeds the channel and traffic.")] = None,
@@ -94,7 +96,7 @@ def emulate(
 ) -> None:
     """Emulate base stations that call the service every slot, and compare NOMA with its rivals."""
     from mcnoma_client.emulator.comparison import TAKEN_NAMES, runs_of
-    from mcnoma_client.emulator.run import kinds_sent
+    from mcnoma_client.emulator.loop.run import kinds_sent
 
     chosen = flags.backend(server, tls, tls_ca, tls_cert, tls_key, token_file)
     if sinr_at_dbm is not None:
@@ -114,17 +116,17 @@ def emulate(
         ),
         channel=replay and {"model": "replay", "file": str(replay)},
     )
-    changes = [overrides, *(scenarios.setting(*_split("--set", text)) for text in settings or ())]
+    changes = [overrides, *(loading.setting(*_split("--set", text)) for text in settings or ())]
     reading = Reading(
         db, values, sinr_at_dbm, key, axes, layout, slots_last, columns, decimal, header,
         row_labels, missing_as_blocked, None, where or None, slot_s, dates, encoding,
         time_unit, stale_s,
     )  # fmt: skip
     swept, listed = _split("--sweep", sweep) if sweep is not None else ("", "")
-    variants = [[scenarios.setting(swept, text)] for text in listed.split(",")] if swept else [[]]
+    variants = [[loading.setting(swept, text)] for text in listed.split(",")] if swept else [[]]
     setups = [
         with_recording(
-            scenarios.load(scenario_file, preset, *each), each, reading, flags.read_and_say
+            loading.load(scenario_file, preset, *each), each, reading, flags.read_and_say
         )
         for each in ([*changes, *variant] for variant in variants)
     ]
@@ -188,9 +190,7 @@ def _split(flag: str, text: str) -> _Assignment:
     return _Assignment(key.strip(), value.strip())
 
 
-def _schemes(
-    scenario: scenarios.Scenario, own: list[Plugin], only: str | None
-) -> dict[str, "Scheme"]:
+def _schemes(scenario: Scenario, own: list[Plugin], only: str | None) -> dict[str, "Scheme"]:
     from mcnoma_client.emulator.comparison import schemes_for
 
     schemes = schemes_for(scenario, own, [only] if only else None)
@@ -212,7 +212,7 @@ def _sweep(
     stopped: Callable[[], bool],
 ) -> list["Point"]:
     """A seed that was interrupted is left out."""
-    from mcnoma_client.emulator.sweep import points
+    from mcnoma_client.emulator.results.sweep import points
 
     found = []
     for setup, schemes in plans:

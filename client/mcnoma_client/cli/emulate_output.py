@@ -5,14 +5,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mcnoma_client.cli.display import print_json, print_table, say
-from mcnoma_client.emulator import plausibility
-from mcnoma_client.emulator.results import flattened, scheme_name
-from mcnoma_client.emulator.scenario import Scenario
+from mcnoma_client.emulator.results.report import flattened, scheme_name
+from mcnoma_client.emulator.scenario import plausibility
+from mcnoma_client.emulator.scenario.keys import Scenario
 from mcnoma_client.files.output import write_csv
 
 if TYPE_CHECKING:
-    from mcnoma_client.emulator.results import Run
-    from mcnoma_client.emulator.sweep import Point
+    from mcnoma_client.emulator.results.report import Run
+    from mcnoma_client.emulator.results.sweep import Point
 
 # The table's rows: label, key in the report, scale and format.
 _ROWS = (
@@ -87,7 +87,7 @@ def show_runs(scenario: Scenario, runs: dict[str, "Run"], outputs: Outputs) -> N
         header = ["scheme", *next(iter(flat.values()))]
         write_csv(outputs.csv, header, ([name, *row.values()] for name, row in flat.items()))
     if outputs.plot is not None:
-        from mcnoma_client.emulator.figure import draw
+        from mcnoma_client.emulator.results.figure import draw
         from mcnoma_client.figures.plots import save
 
         save(draw(runs), outputs.plot)
@@ -117,7 +117,7 @@ def show_sweep(scenario: Scenario, key: str, points: list["Point"], outputs: Out
     if outputs.csv is not None:
         write_csv(outputs.csv, points[0]._fields, points)
     if outputs.plot is not None:
-        from mcnoma_client.emulator.sweep import draw
+        from mcnoma_client.emulator.results.sweep import draw
 
         draw(key, points, outputs.plot)
 

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from mcnoma import InvalidInputError
-from mcnoma_client.emulator.results import Run
-from mcnoma_client.emulator.run import emulate
-from mcnoma_client.emulator.scenario import Scenario
-from mcnoma_client.emulator.schedulers import Service
-from mcnoma_client.emulator.setup import Setup
+from mcnoma_client.emulator.loop.run import emulate
+from mcnoma_client.emulator.results.report import Run
+from mcnoma_client.emulator.scenario.keys import Scenario
+from mcnoma_client.emulator.scenario.setup import Setup
+from mcnoma_client.emulator.schedulers.service import Service
 from mcnoma_client.plugins import Plugin
 
 BUILT_IN = "noma", "oma", "classic"

@@ -8,9 +8,9 @@ from typing import Any
 from mcnoma import InvalidInputError
 from mcnoma.optional import library
 from mcnoma_client import plugins
-from mcnoma_client.emulator import plausibility
-from mcnoma_client.emulator.results import Run, flattened
-from mcnoma_client.emulator.setup import Described, described
+from mcnoma_client.emulator.results.report import Run, flattened
+from mcnoma_client.emulator.scenario import plausibility
+from mcnoma_client.emulator.scenario.setup import Described, described
 from mcnoma_client.rpc.backend import InProcess
 from mcnoma_client.rpc.client import Client
 
@@ -50,7 +50,7 @@ class Emulation(Mapping[str, dict[str, Any]]):
 
     def plot(self) -> Any:
         """A matplotlib ``Figure`` of the first run's pairing, and of every run's throughputs."""
-        from mcnoma_client.emulator.figure import draw
+        from mcnoma_client.emulator.results.figure import draw
 
         return draw(self._runs)
 

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from scipy.special import j0
 
-from mcnoma_client.emulator.channel import Walkers, states
-from mcnoma_client.emulator.fading import PROFILES, TappedDelayLine
-from mcnoma_client.emulator.scenario import Scenario, changed
+from mcnoma_client.emulator.channel.fading import PROFILES, TappedDelayLine
+from mcnoma_client.emulator.channel.one_cell import Walkers, states
+from mcnoma_client.emulator.scenario.keys import Scenario
+from mcnoma_client.emulator.scenario.loading import changed
 
 
 @pytest.mark.parametrize("profile", PROFILES)

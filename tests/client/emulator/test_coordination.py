@@ -2,8 +2,8 @@
 
 import pytest
 
-from mcnoma_client.emulator.run import emulate
-from mcnoma_client.emulator.scenario import changed
+from mcnoma_client.emulator.loop.run import emulate
+from mcnoma_client.emulator.scenario.loading import changed
 from tests.support.networks import SMALL, mean_ratio, without_and_with
 
 STEADY = {"model": "constant-rate", "offered_rate": 1e5}

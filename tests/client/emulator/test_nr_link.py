@@ -5,14 +5,16 @@ import pytest
 
 from mcnoma import Allocation, Problem, Retransmission, check
 from mcnoma_client import transport_block_size
-from mcnoma_client.emulator.channel import Replay
-from mcnoma_client.emulator.classic import classic_allocation
-from mcnoma_client.emulator.hexagons import Drop, distances
-from mcnoma_client.emulator.network import make_network
-from mcnoma_client.emulator.nr_link import NrLink
-from mcnoma_client.emulator.run import emulate
-from mcnoma_client.emulator.scenario import PRESETS, Scenario, changed
-from mcnoma_client.emulator.traffic import Queues
+from mcnoma_client.emulator.channel.hexagons import Drop, distances
+from mcnoma_client.emulator.channel.network import make_network
+from mcnoma_client.emulator.channel.one_cell import Replay
+from mcnoma_client.emulator.loop.nr_link import NrLink
+from mcnoma_client.emulator.loop.run import emulate
+from mcnoma_client.emulator.scenario.keys import Scenario
+from mcnoma_client.emulator.scenario.loading import changed
+from mcnoma_client.emulator.scenario.presets import PRESETS
+from mcnoma_client.emulator.schedulers.classic import classic_allocation
+from mcnoma_client.emulator.traffic.queues import Queues
 
 MACRO = changed(PRESETS["nr-macro"], {"slots": 60, "cell": {"users": 4, "subcarriers": 13}})
 # One user on one PRB, with 1 W of power and of noise.

@@ -10,10 +10,11 @@ import pytest
 
 from mcnoma import Allocation
 from mcnoma_client import Client
-from mcnoma_client.emulator.channel import Replay
-from mcnoma_client.emulator.run import emulate
-from mcnoma_client.emulator.scenario import Scenario, changed
-from mcnoma_client.emulator.shannon_link import delivered_rate
+from mcnoma_client.emulator.channel.one_cell import Replay
+from mcnoma_client.emulator.loop.run import emulate
+from mcnoma_client.emulator.receiver.shannon import delivered_rate
+from mcnoma_client.emulator.scenario.keys import Scenario
+from mcnoma_client.emulator.scenario.loading import changed
 from tests.support.servers import Server
 
 SMALL = changed(Scenario(), {"slots": 150, "cell": {"subcarriers": 16}})

@@ -1,8 +1,9 @@
 import pytest
 
 from mcnoma import InvalidInputError
-from mcnoma_client.emulator.plausibility import warnings
-from mcnoma_client.emulator.scenario import PRESETS, load, setting
+from mcnoma_client.emulator.scenario.loading import load, setting
+from mcnoma_client.emulator.scenario.plausibility import warnings
+from mcnoma_client.emulator.scenario.presets import PRESETS
 
 
 def test_the_preset_then_the_file_then_the_flags(tmp_path):

@@ -6,13 +6,21 @@ from collections.abc import Callable
 from threadpoolctl import threadpool_limits
 
 from mcnoma.kinds import Kind, kinds_of
-from mcnoma_client.emulator.air import Air
-from mcnoma_client.emulator.channel import Replay
-from mcnoma_client.emulator.clock import SlotClock, Start
-from mcnoma_client.emulator.own import OwnScheduler
-from mcnoma_client.emulator.results import Run
-from mcnoma_client.emulator.scenario import Scenario, changed
-from mcnoma_client.emulator.schedulers import Answer, Checked, Classic, Scheduler, Service, calling
+from mcnoma_client.emulator.channel.one_cell import Replay
+from mcnoma_client.emulator.loop.air import Air
+from mcnoma_client.emulator.loop.clock import SlotClock, Start
+from mcnoma_client.emulator.results.report import Run
+from mcnoma_client.emulator.scenario.keys import Scenario
+from mcnoma_client.emulator.scenario.loading import changed
+from mcnoma_client.emulator.schedulers.own import OwnScheduler
+from mcnoma_client.emulator.schedulers.service import (
+    Answer,
+    Checked,
+    Classic,
+    Scheduler,
+    Service,
+    calling,
+)
 from mcnoma_client.plugins import Plugin
 
 

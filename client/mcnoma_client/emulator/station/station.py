@@ -8,13 +8,13 @@ import numpy as np
 
 from mcnoma import Allocation, Problem
 from mcnoma.arrays import Floats
-from mcnoma_client.emulator.channel import State
-from mcnoma_client.emulator.coordination import PowerMask
-from mcnoma_client.emulator.frame import Frame
-from mcnoma_client.emulator.nr_link import NrLink
-from mcnoma_client.emulator.scenario import Scenario, is_told, watts
-from mcnoma_client.emulator.shannon_link import ShannonLink
-from mcnoma_client.emulator.traffic import Queues
+from mcnoma_client.emulator.channel.one_cell import State
+from mcnoma_client.emulator.loop.nr_link import NrLink
+from mcnoma_client.emulator.receiver.shannon import ShannonLink
+from mcnoma_client.emulator.scenario.frame import Frame
+from mcnoma_client.emulator.scenario.keys import Scenario, is_told, watts
+from mcnoma_client.emulator.station.coordination import PowerMask
+from mcnoma_client.emulator.traffic.queues import Queues
 from mcnoma_client.radio.fairness import FairnessTracker
 from mcnoma_client.radio.interference_prices import MEMORY_SLOTS, InterferencePrices, Message
 

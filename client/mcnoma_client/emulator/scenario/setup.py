@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mcnoma import InvalidInputError
-from mcnoma_client.emulator import scenario as scenarios
-from mcnoma_client.emulator.channel import Replay
+from mcnoma_client.emulator.channel.one_cell import Replay
+from mcnoma_client.emulator.scenario import loading
+from mcnoma_client.emulator.scenario.keys import Scenario
 from mcnoma_client.files.channels.reading import Reading
 
 if TYPE_CHECKING:
@@ -18,12 +19,12 @@ Described = str | os.PathLike[str] | Mapping[str, Any]
 
 
 class Setup(NamedTuple):
-    scenario: scenarios.Scenario
+    scenario: Scenario
     recording: Replay | None
 
 
 def with_recording(
-    scenario: scenarios.Scenario,
+    scenario: Scenario,
     changes: Sequence[dict[str, Any]],
     reading: Reading,
     read: Callable[[Path, Reading], "Channels"],
@@ -43,7 +44,7 @@ def with_recording(
                 f"--users: the file has {shape['users']}, and {scenario.cell.users} were asked "
                 "for. Leave it out."
             )
-        scenario, recording = scenarios.changed(scenario, {"cell": shape}), Replay(gain)
+        scenario, recording = loading.changed(scenario, {"cell": shape}), Replay(gain)
     elif reading != Reading(slot_s=reading.slot_s):
         raise InvalidInputError("--db and the other channel file flags need --replay.")
     if scenario.traffic.guaranteed_users > scenario.cell.users:
@@ -68,8 +69,8 @@ def described(scenario: Described, changes: Mapping[str, Any], *last: dict[str, 
         preset = scenario
     else:
         path = Path(scenario)
-    nested = [scenarios.nested(key, value) for table in tables for key, value in table.items()]
-    return with_recording(scenarios.load(path, preset, *nested, *last), nested, Reading(), _read)
+    nested = [loading.nested(key, value) for table in tables for key, value in table.items()]
+    return with_recording(loading.load(path, preset, *nested, *last), nested, Reading(), _read)
 
 
 def _read(path: Path, reading: Reading) -> "Channels":

@@ -3,7 +3,7 @@
 import math
 
 from mcnoma.plausibility import THERMAL_NOISE_DBM_PER_HZ
-from mcnoma_client.emulator.scenario import Cell, Scenario, Traffic
+from mcnoma_client.emulator.scenario.keys import Cell, Scenario, Traffic
 
 _LONGEST_SLOT_S = 0.1  # NR's shortest, read as milliseconds, is longer
 _FEWEST = 1000  # bit/s, bits or Hz: a smaller figure is more likely in thousands or millions

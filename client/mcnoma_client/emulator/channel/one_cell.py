@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Floats
-from mcnoma_client.emulator.fading import TappedDelayLine
-from mcnoma_client.emulator.scenario import Scenario
+from mcnoma_client.emulator.channel.fading import TappedDelayLine
+from mcnoma_client.emulator.scenario.keys import Scenario
 from mcnoma_client.radio.paper_cell import path_gain, ring_distances_m
 
 _LIGHT_M_PER_S = 299_792_458.0

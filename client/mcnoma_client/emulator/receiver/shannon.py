@@ -7,9 +7,9 @@ import numpy as np
 
 from mcnoma import Allocation, link
 from mcnoma.arrays import Bools, Floats
-from mcnoma_client.emulator.frame import Frame
-from mcnoma_client.emulator.scenario import Scenario
-from mcnoma_client.emulator.traffic import Queues
+from mcnoma_client.emulator.scenario.frame import Frame
+from mcnoma_client.emulator.scenario.keys import Scenario
+from mcnoma_client.emulator.traffic.queues import Queues
 
 
 def delivered_rate(

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from mcnoma import plotting
-from mcnoma_client.emulator.results import Run, scheme_name
+from mcnoma_client.emulator.results.report import Run, scheme_name
 from mcnoma_client.figures import plots
 
 _STYLES: dict[str, dict[str, Any]] = {

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcnoma import plotting
-from mcnoma_client.emulator.figure import styles
+from mcnoma_client.emulator.results.figure import styles
 from mcnoma_client.figures import plots
 from mcnoma_client.figures.intervals import half_width
 

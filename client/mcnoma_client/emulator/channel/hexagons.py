@@ -4,7 +4,7 @@ import numpy as np
 
 from mcnoma import InvalidInputError
 from mcnoma.arrays import Floats
-from mcnoma_client.emulator.scenario import SITES, Scenario
+from mcnoma_client.emulator.scenario.keys import SITES, Scenario
 from mcnoma_client.radio.paper_cell import path_gain
 
 # In site distances: the sites, and the two shifts that tile the plane with copies of all seven.

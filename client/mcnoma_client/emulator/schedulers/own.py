@@ -6,8 +6,8 @@ import numpy as np
 
 from mcnoma import Problem
 from mcnoma.checker import Judgement
-from mcnoma_client.emulator.scenario import Scenario
-from mcnoma_client.emulator.schedulers import AtOnce, Calls, Service
+from mcnoma_client.emulator.scenario.keys import Scenario
+from mcnoma_client.emulator.schedulers.service import AtOnce, Calls, Service
 from mcnoma_client.plugins import Plugin, timed_call
 
 # One slot in so many is solved by mcnoma too. It is prime, so that it keeps step with no pattern.

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from mcnoma.arrays import Floats, Ints
-from mcnoma_client.emulator.nr_link import NrLink
-from mcnoma_client.emulator.scenario import Scenario
-from mcnoma_client.emulator.schedulers import Calls
-from mcnoma_client.emulator.station import Station
+from mcnoma_client.emulator.loop.nr_link import NrLink
+from mcnoma_client.emulator.scenario.keys import Scenario
+from mcnoma_client.emulator.schedulers.service import Calls
+from mcnoma_client.emulator.station.station import Station
 
 _GRID_SLOTS = 60
 _FATES = "offered_bits", "delivered_bits", "queued_bits", "harq_bits", "dropped_bits"

@@ -4,7 +4,7 @@ import numpy as np
 
 from mcnoma import Allocation, Problem
 from mcnoma.arrays import Bools, Floats, Indices
-from mcnoma_client.emulator.resending import AtTheCaps
+from mcnoma_client.emulator.station.resending import AtTheCaps
 
 _GUARANTEED = 1e6  # the factor on a user's weight for the rate up to its floor
 # A block's expected share of its rate is 1 / (1 + exp(-(x + 2) / 0.8)), x dB above its threshold.

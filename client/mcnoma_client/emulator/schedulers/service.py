@@ -20,8 +20,8 @@ from mcnoma import (
     Result,
     UnavailableError,
 )
-from mcnoma_client.emulator.classic import classic_allocation
-from mcnoma_client.emulator.scenario import Scenario
+from mcnoma_client.emulator.scenario.keys import Scenario
+from mcnoma_client.emulator.schedulers.classic import classic_allocation
 from mcnoma_client.loadtest.latency import Latencies
 from mcnoma_client.plugins import admitted
 from mcnoma_client.rpc.backend import InProcess

@@ -4,7 +4,7 @@ import numpy as np
 
 from mcnoma.arrays import Bools, Floats
 from mcnoma.fields import RateLimits
-from mcnoma_client.emulator.scenario import Traffic
+from mcnoma_client.emulator.scenario.keys import Traffic
 
 
 class Queues:

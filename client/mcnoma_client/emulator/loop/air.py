@@ -3,12 +3,12 @@
 import collections
 from collections.abc import Sequence
 
-from mcnoma_client.emulator.channel import Replay
-from mcnoma_client.emulator.frame import Frame
-from mcnoma_client.emulator.network import make_network
-from mcnoma_client.emulator.scenario import Scenario
-from mcnoma_client.emulator.schedulers import Answer
-from mcnoma_client.emulator.station import Station
+from mcnoma_client.emulator.channel.network import make_network
+from mcnoma_client.emulator.channel.one_cell import Replay
+from mcnoma_client.emulator.scenario.frame import Frame
+from mcnoma_client.emulator.scenario.keys import Scenario
+from mcnoma_client.emulator.schedulers.service import Answer
+from mcnoma_client.emulator.station.station import Station
 from mcnoma_client.radio.interference_prices import Message
 
 

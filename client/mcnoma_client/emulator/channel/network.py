@@ -6,9 +6,9 @@ from typing import Protocol
 import numpy as np
 
 from mcnoma.arrays import Floats
-from mcnoma_client.emulator.channel import Replay, State, fading_powers, states
-from mcnoma_client.emulator.hexagons import Drop
-from mcnoma_client.emulator.scenario import SITES, Scenario, watts
+from mcnoma_client.emulator.channel.hexagons import Drop
+from mcnoma_client.emulator.channel.one_cell import Replay, State, fading_powers, states
+from mcnoma_client.emulator.scenario.keys import SITES, Scenario, watts
 
 
 class Network(Protocol):

@@ -9,10 +9,10 @@ import numpy as np
 from mcnoma import Allocation, Retransmission, link
 from mcnoma.arrays import Bools, Floats, Ints
 from mcnoma.mcs import read_table
-from mcnoma_client.emulator.frame import Frame
-from mcnoma_client.emulator.resending import AtTheCaps, ways_to_resend
-from mcnoma_client.emulator.scenario import Scenario, watts
-from mcnoma_client.emulator.traffic import Queues
+from mcnoma_client.emulator.scenario.frame import Frame
+from mcnoma_client.emulator.scenario.keys import Scenario, watts
+from mcnoma_client.emulator.station.resending import AtTheCaps, ways_to_resend
+from mcnoma_client.emulator.traffic.queues import Queues
 from mcnoma_client.radio.eesm import effective_sinr
 from mcnoma_client.radio.outer_loop import OuterLoop
 from mcnoma_client.radio.transport_block import group_size, transport_block_size

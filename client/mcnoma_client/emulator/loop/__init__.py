@@ -1,0 +1,1 @@
+"""The slot, which joins all the other parts, and its clock."""

@@ -1,0 +1,1 @@
+"""Records of what happened, the report as a fold over them, and figures."""

@@ -1,0 +1,1 @@
+"""What to emulate: its keys and presets, and how they are loaded and checked."""

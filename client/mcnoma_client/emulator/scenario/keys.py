@@ -1,0 +1,107 @@
+"""A scenario's keys, with their defaults and ranges. docs/emulator.md lists them."""
+
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from mcnoma.mcs import STANDARD_NAMES
+from mcnoma.validate import MAX_SUBCARRIERS, MAX_USERS, MAX_USERS_PER_SUBCARRIER
+from mcnoma_client.radio import paper_cell as paper
+
+T = TypeVar("T")
+
+SITES = 7
+
+
+def _between(default: T, low: float, high: float = 1e15) -> T:
+    return field(default=default, metadata={"range": (low, high)})
+
+
+def _one_of(*choices: str) -> str:
+    return field(default=choices[0], metadata={"choices": choices})
+
+
+@dataclass(frozen=True)
+class Cell:
+    users: int = _between(6, 1, MAX_USERS)
+    subcarriers: int = _between(64, 1, MAX_SUBCARRIERS)
+    subcarrier_bandwidth_hz: float = _between(5e6 / 64, 1)
+    slot_s: float = _between(1e-3, 1e-6, 10)
+    carrier_hz: float = _between(2.5e9, 1e6)
+    power_budget_dbm: float = _between(paper.POWER_BUDGET_DBM, -300, 300)
+    noise_power_dbm: float = _between(paper.NOISE_POWER_DBM, -300, 300)
+    inner_radius_m: float = _between(paper.INNER_RADIUS_M, 1)
+    outer_radius_m: float = _between(paper.OUTER_RADIUS_M, 1)
+    layout: str = _one_of("apart", "hexagonal")
+    site_distance_m: float = _between(500.0, 1)
+    tdd_pattern: str = ""
+
+
+@dataclass(frozen=True)
+class Channel:
+    model: str = _one_of("rayleigh", "tdl-a", "tdl-b", "tdl-c", "replay")
+    delay_spread_s: float = _between(300e-9, 0, 1e-3)
+    speed_m_per_s: float = _between(0.0, 0, 1000)
+    path_loss_at_1_m_db: float = _between(paper.PATH_LOSS_AT_1_M_DB, 0, 200)
+    path_loss_exponent: float = _between(paper.PATH_LOSS_EXPONENT, 0, 10)
+    shadowing_db: float = _between(0.0, 0, 30)
+    shadowing_distance_m: float = _between(50.0, 1e-3)
+    csi_delay_slots: int = _between(0, 0, 1000)
+    residual_interference: float = _between(0.0, 0, 1)
+    file: str = ""
+    evm: float = _between(0.0, 0, 0.5)
+    interference_window_slots: float = _between(20.0, 1)
+
+
+@dataclass(frozen=True)
+class Link:
+    mcs_table: str = _one_of("", *STANDARD_NAMES)
+    group_size: int = _between(0, 0, MAX_SUBCARRIERS)
+    data_elements: int = _between(132, 1, 156)
+    harq_transmissions: int = _between(4, 1, 32)
+    harq_delay_slots: int = _between(8, 1, 1000)
+    target_error_rate: float = _between(0.1, 1e-4, 0.9)
+
+
+@dataclass(frozen=True)
+class Traffic:
+    model: str = _one_of("full-buffer", "poisson-file", "constant-rate")
+    offered_rate: float = _between(2e6, 0)
+    file_bits: float = _between(4e6, 1)
+    buffer_bits: float = _between(1e8, 1)
+    guaranteed_rate: float = _between(0.0, 0)
+    guaranteed_users: int = _between(0, 0, MAX_USERS)
+
+
+@dataclass(frozen=True)
+class Scheduler:
+    weights: str = _one_of("distance", "proportional-fair", "max-rate")
+    window_slots: float = _between(100.0, 1)
+    max_users_per_subcarrier: int = _between(2, 1, MAX_USERS_PER_SUBCARRIER)
+    time_limit_us: int = _between(0, 0)
+    knows_link: bool = True
+    lead_slots: int = _between(0, 0, 100)
+    coordination: str = _one_of("none", "prices")
+    backhaul_slots: int = _between(4, 0, 1000)
+    power: str = _one_of("free", "flat")
+
+
+@dataclass(frozen=True)
+class Scenario:
+    seed: int = _between(0, 0, 2**63)
+    slots: int = _between(1000, 1)
+    cells: int = _between(1, 1, 256)
+    cell: Cell = Cell()
+    channel: Channel = Channel()
+    traffic: Traffic = Traffic()
+    scheduler: Scheduler = Scheduler()
+    link: Link = Link()
+    warm_up_slots: int = _between(0, 0)
+
+
+def watts(dbm: float) -> float:
+    return 10 ** (dbm / 10 - 3)
+
+
+def is_told(scenario: Scenario, layers: int) -> bool:
+    """Whether the scheduler is told of the residual and the EVM. Its model has two users."""
+    return scenario.scheduler.knows_link and layers <= 2

@@ -1,0 +1,118 @@
+"""From a preset, a TOML file and changes to a scenario."""
+
+import dataclasses
+import difflib
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mcnoma import InvalidInputError
+from mcnoma_client.emulator.scenario.checks import check_together
+from mcnoma_client.emulator.scenario.keys import Scenario
+from mcnoma_client.emulator.scenario.presets import PRESETS
+from mcnoma_client.files.text import read_text
+
+
+def _suggestion(word: str, known: list[str]) -> str:
+    """The nearest of the dotted names ``known``, judged mostly by its last part."""
+    leaves = {name.rpartition(".")[2]: name for name in reversed(known)}
+    section, _, leaf = word.lower().rpartition(".")
+    starts = sorted((name for name in leaves if name.startswith(leaf) and leaf), key=len)
+    if not (near := starts or difflib.get_close_matches(leaf, leaves, 1)):
+        return f"Known: {', '.join(k for k in known if k.rpartition('.')[0] == section)}."
+    own = f"{section}.{near[0]}"
+    return f"Did you mean {own if own in known else leaves[near[0]]!r}?"
+
+
+def _all_keys() -> list[str]:
+    keys = ["preset"]
+    for name, value in dataclasses.asdict(Scenario()).items():
+        keys += [name, *(f"{name}.{key}" for key in (value if isinstance(value, dict) else ()))]
+    return keys
+
+
+def _checked(name: str, spec: dataclasses.Field[Any], value: Any) -> Any:
+    kind: Any = type(spec.default)
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, Path):
+        value = str(value)
+    if kind is int and type(value) is float and value.is_integer():
+        value = int(value)
+    if type(value) is not kind and not (kind is float and type(value) is int):
+        expected = {
+            int: "a whole number",
+            float: "a number",
+            str: "text in quotes",
+            bool: "true or false",
+        }[kind]
+        raise InvalidInputError(f"{name}: expected {expected}, got {value!r:.60}.")
+    if "range" in spec.metadata:
+        low, high = spec.metadata["range"]
+        if not low <= value <= high:
+            raise InvalidInputError(f"{name}: expected {low:g} to {high:g}, got {value!r:.60}.")
+    if "choices" in spec.metadata and (value := str(value).lower()) not in spec.metadata["choices"]:
+        hint = _suggestion(value, list(spec.metadata["choices"]))
+        raise InvalidInputError(f"{name}: unknown value {value!r:.60}. {hint}")
+    return kind(value)
+
+
+def changed(base: Any, table: dict[str, Any], prefix: str = "") -> Any:
+    """A scenario, or a section of one, with the checked values of ``table``."""
+    specs, changes = {spec.name: spec for spec in dataclasses.fields(base)}, {}
+    for key, value in table.items():
+        name = prefix + key
+        if key not in specs:
+            raise InvalidInputError(f"unknown key {name!r:.60}. {_suggestion(name, _all_keys())}")
+        if not dataclasses.is_dataclass(getattr(base, key)):
+            changes[key] = _checked(name, specs[key], value)
+        elif isinstance(value, dict):
+            changes[key] = changed(getattr(base, key), value, f"{name}.")
+        else:
+            raise InvalidInputError(f"{name}: expected a section, [{name}], got {value!r:.60}.")
+    return dataclasses.replace(base, **changes)
+
+
+def setting(key: str, text: str) -> dict[str, Any]:
+    """``section.key`` and its value, as typed on a command line, in a scenario file's form."""
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        try:
+            value = float(text)  # TOML does not take .5
+        except ValueError:
+            value = text
+    return nested(key, value)
+
+
+def nested(key: str, value: Any) -> dict[str, Any]:
+    """``section.key`` and its value, in a scenario file's form."""
+    for name in reversed(key.strip().split(".")):
+        value = {name: value}
+    return dict(value)
+
+
+def load(path: Path | None, preset: str | None, *overrides: dict[str, Any]) -> Scenario:
+    """The preset, then the file, then the command line's ``overrides``."""
+    try:
+        table = {} if path is None else tomllib.loads(read_text(path))
+        if path is not None and not table:
+            raise InvalidInputError("sets nothing. Was it saved?")
+        in_file = table.pop("preset", "paper")
+        if (name := str(preset or in_file).lower()) not in PRESETS:
+            raise InvalidInputError(f"unknown preset {name!r:.60}. {_suggestion(name, [*PRESETS])}")
+        scenario: Scenario = changed(PRESETS[name], table)
+    except OSError as error:
+        raise InvalidInputError(f"{path}: cannot be read: {error.strerror}.") from None
+    except (tomllib.TOMLDecodeError, InvalidInputError) as error:
+        raise InvalidInputError(f"{path}: {error}" if path else str(error)) from None
+    if path is not None and scenario.channel.file:
+        scenario = changed(
+            scenario, {"channel": {"file": str(path.parent / scenario.channel.file)}}
+        )
+    for table in overrides:
+        scenario = changed(scenario, table)
+    check_together(scenario)
+    return scenario

@@ -1,0 +1,1 @@
+"""Who allocates the slots: mcnoma, the classic scheduler, or one's own."""
