@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mcnoma import Allocation, InvalidInputError, McnomaError, Problem, Result
-from mcnoma.checker import Judgement, judge
+from mcnoma.checker import judge
+from mcnoma.judging import Judgement
 from mcnoma.layers import completed
 from mcnoma.result import as_arrays
 
@@ -154,4 +155,5 @@ def admitted(problem: Problem, answer: Allocation | Result, where: str) -> Admit
         raise McnomaError(
             f"{where}: the allocation breaks a constraint: {'; '.join(judged.faults)}."
         )
-    return Admitted(completed(problem, given.users, given.power_w, judged.report.user_mcs), judged)
+    places = completed(problem, given.users, given.power_w, judged.report.user_mcs)
+    return Admitted(Allocation(*places), judged)

@@ -2,7 +2,7 @@
 
 import sys
 
-from mcnoma.checker import CheckReport, check
+from mcnoma.checker import check
 from mcnoma.errors import (
     AccessError,
     DeadlineError,
@@ -12,6 +12,7 @@ from mcnoma.errors import (
     SolverError,
     UnavailableError,
 )
+from mcnoma.judging import CheckReport
 from mcnoma.mcs import McsTable
 from mcnoma.options import Method, Options
 from mcnoma.problem import Problem

@@ -7,7 +7,7 @@ import numpy as np
 from mcnoma.arrays import Bools, Floats, Ints
 from mcnoma.errors import InvalidInputError
 from mcnoma.problem import Problem
-from mcnoma.result import FEASIBILITY_TOLERANCE
+from mcnoma.validate import FEASIBILITY_TOLERANCE
 
 BELOW_THRESHOLD = "is below the threshold of the user's MCS (user_mcs)"
 

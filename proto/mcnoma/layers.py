@@ -5,16 +5,15 @@ from numpy.typing import ArrayLike
 
 from mcnoma import link
 from mcnoma.arrays import Floats, Ints
-from mcnoma.checker import judge
 from mcnoma.errors import InvalidInputError
+from mcnoma.judging import Places, judge_places
 from mcnoma.problem import Problem, require_problem
-from mcnoma.result import Allocation
 from mcnoma.validate import HUGE, MAX_AUDITED_LAYERS, Rule, check_values, numbers
 
 _POWER = Rule("power_w", 0, HUGE, "watts, at least 0", "If this is dBm, convert it.")
 
 
-def from_power(problem: Problem, power_w: ArrayLike) -> Allocation:
+def from_power(problem: Problem, power_w: ArrayLike) -> Places:
     require_problem(problem)
     if problem.num_antennas:
         raise InvalidInputError("problem: has num_antennas, so its allocation needs precoders too.")
@@ -38,15 +37,15 @@ def from_power(problem: Problem, power_w: ArrayLike) -> Allocation:
     return completed(problem, users.astype(np.int32), np.take_along_axis(sent_w, users, 0), None)
 
 
-def completed(problem: Problem, users: Ints, power_w: Floats, user_mcs: Ints | None) -> Allocation:
+def completed(problem: Problem, users: Ints, power_w: Floats, user_mcs: Ints | None) -> Places:
     """Layers x subcarriers in any order, put in order, with their SINRs and MCS.
 
     A user who has no MCS is sent nothing, and nor is a retransmission that cannot go as it is.
     """
     while True:
         sent = _in_order(problem, users, power_w, user_mcs)
-        judged = judge(problem, sent)
-        sent.sinr, sent.user_mcs = judged.report.sinr, judged.report.user_mcs
+        judged = judge_places(problem, sent)
+        sent = sent._replace(sinr=judged.report.sinr, user_mcs=judged.report.user_mcs)
         if sent.user_mcs is None:
             return sent
         is_silenced = sent.user_mcs < 0
@@ -54,18 +53,17 @@ def completed(problem: Problem, users: Ints, power_w: Floats, user_mcs: Ints | N
             is_silenced[block.user] |= judged.is_faulty[:, block.subcarriers].any()
         silenced = (sent.users >= 0) & is_silenced[sent.users]
         if not silenced.any():
-            sent.user_mcs = np.where(is_silenced, -1, sent.user_mcs).astype(np.int32)
-            return sent
+            return sent._replace(user_mcs=np.where(is_silenced, -1, sent.user_mcs).astype(np.int32))
         users, power_w = sent.users, np.where(silenced, 0.0, sent.power_w)
 
 
-def _in_order(problem: Problem, users: Ints, power_w: Floats, user_mcs: Ints | None) -> Allocation:
+def _in_order(problem: Problem, users: Ints, power_w: Floats, user_mcs: Ints | None) -> Places:
     """There are M layers, or more if a subcarrier has more users than that."""
     used = (users >= 0) & (power_w > 0)
     strength = np.take_along_axis(problem.gain / problem.noise_power_w, users, axis=0)
     order = link.cancellation_order(np.where(used, strength, -1.0))[: used.sum(axis=0).max()]
     shape = max(len(order), problem.max_users_per_subcarrier), problem.num_subcarriers
-    sent = Allocation(np.full(shape, -1, np.int32), np.zeros(shape), user_mcs=user_mcs)
+    sent = Places(np.full(shape, -1, np.int32), np.zeros(shape), user_mcs=user_mcs)
     sent.users[: len(order)] = np.take_along_axis(np.where(used, users, -1), order, axis=0)
     sent.power_w[: len(order)] = np.take_along_axis(power_w * used, order, axis=0)
     return sent

@@ -1,6 +1,7 @@
 """One slot as a picture. It uses no pyplot, and so needs no display."""
 
 import io
+from typing import Any, Protocol
 
 import matplotlib as mpl
 import numpy as np
@@ -9,8 +10,17 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from mcnoma.arrays import Ints
-from mcnoma.result import Result
+from mcnoma.arrays import Floats, Ints
+
+
+class _Drawn(Protocol):
+    """What a figure needs of a ``Result``, which calls this module."""
+
+    allocation: Any
+    user_rate: Floats
+    slot: int
+    weighted_sum_rate: float
+    relative_gap: float
 
 
 class _ShownFigure(Figure):
@@ -50,7 +60,7 @@ def draw_grid(axes: Axes, grid: Ints, users: int, colour_bar: bool = True) -> No
         )
 
 
-def draw_result(result: Result, rate_unit: str) -> Figure:
+def draw_result(result: _Drawn, rate_unit: str) -> Figure:
     """One slot: who is where, the stacked powers, and each user's rate and MCS."""
     users, power_w, count = (
         result.allocation.users,

@@ -2,22 +2,20 @@
 
 import enum
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mcnoma.arrays import Bools, Complexes, Floats, Ints
 from mcnoma.errors import InvalidInputError
+from mcnoma.layers import from_power
 from mcnoma.optional import library
 from mcnoma.options import Method
-from mcnoma.validate import MAX_AUDITED_LAYERS, numbers
+from mcnoma.pickles import restore_slots
+from mcnoma.problem import Problem
+from mcnoma.validate import FEASIBILITY_TOLERANCE, MAX_AUDITED_LAYERS, numbers
 
-if TYPE_CHECKING:
-    from mcnoma.problem import Problem
-
-# A floor counts as met, and a power limit as kept, within this share of itself.
-FEASIBILITY_TOLERANCE = 1e-6
 SCHEMA_REVISION = 4
 
 
@@ -48,13 +46,6 @@ class Limit(enum.IntEnum):
     ITERATIONS = 2  #: ``Options.max_iterations``.
 
 
-def restore_slots(instance: object, state: Any, **added: object) -> None:
-    """Unpickle a class with slots, filling in those that an older pickle lacks."""
-    _, slots = state
-    for name, value in (added | slots).items():
-        setattr(instance, name, value)
-
-
 @dataclass(slots=True, eq=False)
 class Allocation:
     """Who is on each subcarrier. The first three arrays are layers x subcarriers.
@@ -83,7 +74,7 @@ class Allocation:
     precoders: Complexes | None = None
 
     @classmethod
-    def from_power(cls, problem: "Problem", power_w: ArrayLike) -> "Allocation":
+    def from_power(cls, problem: Problem, power_w: ArrayLike) -> "Allocation":
         """The allocation that sends these powers, with its layers in order and its SINRs.
 
         Of users with the same gain over noise, the one with less power cancels the other.
@@ -102,9 +93,7 @@ class Allocation:
             >>> sent.users.ravel().tolist(), sent.sinr.ravel().round(2).tolist()
             ([1, 0], [8.0, 1.78])
         """
-        from mcnoma.layers import from_power  # which needs the checker, as that needs this class
-
-        return from_power(problem, power_w)
+        return cls(*from_power(problem, power_w))
 
     def __setstate__(self, state: Any) -> None:
         restore_slots(self, state, user_mcs=None, precoders=None)
@@ -163,7 +152,7 @@ class Result:
         """The powers as users x subcarriers, with 0 where a user is sent nothing."""
         return self._by_user(self.allocation.power_w)
 
-    def rate_matrix(self, problem: "Problem") -> Floats:
+    def rate_matrix(self, problem: Problem) -> Floats:
         """The rates in bit/s as users x subcarriers. Each row adds up to that user's ``user_rate``.
 
         Args:

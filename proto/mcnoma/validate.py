@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from mcnoma.arrays import Floats
 from mcnoma.errors import InvalidInputError
 
+# A floor counts as met, and a power limit as kept, within this share of itself.
+FEASIBILITY_TOLERANCE = 1e-6
 MAX_USERS = 1024
 MAX_SUBCARRIERS = 4096
 MAX_LINKS = 2**20

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mcnoma import Problem
-from mcnoma.checker import Judgement
+from mcnoma.judging import Judgement
 from mcnoma_client.emulator.scenario.keys import Scenario
 from mcnoma_client.emulator.schedulers.service import AtOnce, Calls, Service
 from mcnoma_client.plugins import Plugin, timed_call

@@ -14,8 +14,7 @@ import numpy as np
 
 from mcnoma import Problem
 from mcnoma.arrays import Floats
-from mcnoma.result import FEASIBILITY_TOLERANCE
-from mcnoma.validate import constant
+from mcnoma.validate import FEASIBILITY_TOLERANCE, constant
 from mcnoma_service.solvers.core.jit import formula, leaf
 from mcnoma_service.solvers.core.precision import NEGLIGIBLE, ROUNDING_MARGIN, SIGNIFICANT
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Bools, Floats, Ints, Singles
-from mcnoma.result import FEASIBILITY_TOLERANCE
+from mcnoma.validate import FEASIBILITY_TOLERANCE
 from mcnoma_service.solvers.core.intrinsics import int64, unsigned
 from mcnoma_service.solvers.core.jit import formula, leaf, routine
 from mcnoma_service.solvers.core.precision import NEGLIGIBLE

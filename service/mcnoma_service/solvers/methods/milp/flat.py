@@ -14,7 +14,7 @@ from scipy import sparse
 
 from mcnoma import Problem
 from mcnoma.arrays import Bools, Floats, Indices
-from mcnoma.result import FEASIBILITY_TOLERANCE
+from mcnoma.validate import FEASIBILITY_TOLERANCE
 from mcnoma_service.solvers.core.precision import MOST_EXPONENT, NEGLIGIBLE, TINY
 from mcnoma_service.solvers.core.stop import Stop
 from mcnoma_service.solvers.links.table.cell import Cell

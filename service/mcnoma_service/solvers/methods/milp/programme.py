@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from mcnoma.result import FEASIBILITY_TOLERANCE
+from mcnoma.validate import FEASIBILITY_TOLERANCE
 from mcnoma_service.solvers.core.precision import SIGNIFICANT
 from mcnoma_service.solvers.core.stop import Stop
 from mcnoma_service.solvers.links.table.cell import POWER_ALLOWED, Cell

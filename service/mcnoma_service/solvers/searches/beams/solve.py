@@ -7,7 +7,7 @@ import numpy as np
 
 from mcnoma import Problem
 from mcnoma.antennas import MAX_BEAMS
-from mcnoma.result import FEASIBILITY_TOLERANCE
+from mcnoma.validate import FEASIBILITY_TOLERANCE
 from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.debugging import Standing, stage
 from mcnoma_service.solvers.core.stop import TIME_LIMIT, Stop, only_time

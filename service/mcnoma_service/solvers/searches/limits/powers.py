@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Floats, Ints
-from mcnoma.result import FEASIBILITY_TOLERANCE
+from mcnoma.validate import FEASIBILITY_TOLERANCE
 from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.debugging import debug_only
 from mcnoma_service.solvers.core.intrinsics import capacity

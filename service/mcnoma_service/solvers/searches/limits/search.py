@@ -9,7 +9,7 @@ import numpy as np
 
 from mcnoma import Problem
 from mcnoma.arrays import Floats, Ints
-from mcnoma.result import FEASIBILITY_TOLERANCE
+from mcnoma.validate import FEASIBILITY_TOLERANCE
 from mcnoma_service.solvers.core.clock import clock_s
 from mcnoma_service.solvers.core.debugging import stage
 from mcnoma_service.solvers.core.jit import kernel, routine

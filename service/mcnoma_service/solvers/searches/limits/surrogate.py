@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Floats, Ints
-from mcnoma.result import FEASIBILITY_TOLERANCE
+from mcnoma.validate import FEASIBILITY_TOLERANCE
 from mcnoma_service.solvers.core.jit import leaf, routine
 from mcnoma_service.solvers.core.precision import MOST_EXPONENT, NEGLIGIBLE
 from mcnoma_service.solvers.core.slot import with_subcarriers

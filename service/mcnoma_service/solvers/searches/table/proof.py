@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Floats
-from mcnoma.result import FEASIBILITY_TOLERANCE
+from mcnoma.validate import FEASIBILITY_TOLERANCE
 from mcnoma_service.solvers.core.jit import leaf, routine
 from mcnoma_service.solvers.core.precision import NEGLIGIBLE, SUM_ERROR
 from mcnoma_service.solvers.core.slot import descending, total

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnoma.arrays import Floats, Singles
-from mcnoma.result import FEASIBILITY_TOLERANCE
+from mcnoma.validate import FEASIBILITY_TOLERANCE
 from mcnoma_service.solvers.core.jit import formula, routine
 from mcnoma_service.solvers.core.precision import MOST_EXPONENT, SIGNIFICANT
 from mcnoma_service.solvers.core.vectors import Vector, expm1, larger, load32, smaller, store

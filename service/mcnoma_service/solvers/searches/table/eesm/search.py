@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from mcnoma.arrays import Floats
-from mcnoma.result import FEASIBILITY_TOLERANCE
+from mcnoma.validate import FEASIBILITY_TOLERANCE
 from mcnoma_service.solvers.core.debugging import Standing, stage
 from mcnoma_service.solvers.core.jit import leaf, routine
 from mcnoma_service.solvers.core.stop import Stop, gap_closed, limit_hit
