@@ -96,13 +96,17 @@ class CellEnv(gymnasium.Env[Any, NDArray[np.float32]]):
 
     def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Send the slot. ``info["user_rate"]`` has what each user received, in bit/s."""
-        problem, queues = self.problem, self._air.stations[0].queues
+        problem, cell = self.problem, self._air.cells[0]
         sent = self._allocation(action)
-        before, active, bits = self._utility(), queues.has_data, queues.delivered_bits.copy()
+        before, active, bits = (
+            self._utility(),
+            cell.queues.has_data,
+            cell.totals.delivered_bits.copy(),
+        )
         with self._blas.limit(limits=1, user_api="blas"):  # its threads would spin
             self._air.end(self._slot, [Answer(sent, True)])
             self._go_to_downlink(self._slot + 1)
-        rate = (queues.delivered_bits - bits) / self._setup.scenario.cell.slot_s
+        rate = (cell.totals.delivered_bits - bits) / self._setup.scenario.cell.slot_s
         self._fairness.update(rate, active)
         info: dict[str, Any] = {"user_rate": rate}
         if self._compare:
@@ -127,7 +131,7 @@ class CellEnv(gymnasium.Env[Any, NDArray[np.float32]]):
         while not self._air.frame.is_downlink(slot):
             self._air.end(slot, [])
             self._air.begin(slot := slot + 1)
-        self._slot, self.problem = slot, self._air.stations[0].problem(slot)
+        self._slot, self.problem = slot, self._air.cells[0].station.problem(slot)
 
     def _utility(self) -> float:
         return float(np.log(self._fairness.average_rate + self._least_rate).sum())

@@ -26,6 +26,6 @@ def without_and_with(client, seeds, **table):
 
     def report(seed, kind):
         changes = {"seed": seed, "scheduler": {"coordination": kind}}
-        return emulate(client, changed(changed(SMALL, table), changes), 2).report()
+        return emulate(client, changed(changed(SMALL, table), changes), 2)["report"]
 
     return [[report(seed, kind) for seed in range(seeds)] for kind in ("none", "prices")]

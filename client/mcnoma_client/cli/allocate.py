@@ -15,10 +15,11 @@ from mcnoma.v1 import allocator_pb2 as pb
 from mcnoma.validate import check_shape
 from mcnoma.wire import decode
 from mcnoma_client.cli import flags, units
-from mcnoma_client.cli.display import print_json, print_pairing, print_table, progress, say
+from mcnoma_client.cli.display import print_json, print_pairing, print_table, say
 from mcnoma_client.files import output as outputs
 from mcnoma_client.files.channels.reading import Reading
 from mcnoma_client.files.requests import is_json, read_requests, response_json
+from mcnoma_client.progress import progress
 from mcnoma_client.radio.combiners import REDUCED
 
 _ROWS_SHOWN = 16

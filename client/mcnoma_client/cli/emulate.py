@@ -9,7 +9,7 @@ from typer import Argument, Exit, Option
 
 from mcnoma import InvalidInputError, UnavailableError
 from mcnoma_client.cli import flags
-from mcnoma_client.cli.display import progress, say
+from mcnoma_client.cli.display import say
 from mcnoma_client.cli.emulate_output import Outputs, Warner, show_runs, show_sweep
 from mcnoma_client.cli.interrupt import INTERRUPTED, stop_on_interrupt
 from mcnoma_client.emulator.scenario import loading
@@ -19,11 +19,12 @@ from mcnoma_client.emulator.scenario.setup import Setup, with_recording
 from mcnoma_client.files.channels.reading import Reading
 from mcnoma_client.files.output import FIGURE_SUFFIXES, check_target
 from mcnoma_client.plugins import Plugin, gather
+from mcnoma_client.progress import progress
 from mcnoma_client.rpc.client import Client
 
 if TYPE_CHECKING:
     from mcnoma_client.emulator.comparison import Scheme
-    from mcnoma_client.emulator.results.report import Run
+    from mcnoma_client.emulator.results.run import Run
     from mcnoma_client.emulator.results.sweep import Point
 
 
@@ -164,7 +165,7 @@ def emulate(
                 on_slot=lambda: advance(1), stopped=stopped,
             ):  # fmt: skip
                 runs[name] = run
-                warn.about_run(name, run)
+                warn.about_run(name, run, setup.scenario.cells)
                 if stopped():
                     break
             return runs
@@ -220,7 +221,7 @@ def _sweep(
         for repeat in range(repeats):
             runs = {} if stopped() else run_all(setup, schemes, repeat)
             if not stopped():
-                reports.append({name: run.report() for name, run in runs.items()})
+                reports.append({name: run["report"] for name, run in runs.items()})
         if reports:
             found += points(operator.attrgetter(key)(setup.scenario), reports)
     return found

@@ -11,7 +11,7 @@ from mcnoma_client.emulator.scenario.keys import Scenario
 from mcnoma_client.files.output import write_csv
 
 if TYPE_CHECKING:
-    from mcnoma_client.emulator.results.report import Run
+    from mcnoma_client.emulator.results.run import Run
     from mcnoma_client.emulator.results.sweep import Point
 
 # The table's rows: label, key in the report, scale and format.
@@ -22,6 +22,9 @@ _ROWS = (
     ("Jain's index", "jain_index", 1, ".3f"),
     ("block error rate", "block_error_rate", 1, ".1%"),
     ("share of blocks paired", "paired_share", 1, ".0%"),
+    ("resource utilisation", "resource_utilisation", 1, ".0%"),
+    ("perceived throughput, mean (Mbit/s)", "perceived_throughput_mean", 1e-6, ".2f"),
+    ("perceived throughput, 5% (Mbit/s)", "perceived_throughput_p5", 1e-6, ".2f"),
     ("mean delay (ms)", "mean_delay_s", 1e3, ".2f"),
     ("power used (W)", "mean_power_w", 1, ".3g"),
     ("dropped (Mbit)", "dropped_bits", 1e-6, ".3g"),
@@ -55,17 +58,18 @@ class Warner:
     def about_scenario(self, scenario: Scenario) -> None:
         self._say(*plausibility.warnings(scenario))
 
-    def about_run(self, name: str, run: "Run") -> None:
-        self._say(*run.calls.warnings)
-        slots = run.slots * len(run.stations)
-        if run.unsent > _MANY * slots:
+    def about_run(self, name: str, run: "Run", cells: int) -> None:
+        self._say(*run["warnings"])
+        slots, unsent, misses = (run["report"][key] for key in ("slots", "unsent", "misses"))
+        slots *= cells
+        if unsent > _MANY * slots:
             self._say(
                 f"{name}: the emulator is the limit here, not the service. It was too late to "
-                f"send {run.unsent} of {slots} slots. Use a longer cell.slot_s, or a smaller cell."
+                f"send {unsent} of {slots} slots. Use a longer cell.slot_s, or a smaller cell."
             )
-        if run.misses > 0.5 * slots:
+        if misses > 0.5 * slots:
             self._say(
-                f"{name}: the service missed {run.misses} of {slots} slots, so its throughput "
+                f"{name}: the service missed {misses} of {slots} slots, so its throughput "
                 "says little. Raise scheduler.lead_slots, or set scheduler.time_limit_us."
             )
 
@@ -77,7 +81,7 @@ class Warner:
 
 
 def show_runs(scenario: Scenario, runs: dict[str, "Run"], outputs: Outputs) -> None:
-    reports = {name: run.report() for name, run in runs.items()}
+    reports = {name: run["report"] for name, run in runs.items()}
     flat = {name: flattened(report) for name, report in reports.items()}
     if outputs.json:
         print_json({"scenario": dataclasses.asdict(scenario), **reports})
@@ -90,7 +94,7 @@ def show_runs(scenario: Scenario, runs: dict[str, "Run"], outputs: Outputs) -> N
         from mcnoma_client.emulator.results.figure import draw
         from mcnoma_client.figures.plots import save
 
-        save(draw(runs), outputs.plot)
+        save(draw(dataclasses.asdict(scenario), runs), outputs.plot)
 
 
 def show_sweep(scenario: Scenario, key: str, points: list["Point"], outputs: Outputs) -> None:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from mcnoma import InvalidInputError
 from mcnoma_client.emulator.loop.run import emulate
-from mcnoma_client.emulator.results.report import Run
+from mcnoma_client.emulator.results.run import Run
 from mcnoma_client.emulator.scenario.keys import Scenario
 from mcnoma_client.emulator.scenario.setup import Setup
 from mcnoma_client.emulator.schedulers.service import Service

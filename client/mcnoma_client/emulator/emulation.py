@@ -8,15 +8,21 @@ from typing import Any
 from mcnoma import InvalidInputError
 from mcnoma.optional import library
 from mcnoma_client import plugins
-from mcnoma_client.emulator.results.report import Run, flattened
+from mcnoma_client.emulator import old_pickles
+from mcnoma_client.emulator.results.records import COLUMNS
+from mcnoma_client.emulator.results.report import flattened
+from mcnoma_client.emulator.results.run import Run
 from mcnoma_client.emulator.scenario import plausibility
 from mcnoma_client.emulator.scenario.setup import Described, described
+from mcnoma_client.progress import progress
 from mcnoma_client.rpc.backend import InProcess
 from mcnoma_client.rpc.client import Client
 
 
 class Emulation(Mapping[str, dict[str, Any]]):
     """Each run's report, by the run's name. The keys are those of ``mcnoma emulate --json``.
+
+    It is plain data, so it can be pickled and opened by any later release.
 
     Attributes:
         scenario: Every value that was used, in a scenario file's form.
@@ -31,16 +37,19 @@ class Emulation(Mapping[str, dict[str, Any]]):
 
     def __init__(self, scenario: dict[str, Any], runs: dict[str, Run]) -> None:
         self.scenario, self._runs = scenario, runs
-        self._reports = {name: run.report() for name, run in runs.items()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.scenario = state["scenario"]
+        self._runs = old_pickles.migrated(state) if "_reports" in state else state["_runs"]
 
     def __getitem__(self, name: str) -> dict[str, Any]:
-        return self._reports[name]
+        return self._runs[name]["report"]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._reports)
+        return iter(self._runs)
 
     def __len__(self) -> int:
-        return len(self._reports)
+        return len(self._runs)
 
     def to_frame(self) -> Any:
         """A pandas ``DataFrame``, with a row for each run. It needs pandas."""
@@ -48,11 +57,29 @@ class Emulation(Mapping[str, dict[str, Any]]):
         frame = library("pandas", "to_frame()").DataFrame.from_dict(rows, "index", float)
         return frame.rename_axis("scheme")
 
+    def records(self, kind: str) -> Any:
+        """A pandas ``DataFrame`` of every run's records of one kind, after any warm-up.
+
+        Args:
+            kind: ``"users"``, ``"transport_blocks"`` or ``"packets"``.
+
+        Raises:
+            InvalidInputError: The emulation was not made with ``records=True``.
+        """
+        if kind not in COLUMNS:
+            raise InvalidInputError(f"kind: expected {', '.join(COLUMNS)}, got {kind!r:.40}.")
+        pandas, frames = library("pandas", "records()"), []
+        for name, run in self._runs.items():
+            if run["records"] is None:
+                raise InvalidInputError("records: none were kept. Pass records=True to emulate.")
+            frames.append(pandas.DataFrame({"scheme": name, **run["records"][kind]}))
+        return pandas.concat(frames, ignore_index=True)
+
     def plot(self) -> Any:
         """A matplotlib ``Figure`` of the first run's pairing, and of every run's throughputs."""
         from mcnoma_client.emulator.results.figure import draw
 
-        return draw(self._runs)
+        return draw(self.scenario, self._runs)
 
     def __repr__(self) -> str:
         means = (
@@ -67,6 +94,7 @@ def emulate(
     *,
     only: str | Sequence[str] | None = None,
     client: Client | None = None,
+    records: bool = False,
     **changes: Any,
 ) -> Emulation:
     """Run your schedulers beside ``noma``, ``oma`` and ``classic``, on one channel and traffic.
@@ -78,6 +106,7 @@ def emulate(
             ``"FILE.py:NAME"`` or ``"MODULE:NAME"``.
         only: Which of the three built-in runs to make. Default: all that the scenario allows.
         client: Where mcnoma solves. Default: in this process.
+        records: Whether to keep ``Emulation.records``, which take memory for every slot.
         **changes: Keys of the scenario, such as ``slots=200`` or ``cell={"users": 4}``.
 
     Raises:
@@ -99,7 +128,9 @@ def emulate(
         raise InvalidInputError("only: names no run, and there are no schedulers either.")
     for warning in plausibility.warnings(setup.scenario):
         warnings.warn(warning, stacklevel=2)
-    runs = dict(runs_of(setup, schemes, client or InProcess(), is_foreign=client is not None))
-    for warning in dict.fromkeys(each for run in runs.values() for each in run.calls.warnings):
+    with progress("slots", setup.scenario.slots * len(schemes)) as advance:
+        how = {"is_foreign": client is not None, "records": records, "on_slot": lambda: advance(1)}
+        runs = dict(runs_of(setup, schemes, client or InProcess(), **how))
+    for warning in dict.fromkeys(each for run in runs.values() for each in run["warnings"]):
         warnings.warn(warning, stacklevel=2)
     return Emulation(dataclasses.asdict(setup.scenario), runs)

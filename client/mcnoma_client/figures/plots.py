@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
+from mcnoma.arrays import Floats
 from mcnoma.plotting import new_figure
 from mcnoma_client.files.output import replacing
 from mcnoma_client.loadtest.latency import Latencies
@@ -23,8 +24,8 @@ def as_label(text: str) -> str:
     return f" {escaped}" if text.startswith("_") else escaped
 
 
-def draw_tail(axes: Axes, latencies: Latencies, label: str, **style: Any) -> None:
-    axes.plot(*latencies.tail_ms(), drawstyle="steps-pre", label=label, **style)
+def draw_tail(axes: Axes, tail_ms: tuple[Floats, Floats], label: str, **style: Any) -> None:
+    axes.plot(*tail_ms, drawstyle="steps-pre", label=label, **style)
 
 
 def finish_tail(axes: Axes, limit_ms: float, limit_name: str) -> None:
@@ -46,8 +47,8 @@ def plot_load(
 ) -> None:
     figure = new_figure(7.5, 4.5)
     axes = figure.subplots()
-    draw_tail(axes, latencies, "answered, from when due")
-    draw_tail(axes, lateness, "sent, from when due", color="grey", linestyle="--")
+    draw_tail(axes, latencies.tail_ms(), "answered, from when due")
+    draw_tail(axes, lateness.tail_ms(), "sent, from when due", color="grey", linestyle="--")
     axes.set_title(title)
     finish_tail(axes, deadline_ms, "deadline")
     save(figure, path)

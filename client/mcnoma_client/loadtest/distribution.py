@@ -1,6 +1,7 @@
 """Percentiles of any number of values, in bounded memory."""
 
 import collections
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -37,3 +38,12 @@ class Distribution:
     def tail(self) -> Tail:
         steps, counts = np.array(sorted(self._counts.items()), dtype=float).reshape(-1, 2).T
         return Tail(steps / (1 / self._step), counts[::-1].cumsum()[::-1] / max(self.count, 1))
+
+
+def merged(parts: Sequence[Distribution]) -> Distribution:
+    """They must all have one step."""
+    whole = Distribution(parts[0]._step)
+    for part in parts:
+        whole._counts += part._counts
+        whole.count += part.count
+    return whole

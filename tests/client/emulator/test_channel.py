@@ -7,7 +7,7 @@ import pytest
 from scipy.special import j0
 
 from mcnoma_client.emulator.channel.fading import PROFILES, TappedDelayLine
-from mcnoma_client.emulator.channel.one_cell import Walkers, states
+from mcnoma_client.emulator.channel.one_cell import Walkers, one_cell
 from mcnoma_client.emulator.scenario.keys import Scenario
 from mcnoma_client.emulator.scenario.loading import changed
 
@@ -41,7 +41,7 @@ def test_a_scenarios_path_loss_and_doppler_reach_its_gains(rng, model, kept):
         "cell": {"users": 1000, "subcarrier_bandwidth_hz": 1e7},
         "channel": {"model": model, "speed_m_per_s": 29.98},
     }
-    first, second = itertools.islice(states(rng, changed(Scenario(), table), None), 2)
+    first, second = itertools.islice(one_cell(rng, changed(Scenario(), table), None).states, 2)
     mean = 10**-4.04 * first.distance_m[:, None] ** -3.6
     assert np.mean(first.gain / mean) == pytest.approx(1, abs=0.06)
     correlation = np.corrcoef((first.gain / mean).ravel(), (second.gain / mean).ravel())[0, 1]

@@ -18,7 +18,7 @@ def test_prices_raise_the_fair_rate_with_no_more_power(client):
 def test_a_warm_up_is_run_but_not_counted(client):
     def delivered(slots, warm_up_slots):
         table = {"slots": slots, "warm_up_slots": warm_up_slots, "cells": 1, "traffic": STEADY}
-        report = emulate(client, changed(SMALL, table), 2).report()
+        report = emulate(client, changed(SMALL, table), 2)["report"]
         fates = sum(report[f"{name}_bits"] for name in ("delivered", "harq", "queued", "dropped"))
         assert fates == pytest.approx(report["offered_bits"])
         return report["delivered_bits"]

@@ -22,7 +22,7 @@ SEEDS = range(4)  # one short closed loop is a draw, so a gain is judged by its 
 
 
 def report(client, layers=2, **table):
-    return emulate(client, changed(SMALL, table), layers).report()
+    return emulate(client, changed(SMALL, table), layers)["report"]
 
 
 def test_delivered_rates_worked_by_hand():
@@ -42,8 +42,8 @@ def test_a_replayed_link_worked_by_hand(client):
     cell = {"users": 1, "subcarriers": 1, "noise_power_dbm": 30, "power_budget_dbm": 30}
     scenario = changed(SMALL, {"cell": cell | {"subcarrier_bandwidth_hz": 1000}})
     run = emulate(client, scenario, 2, replay=Replay(np.array([[[3.0]], [[15.0]]])))
-    assert run.report()["cell_throughput"] == pytest.approx(1000 * (2 + 4) / 2)
-    assert run.report()["mean_power_w"] == pytest.approx(1)
+    assert run["report"]["cell_throughput"] == pytest.approx(1000 * (2 + 4) / 2)
+    assert run["report"]["mean_power_w"] == pytest.approx(1)
 
 
 @pytest.mark.parametrize("model", ["poisson-file", "constant-rate"])
@@ -105,10 +105,10 @@ def test_real_time_rides_out_a_restart_on_the_last_allocation():
         client.is_serving()
         run = emulate(client, scenario, 2, realtime=True, on_slot=on_slot)
         with restarts[0].result() as second:
-            assert second.metric("mcnoma_slots_total") > 0 and 0 < run.misses < 115
-            unbroken = emulate(client, scenario, 2).report()["cell_throughput"]
+            assert second.metric("mcnoma_slots_total") > 0 and 0 < run["report"]["misses"] < 115
+            unbroken = emulate(client, scenario, 2)["report"]["cell_throughput"]
     # Nobody moves, so the last allocation stays right, and only a missed first slot would show.
-    assert run.report()["cell_throughput"] == pytest.approx(unbroken, rel=0.03)
+    assert run["report"]["cell_throughput"] == pytest.approx(unbroken, rel=0.03)
 
 
 def test_a_scheduler_that_knows_the_residual_does_better(client):
@@ -124,7 +124,10 @@ def test_a_scheduler_that_knows_the_residual_does_better(client):
 def test_a_slow_emulator_is_not_the_services_fault(client):
     scenario = changed(SMALL, {"slots": 12, "cell": {"slot_s": 0.1}})
     run = emulate(client, scenario, 2, realtime=True, on_slot=lambda: time.sleep(0.21))
-    assert run.misses == 0 < run.unsent and run.report()["cell_throughput"] > 0
+    assert (
+        run["report"]["misses"] == 0 < run["report"]["unsent"]
+        and run["report"]["cell_throughput"] > 0
+    )
 
 
 @pytest.mark.parametrize("lead_slots", [0, 8])
@@ -148,5 +151,8 @@ def test_asking_ahead_hides_a_round_trip_longer_than_a_slot(client, lead_slots):
     )
     with client.allocate_stream() as stream:
         far = SimpleNamespace(allocate_stream=lambda: contextlib.nullcontext(Distant(stream)))
-        run = emulate(far, scenario, 2, realtime=True)
-    assert run.misses == 0 if lead_slots else run.misses + run.unsent == 20 and run.misses > 15
+        found = emulate(far, scenario, 2, realtime=True)["report"]
+    if lead_slots:
+        assert found["misses"] == 0
+    else:
+        assert found["misses"] + found["unsent"] == 20 and found["misses"] > 15

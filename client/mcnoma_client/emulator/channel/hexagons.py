@@ -4,7 +4,7 @@ import numpy as np
 
 from mcnoma import InvalidInputError
 from mcnoma.arrays import Floats
-from mcnoma_client.emulator.scenario.keys import SITES, Scenario
+from mcnoma_client.emulator.scenario.keys import SITES, Scenario, watts
 from mcnoma_client.radio.paper_cell import path_gain
 
 # In site distances: the sites, and the two shifts that tile the plane with copies of all seven.
@@ -53,3 +53,11 @@ class Drop:
             "cell.site_distance_m: too few users can be placed. Is it at least twice "
             "inner_radius_m, and channel.path_loss_exponent above 0?"
         )
+
+
+def geometry(scenario: Scenario, own: Floats, others: Floats | float) -> Floats:
+    """The SINR at these gains, if every cell sends its full power evenly."""
+    cell = scenario.cell
+    return own / (
+        others + watts(cell.noise_power_dbm) * cell.subcarriers / watts(cell.power_budget_dbm)
+    )

@@ -1,20 +1,39 @@
 """All the cells' true channels, and what each cell's transmissions do to the others."""
 
 from collections.abc import Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from mcnoma.arrays import Floats
-from mcnoma_client.emulator.channel.hexagons import Drop
-from mcnoma_client.emulator.channel.one_cell import Replay, State, fading_powers, states
+from mcnoma_client.emulator.channel.hexagons import Drop, geometry
+from mcnoma_client.emulator.channel.one_cell import Replay, State, fading_powers, one_cell
 from mcnoma_client.emulator.scenario.keys import SITES, Scenario, watts
+
+
+class Placement(NamedTuple):
+    """Cells x users, where they first stand and without fading."""
+
+    coupling_loss_db: Floats  # to their own cell
+    geometry_db: Floats  # the SINR if every cell sends its full power evenly
+    outage_share: float  # of the users drawn, those who were out of coverage
+
+
+def _placement(
+    scenario: Scenario, own: Floats, others: Floats | float, outage_share: float
+) -> Placement:
+    """From the gain of each user's own cell, and the sum of the other cells'."""
+    with np.errstate(divide="ignore"):
+        return Placement(
+            -10 * np.log10(own), 10 * np.log10(geometry(scenario, own, others)), outage_share
+        )
 
 
 class Network(Protocol):
     """It depends only on the seed, never on the schedule."""
 
     mean_gain: Sequence[Floats]  # each cell's users x the sites that they hear, without fading
+    placement: Placement
 
     def advance(self) -> list[State]:
         """Each cell's channel in the next slot."""
@@ -29,7 +48,10 @@ class _Apart:
             np.random.default_rng([scenario.seed, i]).spawn(1)[0] for i in range(scenario.cells)
         )
         self.mean_gain: Sequence[Floats] = [np.zeros((scenario.cell.users, 0))] * scenario.cells
-        self._cells = [states(rng, scenario, replay) for rng in rngs]
+        first_gains, self._cells = zip(
+            *(one_cell(rng, scenario, replay) for rng in rngs), strict=True
+        )
+        self.placement = _placement(scenario, np.array(first_gains), 0.0, 0.0)
 
     def advance(self) -> list[State]:
         return [next(cell) for cell in self._cells]
@@ -49,6 +71,8 @@ class _Hexagonal:
         self._own = np.arange(scenario.cells)
         self._other_gain = self._drop.gain.copy()
         self._other_gain[self._own, :, self._own] = 0
+        own = self._drop.gain[self._own, :, self._own]
+        self.placement = _placement(scenario, own, self._other_gain.sum(axis=2), 0.0)
         self._power_w = np.full(
             (SITES, cell.subcarriers), watts(cell.power_budget_dbm) / cell.subcarriers
         )

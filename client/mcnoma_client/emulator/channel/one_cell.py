@@ -14,6 +14,7 @@ from mcnoma_client.radio.paper_cell import path_gain, ring_distances_m
 
 _LIGHT_M_PER_S = 299_792_458.0
 _MOVE_EVERY_S = 0.01  # path loss and shadowing change little in this time
+_SLOTS_FOR_A_MEAN = 100
 
 
 class State(NamedTuple):
@@ -75,20 +76,25 @@ def fading_powers(rng: np.random.Generator, scenario: Scenario, links: int) -> I
         yield coefficients.real**2 + coefficients.imag**2
 
 
-def states(rng: np.random.Generator, scenario: Scenario, replay: Replay | None) -> Iterator[State]:
-    if replay is not None:
-        # A file has no positions: stand each user where the path loss law puts its mean gain.
-        mean = np.mean(
-            [replay.gain(slot).mean(axis=1) for slot in range(min(len(replay.values), 100))], axis=0
-        )
-        relative = np.maximum(mean / (mean.max() or 1.0), 1e-12)
-        distance = relative ** (-1 / max(scenario.channel.path_loss_exponent, 1.0))
-        yield from (State(replay.gain(slot), distance) for slot in itertools.count())
-    walkers, slot_s = Walkers(rng, scenario), scenario.cell.slot_s
-    fading, stride = (
-        fading_powers(rng, scenario, scenario.cell.users),
-        max(1, round(_MOVE_EVERY_S / slot_s)),
-    )
+class OneCell(NamedTuple):
+    first_gain: Floats  # by user, without fading
+    states: Iterator[State]
+
+
+def one_cell(rng: np.random.Generator, scenario: Scenario, replay: Replay | None) -> OneCell:
+    if replay is None:
+        walkers = Walkers(rng, scenario)
+        return OneCell(walkers.gain(), _walking(rng, scenario, walkers))
+    # A file has no positions: stand each user where the path loss law puts its mean gain.
+    mean = replay.values[:_SLOTS_FOR_A_MEAN].mean(axis=(0, 2))
+    relative = np.maximum(mean / (mean.max() or 1.0), 1e-12)
+    distance = relative ** (-1 / max(scenario.channel.path_loss_exponent, 1.0))
+    return OneCell(mean, (State(replay.gain(slot), distance) for slot in itertools.count()))
+
+
+def _walking(rng: np.random.Generator, scenario: Scenario, walkers: Walkers) -> Iterator[State]:
+    fading, slot_s = fading_powers(rng, scenario, scenario.cell.users), scenario.cell.slot_s
+    stride = max(1, round(_MOVE_EVERY_S / slot_s))
     while True:
         large_scale = walkers.gain()[:, None]
         for power in itertools.islice(fading, stride):

@@ -1,37 +1,39 @@
-"""A scenario's stations and the channel between them, a slot at a time."""
+"""A scenario's cells and the channel between them, a slot at a time."""
 
 import collections
 from collections.abc import Sequence
 
 from mcnoma_client.emulator.channel.network import make_network
 from mcnoma_client.emulator.channel.one_cell import Replay
+from mcnoma_client.emulator.loop.cell import Cell
 from mcnoma_client.emulator.scenario.frame import Frame
 from mcnoma_client.emulator.scenario.keys import Scenario
 from mcnoma_client.emulator.schedulers.service import Answer
-from mcnoma_client.emulator.station.station import Station
 from mcnoma_client.radio.interference_prices import Message
 
 
 class Air:
-    """Between ``begin`` and ``end``, a downlink slot's stations have problems to be solved."""
+    """A slot goes one way, and each step is done in every cell before the next.
+
+    ``begin`` has the arrivals, and the reports and feedback that are due. In a downlink slot each
+    station then has a problem for its scheduler. ``end`` fills the blocks, works out the
+    interference, decodes, sends the feedback on its way, and keeps the records.
+    """
 
     def __init__(self, scenario: Scenario, layers: int, replay: Replay | None) -> None:
-        self.stations = [Station(scenario, i, layers) for i in range(scenario.cells)]
-        self.frame = Frame(scenario.cell.tdd_pattern)
-        self._network = make_network(scenario, replay)
+        self.frame, self.network = Frame(scenario.cell.tdd_pattern), make_network(scenario, replay)
+        gains = self.network.mean_gain
+        self.cells = [Cell(scenario, i, layers, gains[i]) for i in range(scenario.cells)]
         self._backhaul: collections.deque[list[Message]] = collections.deque()
         self._backhaul_slots = scenario.scheduler.backhaul_slots
-        if scenario.scheduler.coordination == "prices":
-            for index, station in enumerate(self.stations):
-                station.cooperate(index, self._network.mean_gain[index])
 
     def begin(self, slot: int) -> None:
-        stations, states = self.stations, self._network.advance()
+        states = self.network.advance()
         if slot == 0:  # until they have measured it, users expect their neighbours to be busy
-            for station, heard_w in zip(stations, self._network.interference_w([]), strict=False):
-                station.mean_interference_w = heard_w
-        for station, state in zip(stations, states, strict=True):
-            station.begin_slot(slot, state)
+            for cell, heard_w in zip(self.cells, self.network.interference_w([]), strict=False):
+                cell.reporter.mean_interference_w = heard_w
+        for cell, state in zip(self.cells, states, strict=True):
+            cell.begin(slot, state)
 
     def end(self, slot: int, answers: Sequence[Answer]) -> None:
         """An uplink slot takes no ``answers``."""
@@ -39,17 +41,16 @@ class Air:
             self._pass_on([])
             return
         power_w = [
-            station.transmit(slot, *answer)
-            for station, answer in zip(self.stations, answers, strict=True)
+            cell.transmit(slot, each) for cell, each in zip(self.cells, answers, strict=True)
         ]
-        heard = zip(self.stations, self._network.interference_w(power_w), strict=True)
-        self._pass_on([said for each, heard_w in heard if (said := each.end_slot(slot, heard_w))])
+        heard = zip(self.cells, self.network.interference_w(power_w), strict=True)
+        self._pass_on([said for cell, heard_w in heard if (said := cell.receive(slot, heard_w))])
 
     def _pass_on(self, messages: list[Message]) -> None:
         """Send this slot's messages, and deliver those that have crossed the backhaul."""
         self._backhaul.append(messages)
         if len(self._backhaul) > self._backhaul_slots:
             for message in self._backhaul.popleft():
-                for station in self.stations:
-                    assert station.prices is not None
-                    station.prices.receive(*message)
+                for cell in self.cells:
+                    assert cell.station.cooperation is not None
+                    cell.station.cooperation.prices.receive(*message)

@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from mcnoma import plotting
-from mcnoma_client.emulator.results.report import Run, scheme_name
+from mcnoma_client.emulator.results.report import scheme_name
+from mcnoma_client.emulator.results.run import Run
 from mcnoma_client.figures import plots
 
 _STYLES: dict[str, dict[str, Any]] = {
@@ -28,29 +29,29 @@ def styles(schemes: Iterable[str]) -> dict[str, dict[str, Any]]:
     return found
 
 
-def draw(runs: dict[str, Run]) -> Figure:
+def draw(scenario: dict[str, Any], runs: dict[str, Run]) -> Figure:
+    """``scenario`` is in a file's form."""
     style = styles(runs)
     figure, first = plotting.new_figure(11, 6.8), next(iter(runs.values()))
     top, bottom = figure.subfigures(2, 1, squeeze=False).flat
-    cell = first.scenario.cell
-    shape = first.grid[-1].shape  # before the first answer there may be fewer layers
-    slots = [users for users in first.grid if users.shape == shape]
-    layers = np.stack(slots, axis=1)[:2]
+    cell, cells, layers = scenario["cell"], scenario["cells"], first["grid"]
     titles = ("Strongest user on the subcarrier", "Weaker user above it (white: none)")
     panels = top.subplots(1, len(layers), sharey=True, squeeze=False)[0]
     for axes, grid, title in zip(panels, layers, titles, strict=False):
-        plotting.draw_grid(axes, grid, cell.users, colour_bar=axes is panels[-1])
+        plotting.draw_grid(axes, grid, cell["users"], colour_bar=axes is panels[-1])
         axes.set(title=title, xlabel="subcarrier")
-    panels[0].set(ylabel=f"{style[next(iter(runs))]['label']}: last {len(slots)} slots of cell 0")
+    panels[0].set(
+        ylabel=f"{style[next(iter(runs))]['label']}: last {layers.shape[1]} slots of cell 0"
+    )
 
-    has_rpcs = any(run.calls.latencies.count or run.misses for run in runs.values())
+    has_rpcs = any(len(run["latency_tail"][0]) or run["report"]["misses"] for run in runs.values())
     throughput, *beside = bottom.subplots(1, 2 if has_rpcs else 1, squeeze=False)[0]
-    rates = {name: run.user_throughput() / 1e6 for name, run in runs.items()}
+    rates = {name: np.divide(run["report"]["user_throughput"], 1e6) for name, run in runs.items()}
     every = np.concatenate(list(rates.values()))
     most = 1.1 * every.max() or 1.0
     least = max(every.min(where=every > 0, initial=most) / 1.2, most / 1000)
     for name, run in runs.items():
-        mean = run.report()["geometric_mean_throughput"] / 1e6
+        mean = run["report"]["geometric_mean_throughput"] / 1e6
         label = {"label": f"{style[name]['label']}: {mean:.3g}"}
         throughput.ecdf(np.maximum(rates[name], least), **style[name] | label)
     throughput.set(title="User throughput", xlabel="Mbit/s", ylabel="share of users below")
@@ -62,9 +63,9 @@ def draw(runs: dict[str, Run]) -> Figure:
     throughput.legend(loc="lower right", title="geometric mean")
     for latency in beside:
         for name, run in runs.items():
-            if run.calls.latencies.count:
-                plots.draw_tail(latency, run.calls.latencies, **style[name])
-        together = f", {len(first.stations)} cells at once" if len(first.stations) > 1 else ""
+            if len(run["latency_tail"][0]):
+                plots.draw_tail(latency, run["latency_tail"], **style[name])
+        together = f", {cells} cells at once" if cells > 1 else ""
         latency.set(title=f"RPC latency{together}")
-        plots.finish_tail(latency, 1000 * cell.slot_s, "slot")
+        plots.finish_tail(latency, 1000 * cell["slot_s"], "slot")
     return figure

@@ -1,85 +1,87 @@
-"""What a run measures."""
+"""A run's report. docs/emulator.md says what each key means."""
 
-import collections
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcnoma.arrays import Floats, Ints
-from mcnoma_client.emulator.loop.nr_link import NrLink
+from mcnoma_client.emulator.results.totals import Backlog, Totals
 from mcnoma_client.emulator.scenario.keys import Scenario
 from mcnoma_client.emulator.schedulers.service import Calls
-from mcnoma_client.emulator.station.station import Station
+from mcnoma_client.loadtest.distribution import merged
 
-_GRID_SLOTS = 60
-_FATES = "offered_bits", "delivered_bits", "queued_bits", "harq_bits", "dropped_bits"
-
-
-@dataclass
-class Run:
-    """Misses and unsent slots are counted for each cell."""
-
-    scenario: Scenario
-    stations: list[Station]
-    slots: int = 0  # that were played, after any warm-up
-    misses: int = 0  # the service's fault
-    unsent: int = 0  # the emulator's
-    calls: Calls = field(default_factory=Calls)
-    # The first cell's users in the last slots.
-    grid: collections.deque[Ints] = field(
-        default_factory=lambda: collections.deque(maxlen=_GRID_SLOTS)
-    )
-
-    def restart_counts(self) -> None:
-        """End the warm-up."""
-        self.slots = self.misses = self.unsent = 0
-        self.calls.restart_counts()
-        for station in self.stations:
-            station.restart_counts()
-
-    def user_throughput(self) -> Floats:
-        seconds = self.slots * self.scenario.cell.slot_s
-        return np.concatenate([each.queues.delivered_bits for each in self.stations]) / seconds
-
-    def report(self) -> dict[str, Any]:
-        """Throughputs are in bit/s."""
-        rate, stations = self.user_throughput(), self.stations
-        queues, seconds = [each.queues for each in stations], self.slots * self.scenario.cell.slot_s
-        bits = {name: float(sum(getattr(each, name).sum() for each in queues)) for name in _FATES}
-        waited = sum(each.waited_bit_s for each in queues) if queues[0].finite else None
-        links = [each.link for each in stations if isinstance(each.link, NrLink)]
-        return {
-            "cell_throughput": float(rate.sum()) / len(stations),
-            "p5_user_throughput": float(np.percentile(rate, 5)),
-            "jain_index": _ratio(rate.sum() ** 2, len(rate) * float(rate @ rate)),
-            "mean_delay_s": _ratio(waited, bits["delivered_bits"]),  # Little's law
-            "mean_power_w": sum(each.energy_j for each in stations) / seconds / len(stations),
-            **{name: bits[name] for name in _FATES if name != "harq_bits"},
-            "misses": self.misses,
-            "floors_unmet": self.calls.floors_unmet,
-            "worst_gap": self.calls.worst_gap if self.calls.is_mcnoma else None,
-            "rpc_latency_ms": self.calls.latencies.summary_ms(),
-            "user_throughput": rate.tolist(),
-            "geometric_mean_throughput": float(np.exp(np.log(rate).mean())) if rate.all() else 0.0,
-            "block_error_rate": _ratio(
-                sum(each.first_failures for each in links), sum(each.first_tries for each in links)
-            ),
-            "paired_share": _ratio(
-                sum(each.paired_blocks for each in stations),
-                sum(each.used_blocks for each in stations),
-            ),
-            "harq_bits": bits["harq_bits"],
-            "unsent": self.unsent,
-            "slots": self.slots,
-            "mean_solve_s": self.calls.solve_s.value(),
-            "share_of_mcnoma": self.calls.share_of_mcnoma.value(),
-            "share_of_bound": self.calls.share_of_bound.value(),
-        }
+_PERCENTILES = 5, 50, 95
+_PERCEIVED = "mean", *(f"p{percent}" for percent in _PERCENTILES)
 
 
-def _ratio(part: float | None, whole: float) -> float | None:
-    return float(part / whole) if part is not None and whole else None
+class Played(NamedTuple):
+    """What the loop itself counts, after any warm-up. Misses are counted for each cell."""
+
+    slots: int
+    misses: int  # the service's fault
+    unsent: int  # the emulator's
+    calls: Calls
+    outage_share: float
+
+
+def report_of(
+    scenario: Scenario, played: Played, cells: Sequence[Totals], backlogs: Sequence[Backlog]
+) -> dict[str, Any]:
+    """``backlogs`` are the cells' at the end. Throughputs are in bit/s."""
+
+    def total(name: str) -> Any:
+        return sum(getattr(cell, name) for cell in cells)
+
+    calls, seconds = played.calls, played.slots * scenario.cell.slot_s
+    before, now = (Backlog(*np.hstack(each)) for each in ([c.before for c in cells], backlogs))
+    offered = now.offered_bits - before.offered_bits + before.queued_bits + before.in_flight_bits
+    delivered = np.concatenate([cell.delivered_bits for cell in cells])
+    rate, is_finite = delivered / seconds, scenario.traffic.model != "full-buffer"
+    served = rate[offered > 0] if is_finite else rate
+    has_files = scenario.traffic.model == "poisson-file"
+    return {
+        "cell_throughput": float(rate.sum()) / len(cells),
+        "p5_user_throughput": float(np.percentile(rate, 5)),
+        "jain_index": _ratio(rate.sum() ** 2, len(rate) * float(rate @ rate)),
+        # By Little's law:
+        "mean_delay_s": _ratio(total("waited_bit_s"), delivered.sum()) if is_finite else None,
+        "mean_power_w": total("energy_j") / seconds / len(cells),
+        "offered_bits": float(offered.sum()),
+        "delivered_bits": float(delivered.sum()),
+        "queued_bits": float(now.queued_bits.sum()),
+        "dropped_bits": float((now.dropped_bits - before.dropped_bits).sum()),
+        "misses": played.misses,
+        "floors_unmet": calls.floors_unmet,
+        "worst_gap": calls.worst_gap if calls.is_mcnoma else None,
+        "rpc_latency_ms": calls.latencies.summary_ms(),
+        "user_throughput": rate.tolist(),
+        "geometric_mean_throughput": (
+            float(np.exp(np.log(served).mean())) if len(served) and served.all() else 0.0
+        ),
+        "block_error_rate": _ratio(total("first_failures"), total("first_transmissions")),
+        "paired_share": _ratio(total("paired_subcarriers"), total("used_subcarriers")),
+        "harq_bits": float(now.in_flight_bits.sum()),
+        "unsent": played.unsent,
+        "slots": played.slots,
+        "mean_solve_s": calls.solve_s.value(),
+        "share_of_mcnoma": calls.share_of_mcnoma.value(),
+        "share_of_bound": calls.share_of_bound.value(),
+        "resource_utilisation": _ratio(total("used_subcarriers"), total("subcarriers")),
+        "outage_share": played.outage_share,
+        "perceived_throughput": _perceived(cells) if has_files else {},
+    }
+
+
+def _ratio(part: float, whole: float) -> float | None:
+    return float(part / whole) if whole else None
+
+
+def _perceived(cells: Sequence[Totals]) -> dict[str, float]:
+    rates = merged([cell.perceived for cell in cells])
+    if not rates.count:
+        return {}
+    mean = sum(cell.perceived_sum for cell in cells) / rates.count
+    return dict(zip(_PERCEIVED, (mean, *map(rates.percentile, _PERCENTILES)), strict=True))
 
 
 def flattened(report: dict[str, Any]) -> dict[str, Any]:
@@ -89,7 +91,10 @@ def flattened(report: dict[str, Any]) -> dict[str, Any]:
     percentiles = {f"rpc_latency_{name}_ms": latency.get(name) for name in ("p50", "p99")}
     columns = list(scalars.items())
     after = list(scalars).index("worst_gap") + 1  # so that older columns keep their places
-    return dict(columns[:after]) | percentiles | dict(columns[after:])
+    row = dict(columns[:after]) | percentiles | dict(columns[after:])
+    if (perceived := report.get("perceived_throughput")) is not None:  # an old report has none
+        row |= {f"perceived_throughput_{name}": perceived.get(name) for name in _PERCEIVED}
+    return row
 
 
 def scheme_name(scheme: str) -> str:

@@ -6,6 +6,7 @@ from typing import TypeVar
 from mcnoma.mcs import STANDARD_NAMES
 from mcnoma.validate import MAX_SUBCARRIERS, MAX_USERS, MAX_USERS_PER_SUBCARRIER
 from mcnoma_client.radio import paper_cell as paper
+from mcnoma_client.radio.interference_prices import MEMORY_SLOTS
 
 T = TypeVar("T")
 
@@ -105,3 +106,11 @@ def watts(dbm: float) -> float:
 def is_told(scenario: Scenario, layers: int) -> bool:
     """Whether the scheduler is told of the residual and the EVM. Its model has two users."""
     return scenario.scheduler.knows_link and layers <= 2
+
+
+def knows_past_powers(scenario: Scenario) -> bool:
+    """Whether a station has heard what the other cells sent when its users measured them."""
+    scheduler, age_slots = scenario.scheduler, scenario.channel.csi_delay_slots
+    return (
+        scheduler.coordination == "prices" and scheduler.backhaul_slots <= age_slots < MEMORY_SLOTS
+    )

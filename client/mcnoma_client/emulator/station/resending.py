@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcnoma import McsTable, Retransmission
-from mcnoma.arrays import Floats, Indices
+from mcnoma import McsTable, Retransmission, link
+from mcnoma.arrays import Bools, Floats, Indices
+from mcnoma_client.emulator.station.harq import Places
 
 # A block that fails has nearly always come close, and lacks most on its worst groups.
 _COMBINING_GAIN_DB, _RESENT_SHARES = 7.0, (0.25, 0.5, 1.0)
@@ -32,7 +33,7 @@ class AtTheCaps(NamedTuple):
         return bool(self.bandwidth_hz[groups] @ np.expm1(np.minimum(exponent, 100)) <= 0)
 
 
-def ways_to_resend(
+def _ways_to_resend(
     user: int, mcs: int, groups: Indices, is_thrifty: bool
 ) -> Iterator[Retransmission]:
     """From the most wanted. ``groups`` are the block's own, from its worst."""
@@ -43,3 +44,28 @@ def ways_to_resend(
         kept = math.ceil(share * len(groups))
         gain_db = _COMBINING_GAIN_DB + 10 * math.log10(kept / len(groups))
         yield Retransmission(user, mcs, groups[:kept], gain_db)
+
+
+def retransmissions(due: Places, fields: dict[str, Any], has_data: Bools) -> list[Retransmission]:
+    """For a problem's other ``fields``: each block in the first way that its caps can carry.
+
+    While others have data, a block's first retransmission is on its worst groups alone.
+    """
+    gain, flat = fields["gain"], None
+    if "subcarrier_power_cap_w" in fields:
+        snr, hz = gain * fields["subcarrier_power_cap_w"], fields["subcarrier_bandwidth_hz"]
+        flat = AtTheCaps(
+            snr, hz, fields.get("evm", 0.0), fields["sinr_margin_db"], fields["mcs_table"]
+        )
+    sinr = link.sinr(gain[due.users, np.arange(gain.shape[1])], due.power_w)
+    is_crowded, found = bool(np.delete(has_data, list(due.processes)).any()), []
+    for k, process in sorted(due.processes.items()):
+        (layer, groups), block = np.nonzero(due.users == k), process.block
+        worst_first = groups[np.argsort(sinr[layer, groups])]
+        for way in _ways_to_resend(
+            k, block.mcs, worst_first, is_crowded and block.transmissions == 1
+        ):
+            if flat is None or flat.decodes(way):
+                break
+        found.append(way)
+    return found

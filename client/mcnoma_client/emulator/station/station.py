@@ -1,166 +1,155 @@
-"""One base station: it turns what it knows into a problem, and lives with the allocation."""
+"""One base station: it turns what it knows into a problem, and the answer into a transmission."""
 
-import collections
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from mcnoma import Allocation, Problem
-from mcnoma.arrays import Floats
-from mcnoma_client.emulator.channel.one_cell import State
-from mcnoma_client.emulator.loop.nr_link import NrLink
-from mcnoma_client.emulator.receiver.shannon import ShannonLink
-from mcnoma_client.emulator.scenario.frame import Frame
-from mcnoma_client.emulator.scenario.keys import Scenario, is_told, watts
-from mcnoma_client.emulator.station.coordination import PowerMask
+from mcnoma.arrays import Bools, Floats
+from mcnoma_client.emulator.messages import CsiReport, Feedback, Transmission, TransportBlock
+from mcnoma_client.emulator.scenario.carrier import Carrier
+from mcnoma_client.emulator.scenario.keys import Scenario, is_told
+from mcnoma_client.emulator.station.adaptation import Adaptation
+from mcnoma_client.emulator.station.blocks import BlockFiller
+from mcnoma_client.emulator.station.coordination import Cooperation
+from mcnoma_client.emulator.station.harq import Harq
+from mcnoma_client.emulator.station.resending import retransmissions
 from mcnoma_client.emulator.traffic.queues import Queues
 from mcnoma_client.radio.fairness import FairnessTracker
-from mcnoma_client.radio.interference_prices import MEMORY_SLOTS, InterferencePrices, Message
-
-
-class _Report(NamedTuple):
-    state: State
-    noise_w: Floats | float  # with other cells' average interference
-    measured_slot: int  # the last that went into that average
-
-
-def _same(allocation: Allocation) -> Allocation:
-    return allocation
 
 
 class Station:
-    """Its arrivals depend only on the seed and ``index``, never on the schedule."""
+    """With Shannon rates, where there are no blocks, and an answer holds until the next comes.
 
-    def __init__(self, scenario: Scenario, index: int, layers: int) -> None:
-        _, traffic_rng, error_rng = np.random.default_rng([scenario.seed, index]).spawn(3)
-        cell, self._scenario, self._layers = scenario.cell, scenario, layers
-        self._reports: collections.deque[_Report] = collections.deque(
-            maxlen=scenario.channel.csi_delay_slots + 1
-        )
-        self._noise_w = watts(cell.noise_power_dbm)
-        self._fairness = FairnessTracker(cell.users, window_slots=scenario.scheduler.window_slots)
-        self._frame, self._measured_slot = Frame(cell.tdd_pattern), -1
-        duty = self._frame.downlink_share()
-        self.queues = Queues(traffic_rng, scenario.traffic, cell.users, cell.slot_s, duty)
-        self.link: NrLink | ShannonLink = (
-            NrLink(scenario, self.queues, error_rng)
-            if scenario.link.mcs_table
-            else ShannonLink(scenario, self.queues)
-        )
-        widths = self.link.widths
-        self._equal_w: Floats = watts(cell.power_budget_dbm) * widths / widths.sum()
-        self.mean_interference_w: Floats | float = 0.0
-        self.allocation: Allocation | None = None  # the newest, even if it came late
-        self.energy_j = 0.0
-        self.used_blocks = self.paired_blocks = 0
-        self.prices: InterferencePrices | None = None
-        self._mask: PowerMask | None = None
-        self._window_slots = scenario.channel.interference_window_slots
-        self._knows_past_powers = False
-        self._asked: dict[int, tuple[Problem, Callable[[Allocation], Allocation]]] = {}
-        self._newest: Problem | None = None  # of the slots that have been answered
+    Attributes:
+        report: The newest that it has heard.
+    """
 
-    def cooperate(self, index: int, mean_gain: Floats) -> None:
-        """Keep prices with the other cells. At flat power, a mask follows them."""
-        scenario, widths, equal_w = self._scenario, self.link.widths, self._equal_w
-        late, is_flat = scenario.scheduler.backhaul_slots, scenario.scheduler.power == "flat"
-        self.prices = InterferencePrices(
-            index,
-            mean_gain,
-            noise_power_w=self._noise_w * widths,
-            equal_power_w=equal_w,
-            backhaul_slots=late,
-        )
-        self._mask = PowerMask(self.prices, equal_w, late) if is_flat else None
-        if late <= scenario.channel.csi_delay_slots < MEMORY_SLOTS:
-            # One slot's measurement is then better than an average, as its causes are known.
-            self._window_slots, self._knows_past_powers = 1.0, True
+    report: CsiReport
 
-    def begin_slot(self, slot: int, state: State) -> None:
-        """Users' reports and feedback arrive only after an uplink slot."""
-        noise_w = self._noise_w + self.mean_interference_w
-        self._reports.append(_Report(state, noise_w, self._measured_slot))
-        if slot == 0 or self._frame.is_uplink(slot - 1):
-            self._known = self._reports[0]
-            self.link.hear_feedback()
-        self.queues.arrive()
+    def __init__(
+        self,
+        scenario: Scenario,
+        carrier: Carrier,
+        queues: Queues,
+        layers: int,
+        cooperation: Cooperation | None,
+    ) -> None:
+        self._scenario, self._carrier, self._layers = scenario, carrier, layers
+        self.queues, self.cooperation = queues, cooperation
+        users, traffic = scenario.cell.users, scenario.traffic
+        self._fairness = FairnessTracker(users, window_slots=scenario.scheduler.window_slots)
+        # A guarantee must be met in the slots that are scheduled.
+        guaranteed_rate = traffic.guaranteed_rate / carrier.frame.downlink_share()
+        self._guarantee = np.where(
+            np.arange(users) < traffic.guaranteed_users, guaranteed_rate, 0.0
+        )
+        self._had_data: dict[int, Bools] = {}  # by slot, until its feedback comes
+        nothing = np.zeros((1, len(carrier.widths)))
+        self._in_force = Allocation(nothing.astype(np.int32) - 1, nothing, nothing)
 
     def problem(self, slot: int) -> Problem:
         """A slot as the scheduler knows it now."""
-        report, channel = self._known, self._scenario.channel
-        fields = self.link.fields(slot, report.state.gain, report.noise_w)
-        floor, ceiling = self.queues.rate_limits()
-        if is_told(self._scenario, self._layers):
+        scenario, carrier, channel = self._scenario, self._carrier, self._scenario.channel
+        fields = self._link_fields(slot)
+        fields["subcarrier_bandwidth_hz"] = carrier.bandwidth_hz(slot)
+        if is_told(scenario, self._layers):
             fields["evm"] = channel.evm
             if self._layers == 2 and channel.residual_interference:
                 fields["residual_interference"] = channel.residual_interference
-        if self._mask is not None:
-            fields["subcarrier_power_cap_w"] = self._mask.cap_w
-        elif self._scenario.scheduler.power == "flat":
-            fields["subcarrier_power_cap_w"] = self._equal_w
-        if self.prices is not None and self._knows_past_powers:
-            fields["gain"] /= self.prices.noise_change(report.measured_slot)
-        if isinstance(self.link, NrLink):
-            fields["retransmissions"] = self.link.retransmissions(slot, fields)
+        if scenario.scheduler.power == "flat":
+            fields["subcarrier_power_cap_w"] = carrier.equal_w
+        if self.cooperation is not None:
+            self.cooperation.adjust(fields, self.report)
+        self._add_retransmissions(slot, fields)
+        ceiling = self._ceiling(slot)
+        floor = self._guarantee if ceiling is None else np.minimum(self._guarantee, ceiling)
         problem = Problem(
             **fields,
+            noise_power_w=1.0,
+            power_budget_w=carrier.budget_w,
             weights=self._weights(),
             max_users_per_subcarrier=self._layers,
-            min_rate=floor,
+            min_rate=floor if floor.any() else None,
             max_rate=ceiling,
         )
-        if self.prices is not None:
-            posed, in_watts = (problem, _same) if self._mask else self.prices.apply(problem)
-            self._asked[slot], problem = (problem, in_watts), posed
-        return problem
+        return problem if self.cooperation is None else self.cooperation.priced(slot, problem)
 
-    def transmit(self, slot: int, answer: Allocation | None, on_time: bool) -> Floats:
-        """Put the slot on the air. Returns the power on each subcarrier."""
-        if slot in self._asked:
-            self._newest, in_watts = self._asked.pop(slot)
-            answer = answer and in_watts(answer)
-        self._active = self.queues.has_data
-        chosen = self._chosen = self.link.transmit(
-            slot, answer if on_time else self.allocation, fresh=on_time
-        )
-        self.allocation, widths = answer or self.allocation, self.link.widths
-        self.sent = Allocation(
-            chosen.users.repeat(widths, axis=1),
-            (chosen.power_w / widths).repeat(widths, axis=1),
-            chosen.sinr,
-        )
-        sharing = (self.sent.users >= 0).sum(axis=0)
-        self.used_blocks += int(np.count_nonzero(sharing))
-        self.paired_blocks += int(np.count_nonzero(sharing > 1))
-        power_w: Floats = self.sent.power_w.sum(axis=0)
-        self.energy_j += float(power_w.sum()) * self._scenario.cell.slot_s
-        return power_w
+    def transmit(self, slot: int, answer: Allocation | None, on_time: bool) -> Transmission:
+        self._had_data[slot] = self.queues.has_data
+        if self.cooperation is not None:
+            answer = self.cooperation.in_watts(slot, answer)
+        return self._transmission(slot, answer, on_time)
 
-    def end_slot(self, slot: int, interference_w: Floats | float) -> Message | None:
-        """Learn how the slot went. Returns what to tell the other cells, if they cooperate."""
-        scenario = self._scenario
-        strength = self._reports[-1].state.gain / (self._noise_w + interference_w)
-        bits = self.link.receive(slot, self.sent, strength, self._active)
-        if scenario.scheduler.weights == "proportional-fair":
-            self._fairness.update(bits / scenario.cell.slot_s, self._active)
-        step = (interference_w - self.mean_interference_w) / self._window_slots
-        self.mean_interference_w, self._measured_slot = self.mean_interference_w + step, slot
-        if self.prices is None or self._newest is None:
+    def hear(self, feedback: Feedback) -> None:
+        had_data = self._had_data.pop(feedback.slot)
+        if self._scenario.scheduler.weights == "proportional-fair":
+            self._fairness.update(feedback.decoded_bits / self._scenario.cell.slot_s, had_data)
+
+    def blocks(self) -> list[TransportBlock]:
+        """Those that it has sent and still holds."""
+        return []
+
+    def _link_fields(self, slot: int) -> dict[str, Any]:
+        return {"gain": self.report.snr_per_w}
+
+    def _add_retransmissions(self, slot: int, fields: dict[str, Any]) -> None:
+        pass
+
+    def _ceiling(self, slot: int) -> Floats | None:
+        """The rates that would empty the queues."""
+        if not self.queues.is_finite:
             return None
-        message = self.prices.update(slot, self._newest, self._chosen)
-        if self._mask is not None:
-            self._mask.update(message.power_w)
-        return message
+        return self.queues.queued_bits / self._scenario.cell.slot_s
 
-    def restart_counts(self) -> None:
-        self.queues.restart_counts()
-        self.energy_j, self.used_blocks, self.paired_blocks = 0.0, 0, 0
-        if isinstance(self.link, NrLink):
-            self.link.first_tries = self.link.first_failures = 0
+    def _transmission(self, slot: int, answer: Allocation | None, on_time: bool) -> Transmission:
+        """A late answer takes effect in the next slot."""
+        sent = answer if answer is not None and on_time else self._in_force
+        self._in_force = answer or self._in_force
+        return Transmission(sent, {})
 
     def _weights(self) -> Floats | None:
-        kind, distance_m = self._scenario.scheduler.weights, self._known.state.distance_m
+        kind, distance_m = self._scenario.scheduler.weights, self.report.distance_m
         if kind == "distance":
             return distance_m / float(distance_m.max())
         return self._fairness.weights if kind == "proportional-fair" else None
+
+
+class NrStation(Station):
+    """With an MCS table: transport blocks, HARQ and an outer loop."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        carrier: Carrier,
+        queues: Queues,
+        layers: int,
+        cooperation: Cooperation | None,
+    ) -> None:
+        super().__init__(scenario, carrier, queues, layers, cooperation)
+        self._harq, self._adaptation = Harq(scenario, carrier), Adaptation(scenario)
+        self._filler = BlockFiller(scenario, carrier, queues, self._harq)
+
+    def hear(self, feedback: Feedback) -> None:
+        slot, failed, _ = feedback
+        self._adaptation.answered(slot, failed, self._had_data[slot])
+        for k, block in self._harq.answered(slot, failed).items():
+            self.queues.give_up(k, block.pieces)
+        super().hear(feedback)
+
+    def blocks(self) -> list[TransportBlock]:
+        return self._harq.blocks()
+
+    def _link_fields(self, slot: int) -> dict[str, Any]:
+        due = self._harq.due(slot)
+        return self._adaptation.fields(self.report.snr_per_w, list(due.processes) if due else [])
+
+    def _add_retransmissions(self, slot: int, fields: dict[str, Any]) -> None:
+        if (due := self._harq.due(slot)) is not None:
+            fields["retransmissions"] = retransmissions(due, fields, self.queues.has_data)
+
+    def _transmission(self, slot: int, answer: Allocation | None, on_time: bool) -> Transmission:
+        """A late answer is of no use, since it knows nothing of the next slot's HARQ."""
+        sent = self._filler.fill(slot, answer if on_time else None)
+        self._adaptation.sent(slot, sent.blocks, len(self._guarantee))
+        return sent

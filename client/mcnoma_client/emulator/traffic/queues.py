@@ -1,78 +1,67 @@
-"""Arrivals and queues, in bits."""
+"""Each user's queue of packets."""
+
+import collections
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from mcnoma.arrays import Bools, Floats
-from mcnoma.fields import RateLimits
+from mcnoma_client.emulator.messages import Packet, Piece
 from mcnoma_client.emulator.scenario.keys import Traffic
 
 
 class Queues:
-    """Offered = delivered + queued + in HARQ + dropped. A full buffer offers what it sends."""
+    """A full buffer has no packets, and is offered whatever is taken from it.
 
-    def __init__(
-        self,
-        rng: np.random.Generator,
-        traffic: Traffic,
-        users: int,
-        slot_s: float,
-        duty: float = 1.0,
-    ) -> None:
-        """``duty`` is the share of slots that are scheduled, in which a guarantee must be met."""
-        self._rng, self._traffic, self._slot_s = rng, traffic, slot_s
-        self.finite = traffic.model != "full-buffer"
-        self.offered_bits, self.delivered_bits = np.zeros(users), np.zeros(users)
-        self.queued_bits, self.dropped_bits = np.zeros(users), np.zeros(users)
-        self.harq_bits, self.waited_bit_s = np.zeros(users), 0.0
-        guaranteed = np.arange(users) < traffic.guaranteed_users
-        rate: Floats = np.where(guaranteed, traffic.guaranteed_rate / duty, 0.0)
-        self._guarantee = rate if rate.any() else None
+    Attributes:
+        offered_bits: By user, from the start of the run, as is ``dropped_bits``.
+    """
+
+    def __init__(self, traffic: Traffic, users: int) -> None:
+        self.is_finite, self._buffer_bits = traffic.model != "full-buffer", traffic.buffer_bits
+        self._pieces: list[collections.deque[Piece]] = [collections.deque() for _ in range(users)]
+        self.queued_bits: Floats = np.zeros(users)
+        self.offered_bits, self.dropped_bits = np.zeros(users), np.zeros(users)
 
     @property
     def has_data(self) -> Bools:
-        return (self.queued_bits > 0) | (not self.finite)
+        return (self.queued_bits > 0) | (not self.is_finite)
 
-    def restart_counts(self) -> None:
-        """Forget the past. What is queued or in HARQ counts as offered now."""
-        self.offered_bits, self.waited_bit_s = self.queued_bits + self.harq_bits, 0.0
-        self.delivered_bits[:] = self.dropped_bits[:] = 0
+    def pieces(self) -> Iterator[Piece]:
+        for queue in self._pieces:
+            yield from queue
 
-    def arrive(self) -> None:
-        if not self.finite:
-            return
-        traffic, users = self._traffic, len(self.queued_bits)
-        mean_bits = traffic.offered_rate * self._slot_s
-        if traffic.model == "constant-rate":
-            bits = np.full(users, mean_bits)
-        else:
-            bits = traffic.file_bits * self._rng.poisson(mean_bits / traffic.file_bits, users)
-        admitted = np.clip(traffic.buffer_bits - self.queued_bits, 0, bits)
-        self.offered_bits += bits
-        self.dropped_bits += bits - admitted
-        self.queued_bits += admitted
-        self.waited_bit_s += float((self.queued_bits + self.harq_bits).sum()) * self._slot_s
+    def admit(self, user: int, bits: float, slot: int) -> Packet:
+        """What overflows the buffer is dropped. If that is all of it, no piece is left."""
+        admitted = min(max(self._buffer_bits - self.queued_bits.item(user), 0.0), bits)
+        self.offered_bits[user] += bits
+        self.dropped_bits[user] += bits - admitted
+        packet = Packet(user, slot, bits, is_whole=admitted == bits, pieces_left=0)
+        if admitted > 0:
+            packet.pieces_left = 1
+            self._pieces[user].append(Piece(packet, admitted))
+            self.queued_bits[user] += admitted
+        return packet
 
-    def rate_limits(self) -> RateLimits:
-        """Guarantees as floors, and the rates that would empty the queues as ceilings."""
-        if not self.finite:
-            return RateLimits(self._guarantee, None)
-        ceiling = self.queued_bits / self._slot_s
-        floor = None if self._guarantee is None else np.minimum(self._guarantee, ceiling)
-        return RateLimits(floor, ceiling)
+    def take(self, user: int, room_bits: float) -> list[Piece]:
+        """From the head. A piece of which less than a bit would be left goes whole."""
+        queue, taken = self._pieces[user], []
+        while queue and room_bits > 0:
+            packet, bits = piece = queue.popleft()
+            if bits - room_bits >= 1:
+                piece = Piece(packet, room_bits)
+                queue.appendleft(Piece(packet, bits - room_bits))
+                if packet is not None:
+                    packet.pieces_left += 1
+            taken.append(piece)
+            room_bits -= piece.bits
+            self.queued_bits[user] -= piece.bits
+        if not queue:
+            self.queued_bits[user] = 0.0  # whatever the rounding
+        if room_bits > 0 and not self.is_finite:
+            self.offered_bits[user] += room_bits
+            taken.append(Piece(None, room_bits))
+        return taken
 
-    def take(self, room_bits: Floats) -> Floats:
-        """The bits that go on the air in blocks of these sizes. They stay in HARQ until settled."""
-        bits = room_bits
-        if self.finite:
-            all_but_a_fraction = (bits > 0) & (bits > self.queued_bits - 1)
-            bits = np.where(all_but_a_fraction, self.queued_bits, bits)
-            self.queued_bits -= bits
-        else:
-            self.offered_bits += bits
-        self.harq_bits += bits
-        return bits
-
-    def settle(self, delivered: Floats, lost: Floats | float = 0.0) -> None:
-        self.harq_bits -= delivered + lost
-        self.delivered_bits += delivered
-        self.dropped_bits += lost
+    def give_up(self, user: int, pieces: Sequence[Piece]) -> None:
+        self.dropped_bits[user] += sum(piece.bits for piece in pieces)

@@ -1,0 +1,44 @@
+"""Link adaptation: the margins that a station asks its scheduler to keep."""
+
+from typing import Any
+
+import numpy as np
+
+from mcnoma.arrays import Bools, Floats
+from mcnoma.mcs import read_table
+from mcnoma_client.emulator.messages import TransportBlock
+from mcnoma_client.emulator.scenario.keys import Scenario
+from mcnoma_client.radio.outer_loop import OuterLoop
+
+_MARGIN_DB, _RESENT_MARGIN_DB = 0.3, 0.8
+
+
+class Adaptation:
+    def __init__(self, scenario: Scenario) -> None:
+        self._table, self._knows_link = (
+            read_table(scenario.link.mcs_table),
+            scenario.scheduler.knows_link,
+        )
+        self._outer_loop = OuterLoop(
+            scenario.cell.users, target_error_rate=scenario.link.target_error_rate
+        )
+        self._unanswered: dict[int, Bools] = {}  # by slot: whose blocks will steer the outer loop
+
+    def fields(self, snr_per_w: Floats, resent: list[int]) -> dict[str, Any]:
+        """A problem's gains and link, given the users with a retransmission."""
+        margin_db = np.full(len(snr_per_w), _MARGIN_DB)
+        margin_db[resent] = _RESENT_MARGIN_DB
+        doubt_db = self._outer_loop.sinr_margin_db - _MARGIN_DB
+        if self._knows_link:  # then only the noise is in doubt
+            snr_per_w = snr_per_w / 10 ** (doubt_db[:, None] / 10)
+        else:
+            margin_db += doubt_db
+        link = {"mcs_table": self._table, "sinr_mapping": "eesm", "sinr_margin_db": margin_db}
+        return {"gain": snr_per_w, **link}
+
+    def sent(self, slot: int, blocks: dict[int, TransportBlock], users: int) -> None:
+        is_first = self._unanswered[slot] = np.full(users, False)
+        is_first[[k for k, block in blocks.items() if block.transmissions == 1]] = True
+
+    def answered(self, slot: int, failed: Bools, had_data: Bools) -> None:
+        self._outer_loop.update(failed, self._unanswered.pop(slot), had_data)

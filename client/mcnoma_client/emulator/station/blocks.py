@@ -1,0 +1,53 @@
+"""From a scheduler's answer to the transport blocks that go on the air."""
+
+import numpy as np
+
+from mcnoma import Allocation
+from mcnoma.mcs import read_table
+from mcnoma_client.emulator.messages import Transmission, TransportBlock
+from mcnoma_client.emulator.scenario.carrier import Carrier
+from mcnoma_client.emulator.scenario.keys import Scenario
+from mcnoma_client.emulator.station.harq import Harq, HarqProcess, Places
+from mcnoma_client.emulator.traffic.queues import Queues
+from mcnoma_client.radio.transport_block import transport_block_size
+
+
+class BlockFiller:
+    def __init__(self, scenario: Scenario, carrier: Carrier, queues: Queues, harq: Harq) -> None:
+        self._carrier, self._queues, self._harq = carrier, queues, harq
+        self._table = read_table(scenario.link.mcs_table)
+
+    def fill(self, slot: int, answer: Allocation | None) -> Transmission:
+        """Without an answer, the slot carries only its retransmissions."""
+        places = self._harq.begin(slot)
+        if answer is not None:
+            self._place(places, answer)
+            self._add_new_blocks(slot, places, answer)
+        blocks = {k: process.block for k, process in places.processes.items()}
+        for block in blocks.values():
+            block.transmissions += 1
+        return Transmission(Allocation(places.users, places.power_w), blocks)
+
+    def _place(self, places: Places, answer: Allocation) -> None:
+        """Follow the answer, except on the groups of a due block that it left out."""
+        assert answer.user_mcs is not None
+        (users, power_w, _), layers, budget_w = places, len(answer.users), self._carrier.budget_w
+        taken = ~((users >= 0) & (answer.user_mcs < 0)[users]).any(axis=0)
+        users[:, taken], power_w[:, taken] = -1, 0
+        users[:layers, taken] = answer.users[:, taken]
+        power_w[:layers, taken] = answer.power_w[:, taken]
+        power_w *= budget_w / max(power_w.sum(), budget_w)
+
+    def _add_new_blocks(self, slot: int, places: Places, answer: Allocation) -> None:
+        assert answer.user_mcs is not None
+        (users, power_w, processes), carrier = places, self._carrier
+        layer, group = np.nonzero(users >= 0)
+        own_w = np.zeros((len(answer.user_mcs), users.shape[1]))
+        own_w[users[layer, group], group] = power_w[layer, group]
+        prbs, elements = ((own_w > 0) @ carrier.widths).tolist(), carrier.data_elements(slot)
+        for k, mcs in enumerate(answer.user_mcs.tolist()):
+            if prbs[k] and k not in processes:
+                size = transport_block_size(mcs, prbs[k], self._table, data_elements=elements)
+                pieces = self._queues.take(k, size)
+                block = TransportBlock(k, mcs, pieces, sum(piece.bits for piece in pieces))
+                processes[k] = HarqProcess(block, own_w[k])
