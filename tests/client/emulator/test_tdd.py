@@ -48,7 +48,7 @@ def test_feedback_waits_for_an_uplink_slot_and_a_block_for_a_slot_like_its_first
     _, posed = play([1e6, 1e-3, 1e-3, 1e-3] + [1e6] * 6, link=link)
     assert [bool(problem.retransmissions) for problem in posed] == [0, 0, 0, 0, 1, 1, 0, 1]
     doubted = [problem.gain.item() for problem in posed]
-    assert doubted[0] > doubted[4] == doubted[7]
+    assert doubted[0] == doubted[3] > doubted[4] == doubted[7]
 
 
 def test_a_guarantee_holds_over_all_slots(play):

@@ -98,9 +98,8 @@ class Cell:
             if not decoded.failed[k]:
                 decoded_bits[k] = block.bits
                 self._deliver(block, slot)
-        self._feedback.append(
-            (self._heard_slot(slot), Feedback(slot, decoded.failed, decoded_bits))
-        )
+        feedback = Feedback(slot, decoded.failed, decoded_bits)
+        self._feedback.append((self._carrier.feedback_slot(slot), feedback))
         record = SlotRecord(slot, self.by_prb, sent.blocks, *decoded, decoded_bits)
         for listener in self.listeners:
             listener.add_slot(record)
@@ -116,9 +115,6 @@ class Cell:
 
     def _in_flight(self) -> list[TransportBlock]:
         return [block for block in self.station.blocks() if block not in self._delivered]
-
-    def _heard_slot(self, slot: int) -> int:
-        return slot + 1
 
     def _with_shannon_rates(self, slot: int, strength: Floats) -> tuple[Transmission, Decoded]:
         """No block is lost. Each is just as large as its places turn out to carry."""

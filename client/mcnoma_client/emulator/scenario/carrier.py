@@ -40,6 +40,15 @@ class Carrier:
         share = self.frame.share_of_symbols(slot, _OVERHEAD_SYMBOLS)
         return max(round(self._link.data_elements * share), 1)
 
+    def feedback_slot(self, slot: int) -> int:
+        """The slot at whose start the station knows how this one was received."""
+        if not self._link.mcs_table:
+            return slot + 1
+        answered = slot + self._link.harq_delay_slots // 2
+        if self.frame.pattern:
+            return self.frame.next_uplink(answered) + 1
+        return max(answered, slot + 1)
+
     def bandwidth_hz(self, slot: int) -> Floats:
         """By group: what is left for data."""
         if self._link.mcs_table:

@@ -32,7 +32,8 @@ class Harq:
     """The blocks that fail in one slot are all sent again in one later slot, ahead of new data."""
 
     def __init__(self, scenario: Scenario, carrier: Carrier) -> None:
-        self._link, self._frame = scenario.link, carrier.frame
+        self._link, self._carrier = scenario.link, carrier
+        self._lead_slots = scenario.scheduler.lead_slots
         self._shape = 2, len(carrier.widths)
         self._unanswered: dict[int, Places] = {}  # by slot, as is the next
         self._due: dict[int, Places] = {}
@@ -62,10 +63,15 @@ class Harq:
             self._due[self._resending_slot(slot)] = _as_first_sent(places.users, again)
         return given_up
 
+    def _ready_slot(self, slot: int) -> int:
+        """The first that can act on a slot's feedback, which the user sends halfway there."""
+        delay, carrier = self._link.harq_delay_slots, self._carrier
+        ready = carrier.frame.next_uplink(slot + delay // 2) + delay - delay // 2
+        return max(ready, carrier.feedback_slot(slot) + self._lead_slots)
+
     def _resending_slot(self, slot: int) -> int:
-        """The user answers after half the delay. A block needs a slot as long as its first."""
-        delay, frame = self._link.harq_delay_slots, self._frame
-        ready = frame.next_uplink(slot + delay // 2) + delay - delay // 2
+        """A block needs a slot as long as its first."""
+        ready, frame = self._ready_slot(slot), self._carrier.frame
         alike = (each for each in itertools.count(ready) if frame.kind(each) == frame.kind(slot))
         return next(each for each in alike if each not in self._due)
 

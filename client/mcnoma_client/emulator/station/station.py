@@ -82,13 +82,15 @@ class Station:
         return self._transmission(slot, answer, on_time)
 
     def hear(self, feedback: Feedback) -> None:
-        had_data = self._had_data.pop(feedback.slot)
-        if self._scenario.scheduler.weights == "proportional-fair":
-            self._fairness.update(feedback.decoded_bits / self._scenario.cell.slot_s, had_data)
+        self._count_as_served(feedback.decoded_bits, self._had_data.pop(feedback.slot))
 
     def blocks(self) -> list[TransportBlock]:
         """Those that it has sent and still holds."""
         return []
+
+    def _count_as_served(self, bits: Floats, had_data: Bools) -> None:
+        if self._scenario.scheduler.weights == "proportional-fair":
+            self._fairness.update(bits / self._scenario.cell.slot_s, had_data)
 
     def _link_fields(self, slot: int) -> dict[str, Any]:
         return {"gain": self.report.snr_per_w}
@@ -132,10 +134,9 @@ class NrStation(Station):
 
     def hear(self, feedback: Feedback) -> None:
         slot, failed, _ = feedback
-        self._adaptation.answered(slot, failed, self._had_data[slot])
+        self._adaptation.answered(slot, failed, self._had_data.pop(slot))
         for k, block in self._harq.answered(slot, failed).items():
             self.queues.give_up(k, block.pieces)
-        super().hear(feedback)
 
     def blocks(self) -> list[TransportBlock]:
         return self._harq.blocks()
@@ -151,5 +152,10 @@ class NrStation(Station):
     def _transmission(self, slot: int, answer: Allocation | None, on_time: bool) -> Transmission:
         """A late answer is of no use, since it knows nothing of the next slot's HARQ."""
         sent = self._filler.fill(slot, answer if on_time else None)
-        self._adaptation.sent(slot, sent.blocks, len(self._guarantee))
+        new_bits = np.zeros(len(self._guarantee))
+        for k, block in sent.blocks.items():
+            if block.transmissions == 1:
+                new_bits[k] = block.bits
+        self._count_as_served(new_bits, self._had_data[slot])  # their feedback would come too late
+        self._adaptation.sent(slot, sent.blocks, len(new_bits))
         return sent
