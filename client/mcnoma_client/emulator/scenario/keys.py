@@ -61,6 +61,7 @@ class Link:
     harq_transmissions: int = _between(4, 1, 32)
     harq_delay_slots: int = _between(8, 1, 1000)
     target_error_rate: float = _between(0.1, 1e-4, 0.9)
+    harq_processes: int = _between(16, 1, 10_000)
 
 
 @dataclass(frozen=True)

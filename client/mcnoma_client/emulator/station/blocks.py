@@ -22,6 +22,7 @@ class BlockFiller:
         places = self._harq.begin(slot)
         if answer is not None:
             self._place(places, answer)
+            self._silence_stalled(slot, places)
             self._add_new_blocks(slot, places, answer)
         blocks = {k: process.block for k, process in places.processes.items()}
         for block in blocks.values():
@@ -38,6 +39,13 @@ class BlockFiller:
         power_w[:layers, taken] = answer.power_w[:, taken]
         power_w *= budget_w / max(power_w.sum(), budget_w)
 
+    def _silence_stalled(self, slot: int, places: Places) -> None:
+        """A user with no free process gets no new block, even if a scheduler gave it places."""
+        for k in np.flatnonzero(self._harq.free_processes(slot) == 0).tolist():
+            if k not in places.processes:
+                own = places.users == k
+                places.users[own], places.power_w[own] = -1, 0.0
+
     def _add_new_blocks(self, slot: int, places: Places, answer: Allocation) -> None:
         assert answer.user_mcs is not None
         (users, power_w, processes), carrier = places, self._carrier
@@ -50,4 +58,4 @@ class BlockFiller:
                 size = transport_block_size(mcs, prbs[k], self._table, data_elements=elements)
                 pieces = self._queues.take(k, size)
                 block = TransportBlock(k, mcs, pieces, sum(piece.bits for piece in pieces))
-                processes[k] = HarqProcess(block, own_w[k])
+                self._harq.start(places, HarqProcess(block, own_w[k]))

@@ -1,5 +1,6 @@
 """HARQ: which blocks await feedback, and when and where a failed one is sent again."""
 
+import collections
 import itertools
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -29,7 +30,11 @@ class Places(NamedTuple):
 
 
 class Harq:
-    """The blocks that fail in one slot are all sent again in one later slot, ahead of new data."""
+    """The blocks that fail in one slot are all sent again in one later slot, ahead of new data.
+
+    A process is free, unanswered, due for a retransmission, or resting: answered for the last
+    time, while the station takes the rest of the round trip to act on that.
+    """
 
     def __init__(self, scenario: Scenario, carrier: Carrier) -> None:
         self._link, self._carrier = scenario.link, carrier
@@ -37,6 +42,23 @@ class Harq:
         self._shape = 2, len(carrier.widths)
         self._unanswered: dict[int, Places] = {}  # by slot, as is the next
         self._due: dict[int, Places] = {}
+        self._resting: collections.deque[tuple[int, list[int]]] = (
+            collections.deque()
+        )  # until, users
+        self._free = np.full(scenario.cell.users, scenario.link.harq_processes)
+
+    def free_processes(self, slot: int) -> Ints:
+        """By user, in that slot, as far as is known now."""
+        free: Ints = self._free.copy()
+        for ready, users in self._resting:
+            if ready <= slot:
+                free[users] += 1
+        return free
+
+    def start(self, places: Places, process: HarqProcess) -> None:
+        """Add a new block to the slot. Its user must have a free process."""
+        places.processes[process.block.user] = process
+        self._free[process.block.user] -= 1
 
     def blocks(self) -> list[TransportBlock]:
         held = *self._unanswered.values(), *self._due.values()
@@ -47,6 +69,8 @@ class Harq:
 
     def begin(self, slot: int) -> Places:
         """The slot's retransmissions, each where it first was. The caller adds the new blocks."""
+        while self._resting and self._resting[0][0] <= slot:
+            self._free[self._resting.popleft()[1]] += 1
         empty = Places(np.full(self._shape, -1, np.int32), np.zeros(self._shape), {})
         places = self._unanswered[slot] = self._due.pop(slot, empty)
         return places
@@ -59,6 +83,8 @@ class Harq:
                 again[k] = process
             elif failed[k]:
                 given_up[k] = process.block
+        if done := [k for k in places.processes if k not in again]:
+            self._resting.append((self._ready_slot(slot), done))
         if again:
             self._due[self._resending_slot(slot)] = _as_first_sent(places.users, again)
         return given_up

@@ -131,6 +131,7 @@ class NrStation(Station):
         super().__init__(scenario, carrier, queues, layers, cooperation)
         self._harq, self._adaptation = Harq(scenario, carrier), Adaptation(scenario)
         self._filler = BlockFiller(scenario, carrier, queues, self._harq)
+        self._may_get_a_block: dict[int, Bools] = {}  # by slot that is asked for and not yet sent
 
     def hear(self, feedback: Feedback) -> None:
         slot, failed, _ = feedback
@@ -149,8 +150,18 @@ class NrStation(Station):
         if (due := self._harq.due(slot)) is not None:
             fields["retransmissions"] = retransmissions(due, fields, self.queues.has_data)
 
+    def _ceiling(self, slot: int) -> Floats | None:
+        """It is 0 for a user who may have no HARQ process left by then."""
+        ceiling = super()._ceiling(slot)
+        has_process = self._harq.free_processes(slot) > sum(self._may_get_a_block.values())
+        if not has_process.all():
+            ceiling = np.where(has_process, np.inf if ceiling is None else ceiling, 0.0)
+        self._may_get_a_block[slot] = has_process if ceiling is None else ceiling > 0
+        return ceiling
+
     def _transmission(self, slot: int, answer: Allocation | None, on_time: bool) -> Transmission:
         """A late answer is of no use, since it knows nothing of the next slot's HARQ."""
+        self._may_get_a_block.pop(slot, None)
         sent = self._filler.fill(slot, answer if on_time else None)
         new_bits = np.zeros(len(self._guarantee))
         for k, block in sent.blocks.items():
