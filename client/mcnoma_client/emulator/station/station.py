@@ -49,7 +49,7 @@ class Station:
         self._in_force = Allocation(nothing.astype(np.int32) - 1, nothing, nothing)
 
     def problem(self, slot: int) -> Problem:
-        """A slot as the scheduler knows it now."""
+        """A slot as the scheduler knows it now. The bits that it may carry are reserved."""
         scenario, carrier, channel = self._scenario, self._carrier, self._scenario.channel
         fields = self._link_fields(slot)
         fields["subcarrier_bandwidth_hz"] = carrier.bandwidth_hz(slot)
@@ -63,6 +63,8 @@ class Station:
             self.cooperation.adjust(fields, self.report)
         self._add_retransmissions(slot, fields)
         ceiling = self._ceiling(slot)
+        if ceiling is not None and self.queues.is_finite:
+            self._reserve(slot, ceiling)
         floor = self._guarantee if ceiling is None else np.minimum(self._guarantee, ceiling)
         problem = Problem(
             **fields,
@@ -77,6 +79,7 @@ class Station:
 
     def transmit(self, slot: int, answer: Allocation | None, on_time: bool) -> Transmission:
         self._had_data[slot] = self.queues.has_data
+        self.queues.release(slot)
         if self.cooperation is not None:
             answer = self.cooperation.in_watts(slot, answer)
         return self._transmission(slot, answer, on_time)
@@ -99,10 +102,16 @@ class Station:
         pass
 
     def _ceiling(self, slot: int) -> Floats | None:
-        """The rates that would empty the queues."""
+        """The rates that would empty the queues of what no other slot has reserved."""
         if not self.queues.is_finite:
             return None
-        return self.queues.queued_bits / self._scenario.cell.slot_s
+        return self.queues.unreserved_bits / self._scenario.cell.slot_s
+
+    def _reserve(self, slot: int, ceiling: Floats) -> None:
+        """No more than the whole band could carry, so a long queue can fill the next slot too."""
+        carrier = self._carrier
+        capacity = np.log2(1 + self.report.snr_per_w * carrier.equal_w) @ carrier.bandwidth_hz(slot)
+        self.queues.reserve(slot, np.minimum(ceiling, capacity) * self._scenario.cell.slot_s)
 
     def _transmission(self, slot: int, answer: Allocation | None, on_time: bool) -> Transmission:
         """A late answer takes effect in the next slot."""

@@ -9,6 +9,8 @@ from mcnoma.arrays import Bools, Floats
 from mcnoma_client.emulator.messages import Packet, Piece
 from mcnoma_client.emulator.scenario.keys import Traffic
 
+_ROUNDING_BITS = 1e-6
+
 
 class Queues:
     """A full buffer has no packets, and is offered whatever is taken from it.
@@ -22,10 +24,23 @@ class Queues:
         self._pieces: list[collections.deque[Piece]] = [collections.deque() for _ in range(users)]
         self.queued_bits: Floats = np.zeros(users)
         self.offered_bits, self.dropped_bits = np.zeros(users), np.zeros(users)
+        self._reserved: dict[int, Floats] = {}  # by slot that is asked for and not yet sent
 
     @property
     def has_data(self) -> Bools:
         return (self.queued_bits > 0) | (not self.is_finite)
+
+    @property
+    def unreserved_bits(self) -> Floats:
+        left: Floats = self.queued_bits - sum(self._reserved.values())
+        return np.where(left > _ROUNDING_BITS, left, 0.0)
+
+    def reserve(self, slot: int, bits: Floats) -> None:
+        """Keep so many of each user's bits from all other slots, until ``release``."""
+        self._reserved[slot] = bits
+
+    def release(self, slot: int) -> None:
+        self._reserved.pop(slot, None)
 
     def pieces(self) -> Iterator[Piece]:
         for queue in self._pieces:
@@ -46,6 +61,8 @@ class Queues:
     def take(self, user: int, room_bits: float) -> list[Piece]:
         """From the head. A piece of which less than a bit would be left goes whole."""
         queue, taken = self._pieces[user], []
+        if self._reserved:
+            room_bits = min(room_bits, self.unreserved_bits.item(user))
         while queue and room_bits > 0:
             packet, bits = piece = queue.popleft()
             if bits - room_bits >= 1:
