@@ -42,7 +42,8 @@ def test_harq_combines_transmissions_and_gives_up_at_the_last():
     assert report["block_error_rate"] == 2 / 4  # slot 3 was a retransmission
     assert replayed([5e3, 200, 5e3, 300, 5e3])["delivered_bits"] >= 3 * top  # 500 usually does
     report = replayed([5e3, 50, 5e3, 50, 0], link={"harq_transmissions": 2})
-    assert (report["delivered_bits"], report["dropped_bits"]) == (2 * top, top)
+    assert (report["delivered_bits"], report["dropped_bits"]) == (2 * top, 0)
+    assert report["offered_bits"] == 3 * top  # slot 4 carries those bits again
 
 
 @pytest.mark.parametrize("table", ["nr-64qam-low-se", "nr-256qam", "nr-1024qam"])

@@ -146,7 +146,7 @@ class NrStation(Station):
         slot, failed, _ = feedback
         self._adaptation.answered(slot, failed, self._had_data.pop(slot))
         for k, block in self._harq.answered(slot, failed).items():
-            self.queues.give_up(k, block.pieces)
+            self.queues.put_back(k, block.pieces)
 
     def blocks(self) -> list[TransportBlock]:
         return self._harq.blocks()

@@ -80,5 +80,7 @@ class Queues:
             taken.append(Piece(None, room_bits))
         return taken
 
-    def give_up(self, user: int, pieces: Sequence[Piece]) -> None:
-        self.dropped_bits[user] += sum(piece.bits for piece in pieces)
+    def put_back(self, user: int, pieces: Sequence[Piece]) -> None:
+        """At the head, whatever the buffer's size."""
+        self._pieces[user].extendleft(reversed(pieces))
+        self.queued_bits[user] += sum(piece.bits for piece in pieces)
