@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcnoma import InvalidInputError
-from mcnoma.arrays import Floats
+from mcnoma.arrays import Bools, Floats
 from mcnoma.validate import Rule, number, vector, whole_number
 from mcnoma_client.radio.fairness import ACTIVE
 from mcnoma_client.radio.reindexing import Reindexing
@@ -15,6 +15,7 @@ _FAILED, _SENT = Rule("failed", 0, 1, "true or false"), Rule("sent", 0, 1, "true
 _MOST_MARGIN_DB = 20.0
 _FIRST_MARGIN_DB = 0.5
 _PATIENCE_SLOTS, _RELIEF_DB_A_SLOT = 100, 0.1
+_UNLIKELY = 1e-3  # a run of successes that would be this rare at the target
 
 
 class OuterLoop:
@@ -26,6 +27,10 @@ class OuterLoop:
     A high margin can keep a user from being scheduled, and so from the successes that would lower
     it. After 100 slots with no block, it therefore falls by 0.1 dB a slot, to the margin at which
     the user last had a success. An idle user keeps what it has learnt.
+
+    A user at the top MCS never fails, so its margin sinks without limit. If two blocks in a row
+    then fail, after a run of successes that is too long to be chance, the margin returns to where
+    that run began.
 
     Args:
         num_users: K.
@@ -52,12 +57,16 @@ class OuterLoop:
             raise InvalidInputError(f"step_db: expected above 0 and at most 20 dB, got {step_db}.")
         self._up_db, self._down_db = step_db, step_db * target_error_rate / (1 - target_error_rate)
         self._margin_db = np.full(users, _FIRST_MARGIN_DB)
-        self._worked_db, self._waited_slots = self._margin_db.copy(), np.zeros(users)
+        self._forget_history(users)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        users = len(state["_margin_db"])  # older pickles hold only the steps and the margins
-        self._worked_db, self._waited_slots = np.full(users, _FIRST_MARGIN_DB), np.zeros(users)
+        self._forget_history(len(state["_margin_db"]))  # older pickles hold less of it
         self.__dict__.update(state)
+
+    def _forget_history(self, users: int) -> None:
+        self._worked_db, self._waited_slots = np.full(users, _FIRST_MARGIN_DB), np.zeros(users)
+        self._successes, self._before_run_db = np.zeros(users), np.full(users, _FIRST_MARGIN_DB)
+        self._fallback_db = np.full(users, -np.inf)  # for a failure of the next block
 
     @property
     def sinr_margin_db(self) -> Floats:
@@ -82,11 +91,23 @@ class OuterLoop:
         least_db = self._worked_db if active is None else _FIRST_MARGIN_DB
 
         self._worked_db = np.where(has_block & ~has_failed, self._margin_db, self._worked_db)
-        self._margin_db += np.where(has_failed, self._up_db, -self._down_db) * has_block
+        self._step(has_block & has_failed, has_block & ~has_failed)
         self._waited_slots = (self._waited_slots + waiting) * ~has_block
         starved = waiting & (self._waited_slots > _PATIENCE_SLOTS)
         self._margin_db -= starved * np.clip(self._margin_db - least_db, 0, _RELIEF_DB_A_SLOT)
         np.clip(self._margin_db, -_MOST_MARGIN_DB, _MOST_MARGIN_DB, out=self._margin_db)
+
+    def _step(self, failure: Bools, success: Bools) -> None:
+        margin_db, target = self._margin_db, self._down_db / (self._up_db + self._down_db)
+        np.copyto(self._before_run_db, margin_db, where=self._successes == 0)
+        margin_db[success] -= self._down_db
+        self._successes[success] += 1
+        self._fallback_db[success] = -np.inf
+        for k in np.flatnonzero(failure):
+            margin_db[k] = max(margin_db[k] + self._up_db, self._fallback_db[k])
+            was_unlikely = (1 - target) ** self._successes[k] < _UNLIKELY
+            self._fallback_db[k] = self._before_run_db[k] if was_unlikely else -np.inf
+            self._successes[k] = 0
 
     def reindex(self, previous: ArrayLike) -> None:
         """Follow users who arrive, leave or change rows. The others keep their margins.
@@ -98,3 +119,6 @@ class OuterLoop:
         self._margin_db = order.of(self._margin_db, _FIRST_MARGIN_DB)
         self._worked_db = order.of(self._worked_db, _FIRST_MARGIN_DB)
         self._waited_slots = order.of(self._waited_slots, 0.0)
+        self._successes = order.of(self._successes, 0.0)
+        self._before_run_db = order.of(self._before_run_db, _FIRST_MARGIN_DB)
+        self._fallback_db = order.of(self._fallback_db, -np.inf)

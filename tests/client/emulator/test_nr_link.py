@@ -93,7 +93,7 @@ def test_a_block_that_is_left_out_is_resent_as_it_was():
     bits = air.play(2, [[0] * 4], [[0.25] * 4], [5, -1], [1e4, 1e4])
     assert (
         air.cell.by_prb.users[0].tolist() == [1] * 4
-        and air.cell.by_prb.power_w[0].tolist() == [0.2] * 4
+        and air.cell.by_prb.power_w[0].tolist() == [0.25] * 4
     )
     assert bits.tolist() == [0, transport_block_size(10, 4, "nr-256qam")]
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mcnoma.arrays import Bools, Floats
+from mcnoma.arrays import Bools, Floats, Ints
 from mcnoma.mcs import read_table
 from mcnoma_client.emulator.messages import TransportBlock
 from mcnoma_client.emulator.scenario.keys import Scenario
@@ -22,7 +22,7 @@ class Adaptation:
         self._outer_loop = OuterLoop(
             scenario.cell.users, target_error_rate=scenario.link.target_error_rate
         )
-        self._unanswered: dict[int, Bools] = {}  # by slot: whose blocks will steer the outer loop
+        self._unanswered: dict[int, Ints] = {}  # by slot: each user's new block's MCS, or -1
 
     def fields(self, snr_per_w: Floats, resent: list[int]) -> dict[str, Any]:
         """A problem's gains and link, given the users with a retransmission."""
@@ -37,8 +37,12 @@ class Adaptation:
         return {"gain": snr_per_w, **link}
 
     def sent(self, slot: int, blocks: dict[int, TransportBlock], users: int) -> None:
-        is_first = self._unanswered[slot] = np.full(users, False)
-        is_first[[k for k, block in blocks.items() if block.transmissions == 1]] = True
+        mcs = self._unanswered[slot] = np.full(users, -1)
+        for k, block in blocks.items():
+            if block.transmissions == 1:
+                mcs[k] = block.mcs
 
     def answered(self, slot: int, failed: Bools, had_data: Bools) -> None:
-        self._outer_loop.update(failed, self._unanswered.pop(slot), had_data)
+        """A success at the top MCS lowers no margin, since that could gain nothing."""
+        mcs, top = self._unanswered.pop(slot), len(self._table.required_sinr_db) - 1
+        self._outer_loop.update(failed, (mcs >= 0) & (failed | (mcs < top)), had_data)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mcnoma import Allocation
+from mcnoma.arrays import Floats
 from mcnoma.mcs import read_table
 from mcnoma_client.emulator.messages import Transmission, TransportBlock
 from mcnoma_client.emulator.scenario.carrier import Carrier
@@ -16,6 +17,9 @@ class BlockFiller:
     def __init__(self, scenario: Scenario, carrier: Carrier, queues: Queues, harq: Harq) -> None:
         self._carrier, self._queues, self._harq = carrier, queues, harq
         self._table = read_table(scenario.link.mcs_table)
+        # With prices, power is left unspent for the other cells' sake.
+        scheduler = scenario.scheduler
+        self._spends_spare = scheduler.power == "free" and scheduler.coordination == "none"
 
     def fill(self, slot: int, answer: Allocation | None) -> Transmission:
         """Without an answer, the slot carries only its retransmissions."""
@@ -23,6 +27,8 @@ class BlockFiller:
         if answer is not None:
             self._place(places, answer)
             self._silence_stalled(slot, places)
+            if self._spends_spare:
+                self._spend_spare(places.power_w)
             self._add_new_blocks(slot, places, answer)
         blocks = {k: process.block for k, process in places.processes.items()}
         for block in blocks.values():
@@ -45,6 +51,15 @@ class BlockFiller:
             if k not in places.processes:
                 own = places.users == k
                 places.users[own], places.power_w[own] = -1, 0.0
+
+    def _spend_spare(self, power_w: Floats) -> None:
+        """Unspent power becomes margin: the groups in use rise towards equal power."""
+        total_w = power_w.sum(axis=0)
+        room_w = np.where(total_w > 0, np.maximum(self._carrier.equal_w - total_w, 0.0), 0.0)
+        spare_w, raised = self._carrier.budget_w - total_w.sum(), room_w > 0
+        if spare_w > 0 and raised.any():
+            added_w = room_w[raised] * min(spare_w / room_w.sum(), 1.0)
+            power_w[:, raised] *= 1 + added_w / total_w[raised]
 
     def _add_new_blocks(self, slot: int, places: Places, answer: Allocation) -> None:
         assert answer.user_mcs is not None
