@@ -64,7 +64,7 @@ class Station:
         self._add_retransmissions(slot, fields)
         ceiling = self._ceiling(slot)
         if ceiling is not None and self.queues.is_finite:
-            self._reserve(slot, ceiling)
+            self._reserve(slot, ceiling, [each.user for each in fields.get("retransmissions", ())])
         floor = self._guarantee if ceiling is None else np.minimum(self._guarantee, ceiling)
         problem = Problem(
             **fields,
@@ -107,10 +107,11 @@ class Station:
             return None
         return self.queues.unreserved_bits / self._scenario.cell.slot_s
 
-    def _reserve(self, slot: int, ceiling: Floats) -> None:
+    def _reserve(self, slot: int, ceiling: Floats, resent: list[int]) -> None:
         """No more than the whole band could carry, so a long queue can fill the next slot too."""
         carrier = self._carrier
         capacity = np.log2(1 + self.report.snr_per_w * carrier.equal_w) @ carrier.bandwidth_hz(slot)
+        capacity[resent] = 0.0  # they get no new data
         self.queues.reserve(slot, np.minimum(ceiling, capacity) * self._scenario.cell.slot_s)
 
     def _transmission(self, slot: int, answer: Allocation | None, on_time: bool) -> Transmission:
