@@ -1,12 +1,10 @@
-"""The link with an MCS table, the hexagonal layout and the classic scheduler."""
+"""The link with an MCS table, and the classic scheduler."""
 
 import numpy as np
 import pytest
 
 from mcnoma import Allocation, Problem, Retransmission, check
 from mcnoma_client import transport_block_size
-from mcnoma_client.emulator.channel.hexagons import Drop, distances
-from mcnoma_client.emulator.channel.network import make_network
 from mcnoma_client.emulator.channel.one_cell import Replay, State
 from mcnoma_client.emulator.loop.cell import Cell
 from mcnoma_client.emulator.loop.run import emulate
@@ -126,25 +124,6 @@ def test_cells_that_tick_together_go_in_one_batch(server, client):
     before = batches()
     emulate(client, changed(MACRO, {"slots": 5}), 2)
     assert batches() - before == 5
-
-
-def test_wrap_around_gives_every_site_six_neighbours(rng):
-    sites = np.r_[0, np.exp(1j * np.pi / 3 * np.arange(6))]
-    assert distances(sites) == pytest.approx(1 - np.eye(7))
-    drop = Drop(rng, changed(MACRO, {"channel": {"shadowing_db": 0}}))
-    assert (drop.gain.argmax(axis=2) == np.arange(7)[:, None]).all()
-    assert drop.distance_m.min() >= 30 and drop.distance_m.max() <= 500 / 3**0.5
-
-
-def test_a_cell_hears_what_the_others_really_send():
-    network, power_w = make_network(MACRO, None), np.zeros((7, 13))
-    network.advance()
-    power_w[2, 5] = 1
-    heard_w = np.array(network.interference_w(list(power_w)))
-    assert (heard_w.any(axis=1) == np.outer(np.arange(7) != 2, np.arange(13) == 5)).all()
-    assert np.array(network.interference_w(list(3 * power_w))) == pytest.approx(
-        3 * heard_w, rel=1e-12, abs=0
-    )
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,12 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from mcnoma.arrays import Floats
-from mcnoma_client.emulator.channel.hexagons import Drop, geometry
+from mcnoma_client.emulator.channel.drop import Drop, geometry
 from mcnoma_client.emulator.channel.one_cell import Replay, State, fading_powers, one_cell
-from mcnoma_client.emulator.scenario.keys import SITES, Scenario, watts
+from mcnoma_client.emulator.scenario.keys import Scenario, watts
+
+_FADING_LINKS = 7
+_HEXAGONAL_STREAM = 7  # of random numbers, beside the seed
 
 
 class Placement(NamedTuple):
@@ -61,32 +64,43 @@ class _Apart:
 
 
 class _Hexagonal:
-    """A site that is not emulated sends all its power, spread evenly."""
+    """A cell that is not emulated sends all its power, spread evenly.
+
+    Only a user's strongest links fade, so that a slot's cost is linear in the cells.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
-        rng, cell = np.random.default_rng([scenario.seed, SITES]), scenario.cell
-        self._drop = Drop(rng, scenario)
-        self.mean_gain: Sequence[Floats] = list(self._drop.gain)
-        self._fading = fading_powers(rng, scenario, self._drop.gain.size)
-        self._own = np.arange(scenario.cells)
-        self._other_gain = self._drop.gain.copy()
-        self._other_gain[self._own, :, self._own] = 0
-        own = self._drop.gain[self._own, :, self._own]
-        self.placement = _placement(scenario, own, self._other_gain.sum(axis=2), 0.0)
-        self._power_w = np.full(
-            (SITES, cell.subcarriers), watts(cell.power_budget_dbm) / cell.subcarriers
-        )
+        rng, cell = np.random.default_rng([scenario.seed, _HEXAGONAL_STREAM]), scenario.cell
+        drop, cells = Drop(rng, scenario), np.arange(scenario.cells)
+        self.mean_gain: Sequence[Floats] = list(drop.gain)
+        self._distance_m, self._own_gain = drop.distance_m, drop.gain[cells, :, cells]
+        others = drop.gain.copy()
+        others[cells, :, cells] = 0
+        self.placement = _placement(scenario, self._own_gain, others.sum(axis=2), drop.outage_share)
+
+        # Cells x users x links: the cell at each fading link's other end.
+        self._near = np.sort(np.argsort(-drop.gain, axis=2, kind="stable")[..., :_FADING_LINKS])
+        self._is_own = self._near == cells[:, None, None]
+        self._near_gain, self._far_gain = np.take_along_axis(others, self._near, 2), others
+        np.put_along_axis(self._far_gain, self._near, 0, 2)
+        self._fading = fading_powers(rng, scenario, self._near.size)
+        equal_w = watts(cell.power_budget_dbm) / cell.subcarriers
+        self._power_w = np.full((others.shape[2], cell.subcarriers), equal_w)
 
     def advance(self) -> list[State]:
-        self._fade = next(self._fading).reshape(*self._other_gain.shape, -1)
-        own = self._own, slice(None), self._own
-        gain = self._drop.gain[own][..., None] * self._fade[own]
-        return [State(*each) for each in zip(gain, self._drop.distance_m, strict=True)]
+        self._fade = next(self._fading).reshape(*self._near.shape, -1)
+        own = self._fade[self._is_own].reshape(*self._own_gain.shape, -1)
+        gain = self._own_gain[..., None] * own
+        return [State(*each) for each in zip(gain, self._distance_m, strict=True)]
 
     def interference_w(self, power_w: Sequence[Floats]) -> list[Floats]:
         if power_w:
             self._power_w[: len(power_w)] = power_w
-        return list((self._other_gain[:, :, None] @ (self._fade * self._power_w))[:, :, 0])
+        links = zip(self._near, self._near_gain, self._fade, self._far_gain, strict=True)
+        return [
+            (near_gain[:, None] @ (fade * self._power_w[near]))[:, 0] + far_gain @ self._power_w
+            for near, near_gain, fade, far_gain in links
+        ]
 
 
 def make_network(scenario: Scenario, replay: Replay | None) -> Network:

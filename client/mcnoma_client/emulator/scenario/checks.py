@@ -4,7 +4,7 @@ import math
 
 from mcnoma import InvalidInputError
 from mcnoma.validate import check_shape
-from mcnoma_client.emulator.scenario.keys import SITES, Scenario
+from mcnoma_client.emulator.scenario.keys import Cell, Scenario
 
 
 def check_together(scenario: Scenario) -> None:
@@ -21,10 +21,7 @@ def check_together(scenario: Scenario) -> None:
         )
     if (traffic.guaranteed_rate > 0) != (traffic.guaranteed_users > 0):
         raise InvalidInputError("traffic.guaranteed_rate: goes with guaranteed_users; set both.")
-    if cell.layout == "hexagonal" and (scenario.cells > SITES or channel.file):
-        raise InvalidInputError(
-            f"cell.layout: 'hexagonal' takes up to {SITES} cells, and no channel to replay."
-        )
+    _check_layout(scenario)
     if scenario.warm_up_slots >= scenario.slots:
         raise InvalidInputError(
             f"warm_up_slots: expected fewer than slots ({scenario.slots}), which include them, got "
@@ -40,6 +37,27 @@ def check_together(scenario: Scenario) -> None:
         )
     if scenario.link.mcs_table:
         _check_table(scenario)
+
+
+def _check_layout(scenario: Scenario) -> None:
+    cell, channel = scenario.cell, scenario.channel
+    if cell.layout == "hexagonal":
+        if scenario.cells > (most := cell.sites * cell.sectors) or channel.file:
+            raise InvalidInputError(
+                f"cell.layout: 'hexagonal' takes up to {most} cells, which is cell.sites times "
+                "cell.sectors, and no channel to replay."
+            )
+        return
+    needs_hexagons = {
+        "cell.sites": cell.sites != Cell.sites,
+        "cell.sectors": cell.sectors != Cell.sectors,
+        "cell.least_geometry_db": cell.least_geometry_db is not None,
+        "channel.propagation": channel.propagation == "uma",
+    }
+    if keys := [key for key, is_set in needs_hexagons.items() if is_set]:
+        raise InvalidInputError(
+            f"{', '.join(keys)}: needs cell.layout = 'hexagonal', as in the preset nr-uma."
+        )
 
 
 def _check_pattern(pattern: str, counted_slots: int) -> None:

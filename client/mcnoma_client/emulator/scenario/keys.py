@@ -10,14 +10,12 @@ from mcnoma_client.radio.interference_prices import MEMORY_SLOTS
 
 T = TypeVar("T")
 
-SITES = 7
-
 
 def _between(default: T, low: float, high: float = 1e15) -> T:
     return field(default=default, metadata={"range": (low, high)})
 
 
-def _one_of(*choices: str) -> str:
+def _one_of(*choices: T) -> T:
     return field(default=choices[0], metadata={"choices": choices})
 
 
@@ -35,6 +33,10 @@ class Cell:
     layout: str = _one_of("apart", "hexagonal")
     site_distance_m: float = _between(500.0, 1)
     tdd_pattern: str = ""
+    sites: int = _one_of(7, 19)
+    sectors: int = _one_of(1, 3)
+    tilt_deg: float = _between(12.0, -90, 90)
+    least_geometry_db: float | None = _between(None, -300, 300)
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,9 @@ class Channel:
     file: str = ""
     evm: float = _between(0.0, 0, 0.5)
     interference_window_slots: float = _between(20.0, 1)
+    propagation: str = _one_of("power-law", "uma")
+    indoor_share: float = _between(0.8, 0, 1)
+    high_loss_share: float = _between(0.2, 0, 1)
 
 
 @dataclass(frozen=True)

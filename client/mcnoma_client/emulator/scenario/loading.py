@@ -35,6 +35,10 @@ def _all_keys() -> list[str]:
 
 def _checked(name: str, spec: dataclasses.Field[Any], value: Any) -> Any:
     kind: Any = type(spec.default)
+    if spec.default is None:  # a number that may be left out; TOML has no null
+        if str(value).lower() == "none":
+            return None
+        kind = float
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, Path):
@@ -53,8 +57,11 @@ def _checked(name: str, spec: dataclasses.Field[Any], value: Any) -> Any:
         low, high = spec.metadata["range"]
         if not low <= value <= high:
             raise InvalidInputError(f"{name}: expected {low:g} to {high:g}, got {value!r:.60}.")
-    if "choices" in spec.metadata and (value := str(value).lower()) not in spec.metadata["choices"]:
-        hint = _suggestion(value, list(spec.metadata["choices"]))
+    choices = spec.metadata.get("choices", ())
+    if choices and kind is int and value not in choices:
+        raise InvalidInputError(f"{name}: expected {' or '.join(map(str, choices))}, got {value}.")
+    if choices and kind is str and (value := str(value).lower()) not in choices:
+        hint = _suggestion(value, list(choices))
         raise InvalidInputError(f"{name}: unknown value {value!r:.60}. {hint}")
     return kind(value)
 

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 
-from mcnoma_client.emulator.scenario.keys import SITES, Cell, Channel, Link, Scenario, Scheduler
+from mcnoma_client.emulator.scenario.keys import Cell, Channel, Link, Scenario, Scheduler
 
 
 def _urban(blocks: int, block_hz: float, slot_s: float, carrier_hz: float, dbm: float) -> Scenario:
@@ -36,7 +36,7 @@ def _macro() -> Scenario:
     return dataclasses.replace(
         single,
         slots=600,
-        cells=SITES,
+        cells=7,
         cell=dataclasses.replace(single.cell, users=14, layout="hexagonal"),
         channel=dataclasses.replace(
             single.channel, csi_delay_slots=4, residual_interference=0.001, evm=0.03
@@ -45,9 +45,24 @@ def _macro() -> Scenario:
     )
 
 
+def _uma() -> Scenario:
+    """``nr-macro`` in TR 38.901's urban macro network, at flat power."""
+    macro = _macro()
+    return dataclasses.replace(
+        macro,
+        cells=21,
+        cell=dataclasses.replace(
+            macro.cell, sectors=3, inner_radius_m=35.0, least_geometry_db=-6.0
+        ),
+        channel=dataclasses.replace(macro.channel, propagation="uma"),
+        scheduler=dataclasses.replace(macro.scheduler, power="flat"),
+    )
+
+
 PRESETS = {
     "paper": Scenario(),
     "lte-20mhz": _urban(100, 180e3, 1e-3, 2e9, 46.0),
     "nr-100mhz": _urban(273, 360e3, 0.5e-3, 3.5e9, 49.0),
     "nr-macro": _macro(),
+    "nr-uma": _uma(),
 }
