@@ -90,7 +90,8 @@ class _Loop:
     ) -> None:
         self._scenario, self._air, self._scheduler = scenario, air, scheduler
         self._calls, self._clock = calls, clock
-        self._asked: set[int] = set()
+        self._asked: set[int] = set()  # slots whose answers have not been read
+        self._early: dict[int, list[Answer]] = {}  # by slot
         self._grid: collections.deque[Ints] = collections.deque(maxlen=GRID_SLOTS)
 
     def start_counting(self, slot: int, keeps_records: bool) -> None:
@@ -144,12 +145,22 @@ class _Loop:
             if start == Start.ON_TIME:
                 self._scheduler.ask(wanted, [cell.station.problem(wanted) for cell in cells])
                 self._asked.add(wanted)
+                if ahead > slot and self._clock is None:
+                    self._read_early(wanted)
             elif start == Start.AWAITING_SERVICE:
                 self._misses += len(cells)
             else:
                 self._unsent += len(cells)
 
+    def _read_early(self, slot: int) -> None:
+        """In simulated time, an answer is there before the next slot is asked for."""
+        answers = self._early[slot] = self._collect(slot)
+        for cell, answer in zip(self._air.cells, answers, strict=True):
+            cell.station.expect(slot, answer.allocation)
+
     def _collect(self, slot: int) -> list[Answer]:
+        if slot in self._early:
+            return self._early.pop(slot)
         if slot not in self._asked:
             return [Answer(None, False)] * len(self._air.cells)
         self._asked.remove(slot)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcnoma import Allocation
-from mcnoma.arrays import Floats
+from mcnoma.arrays import Floats, Ints
 from mcnoma.mcs import read_table
 from mcnoma_client.emulator.messages import Transmission, TransportBlock
 from mcnoma_client.emulator.scenario.carrier import Carrier
@@ -35,6 +35,20 @@ class BlockFiller:
             block.transmissions += 1
         return Transmission(Allocation(places.users, places.power_w), blocks)
 
+    def sizes(self, slot: int, answer: Allocation) -> Floats:
+        """By user, the bits of a block on the answer's places."""
+        assert answer.user_mcs is not None
+        return np.array(self._sizes(slot, answer.users, answer.user_mcs), float)
+
+    def _sizes(self, slot: int, users: Ints, user_mcs: Ints) -> list[int]:
+        (layer, group), carrier = np.nonzero(users >= 0), self._carrier
+        prbs = np.bincount(users[layer, group], carrier.widths[group], len(user_mcs))
+        sizes, elements = [0] * len(user_mcs), carrier.data_elements(slot)
+        for k in np.flatnonzero((prbs > 0) & (user_mcs >= 0)).tolist():
+            mcs, count = user_mcs.item(k), int(prbs[k])
+            sizes[k] = transport_block_size(mcs, count, self._table, data_elements=elements)
+        return sizes
+
     def _place(self, places: Places, answer: Allocation) -> None:
         """Follow the answer, except on the groups of a due block that it left out."""
         assert answer.user_mcs is not None
@@ -63,14 +77,10 @@ class BlockFiller:
 
     def _add_new_blocks(self, slot: int, places: Places, answer: Allocation) -> None:
         assert answer.user_mcs is not None
-        (users, power_w, processes), carrier = places, self._carrier
-        layer, group = np.nonzero(users >= 0)
-        own_w = np.zeros((len(answer.user_mcs), users.shape[1]))
-        own_w[users[layer, group], group] = power_w[layer, group]
-        prbs, elements = ((own_w > 0) @ carrier.widths).tolist(), carrier.data_elements(slot)
-        for k, mcs in enumerate(answer.user_mcs.tolist()):
-            if prbs[k] and k not in processes:
-                size = transport_block_size(mcs, prbs[k], self._table, data_elements=elements)
+        users, power_w, processes = places
+        for k, size in enumerate(self._sizes(slot, users, answer.user_mcs)):
+            if size and k not in processes:
                 pieces = self._queues.take(k, size)
-                block = TransportBlock(k, mcs, pieces, sum(piece.bits for piece in pieces))
-                self._harq.start(places, HarqProcess(block, own_w[k]))
+                bits, own_w = sum(piece.bits for piece in pieces), np.where(users == k, power_w, 0)
+                block = TransportBlock(k, answer.user_mcs.item(k), pieces, bits)
+                self._harq.start(places, HarqProcess(block, own_w.sum(axis=0)))

@@ -77,6 +77,11 @@ class Station:
         )
         return problem if self.cooperation is None else self.cooperation.priced(slot, problem)
 
+    def expect(self, slot: int, answer: Allocation | None) -> None:
+        """An answer has come before its slot. The bits that it leaves are free for the next."""
+        if self.queues.is_finite and answer is not None:
+            self.queues.reserve_at_most(slot, self._planned_bits(slot, answer))
+
     def transmit(self, slot: int, answer: Allocation | None, on_time: bool) -> Transmission:
         self._had_data[slot] = self.queues.has_data
         self.queues.release(slot)
@@ -113,6 +118,12 @@ class Station:
         capacity = np.log2(1 + self.report.snr_per_w * carrier.equal_w) @ carrier.bandwidth_hz(slot)
         capacity[resent] = 0.0  # they get no new data
         self.queues.reserve(slot, np.minimum(ceiling, capacity) * self._scenario.cell.slot_s)
+
+    def _planned_bits(self, slot: int, answer: Allocation) -> Floats:
+        assert answer.sinr is not None
+        rate, held = np.log2(1 + answer.sinr) * self._carrier.bandwidth_hz(slot), answer.users >= 0
+        user_rate = np.bincount(answer.users[held], rate[held], len(self._guarantee))
+        return np.asarray(user_rate * self._scenario.cell.slot_s, float)
 
     def _transmission(self, slot: int, answer: Allocation | None, on_time: bool) -> Transmission:
         """A late answer takes effect in the next slot."""
@@ -168,6 +179,9 @@ class NrStation(Station):
             ceiling = np.where(has_process, np.inf if ceiling is None else ceiling, 0.0)
         self._may_get_a_block[slot] = has_process if ceiling is None else ceiling > 0
         return ceiling
+
+    def _planned_bits(self, slot: int, answer: Allocation) -> Floats:
+        return self._filler.sizes(slot, answer)
 
     def _transmission(self, slot: int, answer: Allocation | None, on_time: bool) -> Transmission:
         """A late answer is of no use, since it knows nothing of the next slot's HARQ."""

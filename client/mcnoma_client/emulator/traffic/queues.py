@@ -39,6 +39,9 @@ class Queues:
         """Keep so many of each user's bits from all other slots, until ``release``."""
         self._reserved[slot] = bits
 
+    def reserve_at_most(self, slot: int, bits: Floats) -> None:
+        self._reserved[slot] = np.minimum(self._reserved[slot], bits)
+
     def release(self, slot: int) -> None:
         self._reserved.pop(slot, None)
 
