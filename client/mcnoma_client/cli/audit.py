@@ -11,8 +11,8 @@ from typer import Argument, Exit, Option
 from mcnoma import InvalidInputError, Options
 from mcnoma_client.cli import flags
 from mcnoma_client.cli.display import print_json, print_table, say
-from mcnoma_client.cli.parallel import ordered_map
 from mcnoma_client.files.output import check_target, csv_row, replacing
+from mcnoma_client.parallel import ordered_map
 from mcnoma_client.progress import progress
 
 

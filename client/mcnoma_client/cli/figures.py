@@ -10,7 +10,7 @@ from typer import Option
 from mcnoma import InvalidInputError
 from mcnoma_client.cli import flags
 from mcnoma_client.cli.display import print_json, print_table, say
-from mcnoma_client.cli.parallel import ordered_map
+from mcnoma_client.parallel import ordered_map
 from mcnoma_client.plugins import gather, is_named
 from mcnoma_client.progress import progress
 from mcnoma_client.radio.paper_cell import PATH_LOSS_AT_1_M_DB
