@@ -137,6 +137,7 @@ def test_cells_that_tick_together_go_in_one_batch(server, client):
         ({"min_rate": [0, 1]}, [1, 0, 0], [27, 10]),
         ({"retransmissions": [Retransmission(1, 7, [2])]}, [0, 0, 1], [27, 7]),
         ({"subcarrier_power_cap_w": [0.1, 0.1, 0]}, [0, 0, -1], [18, -1]),  # 17 dB reaches 16.7
+        ({"gain": [[0.05] * 3, [0.01] * 3]}, [-1, -1, -1], [-1, -1]),  # -13 dB is hopeless
     ],
     ids=str,
 )

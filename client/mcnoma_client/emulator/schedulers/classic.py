@@ -34,7 +34,9 @@ def classic_allocation(problem: Problem) -> Allocation:
 
     blocks = _Blocks(problem, power_w * (users < 0), is_new)
     new = blocks.improved(blocks.first_choice())
-    users, user_mcs = np.maximum(users, new), np.maximum(user_mcs, blocks.mcs(new)).astype(np.int32)
+    new_mcs = blocks.mcs(new)
+    new[new_mcs[new] < 0] = -1
+    users, user_mcs = np.maximum(users, new), np.maximum(user_mcs, new_mcs).astype(np.int32)
     return Allocation(users[None].astype(np.int32), (power_w * (users >= 0))[None], None, user_mcs)
 
 
@@ -96,7 +98,7 @@ class _Blocks:
         """Each user's MCS with the most expected goodput on its groups, or -1."""
         held = users == np.arange(len(self._sinr))[:, None]
         value = self._value(slice(None), held[:, None] @ self._loss, (held @ self._hz)[:, None])
-        return np.where(held.any(axis=1), value[:, 0].argmax(axis=1), -1)
+        return np.where(value[:, 0].any(axis=1), value[:, 0].argmax(axis=1), -1)
 
     def _changes(self, of: Indices, users: Indices) -> Floats:
         """For these users x groups: the gain in value on taking the group, or on giving it up."""
@@ -110,9 +112,11 @@ class _Blocks:
     def _value(self, of: Indices | slice, loss: Floats, width_hz: Floats) -> Floats:
         """These users x sets of groups x rows: expected goodput, with the floor ahead of it."""
         mean = np.clip(loss / np.maximum(width_hz, 1e-300)[..., None], 1e-14, 1 - 1e-9)
-        excess = -self._beta * np.log(mean) / self._needed[of, None]
+        excess_db = 10 * np.log10(-self._beta * np.log(mean) / self._needed[of, None])
         rate = np.minimum(width_hz[..., None] * self._efficiency, self._ceiling[of, None, None])
-        value: Floats = rate / (1 + np.exp((_EVEN_ODDS_DB - 10 * np.log10(excess)) / _SPREAD_DB))
+        value: Floats = rate / (1 + np.exp((_EVEN_ODDS_DB - excess_db) / _SPREAD_DB))
+        # A hopeless block would raise its user's margin, which would make the next more hopeless.
+        value[excess_db < _EVEN_ODDS_DB] = 0.0
         if self._floor is not None:
-            value += _GUARANTEED * np.minimum(rate, self._floor[of, None, None]) * (excess >= 1)
+            value += _GUARANTEED * np.minimum(rate, self._floor[of, None, None]) * (excess_db >= 0)
         return value
