@@ -38,7 +38,8 @@ def path_loss_db(ground_m: Floats, height_m: Floats, carrier_hz: float, is_seen:
     beyond_db = 40 * decades - 9 * np.log10(breakpoint_m**2 + drop_m**2)
     seen_db = 28 + carrier_db + np.where(ground_m <= breakpoint_m, 22 * decades, beyond_db)
     hidden_db = 13.54 + 39.08 * decades + carrier_db - 0.6 * (height_m - STREET_HEIGHT_M)
-    return np.where(is_seen, seen_db, np.maximum(seen_db, hidden_db))
+    loss_db: Floats = np.where(is_seen, seen_db, np.maximum(seen_db, hidden_db))
+    return loss_db
 
 
 def _wall_loss_db(rng: np.random.Generator, is_high_loss: Bools, carrier_hz: float) -> Floats:

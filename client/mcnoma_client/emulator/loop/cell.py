@@ -61,8 +61,8 @@ class Cell:
         queues, in_flight_bits = self.queues, np.zeros(len(self.queues.queued_bits))
         for block in self._in_flight():
             in_flight_bits[block.user] += block.bits
-        bits = queues.offered_bits, queues.dropped_bits, queues.queued_bits
-        return Backlog(*(each.copy() for each in bits), in_flight_bits)
+        offered, dropped = queues.offered_bits.copy(), queues.dropped_bits.copy()
+        return Backlog(offered, dropped, queues.queued_bits.copy(), in_flight_bits)
 
     def begin(self, slot: int, state: State) -> None:
         """Arrivals, and then the reports and the feedback that are due."""

@@ -53,4 +53,5 @@ class Carrier:
         """By group: what is left for data."""
         if self._link.mcs_table:
             return self.widths * self.data_elements(slot) / self._cell.slot_s
-        return self.widths * self._cell.subcarrier_bandwidth_hz * self.frame.share_of_symbols(slot)
+        whole_hz = self.widths.astype(np.float64) * self._cell.subcarrier_bandwidth_hz
+        return whole_hz * self.frame.share_of_symbols(slot)
