@@ -48,7 +48,7 @@ def solver(method: Method) -> Solver:
 @functools.cache
 def _announce() -> None:
     logging.getLogger("mcnoma").warning(
-        "mcnoma is compiling a solver. That is done once, and kept for later runs."
+        "mcnoma is compiling a solver. That takes up to about a minute, and is kept for later runs."
     )
 
 
