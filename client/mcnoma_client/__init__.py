@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from mcnoma_client.audit.lines import audit_line
     from mcnoma_client.emulator.emulation import Emulation, emulate
+    from mcnoma_client.emulator.study import Study, study
     from mcnoma_client.files.channels.read import read_channels
     from mcnoma_client.radio.eesm import effective_sinr
     from mcnoma_client.radio.fairness import FairnessTracker
@@ -29,12 +30,14 @@ __all__ = [
     "InterferencePrices",
     "OuterLoop",
     "SlotStream",
+    "Study",
     "Tls",
     "audit_line",
     "effective_sinr",
     "emulate",
     "problems_from_sionna",
     "read_channels",
+    "study",
     "transport_block_size",
 ]
 
@@ -48,12 +51,14 @@ _HOMES = {
     "InterferencePrices": "radio.interference_prices",
     "OuterLoop": "radio.outer_loop",
     "SlotStream": "rpc.stream",
+    "Study": "emulator.study",
     "Tls": "rpc.channel",
     "audit_line": "audit.lines",
     "effective_sinr": "radio.eesm",
     "emulate": "emulator.emulation",
     "problems_from_sionna": "radio.sionna",
     "read_channels": "files.channels.read",
+    "study": "emulator.study",
     "transport_block_size": "radio.transport_block",
 }
 

@@ -17,7 +17,7 @@ _QUEUED_PER_WORKER = 4
 _CONNECT_TIMEOUT_S = 10
 
 
-class _Pool(NamedTuple):
+class Pool(NamedTuple):
     executor: Executor
     workers: int
 
@@ -29,7 +29,7 @@ def ordered_map(
         yield from map(function, items)
         return
     running: collections.deque[Future[Value]] = collections.deque()
-    with _processes(jobs) if scheduler is None else _cluster(scheduler) as (executor, workers):
+    with processes(jobs) if scheduler is None else _cluster(scheduler) as (executor, workers):
         try:
             for item in items:
                 running.append(executor.submit(function, item))
@@ -45,14 +45,14 @@ def ordered_map(
 
 
 @contextlib.contextmanager
-def _processes(jobs: int) -> Iterator[_Pool]:
+def processes(jobs: int) -> Iterator[Pool]:
     context, die_quietly = multiprocessing.get_context("spawn"), (signal.SIGINT, signal.SIG_DFL)
     with ProcessPoolExecutor(jobs, context, signal.signal, die_quietly) as executor:
-        yield _Pool(executor, jobs)
+        yield Pool(executor, jobs)
 
 
 @contextlib.contextmanager
-def _cluster(address: str) -> Iterator[_Pool]:
+def _cluster(address: str) -> Iterator[Pool]:
     try:
         import distributed
     except ImportError:
@@ -65,4 +65,4 @@ def _cluster(address: str) -> Iterator[_Pool]:
     except (OSError, ValueError) as error:
         raise UnavailableError(f"--scheduler: no Dask cluster at {address}: {error}") from None
     with client:
-        yield _Pool(client.get_executor(pure=False), sum(client.nthreads().values()))
+        yield Pool(client.get_executor(pure=False), sum(client.nthreads().values()))

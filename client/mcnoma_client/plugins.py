@@ -19,6 +19,7 @@ from mcnoma.result import as_arrays
 
 Scheduler = Callable[[Problem], Allocation | Result]
 Given = str | Callable[..., Any]  # FILE.py:NAME, MODULE:NAME, a function or a class
+Several = Given | Iterable[Given] | Mapping[str, Given]
 
 
 class Plugin(NamedTuple):
@@ -98,9 +99,7 @@ def _from_module(name: str) -> Any:
         ) from None
 
 
-def gather(
-    given: Given | Iterable[Given] | Mapping[str, Given], taken: Iterable[str]
-) -> list[Plugin]:
+def gather(given: Several, taken: Iterable[str]) -> list[Plugin]:
     """Each with a name of its own, which is not one of those ``taken``."""
     if isinstance(given, Mapping):
         found = [_plugin(each)._replace(name=str(name)) for name, each in given.items()]

@@ -1,6 +1,5 @@
 """``mcnoma emulate``."""
 
-import operator
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
@@ -12,10 +11,11 @@ from mcnoma_client.cli import flags
 from mcnoma_client.cli.display import say
 from mcnoma_client.cli.emulate_output import Outputs, Warner, show_runs, show_sweep
 from mcnoma_client.cli.interrupt import INTERRUPTED, stop_on_interrupt
+from mcnoma_client.emulator import grid
 from mcnoma_client.emulator.scenario import loading
 from mcnoma_client.emulator.scenario.keys import Scenario
 from mcnoma_client.emulator.scenario.presets import PRESETS
-from mcnoma_client.emulator.scenario.setup import Setup, with_recording
+from mcnoma_client.emulator.scenario.setup import with_recording
 from mcnoma_client.files.channels.reading import Reading
 from mcnoma_client.files.output import FIGURE_SUFFIXES, check_target
 from mcnoma_client.plugins import Plugin, gather
@@ -23,9 +23,7 @@ from mcnoma_client.progress import progress
 from mcnoma_client.rpc.client import Client
 
 if TYPE_CHECKING:
-    from mcnoma_client.emulator.comparison import Scheme
     from mcnoma_client.emulator.results.run import Run
-    from mcnoma_client.emulator.results.sweep import Point
 
 
 class _Assignment(NamedTuple):
@@ -96,7 +94,7 @@ def emulate(
     token_file: flags.TokenFile = None,
 ) -> None:
     """Emulate base stations that call the service every slot, and compare NOMA with its rivals."""
-    from mcnoma_client.emulator.comparison import TAKEN_NAMES, runs_of
+    from mcnoma_client.emulator.comparison import TAKEN_NAMES, layers_of, run_of
     from mcnoma_client.emulator.loop.run import kinds_sent
 
     chosen = flags.backend(server, tls, tls_ca, tls_cert, tls_key, token_file)
@@ -138,15 +136,19 @@ def emulate(
     check_target("--plot", plot, FIGURE_SUFFIXES)
     with flags.others_print_to_stderr():
         own = gather(scheduler or (), TAKEN_NAMES)
-    plans = [(setup, _schemes(setup.scenario, own, only)) for setup in setups]
+    keys, repeats = ([swept], seeds) if swept else ([], 1)
+    tasks = [
+        task
+        for setup in setups
+        for task in grid.tasks_at(keys, setup, _schemes(setup.scenario, own, only), repeats)
+    ]
+    distinct = {(task.point, layers_of(task.setup.scenario, task.scheme)): task for task in tasks}
     kinds = {
         kind
-        for setup, schemes in plans
-        for layers, _ in schemes.values()
-        for kind in kinds_sent(setup.scenario, layers, setup.recording)
+        for (_, layers), task in distinct.items()
+        for kind in kinds_sent(task.setup.scenario, layers, task.setup.recording)
     }
-    repeats, outputs = seeds if swept else 1, Outputs(json, output, plot)
-    total = repeats * sum(setup.scenario.slots * len(schemes) for setup, schemes in plans)
+    outputs, total = Outputs(json, output, plot), sum(task.setup.scenario.slots for task in tasks)
 
     with (
         flags.with_server(chosen, *kinds) as backend,
@@ -158,27 +160,31 @@ def emulate(
         if not client.is_serving() and realtime:
             raise UnavailableError("The server is not ready for slots yet.")
 
-        def run_all(setup: Setup, schemes: dict[str, "Scheme"], repeat: int) -> dict[str, "Run"]:
-            runs = {}
-            for name, run in runs_of(
-                setup, schemes, client, repeat, realtime=realtime, is_foreign=server is not None,
-                on_slot=lambda: advance(1), stopped=stopped,
-            ):  # fmt: skip
-                runs[name] = run
-                warn.about_run(name, run, setup.scenario.cells)
-                if stopped():
-                    break
-            return runs
+        def play(task: grid.Task) -> "Run":
+            run = run_of(
+                task.setup, task.scheme, own, client, realtime=realtime,
+                is_foreign=server is not None, on_slot=lambda: advance(1), stopped=stopped,
+            )  # fmt: skip
+            warn.about_run(task.scheme, run, task.setup.scenario.cells)
+            return run
 
         if swept:
-            points = _sweep(swept, plans, repeats, run_all, stopped)
+            outcomes = _sweep(swept, tasks, play, stopped)
         else:
-            runs = run_all(*plans[0], 0)
+            runs = {}
+            for task in tasks:
+                runs[task.scheme] = play(task)
+                if stopped():
+                    break
 
     if not swept:
         show_runs(setups[0].scenario, runs, outputs)
-    elif points:
-        show_sweep(setups[0].scenario, swept, points, outputs)
+    else:
+        if rows := grid.rows_of(tasks, outcomes):
+            show_sweep(setups[0].scenario, swept, rows, outputs)
+        for outcome in outcomes.values():
+            if isinstance(outcome, Exception):
+                raise outcome
     raise Exit(INTERRUPTED if stopped() else 0)
 
 
@@ -191,10 +197,10 @@ def _split(flag: str, text: str) -> _Assignment:
     return _Assignment(key.strip(), value.strip())
 
 
-def _schemes(scenario: Scenario, own: list[Plugin], only: str | None) -> dict[str, "Scheme"]:
+def _schemes(scenario: Scenario, own: list[Plugin], only: str | None) -> list[str]:
     from mcnoma_client.emulator.comparison import schemes_for
 
-    schemes = schemes_for(scenario, own, [only] if only else None)
+    schemes = schemes_for(scenario, own, only)
     impaired = scenario.channel.residual_interference or scenario.channel.evm
     if (
         impaired
@@ -207,21 +213,17 @@ def _schemes(scenario: Scenario, own: list[Plugin], only: str | None) -> dict[st
 
 def _sweep(
     key: str,
-    plans: list[tuple[Setup, dict[str, "Scheme"]]],
-    repeats: int,
-    run_all: Callable[[Setup, dict[str, "Scheme"], int], dict[str, "Run"]],
+    tasks: list[grid.Task],
+    play: Callable[[grid.Task], "Run"],
     stopped: Callable[[], bool],
-) -> list["Point"]:
+) -> grid.Outcomes:
     """A seed that was interrupted is left out."""
-    from mcnoma_client.emulator.results.sweep import points
-
-    found = []
-    for setup, schemes in plans:
-        reports = []
-        for repeat in range(repeats):
-            runs = {} if stopped() else run_all(setup, schemes, repeat)
-            if not stopped():
-                reports.append({name: run["report"] for name, run in runs.items()})
-        if reports:
-            found += points(operator.attrgetter(key)(setup.scenario), reports)
-    return found
+    outcomes: dict[int, Run | Exception] = {}
+    for index, outcome in grid.played(tasks, play):
+        if stopped():
+            cut = tasks[index].setup.scenario
+            return {i: each for i, each in outcomes.items() if tasks[i].setup.scenario != cut}
+        if isinstance(outcome, Exception):
+            say(f"warning: left out, since it failed: {grid.described_run([key], tasks[index])}.")
+        outcomes[index] = outcome
+    return outcomes

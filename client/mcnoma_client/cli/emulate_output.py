@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mcnoma_client.cli.display import print_json, print_table, say
 from mcnoma_client.emulator.results.report import flattened, scheme_name
+from mcnoma_client.emulator.results.summary import FAIR_RATE, Row, summarised
 from mcnoma_client.emulator.scenario import plausibility
 from mcnoma_client.emulator.scenario.keys import Scenario
 from mcnoma_client.files.output import write_csv
 
 if TYPE_CHECKING:
     from mcnoma_client.emulator.results.run import Run
-    from mcnoma_client.emulator.results.sweep import Point
 
 # The table's rows: label, key in the report, scale and format.
 _ROWS = (
@@ -47,6 +47,19 @@ class Outputs(NamedTuple):
     json: bool
     csv: Path | None
     plot: Path | None
+
+
+class _Point(NamedTuple):
+    """A sweep's line of JSON or CSV. Throughputs are in bit/s."""
+
+    value: Any
+    scheme: str
+    seeds: int
+    geometric_mean_throughput: float | None
+    geometric_mean_ci95: float | None
+    cell_throughput: float | None
+    gain: float | None  # in the geometric mean, over the last scheme
+    gain_ci95: float | None
 
 
 class Warner:
@@ -97,11 +110,16 @@ def show_runs(scenario: Scenario, runs: dict[str, "Run"], outputs: Outputs) -> N
         save(draw(dataclasses.asdict(scenario), runs), outputs.plot)
 
 
-def show_sweep(scenario: Scenario, key: str, points: list["Point"], outputs: Outputs) -> None:
+def show_sweep(scenario: Scenario, key: str, runs: list[Row], outputs: Outputs) -> None:
     def spread(mean: float | None, half: float | None, scale: float, spec: str) -> str:
         text = "-" if mean is None else format(mean * scale, spec)
         return text if half is None else f"{text} ± {half * scale:{spec.lstrip('+')}}"
 
+    fair, cells = summarised(runs, FAIR_RATE, None), summarised(runs, "cell_throughput", None)
+    points = [
+        _Point(f.point[0], f.scheme, f.seeds, f.mean, f.ci95, cell.mean, f.gain, f.gain_ci95)
+        for f, cell in zip(fair, cells, strict=True)
+    ]
     rival = points[-1].scheme
     if outputs.json:
         found = [point._asdict() for point in points]
@@ -121,9 +139,10 @@ def show_sweep(scenario: Scenario, key: str, points: list["Point"], outputs: Out
     if outputs.csv is not None:
         write_csv(outputs.csv, points[0]._fields, points)
     if outputs.plot is not None:
-        from mcnoma_client.emulator.results.sweep import draw
+        from mcnoma_client.emulator.results.study_figure import draw
+        from mcnoma_client.figures.plots import save
 
-        draw(key, points, outputs.plot)
+        save(draw([key], FAIR_RATE, fair), outputs.plot)
 
 
 def _print_comparison(scenario: Scenario, flat: dict[str, dict[str, Any]]) -> None:

@@ -1,8 +1,7 @@
-"""Several schedulers on one scenario: which runs there are, and making them."""
+"""Several schedulers on one scenario: which runs there are, and making one."""
 
-import dataclasses
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 from mcnoma import InvalidInputError
 from mcnoma_client.emulator.loop.run import emulate
@@ -16,33 +15,34 @@ BUILT_IN = "noma", "oma", "classic"
 TAKEN_NAMES = *BUILT_IN, "scenario"  # which is a key beside theirs in the JSON
 
 
-class Scheme(NamedTuple):
-    layers: int  # most users on a subcarrier
-    own: Plugin | None = None
-
-
 def schemes_for(
-    scenario: Scenario, own: Sequence[Plugin], only: Sequence[str] | None
-) -> dict[str, Scheme]:
+    scenario: Scenario, own: Sequence[Plugin], only: str | Sequence[str] | None
+) -> list[str]:
     """The runs to make. ``only`` chooses among the built-in ones. The last is the rival."""
-    most = scenario.scheduler.max_users_per_subcarrier
-    layers = {"noma": most, "oma": 1} | ({"classic": 1} if scenario.link.mcs_table else {})
-    for name in only or ():
-        if name == "classic" and name not in layers:
+    possible = BUILT_IN if scenario.link.mcs_table else BUILT_IN[:-1]
+    if only is None:
+        only = possible
+    elif isinstance(only, str):
+        only = [only]
+    for name in only:
+        if name not in BUILT_IN:
+            raise InvalidInputError(f"only: expected {', '.join(BUILT_IN)}, got {name!r:.40}.")
+        if name not in possible:
             raise InvalidInputError(
                 "--only classic: needs link.mcs_table, as in --preset nr-macro."
             )
-        if name not in layers:
-            raise InvalidInputError(f"only: expected {', '.join(BUILT_IN)}, got {name!r:.40}.")
-    built_in = {name: Scheme(layers[name]) for name in layers if only is None or name in only}
-    return {plugin.name: Scheme(most, plugin) for plugin in own} | built_in
+    if not (own or only):
+        raise InvalidInputError("only: names no run, and there are no schedulers either.")
+    return [plugin.name for plugin in own] + [name for name in possible if name in only]
 
 
-def runs_of(
-    setup: Setup, schemes: dict[str, Scheme], service: Service, repeat: int = 0, **how: Any
-) -> Iterator[tuple[str, Run]]:
-    """Each on the same channel and traffic, from the ``repeat``-th seed after the scenario's."""
-    scenario = dataclasses.replace(setup.scenario, seed=setup.scenario.seed + repeat)
-    for name, (layers, own) in schemes.items():
-        who = None if name == "classic" else service
-        yield name, emulate(who, scenario, layers, own=own, replay=setup.recording, **how)
+def layers_of(scenario: Scenario, scheme: str) -> int:
+    """The most users on a subcarrier."""
+    return 1 if scheme in ("oma", "classic") else scenario.scheduler.max_users_per_subcarrier
+
+
+def run_of(setup: Setup, scheme: str, own: Sequence[Plugin], service: Service, **how: Any) -> Run:
+    """Every scheme has the same channel and traffic, which depend only on the scenario."""
+    plugin = next((each for each in own if each.name == scheme), None)
+    who, layers = None if scheme == "classic" else service, layers_of(setup.scenario, scheme)
+    return emulate(who, setup.scenario, layers, own=plugin, replay=setup.recording, **how)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from mcnoma import InvalidInputError
@@ -90,7 +90,7 @@ class Emulation(Mapping[str, dict[str, Any]]):
 
 def emulate(
     scenario: Described = "paper",
-    schedulers: plugins.Given | Iterable[plugins.Given] | Mapping[str, plugins.Given] = (),
+    schedulers: plugins.Several = (),
     *,
     only: str | Sequence[str] | None = None,
     client: Client | None = None,
@@ -121,16 +121,15 @@ def emulate(
         >>> runs["strongest"]["share_of_mcnoma"] < 1
         True
     """
-    from mcnoma_client.emulator.comparison import TAKEN_NAMES, runs_of, schemes_for
+    from mcnoma_client.emulator.comparison import TAKEN_NAMES, run_of, schemes_for
 
     setup, own = described(scenario, changes), plugins.gather(schedulers, TAKEN_NAMES)
-    if not (schemes := schemes_for(setup.scenario, own, [only] if isinstance(only, str) else only)):
-        raise InvalidInputError("only: names no run, and there are no schedulers either.")
+    schemes = schemes_for(setup.scenario, own, only)
     for warning in plausibility.warnings(setup.scenario):
         warnings.warn(warning, stacklevel=2)
     with progress("slots", setup.scenario.slots * len(schemes)) as advance:
         how = {"is_foreign": client is not None, "records": records, "on_slot": lambda: advance(1)}
-        runs = dict(runs_of(setup, schemes, client or InProcess(), **how))
+        runs = {name: run_of(setup, name, own, client or InProcess(), **how) for name in schemes}
     for warning in dict.fromkeys(each for run in runs.values() for each in run["warnings"]):
         warnings.warn(warning, stacklevel=2)
     return Emulation(dataclasses.asdict(setup.scenario), runs)

@@ -1,7 +1,8 @@
 """The blocking client."""
 
+import functools
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Self
 
 import grpc
@@ -54,7 +55,11 @@ class Client:
         tls: Tls | None = None,
         token: str | None = None,
     ) -> None:
+        address = address if isinstance(address, str) else list(address)
         self._pool = Pool(grpc, address, timeout_s, connections, retry, tls, token)
+        self._open_another = functools.partial(
+            Client, address, timeout_s=timeout_s, retry=retry, tls=tls, token=token
+        )
 
     def allocate(
         self,
@@ -131,3 +136,8 @@ class Client:
             except ValueError:
                 self._pool.check_open()
                 raise
+
+
+def opener(client: Client) -> Callable[[], Client]:
+    """Opens a client like this one. Unlike a client, it can be sent to another process."""
+    return client._open_another

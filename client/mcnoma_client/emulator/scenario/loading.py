@@ -15,7 +15,7 @@ from mcnoma_client.emulator.scenario.presets import PRESETS
 from mcnoma_client.files.text import read_text
 
 
-def _suggestion(word: str, known: list[str]) -> str:
+def suggestion(word: str, known: list[str]) -> str:
     """The nearest of the dotted names ``known``, judged mostly by its last part."""
     leaves = {name.rpartition(".")[2]: name for name in reversed(known)}
     section, _, leaf = word.lower().rpartition(".")
@@ -61,7 +61,7 @@ def _checked(name: str, spec: dataclasses.Field[Any], value: Any) -> Any:
     if choices and kind is int and value not in choices:
         raise InvalidInputError(f"{name}: expected {' or '.join(map(str, choices))}, got {value}.")
     if choices and kind is str and (value := str(value).lower()) not in choices:
-        hint = _suggestion(value, list(choices))
+        hint = suggestion(value, list(choices))
         raise InvalidInputError(f"{name}: unknown value {value!r:.60}. {hint}")
     return kind(value)
 
@@ -72,7 +72,7 @@ def changed(base: Any, table: dict[str, Any], prefix: str = "") -> Any:
     for key, value in table.items():
         name = prefix + key
         if key not in specs:
-            raise InvalidInputError(f"unknown key {name!r:.60}. {_suggestion(name, _all_keys())}")
+            raise InvalidInputError(f"unknown key {name!r:.60}. {suggestion(name, _all_keys())}")
         if not dataclasses.is_dataclass(getattr(base, key)):
             changes[key] = _checked(name, specs[key], value)
         elif isinstance(value, dict):
@@ -109,7 +109,7 @@ def load(path: Path | None, preset: str | None, *overrides: dict[str, Any]) -> S
             raise InvalidInputError("sets nothing. Was it saved?")
         in_file = table.pop("preset", "paper")
         if (name := str(preset or in_file).lower()) not in PRESETS:
-            raise InvalidInputError(f"unknown preset {name!r:.60}. {_suggestion(name, [*PRESETS])}")
+            raise InvalidInputError(f"unknown preset {name!r:.60}. {suggestion(name, [*PRESETS])}")
         scenario: Scenario = changed(PRESETS[name], table)
     except OSError as error:
         raise InvalidInputError(f"{path}: cannot be read: {error.strerror}.") from None
