@@ -12,8 +12,6 @@ import numpy as np
 from mcnoma import Options
 from mcnoma.wire import encode
 from mcnoma_client import Client
-from mcnoma_client.emulator.loop.run import emulate
-from mcnoma_client.emulator.scenario.keys import Scenario
 from mcnoma_client.radio.paper_cell import paper_slot
 from tests.benchmarks.link import buffered
 from tests.benchmarks.timing import in_turns, ratio_header, ratio_row, time_each
@@ -70,15 +68,6 @@ def beside_offline_solve(server, client, slot):
     ratio_row("Allocate beside an offline solve over alone", busy, quiet)
 
 
-def emulation(client):
-    whole, calls = [], []
-    for seed in range(3):
-        started = time.perf_counter()
-        calls.append(emulate(client, Scenario(seed=seed, slots=3000), 2).calls.seconds)
-        whole.append(time.perf_counter() - started)
-    ratio_row("emulating 3,000 slots over their RPCs", whole, calls)
-
-
 def on_a_real_link(client, rng):
     slots = [buffered(rng, nr_slot(rng, 16, 18)) for _ in range(50)]
     sizes = len(encode.request(slots[0])), len(encode.response(client.allocate(slots[0])))
@@ -98,4 +87,3 @@ def run():
         round_trips(client, slots)
         on_a_real_link(client, rng)
         beside_offline_solve(server, client, slots[0])
-        emulation(client)

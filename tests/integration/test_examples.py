@@ -1,5 +1,6 @@
 """The examples in other languages and frameworks, built and run against a live server."""
 
+import itertools
 import json
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from google.protobuf import json_format
 from mcnoma.v1 import allocator_pb2 as pb
 from mcnoma.wire import decode, encode
 from mcnoma_client import effective_sinr
+from mcnoma_client.emulator.channel import uma
 from mcnoma_client.emulator.channel.fading import PROFILES
 from tests.support.oracles import problem_of
 from tests.support.servers import BIN, ROOT, free_address, mcnoma, output_of
@@ -117,6 +119,35 @@ def test_our_tap_tables_are_those_that_sionna_has(profile):
     models = sorted(ROOT.glob(f".venv-sionna/lib/*/site-packages/sionna/**/{profile.upper()}.json"))
     table = json.loads(models[-1].read_text())
     assert (tuple(table["delays"]), tuple(table["powers"])) == PROFILES[profile]
+
+
+def test_our_urban_macro_path_loss_and_line_of_sight_are_sionnas(rng):
+    """Above 13 m Sionna draws the environment's height, which moves the breakpoint."""
+    ground_m, height_m = 10 ** rng.uniform(1, 3.5, 200), 1.5 + 3 * rng.integers(0, 8, 200)
+    script = """
+import json, sys, torch
+from sionna.phy.channel.tr38901 import PanelArray, UMaScenario
+ground_m, height_m = torch.tensor(json.load(sys.stdin), dtype=torch.float64)
+users = torch.stack([ground_m, 0 * ground_m, height_m], dim=1)[None]
+mast, found = torch.tensor([[[0.0, 0.0, 25.0]]], dtype=torch.float64), []
+for carrier_hz in 8e8, 3.5e9:
+    array = PanelArray(1, 1, "single", "V", "omni", carrier_hz, precision="double")
+    uma = UMaScenario(
+        carrier_hz, "low", array, array, "downlink", precision="double", spec_version="16.1"
+    )
+    for is_seen in True, False:
+        outdoors = torch.zeros(users.shape[:2], dtype=torch.bool)
+        uma.set_topology(users, mast, 0 * users, 0 * mast, 0 * users, outdoors, los=is_seen)
+        found.append(uma.basic_pathloss.ravel().tolist())
+print([uma.los_probability.ravel().tolist(), *found])"""
+    places = json.dumps([ground_m.tolist(), height_m.tolist()])
+    seen, *loss_db = np.array(json.loads(output_of(SIONNA_PYTHON, "-c", script, input=places)))
+    assert uma.line_of_sight_probability(ground_m, height_m) == pytest.approx(np.minimum(seen, 1))
+    cases = itertools.product((8e8, 3.5e9), (True, False))
+    for (carrier_hz, is_seen), theirs_db in zip(cases, loss_db, strict=True):
+        ours_db = uma.path_loss_db(ground_m, height_m, carrier_hz, is_seen)
+        assert ours_db[height_m < 13] == pytest.approx(theirs_db[height_m < 13], abs=0.01)
+        assert np.median(abs(ours_db - theirs_db)[height_m > 13]) < 0.01
 
 
 def test_grpcurl_needs_only_reflection(server, client):

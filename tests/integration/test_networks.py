@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from mcnoma_client import emulate
 from tests.support.networks import mean_ratio
 from tests.support.servers import BIN, ROOT, output_of
 
@@ -49,11 +50,15 @@ def test_one_cell_at_flat_power(server, users, least_gain):
     assert [each["gain"] >= least_gain for each in points if each["scheme"] == "noma"] == [True]
 
 
-def test_at_flat_power_harq_loses_no_more_than_classics(server):
-    files = "traffic.model=poisson-file", "traffic.file_bits=2e5", "traffic.offered_rate=3e6"
-    line = [word for each in (*files, "scheduler.power=flat") for word in ("--set", each)]
-    runs = [emulated(server, "--preset", "nr-macro", *line, "--seed", seed) for seed in range(3)]
-    ours, rivals = (
-        sum(each[name]["dropped_bits"] for each in runs) for name in ("noma", "classic")
-    )
-    assert ours <= rivals
+def test_at_flat_power_harq_gives_up_on_no_more_bits_than_classics():
+    files = {"model": "poisson-file", "file_bits": 2e5, "offered_rate": 3e6}
+    table = {"only": ["noma", "classic"], "traffic": files, "scheduler": {"power": "flat"}}
+    lost = 0
+    for seed in range(3):
+        blocks = emulate("nr-macro", records=True, seed=seed, **table).records("transport_blocks")
+        lost += (
+            (blocks.bits * (blocks.transmission == 4) * ~blocks.decoded)
+            .groupby(blocks.scheme)
+            .sum()
+        )
+    assert lost["noma"] <= lost["classic"] > 0

@@ -69,7 +69,6 @@ class Calls:
     solve_s: Mean = field(default_factory=Mean)
     share_of_mcnoma: Mean = field(default_factory=Mean)
     share_of_bound: Mean = field(default_factory=Mean)
-    seconds: float = 0.0
     warnings: tuple[str, ...] = ()
 
     def restart_counts(self) -> None:
@@ -155,7 +154,6 @@ class _Batches(AtOnce):
                 raise outcome
             self._calls.add(problem, outcome, latency_s)
             allocations.append(outcome.allocation)
-        self._calls.seconds += latency_s
         self._kept.append(allocations)
 
 
@@ -175,14 +173,12 @@ class _Streams:
         self._sent: collections.deque[tuple[Problem, float]] = collections.deque()
 
     def ask(self, slot: int, problems: Sequence[Problem]) -> None:
-        started_s = time.monotonic()
         timeout_s = None if self._allowed_s == math.inf else self._allowed_s + _PATIENCE_S
         for index, (problem, stream) in enumerate(zip(problems, self._streams, strict=True)):
             self._sent.append((problem, time.monotonic()))
             stream.send(
                 problem, self._options, cell_id=f"cell-{index}", slot=slot, timeout_s=timeout_s
             )
-        self._calls.seconds += time.monotonic() - started_s
 
     def answers(self) -> list[Answer]:
         started_s, answers = time.monotonic(), []
@@ -200,7 +196,6 @@ class _Streams:
             # If the emulator came for it late, it may still wait one slot before calling it late.
             due_s = max(sent_s + self._allowed_s, started_s + self._slot_s)
             answers.append(Answer(result.allocation, now_s <= due_s))
-        self._calls.seconds += time.monotonic() - started_s
         return answers
 
 
