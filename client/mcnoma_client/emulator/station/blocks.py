@@ -1,10 +1,11 @@
 """From a scheduler's answer to the transport blocks that go on the air."""
 
+import functools
+
 import numpy as np
 
 from mcnoma import Allocation
 from mcnoma.arrays import Floats, Ints
-from mcnoma.mcs import read_table
 from mcnoma_client.emulator.messages import Transmission, TransportBlock
 from mcnoma_client.emulator.scenario.carrier import Carrier
 from mcnoma_client.emulator.scenario.keys import Scenario
@@ -12,11 +13,13 @@ from mcnoma_client.emulator.station.harq import Harq, HarqProcess, Places
 from mcnoma_client.emulator.traffic.queues import Queues
 from mcnoma_client.radio.transport_block import transport_block_size
 
+_block_bits = functools.lru_cache(maxsize=4096)(transport_block_size)
+
 
 class BlockFiller:
     def __init__(self, scenario: Scenario, carrier: Carrier, queues: Queues, harq: Harq) -> None:
         self._carrier, self._queues, self._harq = carrier, queues, harq
-        self._table = read_table(scenario.link.mcs_table)
+        self._table = scenario.link.mcs_table
         # With prices, power is left unspent for the other cells' sake.
         scheduler = scenario.scheduler
         self._spends_spare = scheduler.power == "free" and scheduler.coordination == "none"
@@ -43,11 +46,11 @@ class BlockFiller:
     def _sizes(self, slot: int, users: Ints, user_mcs: Ints) -> list[int]:
         (layer, group), carrier = np.nonzero(users >= 0), self._carrier
         prbs = np.bincount(users[layer, group], carrier.widths[group], len(user_mcs))
-        sizes, elements = [0] * len(user_mcs), carrier.data_elements(slot)
-        for k in np.flatnonzero((prbs > 0) & (user_mcs >= 0)).tolist():
-            mcs, count = user_mcs.item(k), int(prbs[k])
-            sizes[k] = transport_block_size(mcs, count, self._table, data_elements=elements)
-        return sizes
+        elements = carrier.data_elements(slot)
+        return [
+            _block_bits(mcs, int(count), self._table, data_elements=elements)
+            for mcs, count in zip(user_mcs.tolist(), prbs.tolist(), strict=True)
+        ]
 
     def _place(self, places: Places, answer: Allocation) -> None:
         """Follow the answer, except on the groups of a due block that it left out."""
@@ -77,10 +80,12 @@ class BlockFiller:
 
     def _add_new_blocks(self, slot: int, places: Places, answer: Allocation) -> None:
         assert answer.user_mcs is not None
-        users, power_w, processes = places
+        (users, power_w, processes), count = places, len(answer.user_mcs)
+        by_user_w = np.zeros((count + 1, users.shape[1]))  # the last row takes the empty places
+        by_user_w[users, np.arange(users.shape[1])] = power_w
         for k, size in enumerate(self._sizes(slot, users, answer.user_mcs)):
             if size and k not in processes:
                 pieces = self._queues.take(k, size)
-                bits, own_w = sum(piece.bits for piece in pieces), np.where(users == k, power_w, 0)
+                bits = sum(piece.bits for piece in pieces)
                 block = TransportBlock(k, answer.user_mcs.item(k), pieces, bits)
-                self._harq.start(places, HarqProcess(block, own_w.sum(axis=0)))
+                self._harq.start(places, HarqProcess(block, by_user_w[k]))
