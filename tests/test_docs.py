@@ -13,6 +13,7 @@ import mcnoma_client
 import mcnoma_client.gym
 import mcnoma_service
 from mcnoma_client.cli.serve import serve
+from mcnoma_client.emulator.results.records import COLUMNS
 from mcnoma_client.emulator.scenario.keys import Scenario
 from tests.support.servers import ROOT
 
@@ -55,6 +56,13 @@ def test_the_site_holds_every_page():
 def test_the_emulator_page_lists_every_key():
     tables = [top := dataclasses.asdict(Scenario()), *(v for v in top.values() if type(v) is dict)]
     assert missing("emulator.md", [key for table in tables for key in table]) == []
+
+
+def test_the_studies_page_lists_every_key_of_a_report_and_column_of_a_record():
+    report = mcnoma_client.emulate("paper", only="oma", slots=2)["oma"]
+    assert (
+        missing("studies.md", [*report, *(key for each in COLUMNS.values() for key in each)]) == []
+    )
 
 
 def test_the_server_page_lists_every_flag_and_metric(server):

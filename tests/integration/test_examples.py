@@ -163,6 +163,15 @@ def test_the_python_example_serves_everyone(server):
     assert rates == sorted(rates, reverse=True) and rates[3] > 1
 
 
+def test_the_file_traffic_study(tmp_path):
+    flags = "--rates", 2e6, 6e6, "--slots", 60, "--seeds", 2, "--jobs", 2
+    plot = tmp_path / "files.png"
+    text = output_of(sys.executable, EXAMPLES / "python/file_traffic.py", plot, *flags)
+    used, *rates = (np.loadtxt(t.splitlines()[2:], usecols=2) for t in text.strip().split("\n\n"))
+    assert (used[:3] < used[3:]).all() and (np.diff(rates, axis=0) > 0).all()
+    assert plot.read_bytes().startswith(b"\x89PNG")
+
+
 def test_the_example_scenario(server):
     done = mcnoma("emulate", EXAMPLES / "scenario.toml", "--json", "--server", server.address)
     assert json.loads(done.stdout)["noma"]["delivered_bits"] > 1e8

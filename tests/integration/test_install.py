@@ -17,9 +17,9 @@ from tests.support.servers import ROOT, Server, output_of, wait_for
 PAGES = {page.name: page.read_text() for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
 
 
-def installed(folder, requirement):
+def installed(folder, *requirements):
     output_of(sys.executable, "-m", "venv", folder / "venv")
-    output_of(folder / "venv/bin/pip", "install", "-c", ROOT / "constraints.txt", requirement)
+    output_of(folder / "venv/bin/pip", "install", "-c", ROOT / "constraints.txt", *requirements)
     return folder / "venv/bin"
 
 
@@ -27,7 +27,7 @@ def installed(folder, requirement):
 def from_wheel(tmp_path_factory):
     folder = tmp_path_factory.mktemp("wheel")
     output_of(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", folder, ROOT)
-    return installed(folder, f"{next(folder.glob('mcnoma-*.whl'))}[gym]")
+    return installed(folder, f"{next(folder.glob('mcnoma-*.whl'))}[gym]", "pandas")
 
 
 def test_a_first_start_compiles_within_its_memory_and_leaves_the_workers_small(tmp_path):
