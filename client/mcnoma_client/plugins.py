@@ -11,13 +11,14 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mcnoma import Allocation, InvalidInputError, McnomaError, Problem, Result
+from mcnoma import Allocation, Grant, InvalidInputError, McnomaError, Problem, Result
 from mcnoma.checker import judge
 from mcnoma.judging import Judgement
 from mcnoma.layers import completed
 from mcnoma.result import as_arrays
 
-Scheduler = Callable[[Problem], Allocation | Result]
+Answer = Allocation | Result | list[Grant] | tuple[Grant, ...]
+Scheduler = Callable[[Problem], Answer]
 Given = str | Callable[..., Any]  # FILE.py:NAME, MODULE:NAME, a function or a class
 Several = Given | Iterable[Given] | Mapping[str, Given]
 
@@ -142,11 +143,21 @@ def timed_call(scheduler: Scheduler, problem: Problem, where: str) -> tuple[Admi
     return admitted(problem, answer, where), took_s
 
 
-def admitted(problem: Problem, answer: Allocation | Result, where: str) -> Admitted:
+def _allocation(problem: Problem, answer: Answer) -> Allocation:
+    if isinstance(answer, list | tuple):
+        if answer and not any(isinstance(each, Grant) for each in answer):
+            raise InvalidInputError(
+                "expected an Allocation, a Result or a list of Grant. From users x subcarriers of "
+                "watts, make the first with Allocation.from_power(problem, ...)."
+            )
+        return Allocation.from_grants(problem, answer)
+    return answer.allocation if isinstance(answer, Result) else answer
+
+
+def admitted(problem: Problem, answer: Answer, where: str) -> Admitted:
     """It may miss a floor or leave a retransmission out, as mcnoma may. Nothing else is let by."""
     try:
-        given = answer.allocation if isinstance(answer, Result) else answer
-        given = as_arrays(given, problem.num_subcarriers)
+        given = as_arrays(_allocation(problem, answer), problem.num_subcarriers)
         judged = judge(problem, given)
     except InvalidInputError as error:
         raise InvalidInputError(f"{where}: {error}") from None

@@ -12,6 +12,7 @@ from mcnoma.errors import (
     SolverError,
     UnavailableError,
 )
+from mcnoma.grants import Grant
 from mcnoma.judging import CheckReport
 from mcnoma.mcs import McsTable
 from mcnoma.options import Method, Options
@@ -27,6 +28,7 @@ __all__ = [
     "AuditResult",
     "CheckReport",
     "DeadlineError",
+    "Grant",
     "InvalidInputError",
     "Limit",
     "McnomaError",

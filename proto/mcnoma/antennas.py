@@ -75,7 +75,13 @@ def summed_power(coefficients: Complexes) -> Floats:
 
 def check_fields(problem: dict[str, Any]) -> None:
     """Refuse what cannot be honoured with antennas. ``problem`` holds its attributes."""
-    for name in "min_rate", "max_scheduled_users", "retransmissions", "sinr_mapping":
+    for name in (
+        "min_rate",
+        "max_scheduled_users",
+        "retransmissions",
+        "grant_format",
+        "sinr_mapping",
+    ):
         if name in problem and problem[name] is not None and np.size(problem[name]):
             raise InvalidInputError(
                 f"{name}: is not taken with num_antennas. Leave it out, or apply your own "

@@ -17,6 +17,9 @@ def check(problem: Problem, allocation: Allocation) -> CheckReport:
     With a ``sinr_mapping``, a block's effective SINR stands for that of each of its places.
     A retransmission keeps its own MCS, earns nothing, and has its combining gain in its SINR.
 
+    With a ``grant_format``, the layers' own order counts: the first has the strong user. Each rule
+    of the format that is broken is a violation.
+
     With antennas, users cancel within a beam, and the other beams count as noise.
 
     Raises:

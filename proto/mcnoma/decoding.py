@@ -21,16 +21,28 @@ class Decoded(NamedTuple):
     )
 
 
-def decode_places(problem: Problem, users: Ints, sinr: Floats, stated: Ints | None) -> Decoded:
-    """``users`` has -1 in the places that carry no signal. ``stated`` is their MCS, if known."""
-    check_user_mcs(problem, stated)
-    if (table := problem.mcs_table) is None:
-        return Decoded(np.log1p(sinr) / np.log(2), None, {})
+def accepted_sinr(problem: Problem) -> Floats:
+    """Users x rows of the table: the least that counts as reaching a threshold and its margin."""
+    assert problem.mcs_table is not None
     margin_db = (
         np.zeros(problem.num_users) if problem.sinr_margin_db is None else problem.sinr_margin_db
     )
-    needed = 10 ** ((table.required_sinr_db + margin_db[:, None]) / 10)  # users x rows
-    accepted = needed * (1 - FEASIBILITY_TOLERANCE)
+    needed: Floats = 10 ** ((problem.mcs_table.required_sinr_db + margin_db[:, None]) / 10)
+    return needed * (1 - FEASIBILITY_TOLERANCE)
+
+
+def decode_places(
+    problem: Problem, users: Ints, sinr: Floats, stated: Ints | None, usable_rows: Bools | bool
+) -> Decoded:
+    """``users`` has -1 in the places that carry no signal.
+
+    ``stated`` is their MCS. If it is not known, each is credited the best of its ``usable_rows``.
+    """
+    check_user_mcs(problem, stated)
+    if (table := problem.mcs_table) is None:
+        return Decoded(np.log1p(sinr) / np.log(2), None, {})
+    accepted = accepted_sinr(problem)
+    needed = accepted / (1 - FEASIBILITY_TOLERANCE)
 
     served, user_mcs = users >= 0, stated
     is_mapped = problem.sinr_mapping is not None
@@ -40,10 +52,11 @@ def decode_places(problem: Problem, users: Ints, sinr: Floats, stated: Ints | No
     for k in np.flatnonzero(has_block) if is_mapped else ():
         held = users == k
         bandwidth_hz = problem.subcarrier_bandwidth_hz[held.nonzero()[1]]
-        judged[k] = _effective_sinr(sinr[held], bandwidth_hz, table.eesm_beta)
+        judged[k] = effective_sinr(sinr[held], bandwidth_hz, table.eesm_beta)
 
     if user_mcs is None:
-        carried = table.spectral_efficiency * (accepted <= judged) * has_block[:, None]
+        is_reached = (accepted <= judged) & has_block[:, None] & usable_rows
+        carried = table.spectral_efficiency * is_reached
         user_mcs = np.where(carried.any(axis=1), carried.argmax(axis=1), -1).astype(np.int32)
         for block in problem.retransmissions:
             user_mcs[block.user] = block.mcs if has_block[block.user] else -1
@@ -62,7 +75,7 @@ def decode_places(problem: Problem, users: Ints, sinr: Floats, stated: Ints | No
     return Decoded(table.spectral_efficiency[mcs] * (sent & ~below), user_mcs, faults, short_db)
 
 
-def _effective_sinr(sinr: Floats, bandwidth_hz: Floats, beta: Floats) -> Floats:
+def effective_sinr(sinr: Floats, bandwidth_hz: Floats, beta: Floats) -> Floats:
     """One block's, for each ``beta``. Measured from its least SINR, no term can underflow."""
     least, share = sinr.min(), bandwidth_hz / bandwidth_hz.sum()
     exponent = (least - sinr[:, None]) / beta

@@ -8,7 +8,8 @@ import numpy as np
 
 from mcnoma import link
 from mcnoma.arrays import Bools, Complexes, Floats, Ints
-from mcnoma.decoding import BELOW_THRESHOLD, decode_places
+from mcnoma.decoding import BELOW_THRESHOLD, Decoded, decode_places
+from mcnoma.format_rules import FormatRules
 from mcnoma.pickles import restore_slots
 from mcnoma.problem import Problem
 from mcnoma.resending import Resending
@@ -77,7 +78,7 @@ def judge_places(problem: Problem, allocation: Places) -> Judgement:
     holders, resending = np.where(served, users, -1), Resending(problem)
     strength = _strength(problem, allocation.precoders, holders, power_w) * served
     sinr, uncancelled = _sinr(problem, resending, holders, strength, power_w * served)
-    decoded = decode_places(problem, holders, sinr, allocation.user_mcs)
+    decoded = _decoded(problem, holders, power_w, sinr, allocation.user_mcs)
     rate = problem.subcarrier_bandwidth_hz[:, None] * decoded.spectral_efficiency
     user_rate = np.zeros(problem.num_users)
     np.add.at(user_rate, users[served], rate[served])
@@ -110,6 +111,18 @@ def judge_places(problem: Problem, allocation: Places) -> Judgement:
     return Judgement(report, faults, bool(short), bool(left_out), is_faulty)
 
 
+def _decoded(
+    problem: Problem, users: Ints, power_w: Floats, sinr: Floats, stated: Ints | None
+) -> Decoded:
+    """Its faults include those against a grant format."""
+    if problem.grant_format is None:
+        return decode_places(problem, users, sinr, stated, True)
+    rules = FormatRules(problem, users, power_w)
+    decoded = decode_places(problem, users, sinr, stated, rules.usable_rows)
+    assert decoded.user_mcs is not None
+    return decoded._replace(faults=rules.faults(decoded.user_mcs) | decoded.faults)
+
+
 def _strength(
     problem: Problem, precoders: Complexes | None, users: Ints, power_w: Floats
 ) -> Floats:
@@ -128,13 +141,16 @@ def _sinr(
     problem: Problem, resending: Resending, users: Ints, strength: Floats, power_w: Floats
 ) -> tuple[Floats, Bools]:
     """Each place's SINR, and whether its user would have to cancel what it cannot decode."""
-    place = link.cancellation_order(strength), *np.indices(users.shape[1:], sparse=True)
-    sinr, uncancelled = np.empty_like(power_w), np.empty(power_w.shape, bool)
+    has_format = problem.grant_format is not None  # whose layers are in order, and rules its own
+    order = link.cancellation_order((users >= 0).astype(float) if has_format else strength)
+    place = order, *np.indices(users.shape[1:], sparse=True)
+    sinr, uncancelled = np.empty_like(power_w), np.full(power_w.shape, False)
     residuals = problem.residual_interference
     residual = 0.0 if residuals is None else residuals[users[place]]
     combined = (strength * resending.combining_gain[users])[place]
     sinr[place] = link.sinr(combined, power_w[place], residual, problem.evm)
-    uncancelled[place] = link.cannot_cancel(combined, resending.is_resent[users[place]])
+    if not has_format:
+        uncancelled[place] = link.cannot_cancel(combined, resending.is_resent[users[place]])
     return sinr, uncancelled & (power_w > 0)
 
 

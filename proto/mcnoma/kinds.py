@@ -4,12 +4,12 @@ import enum
 from typing import NamedTuple
 
 from mcnoma.problem import Problem
+from mcnoma.validate import CAPS_ROUNDING
 
 # A command that starts a server for itself lists here, by name, the kinds that it will send.
 KINDS_VARIABLE = "_MCNOMA_KINDS"
 # From this ``max_iterations`` on, a flat slot is also searched as one with free power is.
 LONG_SEARCH = 8
-_CAPS_ROUNDING = 1 + 1e-9
 
 
 class Kind(enum.IntEnum):
@@ -21,6 +21,7 @@ class Kind(enum.IntEnum):
     EESM = enum.auto()  # the stage for blocks judged by their effective SINR, after the table's
     BEAMS = enum.auto()  # the stages for several antennas, around one of the other engines
     FLAT = enum.auto()  # blocks judged by their effective SINR, at flat power
+    FORMAT = enum.auto()  # the same, in grants that keep to a format
 
 
 _WITHOUT_LIMITS = {Kind.LIMITS: Kind.IDEAL, Kind.SHANNON_LIMITS: Kind.SHANNON}
@@ -42,6 +43,7 @@ _COSTS = {
     Kind.TABLE: _Cost(150, 0.6, 0.002),
     Kind.EESM: _Cost(450, 1.8, 0.006),
     Kind.FLAT: _Cost(200, 0.5, 0.0),
+    Kind.FORMAT: _Cost(300, 1.5, 0.0),
 }
 _BEAMS_US = 0.01  # for each of K^2 N (K + T)
 _BEAMS_FIXED_US = 400  # for the stages around the engine
@@ -64,10 +66,12 @@ def kinds_of(problem: Problem, max_iterations: int = 0) -> tuple[Kind, ...]:
 
 def kind_of(problem: Problem) -> Kind:
     """The engine for a problem, or for its beams."""
+    if problem.grant_format is not None:
+        return Kind.FORMAT
     if problem.mcs_table is not None:
         if problem.sinr_mapping is None:
             return Kind.TABLE
-        has_power = problem.subcarrier_power_cap_w.sum() <= problem.power_budget_w * _CAPS_ROUNDING
+        has_power = problem.subcarrier_power_cap_w.sum() <= problem.power_budget_w * CAPS_ROUNDING
         return Kind.FLAT if has_power else Kind.EESM
     limited = problem.min_rate is not None or problem.max_rate is not None
     if problem.residual_interference is not None or problem.evm:

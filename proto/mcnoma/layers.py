@@ -33,7 +33,12 @@ def from_power(problem: Problem, power_w: ArrayLike) -> Places:
     for block in problem.retransmissions:
         if np.flatnonzero(sent_w[block.user]).tolist() != sorted(block.subcarriers):
             sent_w[block.user] = 0.0
-    users = np.argsort(sent_w, axis=0, kind="stable")  # which is the order of those who tie
+    # This is the order of those who tie, and with a grant format the order of all.
+    mean_strength = (problem.gain / problem.noise_power_w * (sent_w > 0)).mean(
+        axis=1, keepdims=True
+    )
+    tie_break = np.broadcast_to(-mean_strength if problem.grant_format else 0.0, shape)
+    users = np.lexsort((tie_break, sent_w), axis=0)
     return completed(problem, users.astype(np.int32), np.take_along_axis(sent_w, users, 0), None)
 
 
@@ -61,6 +66,8 @@ def _in_order(problem: Problem, users: Ints, power_w: Floats, user_mcs: Ints | N
     """There are M layers, or more if a subcarrier has more users than that."""
     used = (users >= 0) & (power_w > 0)
     strength = np.take_along_axis(problem.gain / problem.noise_power_w, users, axis=0)
+    if problem.grant_format is not None:
+        strength = np.ones(users.shape)  # so they keep the order that they have
     order = link.cancellation_order(np.where(used, strength, -1.0))[: used.sum(axis=0).max()]
     shape = max(len(order), problem.max_users_per_subcarrier), problem.num_subcarriers
     sent = Places(np.full(shape, -1, np.int32), np.zeros(shape), user_mcs=user_mcs)

@@ -24,7 +24,17 @@ MARGIN = Rule(
     "sinr_margin_db", -100, 100, "-100 to 100 dB",
     if_high="If this is a linear factor, convert it to dB.", one_for_all=True,
 )  # fmt: skip
-SINR_MAPPINGS = ("eesm",)  # the schema numbers them from 1
+# The fields that are enums in the schema, which numbers their values from 1.
+CHOICES = {
+    "sinr_mapping": ("eesm",),
+    "grant_format": ("bitmap", "contiguous"),
+    "superposition": ("lte-must",),
+}
+_IF_LEFT_OUT = {
+    "sinr_mapping": "to have every place reach the threshold",
+    "grant_format": "to let a user's power and partner change between subcarriers",
+    "superposition": "for a strong user who decodes its partner's block",
+}
 _PLAUSIBLE_EVM = 0.25  # NR allows 17.5% for QPSK, and less for every other modulation
 
 
@@ -37,7 +47,7 @@ def read_link(
     mcs_table: Any,
     sinr_margin_db: ArrayLike | None,
     max_scheduled_users: int | None,
-    sinr_mapping: str | int | None,
+    **choices: str | int | None,
 ) -> dict[str, Any]:
     """The checked values of the fields that make the link other than ideal, by name."""
     link: dict[str, Any] = {}
@@ -54,10 +64,15 @@ def read_link(
     if max_scheduled_users is not None:
         most = whole_number("max_scheduled_users", max_scheduled_users, 0, 2**32 - 1)
         link["max_scheduled_users"] = most
-    if sinr_mapping is not None and (mapping := read_sinr_mapping(sinr_mapping)):
-        link["sinr_mapping"] = mapping
+    for name, value in choices.items():
+        if value is not None and (choice := read_choice(name, value)):
+            link[name] = choice
 
-    for name in "sinr_margin_db", "max_scheduled_users", "sinr_mapping":
+    if "superposition" in link and "grant_format" not in link:
+        raise InvalidInputError(
+            "superposition: needs a grant_format, 'bitmap' or 'contiguous', and got none."
+        )
+    for name in "sinr_margin_db", "max_scheduled_users", "sinr_mapping", "grant_format":
         if name in link and mcs_table is None:
             raise InvalidInputError(
                 f"{name}: needs an mcs_table, such as 'nr-256qam', and got none. Shannon rates "
@@ -71,20 +86,25 @@ def read_link(
     return link
 
 
-def read_sinr_mapping(value: object) -> str | None:
+def read_choice(field: str, value: object) -> str | None:
     """From its name in any case, or its name or number in the schema. None if it is unspecified."""
-    names = "unspecified", *SINR_MAPPINGS
+    names = "unspecified", *CHOICES[field]
     name = None
     if isinstance(value, str):
-        name = value.lower().removeprefix("sinr_mapping_")
+        name = value.lower().removeprefix(f"{field}_").replace("_", "-")
     elif type(value) is int and 0 <= value < len(names):
         name = names[value]
     if name not in names:
         raise InvalidInputError(
-            f"sinr_mapping: expected 'eesm', got {value!r:.40}. Leave it out to have every place "
-            "reach the threshold."
+            f"{field}: expected {' or '.join(map(repr, CHOICES[field]))}, got {value!r:.40}. Leave "
+            f"it out {_IF_LEFT_OUT[field]}."
         )
-    return name if name in SINR_MAPPINGS else None
+    return name if name in CHOICES[field] else None
+
+
+def choice_number(field: str, name: str | None) -> int:
+    """In the schema."""
+    return 0 if name is None else 1 + CHOICES[field].index(name)
 
 
 def evm_warnings(evm: float) -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcnoma.arrays import Floats
+from mcnoma.arrays import Floats, Ints
 
 # 3GPP TS 38.214, tables 5.1.3.1-1 to -4, in the order of the schema's StandardMcsTable.
 # For each modulation order in turn, the code rates x 1024 of its rows.
@@ -80,6 +80,11 @@ def _efficiencies(rows: dict[int, tuple[float, ...]]) -> Floats:
 def spectral_efficiency(table: str) -> Floats:
     """In bit/s/Hz, by MCS index."""
     return _efficiencies(CODE_RATES[table])
+
+
+def modulation_orders(table: str) -> Ints:
+    """Bits a symbol, by MCS index."""
+    return np.array([order for order, rates in CODE_RATES[table].items() for _ in rates], np.int32)
 
 
 def required_sinr_db(table: str) -> Floats:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcnoma import antennas, fields, link_fields
+from mcnoma import antennas, fields, formats, link_fields
 from mcnoma.arrays import Complexes, Floats
 from mcnoma.errors import InvalidInputError
 from mcnoma.mcs import McsTable
@@ -58,6 +58,12 @@ class Problem:
         sinr_mapping: ``"eesm"`` judges a block by its effective SINR, so that good places make up
             for poor ones. If the caps then add up to no more than the budget, the slot is *flat*,
             and each subcarrier in use is sent at its cap. Needs a table, and no antennas.
+        grant_format: What a grant can signal. With ``"bitmap"``, a user has one partner and one
+            share of the power, on any set of subcarriers. With ``"contiguous"``, the set is one
+            run. Needs a flat slot of at most 275 subcarriers.
+        superposition: How a pair is sent, given a ``grant_format``. By default the strong user must
+            be able to decode its partner's block. ``"lte-must"`` has LTE's shares and modulations
+            instead, and needs a standard table.
         num_antennas: T transmit antennas, up to 64. ``gain`` is then K x N x T
             coefficients, and M counts the users on a beam. They are kept as ``coefficients``, and
             the attribute ``gain`` is their power, summed over the antennas. Default: 0, for none.
@@ -94,6 +100,8 @@ class Problem:
     max_scheduled_users: int | None = None
     retransmissions: tuple[Retransmission, ...] = ()
     sinr_mapping: str | None = None
+    grant_format: str | None = None
+    superposition: str | None = None
     num_antennas: int = 0
     coefficients: Complexes | None = None
     max_beams: int | None = None
@@ -123,6 +131,8 @@ class Problem:
         num_antennas: int | None = None,
         max_beams: int | None = None,
         sinr_mapping: str | None = None,
+        grant_format: str | None = None,
+        superposition: str | None = None,
     ) -> None:
         if num_antennas is not None or max_beams is not None:
             gain, path_gain = self._take_antennas(gain, gain_db, path_gain, num_antennas, max_beams)
@@ -174,6 +184,8 @@ class Problem:
             sinr_margin_db=sinr_margin_db,
             max_scheduled_users=max_scheduled_users,
             sinr_mapping=sinr_mapping,
+            grant_format=grant_format,
+            superposition=superposition,
         )
         if link:
             self.__dict__.update(link)
@@ -184,6 +196,8 @@ class Problem:
             )
         if self.num_antennas:
             antennas.check_fields(vars(self))
+        if self.grant_format is not None:
+            formats.check_fields(vars(self))
 
     def _take_antennas(
         self,

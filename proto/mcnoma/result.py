@@ -1,6 +1,7 @@
 """What comes back: allocations, results and audit verdicts."""
 
 import enum
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mcnoma.arrays import Bools, Complexes, Floats, Ints
 from mcnoma.errors import InvalidInputError
+from mcnoma.grants import Grant, from_grants, grants_of
 from mcnoma.layers import from_power
 from mcnoma.optional import library
 from mcnoma.options import Method
@@ -16,7 +18,7 @@ from mcnoma.pickles import restore_slots
 from mcnoma.problem import Problem
 from mcnoma.validate import FEASIBILITY_TOLERANCE, MAX_AUDITED_LAYERS, numbers
 
-SCHEMA_REVISION = 4
+SCHEMA_REVISION = 5
 
 
 class Termination(enum.IntEnum):
@@ -50,8 +52,9 @@ class Limit(enum.IntEnum):
 class Allocation:
     """Who is on each subcarrier. The first three arrays are layers x subcarriers.
 
-    In a result, layer 0 holds each subcarrier's strongest user and empty places come last. With
-    antennas they are layers x subcarriers x beams.
+    In a result, layer 0 holds each subcarrier's strongest user and empty places come last. With a
+    ``grant_format`` it holds the user who cancels its partner, whatever their gains. With antennas
+    the arrays are layers x subcarriers x beams.
 
     Attributes:
         users: User indices; -1 marks an empty place.
@@ -77,7 +80,8 @@ class Allocation:
     def from_power(cls, problem: Problem, power_w: ArrayLike) -> "Allocation":
         """The allocation that sends these powers, with its layers in order and its SINRs.
 
-        Of users with the same gain over noise, the one with less power cancels the other.
+        Of users with the same gain over noise, the one with less power cancels the other. With a
+        ``grant_format`` that is so whatever their gains.
 
         With an MCS table, each user gets the highest MCS that it can decode, and one who can decode
         none is sent nothing. A retransmission is kept only if it has power on just its own
@@ -94,6 +98,37 @@ class Allocation:
             ([1, 0], [8.0, 1.78])
         """
         return cls(*from_power(problem, power_w))
+
+    @classmethod
+    def from_grants(cls, problem: Problem, grants: Iterable[Grant]) -> "Allocation":
+        """The allocation that sends these grants, each at its share of the caps.
+
+        It is ``check`` that says whether they keep to the problem's ``grant_format``.
+
+        Example:
+            >>> link = {"mcs_table": "nr-64qam", "subcarrier_power_cap_w": 1}
+            >>> problem = Problem([[9, 9, 1]], noise_power_w=1, power_budget_w=3, **link)
+            >>> Allocation.from_grants(problem, [Grant(0, 10, (0, 1))]).power_w[0].tolist()
+            [1.0, 1.0, 0.0]
+        """
+        return cls(*from_grants(problem, grants))
+
+    def grants(self) -> list[Grant]:
+        """Each scheduled user's MCS, subcarriers, share of the power and partner.
+
+        They come in the order of their first subcarriers, with a strong user before its partner.
+
+        Raises:
+            InvalidInputError: A user's partner or share changes from one subcarrier to another, as
+                it may without a ``grant_format``.
+
+        Example:
+            >>> sent = Allocation([[1, 1], [0, 0]], [[0.2, 0.2], [0.8, 0.8]], user_mcs=[3, 14])
+            >>> [(grant.user, grant.power_share, grant.partner) for grant in sent.grants()]
+            [(1, 0.2, 0), (0, 0.8, 1)]
+        """
+        users, power_w = np.atleast_2d(self.users, self.power_w)
+        return grants_of(users, power_w, self.user_mcs)
 
     def __setstate__(self, state: Any) -> None:
         restore_slots(self, state, user_mcs=None, precoders=None)

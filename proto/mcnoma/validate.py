@@ -21,6 +21,7 @@ MAX_AUDITED_LAYERS = 64
 MAX_BATCH_SLOTS = 1024
 MAX_MESSAGE_BYTES = 32 * 2**20
 MAX_CELL_ID_CHARACTERS = 256
+CAPS_ROUNDING = 1 + 1e-9  # the caps of a flat slot may add up to this multiple of its budget
 
 # Far beyond any radio, and narrow enough that no product in a solver overflows.
 HUGE = 1e100

@@ -111,4 +111,4 @@ def test_the_demo_shows_a_schedule_before_it_compiles(cold):
         while "Compiling" not in (line := demo.stdout.readline()):
             assert line, shown
             shown += line
-    assert "Pairing on" in shown and "MCS" in shown and "minute" not in line
+    assert "Pairing on" in shown and "MCS" in shown and "minutes" in line

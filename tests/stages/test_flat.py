@@ -11,7 +11,7 @@ from mcnoma_service.solvers.links.table.posing import packed, unpacked
 from mcnoma_service.solvers.searches.flat import prices
 from mcnoma_service.solvers.searches.flat.grants import keep_to_grants
 from mcnoma_service.solvers.searches.flat.solve import flat_cell
-from mcnoma_service.solvers.searches.flat.splits import make_splits
+from mcnoma_service.solvers.searches.flat.splits import all_spans, make_splits
 from mcnoma_service.solvers.searches.flat.sweep import best_choice, new_weighing, sweep
 from mcnoma_service.solvers.searches.table.eesm import resend
 from mcnoma_service.solvers.searches.table.eesm.blocks import HARD, make_rows
@@ -64,7 +64,9 @@ class Case:
         highest = highest_sinrs(self.slot, self.link)
         reach = reach_within(self.cell, 2, most_with_top_rows(self.cell, self.rows, highest))
         most = reach.demand.ceiling
-        splits = make_splits(self.cell, self.link, self.rows, self.blocks, highest, most, 2)
+        splits = make_splits(
+            self.cell, self.link, self.rows, self.blocks, highest, most, 2, all_spans()
+        )
         pricing = prices.lower_the_bound(prices.first_prices(splits, reach), splits, rounds, np.inf)
         return pricing.bound * self.slot.units.rate * self.slot.units.weight
 

@@ -9,13 +9,13 @@ from typer import Argument, Option
 
 from mcnoma import InvalidInputError, McsTable, Options, Problem, Result
 from mcnoma.arrays import Complexes
-from mcnoma.link_fields import read_sinr_mapping
+from mcnoma.link_fields import CHOICES, choice_number, read_choice
 from mcnoma.mcs import STANDARD_NAMES
 from mcnoma.v1 import allocator_pb2 as pb
 from mcnoma.validate import check_shape
 from mcnoma.wire import decode
 from mcnoma_client.cli import flags, units
-from mcnoma_client.cli.display import print_json, print_pairing, print_table, say
+from mcnoma_client.cli.display import print_grants, print_json, print_pairing, print_table, say
 from mcnoma_client.files import output as outputs
 from mcnoma_client.files.channels.reading import Reading
 from mcnoma_client.files.requests import is_json, read_requests, response_json
@@ -64,6 +64,8 @@ def allocate(
     sinr_margin_db: flags.SinrMargin = None,
     max_scheduled_users: flags.MostUsers = None,
     sinr_mapping: flags.SinrMapping = None,
+    grant_format: flags.GrantFormat = None,
+    superposition: flags.Superposition = None,
     method: flags.MethodName = None,
     relative_gap_tolerance: flags.Tolerance = None,
     time_limit_us: flags.TimeLimit = None,
@@ -119,7 +121,14 @@ def allocate(
         min_rate=flags.numbers("--min-rate", min_rate),
         max_rate=flags.numbers("--max-rate", max_rate),
         **flags.link_fields(
-            residual_interference, evm, mcs_table, sinr_margin_db, max_scheduled_users, sinr_mapping
+            residual_interference,
+            evm,
+            mcs_table,
+            sinr_margin_db,
+            max_scheduled_users,
+            sinr_mapping,
+            grant_format,
+            superposition,
         ),
     )
     settings = flags.given(
@@ -184,7 +193,7 @@ def allocate(
     elif len(results) > 1:
         _print_slots(results, unit)
     else:
-        _print_slot(results[0], unit, labels)
+        _print_slot(results[0], unit, labels, slot.problem.grant_format is not None)
     if output is not None:
         outputs.write_results(output, results, many, labels, combiners)
     if plot is not None:
@@ -212,9 +221,8 @@ def _from_request(
     if "mcs_table" in fields:
         number = 1 + STANDARD_NAMES.index(McsTable(fields["mcs_table"]).standard)
         fields = fields | {"mcs_table": {"standard": number}}
-    if "sinr_mapping" in fields:
-        name = read_sinr_mapping(fields["sinr_mapping"]) or "unspecified"
-        fields = fields | {"sinr_mapping": f"SINR_MAPPING_{name.upper()}"}
+    for name in CHOICES.keys() & fields.keys():
+        fields = fields | {name: choice_number(name, read_choice(name, fields[name]))}
     try:
         message.MergeFrom(pb.Problem(**fields))
     except ValueError as error:
@@ -237,8 +245,11 @@ def _ending(result: Result) -> str:
     return result.termination.name.lower().replace("_", " ") + reduced + limit
 
 
-def _print_slot(result: Result, unit: str, labels: list[str]) -> None:
-    print_pairing(result, 8)
+def _print_slot(result: Result, unit: str, labels: list[str], has_grants: bool) -> None:
+    if has_grants:
+        print_grants(result.allocation.grants())
+    else:
+        print_pairing(result, 8)
     allocation, users = result.allocation, len(result.user_rate)
     shown = list(range(users))
     if users > _ROWS_SHOWN:

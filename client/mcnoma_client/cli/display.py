@@ -1,12 +1,13 @@
 """Results go to standard output, and everything else to standard error."""
 
 import contextlib
+import itertools
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
-from mcnoma import Result
+from mcnoma import Grant, Result
 
 
 def _plain(text: object) -> str:
@@ -111,3 +112,26 @@ def print_pairing(result: Result, shown: int) -> None:
         names + ["MCS"] * (user_mcs is not None),
         rows,
     )
+
+
+def print_grants(grants: list[Grant]) -> None:
+    rows = [
+        (
+            grant.user,
+            grant.mcs,
+            _as_ranges(grant.subcarriers),
+            f"{grant.power_share:.3g}",
+            "alone" if grant.partner is None else "strong" if grant.is_strong else "weak",
+            "-" if grant.partner is None else grant.partner,
+        )
+        for grant in grants
+    ]
+    header = "user", "MCS", "subcarriers", "power share", "role", "partner"
+    print_table(f"Grants ({len(grants)})", header, rows)
+
+
+def _as_ranges(indices: Sequence[int]) -> str:
+    """Such as ``0-3, 7``."""
+    runs = itertools.groupby(enumerate(indices), lambda each: each[1] - each[0])
+    ranges = ([i for _, i in run] for _, run in runs)
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in ranges)

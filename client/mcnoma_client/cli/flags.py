@@ -65,6 +65,12 @@ MostUsers = Annotated[int | None, _in("Real link", "Most users in a slot.", meta
 SinrMapping = Annotated[
     str | None, _in("Real link", "eesm judges each block by its effective SINR.", metavar="NAME")
 ]
+GrantFormat = Annotated[
+    str | None, _in("Real link", "What a grant can signal: bitmap or contiguous.", metavar="NAME")
+]
+Superposition = Annotated[
+    str | None, _in("Real link", "lte-must has LTE's shares and modulations.", metavar="NAME")
+]
 
 Jobs = Annotated[int, Option(min=1, help="Local processes.")]
 Scheduler = Annotated[
@@ -212,6 +218,8 @@ def link_fields(
     sinr_margin_db: str | None,
     max_scheduled_users: int | None,
     sinr_mapping: str | None,
+    grant_format: str | None,
+    superposition: str | None,
 ) -> dict[str, Any]:
     """The arguments of ``Problem`` that the real link's flags set."""
     if max_scheduled_users is not None:
@@ -223,6 +231,8 @@ def link_fields(
         sinr_margin_db=numbers("--sinr-margin-db", sinr_margin_db),
         max_scheduled_users=max_scheduled_users,
         sinr_mapping=sinr_mapping,
+        grant_format=grant_format,
+        superposition=superposition,
     )
 
 

@@ -54,6 +54,8 @@ def loadtest(
     sinr_margin_db: flags.SinrMargin = None,
     max_scheduled_users: flags.MostUsers = None,
     sinr_mapping: flags.SinrMapping = None,
+    grant_format: flags.GrantFormat = None,
+    superposition: flags.Superposition = None,
     method: flags.MethodName = None,
     plot: flags.Plot = None,
     json: flags.Json = False,
@@ -79,7 +81,14 @@ def loadtest(
         raise InvalidInputError("--slots-per-s and the times: expected numbers, got nan.")
     options = Options(method) if method else None
     link = flags.link_fields(
-        residual_interference, evm, mcs_table, sinr_margin_db, max_scheduled_users, sinr_mapping
+        residual_interference,
+        evm,
+        mcs_table,
+        sinr_margin_db,
+        max_scheduled_users,
+        sinr_mapping,
+        grant_format,
+        superposition,
     )
     load = generate.Load(
         mode, cells, slots_per_s, duration_s, deadline_s, max(timeout_s, deadline_s), users,

@@ -45,9 +45,12 @@ class Measured(NamedTuple):
 
 
 def draw_slot(rng: np.random.Generator, load: Load) -> Problem:
-    return paper_slot(rng, load.users, load.subcarriers, antennas=load.antennas).replace(
-        **load.link
-    )
+    """With a grant format it has equal power on every subcarrier, as that needs."""
+    slot = paper_slot(rng, load.users, load.subcarriers, antennas=load.antennas)
+    if "grant_format" in load.link:
+        equal_w = slot.power_budget_w / load.subcarriers
+        return slot.replace(**load.link, subcarrier_power_cap_w=equal_w)
+    return slot.replace(**load.link)
 
 
 class _Generator:

@@ -136,6 +136,11 @@ class InterferencePrices:
         The priced problem's powers are price x watts. Its rates and SINRs are the true ones.
         """
         self._check(problem)
+        if problem.grant_format is not None:
+            raise InvalidInputError(
+                "grant_format: needs flat power, and a priced problem's is free. Set the caps from "
+                "price_per_w and worth instead, as the emulator's power mask does."
+            )
         if not (self.price_per_w.any() and problem.power_budget_w):
             return problem, functools.partial(_in_watts, problem, 1.0)
         even_w = self._equal_w * (problem.power_budget_w / self._equal_w.sum())

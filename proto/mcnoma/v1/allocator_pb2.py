@@ -14,25 +14,29 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19mcnoma/v1/allocator.proto\x12\tmcnoma.v1\"\x8c\x01\n\x03\x43si\x12\x11\n\tnum_users\x18\x01 \x01(\r\x12\x17\n\x0fnum_subcarriers\x18\x02 \x01(\r\x12 \n\x04kind\x18\x03 \x01(\x0e\x32\x12.mcnoma.v1.CsiKind\x12\x0e\n\x06values\x18\x04 \x03(\x01\x12\x11\n\tpath_gain\x18\x05 \x03(\x01\x12\x14\n\x0cnum_antennas\x18\x06 \x01(\r\"\x83\x01\n\x08McsTable\x12-\n\x08standard\x18\x01 \x01(\x0e\x32\x1b.mcnoma.v1.StandardMcsTable\x12\x1b\n\x13spectral_efficiency\x18\x02 \x03(\x01\x12\x18\n\x10required_sinr_db\x18\x03 \x03(\x01\x12\x11\n\teesm_beta\x18\x04 \x03(\x01\"[\n\x0eRetransmission\x12\x0c\n\x04user\x18\x01 \x01(\r\x12\x0b\n\x03mcs\x18\x02 \x01(\r\x12\x13\n\x0bsubcarriers\x18\x03 \x03(\r\x12\x19\n\x11\x63ombining_gain_db\x18\x04 \x01(\x01\"\xa2\x05\n\x07Problem\x12\x1b\n\x03\x63si\x18\x01 \x01(\x0b\x32\x0e.mcnoma.v1.Csi\x12\x15\n\rnoise_power_w\x18\x02 \x03(\x01\x12\x17\n\x0fnoise_power_dbm\x18\x03 \x03(\x01\x12\x1b\n\x0epower_budget_w\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x1d\n\x10power_budget_dbm\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x0f\n\x07weights\x18\x06 \x03(\x01\x12%\n\x18max_users_per_subcarrier\x18\x07 \x01(\rH\x02\x88\x01\x01\x12\x1e\n\x16subcarrier_power_cap_w\x18\x08 \x03(\x01\x12\x1f\n\x17subcarrier_bandwidth_hz\x18\t \x03(\x01\x12\x10\n\x08min_rate\x18\n \x03(\x01\x12\x10\n\x08max_rate\x18\x0b \x03(\x01\x12\x1d\n\x15residual_interference\x18\x0c \x03(\x01\x12\x0b\n\x03\x65vm\x18\r \x01(\x01\x12&\n\tmcs_table\x18\x0e \x01(\x0b\x32\x13.mcnoma.v1.McsTable\x12\x16\n\x0esinr_margin_db\x18\x0f \x03(\x01\x12 \n\x13max_scheduled_users\x18\x10 \x01(\rH\x03\x88\x01\x01\x12\x32\n\x0fretransmissions\x18\x11 \x03(\x0b\x32\x19.mcnoma.v1.Retransmission\x12\x16\n\tmax_beams\x18\x12 \x01(\rH\x04\x88\x01\x01\x12,\n\x0csinr_mapping\x18\x13 \x01(\x0e\x32\x16.mcnoma.v1.SinrMappingB\x11\n\x0f_power_budget_wB\x13\n\x11_power_budget_dbmB\x1b\n\x19_max_users_per_subcarrierB\x16\n\x14_max_scheduled_usersB\x0c\n\n_max_beams\"\xa9\x01\n\x07Options\x12!\n\x06method\x18\x01 \x01(\x0e\x32\x11.mcnoma.v1.Method\x12#\n\x16relative_gap_tolerance\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\rtime_limit_us\x18\x03 \x01(\x04\x12\x16\n\x0emax_iterations\x18\x04 \x01(\r\x12\x0c\n\x04seed\x18\x05 \x01(\x04\x42\x19\n\x17_relative_gap_tolerance\"z\n\x0f\x41llocateRequest\x12#\n\x07problem\x18\x01 \x01(\x0b\x32\x12.mcnoma.v1.Problem\x12#\n\x07options\x18\x02 \x01(\x0b\x32\x12.mcnoma.v1.Options\x12\x0f\n\x07\x63\x65ll_id\x18\x03 \x01(\t\x12\x0c\n\x04slot\x18\x04 \x01(\x04\"4\n\x05Layer\x12\x0c\n\x04user\x18\x01 \x03(\x11\x12\x0f\n\x07power_w\x18\x02 \x03(\x01\x12\x0c\n\x04sinr\x18\x03 \x03(\x01\"f\n\nAllocation\x12 \n\x06layers\x18\x01 \x03(\x0b\x32\x10.mcnoma.v1.Layer\x12\x10\n\x08user_mcs\x18\x02 \x03(\x11\x12\x11\n\tnum_beams\x18\x03 \x01(\r\x12\x11\n\tprecoders\x18\x04 \x03(\x01\"\x94\x03\n\x10\x41llocateResponse\x12\x0f\n\x07\x63\x65ll_id\x18\x01 \x01(\t\x12\x0c\n\x04slot\x18\x02 \x01(\x04\x12!\n\x06method\x18\x03 \x01(\x0e\x32\x11.mcnoma.v1.Method\x12)\n\nallocation\x18\x04 \x01(\x0b\x32\x15.mcnoma.v1.Allocation\x12\x11\n\tuser_rate\x18\x05 \x03(\x01\x12\x19\n\x11weighted_sum_rate\x18\x06 \x01(\x01\x12\x13\n\x0bupper_bound\x18\x07 \x01(\x01\x12\x14\n\x0crelative_gap\x18\x08 \x01(\x01\x12+\n\x0btermination\x18\t \x01(\x0e\x32\x16.mcnoma.v1.Termination\x12\x1f\n\x05limit\x18\n \x01(\x0e\x32\x10.mcnoma.v1.Limit\x12\x12\n\niterations\x18\x0b \x01(\r\x12\x15\n\rsolve_seconds\x18\x0c \x01(\x01\x12\x10\n\x08warnings\x18\r \x03(\t\x12\x16\n\x0erate_shortfall\x18\x0e \x03(\x01\x12\x17\n\x0fschema_revision\x18\x0f \x01(\r\"I\n\tSlotError\x12\x0c\n\x04\x63ode\x18\x01 \x01(\x05\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\x0f\n\x07\x63\x65ll_id\x18\x03 \x01(\t\x12\x0c\n\x04slot\x18\x04 \x01(\x04\"p\n\x0bSlotOutcome\x12/\n\x08response\x18\x01 \x01(\x0b\x32\x1b.mcnoma.v1.AllocateResponseH\x00\x12%\n\x05\x65rror\x18\x02 \x01(\x0b\x32\x14.mcnoma.v1.SlotErrorH\x00\x42\t\n\x07outcome\"D\n\x14\x41llocateBatchRequest\x12,\n\x08requests\x18\x01 \x03(\x0b\x32\x1a.mcnoma.v1.AllocateRequest\"A\n\x15\x41llocateBatchResponse\x12(\n\x08outcomes\x18\x01 \x03(\x0b\x32\x16.mcnoma.v1.SlotOutcome\"\x83\x01\n\x0c\x41uditRequest\x12#\n\x07problem\x18\x01 \x01(\x0b\x32\x12.mcnoma.v1.Problem\x12)\n\nallocation\x18\x02 \x01(\x0b\x32\x15.mcnoma.v1.Allocation\x12#\n\x07options\x18\x03 \x01(\x0b\x32\x12.mcnoma.v1.Options\"\x95\x01\n\rAuditResponse\x12\x10\n\x08\x66\x65\x61sible\x18\x01 \x01(\x08\x12\x12\n\nviolations\x18\x02 \x03(\t\x12\x19\n\x11weighted_sum_rate\x18\x03 \x01(\x01\x12\x15\n\rrelative_loss\x18\x04 \x01(\x01\x12,\n\x07optimum\x18\x05 \x01(\x0b\x32\x1b.mcnoma.v1.AllocateResponse*r\n\x07\x43siKind\x12\x18\n\x14\x43SI_KIND_UNSPECIFIED\x10\x00\x12\x17\n\x13\x43SI_KIND_POWER_GAIN\x10\x01\x12\x1a\n\x16\x43SI_KIND_POWER_GAIN_DB\x10\x02\x12\x18\n\x14\x43SI_KIND_COEFFICIENT\x10\x03*\xc4\x01\n\x10StandardMcsTable\x12\"\n\x1eSTANDARD_MCS_TABLE_UNSPECIFIED\x10\x00\x12\x1f\n\x1bSTANDARD_MCS_TABLE_NR_64QAM\x10\x01\x12 \n\x1cSTANDARD_MCS_TABLE_NR_256QAM\x10\x02\x12&\n\"STANDARD_MCS_TABLE_NR_64QAM_LOW_SE\x10\x03\x12!\n\x1dSTANDARD_MCS_TABLE_NR_1024QAM\x10\x04*B\n\x0bSinrMapping\x12\x1c\n\x18SINR_MAPPING_UNSPECIFIED\x10\x00\x12\x15\n\x11SINR_MAPPING_EESM\x10\x01*\xd0\x01\n\x06Method\x12\x16\n\x12METHOD_UNSPECIFIED\x10\x00\x12\x0e\n\nMETHOD_SCA\x10\x01\x12\x14\n\x10METHOD_MONOTONIC\x10\x02\x12\x16\n\x12METHOD_PENALTY_SCA\x10\x03\x12\x14\n\x10METHOD_POLYBLOCK\x10\x04\x12\x1e\n\x1aMETHOD_DYNAMIC_PROGRAMMING\x10\x05\x12\x19\n\x15METHOD_RANDOM_PAIRING\x10\x06\x12\x0e\n\nMETHOD_OMA\x10\x07\x12\x0f\n\x0bMETHOD_MILP\x10\x08*\x97\x01\n\x0bTermination\x12\x1b\n\x17TERMINATION_UNSPECIFIED\x10\x00\x12\x17\n\x13TERMINATION_OPTIMAL\x10\x01\x12\x18\n\x14TERMINATION_FEASIBLE\x10\x02\x12\x1a\n\x16TERMINATION_INFEASIBLE\x10\x03\x12\x1c\n\x18TERMINATION_FLOORS_UNMET\x10\x04*D\n\x05Limit\x12\x15\n\x11LIMIT_UNSPECIFIED\x10\x00\x12\x0e\n\nLIMIT_TIME\x10\x01\x12\x14\n\x10LIMIT_ITERATIONS\x10\x02\x32\xb1\x02\n\x10\x41llocatorService\x12\x43\n\x08\x41llocate\x12\x1a.mcnoma.v1.AllocateRequest\x1a\x1b.mcnoma.v1.AllocateResponse\x12H\n\x0e\x41llocateStream\x12\x1a.mcnoma.v1.AllocateRequest\x1a\x16.mcnoma.v1.SlotOutcome(\x01\x30\x01\x12R\n\rAllocateBatch\x12\x1f.mcnoma.v1.AllocateBatchRequest\x1a .mcnoma.v1.AllocateBatchResponse\x12:\n\x05\x41udit\x12\x17.mcnoma.v1.AuditRequest\x1a\x18.mcnoma.v1.AuditResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19mcnoma/v1/allocator.proto\x12\tmcnoma.v1\"\x8c\x01\n\x03\x43si\x12\x11\n\tnum_users\x18\x01 \x01(\r\x12\x17\n\x0fnum_subcarriers\x18\x02 \x01(\r\x12 \n\x04kind\x18\x03 \x01(\x0e\x32\x12.mcnoma.v1.CsiKind\x12\x0e\n\x06values\x18\x04 \x03(\x01\x12\x11\n\tpath_gain\x18\x05 \x03(\x01\x12\x14\n\x0cnum_antennas\x18\x06 \x01(\r\"\x83\x01\n\x08McsTable\x12-\n\x08standard\x18\x01 \x01(\x0e\x32\x1b.mcnoma.v1.StandardMcsTable\x12\x1b\n\x13spectral_efficiency\x18\x02 \x03(\x01\x12\x18\n\x10required_sinr_db\x18\x03 \x03(\x01\x12\x11\n\teesm_beta\x18\x04 \x03(\x01\"[\n\x0eRetransmission\x12\x0c\n\x04user\x18\x01 \x01(\r\x12\x0b\n\x03mcs\x18\x02 \x01(\r\x12\x13\n\x0bsubcarriers\x18\x03 \x03(\r\x12\x19\n\x11\x63ombining_gain_db\x18\x04 \x01(\x01\"\x81\x06\n\x07Problem\x12\x1b\n\x03\x63si\x18\x01 \x01(\x0b\x32\x0e.mcnoma.v1.Csi\x12\x15\n\rnoise_power_w\x18\x02 \x03(\x01\x12\x17\n\x0fnoise_power_dbm\x18\x03 \x03(\x01\x12\x1b\n\x0epower_budget_w\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x1d\n\x10power_budget_dbm\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x0f\n\x07weights\x18\x06 \x03(\x01\x12%\n\x18max_users_per_subcarrier\x18\x07 \x01(\rH\x02\x88\x01\x01\x12\x1e\n\x16subcarrier_power_cap_w\x18\x08 \x03(\x01\x12\x1f\n\x17subcarrier_bandwidth_hz\x18\t \x03(\x01\x12\x10\n\x08min_rate\x18\n \x03(\x01\x12\x10\n\x08max_rate\x18\x0b \x03(\x01\x12\x1d\n\x15residual_interference\x18\x0c \x03(\x01\x12\x0b\n\x03\x65vm\x18\r \x01(\x01\x12&\n\tmcs_table\x18\x0e \x01(\x0b\x32\x13.mcnoma.v1.McsTable\x12\x16\n\x0esinr_margin_db\x18\x0f \x03(\x01\x12 \n\x13max_scheduled_users\x18\x10 \x01(\rH\x03\x88\x01\x01\x12\x32\n\x0fretransmissions\x18\x11 \x03(\x0b\x32\x19.mcnoma.v1.Retransmission\x12\x16\n\tmax_beams\x18\x12 \x01(\rH\x04\x88\x01\x01\x12,\n\x0csinr_mapping\x18\x13 \x01(\x0e\x32\x16.mcnoma.v1.SinrMapping\x12,\n\x0cgrant_format\x18\x14 \x01(\x0e\x32\x16.mcnoma.v1.GrantFormat\x12/\n\rsuperposition\x18\x15 \x01(\x0e\x32\x18.mcnoma.v1.SuperpositionB\x11\n\x0f_power_budget_wB\x13\n\x11_power_budget_dbmB\x1b\n\x19_max_users_per_subcarrierB\x16\n\x14_max_scheduled_usersB\x0c\n\n_max_beams\"\xa9\x01\n\x07Options\x12!\n\x06method\x18\x01 \x01(\x0e\x32\x11.mcnoma.v1.Method\x12#\n\x16relative_gap_tolerance\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\rtime_limit_us\x18\x03 \x01(\x04\x12\x16\n\x0emax_iterations\x18\x04 \x01(\r\x12\x0c\n\x04seed\x18\x05 \x01(\x04\x42\x19\n\x17_relative_gap_tolerance\"z\n\x0f\x41llocateRequest\x12#\n\x07problem\x18\x01 \x01(\x0b\x32\x12.mcnoma.v1.Problem\x12#\n\x07options\x18\x02 \x01(\x0b\x32\x12.mcnoma.v1.Options\x12\x0f\n\x07\x63\x65ll_id\x18\x03 \x01(\t\x12\x0c\n\x04slot\x18\x04 \x01(\x04\"4\n\x05Layer\x12\x0c\n\x04user\x18\x01 \x03(\x11\x12\x0f\n\x07power_w\x18\x02 \x03(\x01\x12\x0c\n\x04sinr\x18\x03 \x03(\x01\"f\n\nAllocation\x12 \n\x06layers\x18\x01 \x03(\x0b\x32\x10.mcnoma.v1.Layer\x12\x10\n\x08user_mcs\x18\x02 \x03(\x11\x12\x11\n\tnum_beams\x18\x03 \x01(\r\x12\x11\n\tprecoders\x18\x04 \x03(\x01\"\x94\x03\n\x10\x41llocateResponse\x12\x0f\n\x07\x63\x65ll_id\x18\x01 \x01(\t\x12\x0c\n\x04slot\x18\x02 \x01(\x04\x12!\n\x06method\x18\x03 \x01(\x0e\x32\x11.mcnoma.v1.Method\x12)\n\nallocation\x18\x04 \x01(\x0b\x32\x15.mcnoma.v1.Allocation\x12\x11\n\tuser_rate\x18\x05 \x03(\x01\x12\x19\n\x11weighted_sum_rate\x18\x06 \x01(\x01\x12\x13\n\x0bupper_bound\x18\x07 \x01(\x01\x12\x14\n\x0crelative_gap\x18\x08 \x01(\x01\x12+\n\x0btermination\x18\t \x01(\x0e\x32\x16.mcnoma.v1.Termination\x12\x1f\n\x05limit\x18\n \x01(\x0e\x32\x10.mcnoma.v1.Limit\x12\x12\n\niterations\x18\x0b \x01(\r\x12\x15\n\rsolve_seconds\x18\x0c \x01(\x01\x12\x10\n\x08warnings\x18\r \x03(\t\x12\x16\n\x0erate_shortfall\x18\x0e \x03(\x01\x12\x17\n\x0fschema_revision\x18\x0f \x01(\r\"I\n\tSlotError\x12\x0c\n\x04\x63ode\x18\x01 \x01(\x05\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\x0f\n\x07\x63\x65ll_id\x18\x03 \x01(\t\x12\x0c\n\x04slot\x18\x04 \x01(\x04\"p\n\x0bSlotOutcome\x12/\n\x08response\x18\x01 \x01(\x0b\x32\x1b.mcnoma.v1.AllocateResponseH\x00\x12%\n\x05\x65rror\x18\x02 \x01(\x0b\x32\x14.mcnoma.v1.SlotErrorH\x00\x42\t\n\x07outcome\"D\n\x14\x41llocateBatchRequest\x12,\n\x08requests\x18\x01 \x03(\x0b\x32\x1a.mcnoma.v1.AllocateRequest\"A\n\x15\x41llocateBatchResponse\x12(\n\x08outcomes\x18\x01 \x03(\x0b\x32\x16.mcnoma.v1.SlotOutcome\"\x83\x01\n\x0c\x41uditRequest\x12#\n\x07problem\x18\x01 \x01(\x0b\x32\x12.mcnoma.v1.Problem\x12)\n\nallocation\x18\x02 \x01(\x0b\x32\x15.mcnoma.v1.Allocation\x12#\n\x07options\x18\x03 \x01(\x0b\x32\x12.mcnoma.v1.Options\"\x95\x01\n\rAuditResponse\x12\x10\n\x08\x66\x65\x61sible\x18\x01 \x01(\x08\x12\x12\n\nviolations\x18\x02 \x03(\t\x12\x19\n\x11weighted_sum_rate\x18\x03 \x01(\x01\x12\x15\n\rrelative_loss\x18\x04 \x01(\x01\x12,\n\x07optimum\x18\x05 \x01(\x0b\x32\x1b.mcnoma.v1.AllocateResponse*r\n\x07\x43siKind\x12\x18\n\x14\x43SI_KIND_UNSPECIFIED\x10\x00\x12\x17\n\x13\x43SI_KIND_POWER_GAIN\x10\x01\x12\x1a\n\x16\x43SI_KIND_POWER_GAIN_DB\x10\x02\x12\x18\n\x14\x43SI_KIND_COEFFICIENT\x10\x03*\xc4\x01\n\x10StandardMcsTable\x12\"\n\x1eSTANDARD_MCS_TABLE_UNSPECIFIED\x10\x00\x12\x1f\n\x1bSTANDARD_MCS_TABLE_NR_64QAM\x10\x01\x12 \n\x1cSTANDARD_MCS_TABLE_NR_256QAM\x10\x02\x12&\n\"STANDARD_MCS_TABLE_NR_64QAM_LOW_SE\x10\x03\x12!\n\x1dSTANDARD_MCS_TABLE_NR_1024QAM\x10\x04*B\n\x0bSinrMapping\x12\x1c\n\x18SINR_MAPPING_UNSPECIFIED\x10\x00\x12\x15\n\x11SINR_MAPPING_EESM\x10\x01*a\n\x0bGrantFormat\x12\x1c\n\x18GRANT_FORMAT_UNSPECIFIED\x10\x00\x12\x17\n\x13GRANT_FORMAT_BITMAP\x10\x01\x12\x1b\n\x17GRANT_FORMAT_CONTIGUOUS\x10\x02*J\n\rSuperposition\x12\x1d\n\x19SUPERPOSITION_UNSPECIFIED\x10\x00\x12\x1a\n\x16SUPERPOSITION_LTE_MUST\x10\x01*\xd0\x01\n\x06Method\x12\x16\n\x12METHOD_UNSPECIFIED\x10\x00\x12\x0e\n\nMETHOD_SCA\x10\x01\x12\x14\n\x10METHOD_MONOTONIC\x10\x02\x12\x16\n\x12METHOD_PENALTY_SCA\x10\x03\x12\x14\n\x10METHOD_POLYBLOCK\x10\x04\x12\x1e\n\x1aMETHOD_DYNAMIC_PROGRAMMING\x10\x05\x12\x19\n\x15METHOD_RANDOM_PAIRING\x10\x06\x12\x0e\n\nMETHOD_OMA\x10\x07\x12\x0f\n\x0bMETHOD_MILP\x10\x08*\x97\x01\n\x0bTermination\x12\x1b\n\x17TERMINATION_UNSPECIFIED\x10\x00\x12\x17\n\x13TERMINATION_OPTIMAL\x10\x01\x12\x18\n\x14TERMINATION_FEASIBLE\x10\x02\x12\x1a\n\x16TERMINATION_INFEASIBLE\x10\x03\x12\x1c\n\x18TERMINATION_FLOORS_UNMET\x10\x04*D\n\x05Limit\x12\x15\n\x11LIMIT_UNSPECIFIED\x10\x00\x12\x0e\n\nLIMIT_TIME\x10\x01\x12\x14\n\x10LIMIT_ITERATIONS\x10\x02\x32\xb1\x02\n\x10\x41llocatorService\x12\x43\n\x08\x41llocate\x12\x1a.mcnoma.v1.AllocateRequest\x1a\x1b.mcnoma.v1.AllocateResponse\x12H\n\x0e\x41llocateStream\x12\x1a.mcnoma.v1.AllocateRequest\x1a\x16.mcnoma.v1.SlotOutcome(\x01\x30\x01\x12R\n\rAllocateBatch\x12\x1f.mcnoma.v1.AllocateBatchRequest\x1a .mcnoma.v1.AllocateBatchResponse\x12:\n\x05\x41udit\x12\x17.mcnoma.v1.AuditRequest\x1a\x18.mcnoma.v1.AuditResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'mcnoma.v1.allocator_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_CSIKIND']._serialized_start=2560
-  _globals['_CSIKIND']._serialized_end=2674
-  _globals['_STANDARDMCSTABLE']._serialized_start=2677
-  _globals['_STANDARDMCSTABLE']._serialized_end=2873
-  _globals['_SINRMAPPING']._serialized_start=2875
-  _globals['_SINRMAPPING']._serialized_end=2941
-  _globals['_METHOD']._serialized_start=2944
-  _globals['_METHOD']._serialized_end=3152
-  _globals['_TERMINATION']._serialized_start=3155
-  _globals['_TERMINATION']._serialized_end=3306
-  _globals['_LIMIT']._serialized_start=3308
-  _globals['_LIMIT']._serialized_end=3376
+  _globals['_CSIKIND']._serialized_start=2655
+  _globals['_CSIKIND']._serialized_end=2769
+  _globals['_STANDARDMCSTABLE']._serialized_start=2772
+  _globals['_STANDARDMCSTABLE']._serialized_end=2968
+  _globals['_SINRMAPPING']._serialized_start=2970
+  _globals['_SINRMAPPING']._serialized_end=3036
+  _globals['_GRANTFORMAT']._serialized_start=3038
+  _globals['_GRANTFORMAT']._serialized_end=3135
+  _globals['_SUPERPOSITION']._serialized_start=3137
+  _globals['_SUPERPOSITION']._serialized_end=3211
+  _globals['_METHOD']._serialized_start=3214
+  _globals['_METHOD']._serialized_end=3422
+  _globals['_TERMINATION']._serialized_start=3425
+  _globals['_TERMINATION']._serialized_end=3576
+  _globals['_LIMIT']._serialized_start=3578
+  _globals['_LIMIT']._serialized_end=3646
   _globals['_CSI']._serialized_start=41
   _globals['_CSI']._serialized_end=181
   _globals['_MCSTABLE']._serialized_start=184
@@ -40,29 +44,29 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_RETRANSMISSION']._serialized_start=317
   _globals['_RETRANSMISSION']._serialized_end=408
   _globals['_PROBLEM']._serialized_start=411
-  _globals['_PROBLEM']._serialized_end=1085
-  _globals['_OPTIONS']._serialized_start=1088
-  _globals['_OPTIONS']._serialized_end=1257
-  _globals['_ALLOCATEREQUEST']._serialized_start=1259
-  _globals['_ALLOCATEREQUEST']._serialized_end=1381
-  _globals['_LAYER']._serialized_start=1383
-  _globals['_LAYER']._serialized_end=1435
-  _globals['_ALLOCATION']._serialized_start=1437
-  _globals['_ALLOCATION']._serialized_end=1539
-  _globals['_ALLOCATERESPONSE']._serialized_start=1542
-  _globals['_ALLOCATERESPONSE']._serialized_end=1946
-  _globals['_SLOTERROR']._serialized_start=1948
-  _globals['_SLOTERROR']._serialized_end=2021
-  _globals['_SLOTOUTCOME']._serialized_start=2023
-  _globals['_SLOTOUTCOME']._serialized_end=2135
-  _globals['_ALLOCATEBATCHREQUEST']._serialized_start=2137
-  _globals['_ALLOCATEBATCHREQUEST']._serialized_end=2205
-  _globals['_ALLOCATEBATCHRESPONSE']._serialized_start=2207
-  _globals['_ALLOCATEBATCHRESPONSE']._serialized_end=2272
-  _globals['_AUDITREQUEST']._serialized_start=2275
-  _globals['_AUDITREQUEST']._serialized_end=2406
-  _globals['_AUDITRESPONSE']._serialized_start=2409
-  _globals['_AUDITRESPONSE']._serialized_end=2558
-  _globals['_ALLOCATORSERVICE']._serialized_start=3379
-  _globals['_ALLOCATORSERVICE']._serialized_end=3684
+  _globals['_PROBLEM']._serialized_end=1180
+  _globals['_OPTIONS']._serialized_start=1183
+  _globals['_OPTIONS']._serialized_end=1352
+  _globals['_ALLOCATEREQUEST']._serialized_start=1354
+  _globals['_ALLOCATEREQUEST']._serialized_end=1476
+  _globals['_LAYER']._serialized_start=1478
+  _globals['_LAYER']._serialized_end=1530
+  _globals['_ALLOCATION']._serialized_start=1532
+  _globals['_ALLOCATION']._serialized_end=1634
+  _globals['_ALLOCATERESPONSE']._serialized_start=1637
+  _globals['_ALLOCATERESPONSE']._serialized_end=2041
+  _globals['_SLOTERROR']._serialized_start=2043
+  _globals['_SLOTERROR']._serialized_end=2116
+  _globals['_SLOTOUTCOME']._serialized_start=2118
+  _globals['_SLOTOUTCOME']._serialized_end=2230
+  _globals['_ALLOCATEBATCHREQUEST']._serialized_start=2232
+  _globals['_ALLOCATEBATCHREQUEST']._serialized_end=2300
+  _globals['_ALLOCATEBATCHRESPONSE']._serialized_start=2302
+  _globals['_ALLOCATEBATCHRESPONSE']._serialized_end=2367
+  _globals['_AUDITREQUEST']._serialized_start=2370
+  _globals['_AUDITREQUEST']._serialized_end=2501
+  _globals['_AUDITRESPONSE']._serialized_start=2504
+  _globals['_AUDITRESPONSE']._serialized_end=2653
+  _globals['_ALLOCATORSERVICE']._serialized_start=3649
+  _globals['_ALLOCATORSERVICE']._serialized_end=3954
 # @@protoc_insertion_point(module_scope)

@@ -26,6 +26,17 @@ class SinrMapping(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     SINR_MAPPING_UNSPECIFIED: _ClassVar[SinrMapping]
     SINR_MAPPING_EESM: _ClassVar[SinrMapping]
 
+class GrantFormat(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    GRANT_FORMAT_UNSPECIFIED: _ClassVar[GrantFormat]
+    GRANT_FORMAT_BITMAP: _ClassVar[GrantFormat]
+    GRANT_FORMAT_CONTIGUOUS: _ClassVar[GrantFormat]
+
+class Superposition(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    SUPERPOSITION_UNSPECIFIED: _ClassVar[Superposition]
+    SUPERPOSITION_LTE_MUST: _ClassVar[Superposition]
+
 class Method(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
     METHOD_UNSPECIFIED: _ClassVar[Method]
@@ -62,6 +73,11 @@ STANDARD_MCS_TABLE_NR_64QAM_LOW_SE: StandardMcsTable
 STANDARD_MCS_TABLE_NR_1024QAM: StandardMcsTable
 SINR_MAPPING_UNSPECIFIED: SinrMapping
 SINR_MAPPING_EESM: SinrMapping
+GRANT_FORMAT_UNSPECIFIED: GrantFormat
+GRANT_FORMAT_BITMAP: GrantFormat
+GRANT_FORMAT_CONTIGUOUS: GrantFormat
+SUPERPOSITION_UNSPECIFIED: Superposition
+SUPERPOSITION_LTE_MUST: Superposition
 METHOD_UNSPECIFIED: Method
 METHOD_SCA: Method
 METHOD_MONOTONIC: Method
@@ -121,7 +137,7 @@ class Retransmission(_message.Message):
     def __init__(self, user: _Optional[int] = ..., mcs: _Optional[int] = ..., subcarriers: _Optional[_Iterable[int]] = ..., combining_gain_db: _Optional[float] = ...) -> None: ...
 
 class Problem(_message.Message):
-    __slots__ = ("csi", "noise_power_w", "noise_power_dbm", "power_budget_w", "power_budget_dbm", "weights", "max_users_per_subcarrier", "subcarrier_power_cap_w", "subcarrier_bandwidth_hz", "min_rate", "max_rate", "residual_interference", "evm", "mcs_table", "sinr_margin_db", "max_scheduled_users", "retransmissions", "max_beams", "sinr_mapping")
+    __slots__ = ("csi", "noise_power_w", "noise_power_dbm", "power_budget_w", "power_budget_dbm", "weights", "max_users_per_subcarrier", "subcarrier_power_cap_w", "subcarrier_bandwidth_hz", "min_rate", "max_rate", "residual_interference", "evm", "mcs_table", "sinr_margin_db", "max_scheduled_users", "retransmissions", "max_beams", "sinr_mapping", "grant_format", "superposition")
     CSI_FIELD_NUMBER: _ClassVar[int]
     NOISE_POWER_W_FIELD_NUMBER: _ClassVar[int]
     NOISE_POWER_DBM_FIELD_NUMBER: _ClassVar[int]
@@ -141,6 +157,8 @@ class Problem(_message.Message):
     RETRANSMISSIONS_FIELD_NUMBER: _ClassVar[int]
     MAX_BEAMS_FIELD_NUMBER: _ClassVar[int]
     SINR_MAPPING_FIELD_NUMBER: _ClassVar[int]
+    GRANT_FORMAT_FIELD_NUMBER: _ClassVar[int]
+    SUPERPOSITION_FIELD_NUMBER: _ClassVar[int]
     csi: Csi
     noise_power_w: _containers.RepeatedScalarFieldContainer[float]
     noise_power_dbm: _containers.RepeatedScalarFieldContainer[float]
@@ -160,7 +178,9 @@ class Problem(_message.Message):
     retransmissions: _containers.RepeatedCompositeFieldContainer[Retransmission]
     max_beams: int
     sinr_mapping: SinrMapping
-    def __init__(self, csi: _Optional[_Union[Csi, _Mapping]] = ..., noise_power_w: _Optional[_Iterable[float]] = ..., noise_power_dbm: _Optional[_Iterable[float]] = ..., power_budget_w: _Optional[float] = ..., power_budget_dbm: _Optional[float] = ..., weights: _Optional[_Iterable[float]] = ..., max_users_per_subcarrier: _Optional[int] = ..., subcarrier_power_cap_w: _Optional[_Iterable[float]] = ..., subcarrier_bandwidth_hz: _Optional[_Iterable[float]] = ..., min_rate: _Optional[_Iterable[float]] = ..., max_rate: _Optional[_Iterable[float]] = ..., residual_interference: _Optional[_Iterable[float]] = ..., evm: _Optional[float] = ..., mcs_table: _Optional[_Union[McsTable, _Mapping]] = ..., sinr_margin_db: _Optional[_Iterable[float]] = ..., max_scheduled_users: _Optional[int] = ..., retransmissions: _Optional[_Iterable[_Union[Retransmission, _Mapping]]] = ..., max_beams: _Optional[int] = ..., sinr_mapping: _Optional[_Union[SinrMapping, str]] = ...) -> None: ...
+    grant_format: GrantFormat
+    superposition: Superposition
+    def __init__(self, csi: _Optional[_Union[Csi, _Mapping]] = ..., noise_power_w: _Optional[_Iterable[float]] = ..., noise_power_dbm: _Optional[_Iterable[float]] = ..., power_budget_w: _Optional[float] = ..., power_budget_dbm: _Optional[float] = ..., weights: _Optional[_Iterable[float]] = ..., max_users_per_subcarrier: _Optional[int] = ..., subcarrier_power_cap_w: _Optional[_Iterable[float]] = ..., subcarrier_bandwidth_hz: _Optional[_Iterable[float]] = ..., min_rate: _Optional[_Iterable[float]] = ..., max_rate: _Optional[_Iterable[float]] = ..., residual_interference: _Optional[_Iterable[float]] = ..., evm: _Optional[float] = ..., mcs_table: _Optional[_Union[McsTable, _Mapping]] = ..., sinr_margin_db: _Optional[_Iterable[float]] = ..., max_scheduled_users: _Optional[int] = ..., retransmissions: _Optional[_Iterable[_Union[Retransmission, _Mapping]]] = ..., max_beams: _Optional[int] = ..., sinr_mapping: _Optional[_Union[SinrMapping, str]] = ..., grant_format: _Optional[_Union[GrantFormat, str]] = ..., superposition: _Optional[_Union[Superposition, str]] = ...) -> None: ...
 
 class Options(_message.Message):
     __slots__ = ("method", "relative_gap_tolerance", "time_limit_us", "max_iterations", "seed")

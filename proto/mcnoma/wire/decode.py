@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from mcnoma import antennas
 from mcnoma.decoding import check_user_mcs
 from mcnoma.errors import STATUS_BY_NUMBER, InvalidInputError, McnomaError, error_for
+from mcnoma.link_fields import CHOICES
 from mcnoma.options import DEFAULT_OPTIONS, Method, Options
 from mcnoma.problem import Problem
 from mcnoma.result import (
@@ -158,8 +159,9 @@ def _problem(message: Any) -> Problem:
     if (table := arguments.get("mcs_table")) is not None:
         has_columns = table.spectral_efficiency or table.required_sinr_db or table.eesm_beta
         arguments["mcs_table"] = (not has_columns and table.standard) or _arguments(table)
-    if "sinr_mapping" in arguments:
-        _check_enum(message, "", "sinr_mapping")
+    for name in CHOICES:
+        if name in arguments:
+            _check_enum(message, "", name)
     if (blocks := arguments.get("retransmissions")) is not None:
         arguments["retransmissions"] = [
             Retransmission(

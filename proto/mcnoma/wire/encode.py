@@ -7,7 +7,7 @@ import numpy as np
 
 from mcnoma.arrays import Floats
 from mcnoma.errors import McnomaError
-from mcnoma.link_fields import SINR_MAPPINGS
+from mcnoma.link_fields import choice_number
 from mcnoma.mcs import STANDARD_NAMES, McsTable, own_beta
 from mcnoma.options import DEFAULT_OPTIONS, Options
 from mcnoma.problem import Problem, require_problem
@@ -59,7 +59,10 @@ def _put_problem(request: Any, problem: Problem, options: Options | None) -> Non
     if problem.max_scheduled_users is not None:
         message.max_scheduled_users = problem.max_scheduled_users
     if problem.sinr_mapping is not None:
-        message.sinr_mapping = 1 + SINR_MAPPINGS.index(problem.sinr_mapping)
+        message.sinr_mapping = choice_number("sinr_mapping", problem.sinr_mapping)
+    if problem.grant_format is not None:
+        message.grant_format = choice_number("grant_format", problem.grant_format)
+        message.superposition = choice_number("superposition", problem.superposition)
     for block in problem.retransmissions:
         message.retransmissions.add(
             user=block.user,

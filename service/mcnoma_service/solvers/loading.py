@@ -70,6 +70,7 @@ def load(method: Method, kind: Kind) -> None:
     """Run a method once, so that no slot's time limit pays for a compile."""
     if JIT_IS_DISABLED or (kind == Kind.EESM and method not in ONLINE_METHODS):
         return
+    is_flat = kind in (Kind.FLAT, Kind.FORMAT)
     # This slot has a duality gap, so a method that can branch does.
     sample = Problem(
         [[200.0, 200.0], [4.0, 4.0]],
@@ -79,9 +80,10 @@ def load(method: Method, kind: Kind) -> None:
         max_users_per_subcarrier=1,
         max_rate=[3, 3] if kind in (Kind.LIMITS, Kind.SHANNON_LIMITS) else None,
         evm=0.01 if kind in (Kind.SHANNON, Kind.SHANNON_LIMITS) else 0.0,
-        mcs_table="nr-256qam" if kind in (Kind.TABLE, Kind.EESM, Kind.FLAT) else None,
-        sinr_mapping="eesm" if kind in (Kind.EESM, Kind.FLAT) else None,
-        subcarrier_power_cap_w=30 if kind == Kind.FLAT else None,
+        mcs_table="nr-256qam" if is_flat or kind in (Kind.TABLE, Kind.EESM) else None,
+        sinr_mapping="eesm" if is_flat or kind == Kind.EESM else None,
+        subcarrier_power_cap_w=30 if is_flat else None,
+        grant_format="bitmap" if kind == Kind.FORMAT else None,
     )
     with event.install_listener("numba:compile", OnCompile(lambda _: _announce())):
         if kind == Kind.BEAMS:

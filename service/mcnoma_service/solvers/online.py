@@ -9,6 +9,7 @@ from mcnoma_service.solvers.core.slot import posed
 from mcnoma_service.solvers.core.stop import TIME_LIMIT, Stop, gap_closed, limit_hit, only_time
 from mcnoma_service.solvers.searches.beams.solve import search_precoded
 from mcnoma_service.solvers.searches.flat.solve import search_flat
+from mcnoma_service.solvers.searches.formats.solve import search_grants
 from mcnoma_service.solvers.searches.ideal.search import solve_ideal
 from mcnoma_service.solvers.searches.limits.search import search_limited
 from mcnoma_service.solvers.searches.shannon.solve import search_shannon
@@ -25,6 +26,7 @@ _ENGINES: dict[Kind, Engine] = {
     Kind.TABLE: search_table,
     Kind.EESM: search_mapped,
     Kind.FLAT: search_flat,
+    Kind.FORMAT: search_grants,
 }
 
 

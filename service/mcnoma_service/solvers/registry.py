@@ -59,6 +59,8 @@ def _fault(reach: Reach, problem: Problem) -> str | None:
     users, subcarriers, kind = problem.num_users, problem.num_subcarriers, kind_of(problem)
     if problem.num_antennas and Kind.BEAMS not in reach.kinds:
         return "does not take num_antennas"
+    if kind == Kind.FORMAT and kind not in reach.kinds:
+        return "does not take grant_format"
     if kind in (Kind.EESM, Kind.FLAT) and kind not in reach.kinds:
         return "does not take sinr_mapping"
     if kind not in reach.kinds:
@@ -95,7 +97,8 @@ def check_reach(method: Method, problem: Problem) -> None:
     if method != Method.SCA and (fault := _fault(_reach_for(method, problem), problem)):
         able = dict.fromkeys(f"METHOD_{m.name}" for m in (best_method(problem), Method.SCA))
         has_other_model = kind_of(problem) == Kind.EESM or _most_sharing(problem) > 1
-        is_near = method in _FLAT_REACH and problem.sinr_mapping is not None and has_other_model
+        is_mapped = kind_of(problem) in (Kind.EESM, Kind.FLAT)
+        is_near = method in _FLAT_REACH and is_mapped and has_other_model
         raise InvalidInputError(
             f"options.method: METHOD_{method.name} {fault}. Use {' or '.join(able)}."
             + (_FLAT_ADVICE if is_near else "")

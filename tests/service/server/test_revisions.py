@@ -61,7 +61,7 @@ def test_unknown_fields_elsewhere_are_harmless_and_the_answer_has_the_revision(s
     sent.MergeFromString(FIELD_99)
     sent.options.MergeFromString(FIELD_99)
     with server.stub() as stub:
-        assert stub.Allocate(sent).schema_revision == 4
+        assert stub.Allocate(sent).schema_revision == 5
 
 
 def test_a_trace_opens_though_its_server_ignored_a_field(client, tmp_path):

@@ -24,7 +24,7 @@ from mcnoma_service.solvers.searches.flat.search import (
     search,
     try_each_alone,
 )
-from mcnoma_service.solvers.searches.flat.splits import make_splits
+from mcnoma_service.solvers.searches.flat.splits import all_spans, make_splits
 from mcnoma_service.solvers.searches.flat.sweep import new_weighing
 from mcnoma_service.solvers.searches.flat.tuning import TUNING
 from mcnoma_service.solvers.searches.table.eesm.blocks import make_rows
@@ -77,7 +77,8 @@ def _solve(fields: Packed, beta: Floats, rule: tuple[Any, ...]) -> tuple[Any, ..
     job = Job(cell, link, rows, tally, work, empty, layers, reach.grants, effort, stop)
     found, impossible = first_answer(job, proof.bound), proof.impossible
     if not (is_closed(found, stop) or limit_hit(stop, 0)):
-        splits = make_splits(cell, link, rows, blocks, highest, reach.demand.ceiling, layers)
+        most = reach.demand.ceiling
+        splits = make_splits(cell, link, rows, blocks, highest, most, layers, all_spans())
         pricing = first_prices(splits, reach)
         if not limit_hit(stop, 0):
             pricing = lower_the_bound(pricing, splits, TUNING.rounds, stop.deadline_s)

@@ -59,11 +59,26 @@ class Curves(NamedTuple):
     last: float  # where the last level begins
 
 
+class _Kept(NamedTuple):
+    """What a retransmission needs on a subcarrier."""
+
+    sinr: float
+    is_ordered: bool  # as for ``Spans``
+
+
 class _Reading(NamedTuple):
     """Working memory: SINRs on their users' curves, and the same bytes as integers."""
 
     sinr: Floats
     sinr_bits: NDArray[np.int64]
+
+
+class Spans(NamedTuple):
+    """Of the strong user's share. The first must begin at 0, since it stands for a user alone too."""
+
+    bottom: Floats
+    top: Floats
+    is_ordered: bool  # the strong user must have the more gain
 
 
 class Splits(NamedTuple):
@@ -115,13 +130,13 @@ def _make_curves(rows: Rows, highest: Floats) -> Curves:
 
 
 @routine
-def _span_edges() -> Floats:
+def all_spans() -> Spans:
     """From 0 to 1, and in even ratios between."""
     edge, rise = np.zeros(SPANS + 1), (TUNING.last_edge / TUNING.first_edge) ** (1 / (SPANS - 2))
     edge[1], edge[SPANS] = TUNING.first_edge, 1.0
     for j in range(2, SPANS):
         edge[j] = edge[j - 1] * rise
-    return edge
+    return Spans(edge[:-1], edge[1:], True)
 
 
 @formula
@@ -139,16 +154,16 @@ def _scale(cell: Cell, splits: Splits, k: int, i: int) -> float:
 
 
 @leaf
-def _sinr_beside_resent(cell: Cell, link: Impairments, k: int, i: int, kept_sinr: float) -> float:
-    """The most that ``k`` gets, in either role, if the retransmission keeps that SINR."""
+def _sinr_beside_resent(cell: Cell, link: Impairments, k: int, i: int, kept: _Kept) -> float:
+    """The most that ``k`` gets beside the retransmission, in either role."""
     resent, power, best = cell.resent[0, i], cell.cap[i] * FULL_POWER, 0.0
     for is_strong in True, False:
-        if may_join_resent(cell, k, is_strong, i, PERHAPS_TIED):
+        if not kept.is_ordered or may_join_resent(cell, k, is_strong, i, PERHAPS_TIED):
             heard = 1.0 if is_strong else link.residual[resent]
-            per_noise, per_power = need(kept_sinr, heard, link.distortion)
-            kept = min(per_noise * cell.noise[i, resent] + per_power * power, power)
-            own = power - kept * (1 - SIGNIFICANT)
-            stacked = Stacked(0.0, own, kept) if is_strong else Stacked(kept, own, 0.0)
+            per_noise, per_power = need(kept.sinr, heard, link.distortion)
+            taken = min(per_noise * cell.noise[i, resent] + per_power * power, power)
+            own = power - taken * (1 - SIGNIFICANT)
+            stacked = Stacked(0.0, own, taken) if is_strong else Stacked(taken, own, 0.0)
             sinr = sinr_of(stacked, 1 / cell.noise[i, k], link.residual[k], link.distortion)
             best = max(best, sinr)
     return best
@@ -173,16 +188,15 @@ def _fill_alone(
     curves: Curves,
     splits: Splits,
     reading: _Reading,
-    kept_sinr: float,
+    kept: _Kept,
     i: int,
 ) -> None:
-    """``kept_sinr`` is what a retransmission there needs."""
     whole_power = Stacked(0.0, cell.cap[i] * FULL_POWER, 0.0)
     for k in range(cell.nobody):
         if cell.resent[0, i] == cell.nobody:
             sinr = sinr_of(whole_power, 1 / cell.noise[i, k], 0.0, link.distortion)
         else:
-            sinr = _sinr_beside_resent(cell, link, k, i, kept_sinr)
+            sinr = _sinr_beside_resent(cell, link, k, i, kept)
         reading.sinr[0] = min(max(sinr * curves.per_threshold[k], _LEAST), curves.last)
         splits.alone[i, k] = min(_worth(curves, k, reading, 0) * _scale(cell, splits, k, i), 1.0)
 
@@ -194,13 +208,17 @@ def _fill_paired(
     curves: Curves,
     splits: Splits,
     reading: _Reading,
-    edge: Floats,
+    spans: Spans,
     i: int,
 ) -> None:
     splits.has_pairs[i] = True
-    sort_users(cell, i, splits.order[i])
-    _count_stronger(cell, i, splits.order[i], splits.stronger[i])
-    bottom, top = load16(edge, (0,)), load16(edge, (1,))
+    if spans.is_ordered:
+        sort_users(cell, i, splits.order[i])
+        _count_stronger(cell, i, splits.order[i], splits.stronger[i])
+    else:
+        for k in range(cell.nobody):
+            splits.order[i, k], splits.stronger[i, k] = k, cell.nobody
+    bottom, top = load16(spans.bottom, (0,)), load16(spans.top, (0,))
     as_strong, as_weak = (
         Stacked(top * 0.0, top, 1.0 - top),
         Stacked(bottom, 1.0 - bottom, top * 0.0),
@@ -229,6 +247,7 @@ def make_splits(
     highest: Floats,
     most: Floats,
     layers: int,
+    spans: Spans,
 ) -> Splits:
     """For the retransmissions in ``cell.resent``. Past the deadline it is left unfinished."""
     users, count, curves = cell.nobody, len(cell.cap), _make_curves(rows, highest)
@@ -240,17 +259,17 @@ def make_splits(
         order=np.empty((count, users), np.int32),
         stronger=np.empty((count, users), np.int32),
     )
-    edge, sinr = _span_edges(), np.empty(2 * SPANS)
+    sinr = np.empty(2 * SPANS)
     reading = _Reading(sinr, sinr.view(np.int64))
     for i in range(count):
         resent = cell.resent[0, i]
         if i % CLOCK_EVERY == 0 and clock_s() >= cell.deadline_s:
             break
         if resent == cell.nobody and layers == 2:
-            _fill_paired(cell, link, curves, splits, reading, edge, i)
+            _fill_paired(cell, link, curves, splits, reading, spans, i)
         elif resent == cell.nobody:
-            _fill_alone(cell, link, curves, splits, reading, 0.0, i)
+            _fill_alone(cell, link, curves, splits, reading, _Kept(0.0, True), i)
         elif cell.resent[layers - 1, i] == cell.nobody:
             kept_sinr = least_sinr(cell, link, blocks, blocks.of_user[resent], i)
-            _fill_alone(cell, link, curves, splits, reading, kept_sinr, i)
+            _fill_alone(cell, link, curves, splits, reading, _Kept(kept_sinr, spans.is_ordered), i)
     return splits
