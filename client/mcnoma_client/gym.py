@@ -74,6 +74,11 @@ class CellEnv(gymnasium.Env[Any, NDArray[np.float32]]):
                 "render_mode: there is none. For pictures, use emulate().plot()."
             )
         self._setup, self._compare = described(scenario, changes, _ONE_CELL), compare
+        if action == "powers" and self._setup.scenario.link.grant_format:
+            raise InvalidInputError(
+                "action: 'powers' cannot keep to link.grant_format. Use 'weights', or set "
+                "link={'grant_format': ''}."
+            )
         self._solver, self._blas = InProcess(), ThreadpoolController()
         self._start(self._setup.scenario.seed)
         users, _ = shape = self.problem.gain.shape

@@ -29,7 +29,7 @@ def verified(problem, result):
     assert (used == (allocation.power_w > 0)).all() and (used[1:] <= used[:-1]).all()
     if problem.num_antennas:
         np.testing.assert_allclose(np.linalg.norm(allocation.precoders, axis=2), 1.0 * used[0])
-    else:
+    elif problem.grant_format is None:
         assert allocation.users.ndim == 2
         strength = np.take_along_axis(problem.gain / problem.noise_power_w, allocation.users, 0)
         strength = strength * used
@@ -50,12 +50,14 @@ def verified(problem, result):
 
 
 def _verify_mcs(problem, allocation, report):
-    """Only scheduled users have an MCS, and none could drop a place and still fill its buffer."""
+    """Only scheduled users have an MCS, and without a format none could drop a place and still fill
+    its buffer.
+    """
     for k, mcs in enumerate(allocation.user_mcs):
         is_held = np.atleast_3d(allocation.users == k).any(axis=(0, 2))
         held_hz = problem.subcarrier_bandwidth_hz[is_held]
         assert (mcs >= 0) == bool(len(held_hz))
-        if mcs >= 0 and problem.max_rate is not None:
+        if mcs >= 0 and problem.max_rate is not None and problem.grant_format is None:
             left = report.user_rate[k] - problem.mcs_table.spectral_efficiency[mcs] * held_hz
             is_spare = left >= problem.max_rate[k]
             if problem.sinr_mapping is not None and is_spare.any():

@@ -19,7 +19,12 @@ def schemes_for(
     scenario: Scenario, own: Sequence[Plugin], only: str | Sequence[str] | None
 ) -> list[str]:
     """The runs to make. ``only`` chooses among the built-in ones. The last is the rival."""
-    possible = BUILT_IN if scenario.link.mcs_table else BUILT_IN[:-1]
+    no_classic = ""
+    if not scenario.link.mcs_table:
+        no_classic = "needs link.mcs_table, as in --preset nr-macro."
+    elif scenario.link.grant_format == "contiguous":
+        no_classic = "gives bitmaps. With link.grant_format = 'contiguous', the rival is oma."
+    possible = BUILT_IN[:-1] if no_classic else BUILT_IN
     if only is None:
         only = possible
     elif isinstance(only, str):
@@ -28,9 +33,7 @@ def schemes_for(
         if name not in BUILT_IN:
             raise InvalidInputError(f"only: expected {', '.join(BUILT_IN)}, got {name!r:.40}.")
         if name not in possible:
-            raise InvalidInputError(
-                "--only classic: needs link.mcs_table, as in --preset nr-macro."
-            )
+            raise InvalidInputError(f"--only classic: {no_classic}")
     if not (own or only):
         raise InvalidInputError("only: names no run, and there are no schedulers either.")
     return [plugin.name for plugin in own] + [name for name in possible if name in only]

@@ -102,8 +102,8 @@ def emulate(
     Args:
         scenario: A preset's name, a TOML file, or a dict in such a file's form.
         schedulers: One or a list, or a dict of them by name. Each is a function from a ``Problem``
-            to an ``Allocation`` or a ``Result``; a class, of which each cell makes one to call; or
-            ``"FILE.py:NAME"`` or ``"MODULE:NAME"``.
+            to an ``Allocation``, a ``Result`` or a list of ``Grant``; a class, of which each cell
+            makes one to call; or ``"FILE.py:NAME"`` or ``"MODULE:NAME"``.
         only: Which of the three built-in runs to make. Default: all that the scenario allows.
         client: Where mcnoma solves. Default: in this process.
         records: Whether to keep ``Emulation.records``, which take memory for every slot.

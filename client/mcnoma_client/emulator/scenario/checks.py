@@ -3,8 +3,10 @@
 import math
 
 from mcnoma import InvalidInputError
+from mcnoma.formats import MAX_FORMAT_SUBCARRIERS
 from mcnoma.validate import check_shape
-from mcnoma_client.emulator.scenario.keys import Cell, Scenario
+from mcnoma_client.emulator.scenario.carrier import Carrier
+from mcnoma_client.emulator.scenario.keys import Cell, Channel, Link, Scenario
 
 
 def check_together(scenario: Scenario) -> None:
@@ -37,6 +39,7 @@ def check_together(scenario: Scenario) -> None:
         )
     if scenario.link.mcs_table:
         _check_table(scenario)
+    _check_grants(scenario)
 
 
 def _check_layout(scenario: Scenario) -> None:
@@ -88,4 +91,34 @@ def _check_table(scenario: Scenario) -> None:
         raise InvalidInputError(
             f"scheduler.lead_slots: expected less than link.harq_delay_slots "
             f"({scenario.link.harq_delay_slots}), since a request must know its retransmissions."
+        )
+
+
+def _check_grants(scenario: Scenario) -> None:
+    link = scenario.link
+    needs_a_table = {
+        "link.grant_format": link.grant_format != Link.grant_format,
+        "link.max_scheduled_users": link.max_scheduled_users != Link.max_scheduled_users,
+        "link.csi_reports": link.csi_reports != Link.csi_reports,
+        "channel.receiver": scenario.channel.receiver != Channel.receiver,
+    }
+    if not link.mcs_table and (keys := [key for key, is_set in needs_a_table.items() if is_set]):
+        raise InvalidInputError(f"{', '.join(keys)}: needs link.mcs_table, such as 'nr-256qam'.")
+    if link.superposition and not link.grant_format:
+        raise InvalidInputError(
+            "link.superposition: needs link.grant_format, 'bitmap' or 'contiguous'."
+        )
+    if link.csi_reports == "cqi" and link.mcs_table == "nr-1024qam":
+        raise InvalidInputError(
+            "link.csi_reports: has no CQI table for 'nr-1024qam'. Use another link.mcs_table."
+        )
+    if link.grant_format and scenario.scheduler.power != "flat":
+        raise InvalidInputError(
+            "link.grant_format: needs scheduler.power = 'flat'. For free power, set "
+            "link.grant_format = ''."
+        )
+    if link.grant_format and (groups := len(Carrier(scenario).widths)) > MAX_FORMAT_SUBCARRIERS:
+        raise InvalidInputError(
+            f"link.grant_format: takes up to {MAX_FORMAT_SUBCARRIERS} groups, got {groups}. Raise "
+            "link.group_size."
         )

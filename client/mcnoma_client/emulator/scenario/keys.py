@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import TypeVar
 
+from mcnoma.link_fields import CHOICES
 from mcnoma.mcs import STANDARD_NAMES
 from mcnoma.validate import MAX_SUBCARRIERS, MAX_USERS, MAX_USERS_PER_SUBCARRIER
 from mcnoma_client.radio import paper_cell as paper
@@ -56,6 +57,7 @@ class Channel:
     propagation: str = _one_of("power-law", "uma")
     indoor_share: float = _between(0.8, 0, 1)
     high_loss_share: float = _between(0.2, 0, 1)
+    receiver: str = _one_of("ideal", "codeword", "symbol")
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,10 @@ class Link:
     harq_delay_slots: int = _between(8, 1, 1000)
     target_error_rate: float = _between(0.1, 1e-4, 0.9)
     harq_processes: int = _between(16, 1, 10_000)
+    grant_format: str = _one_of("", *CHOICES["grant_format"])
+    superposition: str = _one_of("", *CHOICES["superposition"])
+    max_scheduled_users: int = _between(0, 0, MAX_USERS)
+    csi_reports: str = _one_of("exact", "cqi")
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,7 @@ def _macro() -> Scenario:
 
 
 def _uma() -> Scenario:
-    """``nr-macro`` in TR 38.901's urban macro network, at flat power."""
+    """``nr-macro`` in TR 38.901's urban macro network, as a real base station could run it."""
     macro = _macro()
     return dataclasses.replace(
         macro,
@@ -54,7 +54,8 @@ def _uma() -> Scenario:
         cell=dataclasses.replace(
             macro.cell, sectors=3, inner_radius_m=35.0, least_geometry_db=-6.0
         ),
-        channel=dataclasses.replace(macro.channel, propagation="uma"),
+        channel=dataclasses.replace(macro.channel, propagation="uma", receiver="codeword"),
+        link=dataclasses.replace(macro.link, grant_format="bitmap"),
         scheduler=dataclasses.replace(macro.scheduler, power="flat"),
     )
 

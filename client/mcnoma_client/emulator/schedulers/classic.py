@@ -34,6 +34,8 @@ def classic_allocation(problem: Problem) -> Allocation:
 
     blocks = _Blocks(problem, power_w * (users < 0), is_new)
     new = blocks.improved(blocks.first_choice())
+    if (most := problem.max_scheduled_users) is not None:
+        new = blocks.with_at_most(max(most - np.count_nonzero(user_mcs >= 0), 0), new)
     new_mcs = blocks.mcs(new)
     new[new_mcs[new] < 0] = -1
     users, user_mcs = np.maximum(users, new), np.maximum(user_mcs, new_mcs).astype(np.int32)
@@ -94,11 +96,24 @@ class _Blocks:
             change[[old, new]] = self._changes(everyone[[old, new]], users)
         return users
 
+    def with_at_most(self, grants: int, users: Indices) -> Indices:
+        """Those whose blocks are worth most keep their grants, and share the others' groups."""
+        worth = self._values(users).max(axis=1) * self._weights
+        if np.count_nonzero(worth) <= grants:
+            return np.where(worth[users] > 0, users, -1)
+        self._weights[np.argsort(-worth, kind="stable")[grants:]] = 0.0
+        return self.improved(np.where(self._weights[users] > 0, users, -1))
+
     def mcs(self, users: Indices) -> Indices:
         """Each user's MCS with the most expected goodput on its groups, or -1."""
+        value = self._values(users)
+        return np.where(value.any(axis=1), value.argmax(axis=1), -1)
+
+    def _values(self, users: Indices) -> Floats:
+        """Users x rows, on the groups that each has."""
         held = users == np.arange(len(self._sinr))[:, None]
         value = self._value(slice(None), held[:, None] @ self._loss, (held @ self._hz)[:, None])
-        return np.where(value[:, 0].any(axis=1), value[:, 0].argmax(axis=1), -1)
+        return value[:, 0]
 
     def _changes(self, of: Indices, users: Indices) -> Floats:
         """For these users x groups: the gain in value on taking the group, or on giving it up."""

@@ -10,6 +10,7 @@ from mcnoma_client.emulator.messages import Transmission, TransportBlock
 from mcnoma_client.emulator.scenario.carrier import Carrier
 from mcnoma_client.emulator.scenario.keys import Scenario
 from mcnoma_client.emulator.station.harq import Harq, HarqProcess, Places
+from mcnoma_client.emulator.station.signalling import keep_to_format, keep_to_limit
 from mcnoma_client.emulator.traffic.queues import Queues
 from mcnoma_client.radio.transport_block import transport_block_size
 
@@ -19,7 +20,7 @@ _block_bits = functools.lru_cache(maxsize=4096)(transport_block_size)
 class BlockFiller:
     def __init__(self, scenario: Scenario, carrier: Carrier, queues: Queues, harq: Harq) -> None:
         self._carrier, self._queues, self._harq = carrier, queues, harq
-        self._table = scenario.link.mcs_table
+        self._link, self._table = scenario.link, scenario.link.mcs_table
         # With prices, power is left unspent for the other cells' sake.
         scheduler = scenario.scheduler
         self._spends_spare = scheduler.power == "free" and scheduler.coordination == "none"
@@ -60,6 +61,10 @@ class BlockFiller:
         users[:, taken], power_w[:, taken] = -1, 0
         users[:layers, taken] = answer.users[:, taken]
         power_w[:layers, taken] = answer.power_w[:, taken]
+        if self._link.grant_format and not taken.all():
+            keep_to_format(users, power_w, self._link.grant_format)
+        if self._link.max_scheduled_users:
+            keep_to_limit(users, power_w, self._link.max_scheduled_users, places.processes)
         power_w *= budget_w / max(power_w.sum(), budget_w)
 
     def _silence_stalled(self, slot: int, places: Places) -> None:

@@ -11,6 +11,7 @@ from mcnoma.arrays import Bools, Floats, Ints
 from mcnoma_client.emulator.messages import TransportBlock
 from mcnoma_client.emulator.scenario.carrier import Carrier
 from mcnoma_client.emulator.scenario.keys import Scenario
+from mcnoma_client.emulator.station.signalling import keep_to_format
 
 
 @dataclass(slots=True, eq=False)
@@ -86,7 +87,11 @@ class Harq:
         if done := [k for k in places.processes if k not in again]:
             self._resting.append((self._ready_slot(slot), done))
         if again:
-            self._due[self._resending_slot(slot)] = _as_first_sent(places.users, again)
+            due = self._due[self._resending_slot(slot)] = _as_first_sent(places.users, again)
+            if self._link.grant_format:
+                keep_to_format(due.users, due.power_w, self._link.grant_format)
+                is_shared = (due.users >= 0).all(axis=0)  # so it has the split that it last had
+                due.power_w[:, is_shared] = places.power_w[:, is_shared]
         return given_up
 
     def _ready_slot(self, slot: int) -> int:

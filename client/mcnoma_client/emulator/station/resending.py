@@ -8,6 +8,7 @@ import numpy as np
 
 from mcnoma import McsTable, Retransmission, link
 from mcnoma.arrays import Bools, Floats, Indices
+from mcnoma_client.emulator.messages import TransportBlock
 from mcnoma_client.emulator.station.harq import Places
 
 # A block that fails has nearly always come close, and lacks most on its worst groups.
@@ -33,23 +34,32 @@ class AtTheCaps(NamedTuple):
         return bool(self.bandwidth_hz[groups] @ np.expm1(np.minimum(exponent, 100)) <= 0)
 
 
+def _worst(groups: Indices, sinr: Floats, count: int, grant_format: str | None) -> Indices:
+    if grant_format != "contiguous":
+        return groups[np.argsort(sinr)[:count]]
+    start = np.convolve(np.log1p(sinr), np.ones(count), "valid").argmin()
+    return groups[start : start + count]
+
+
 def _ways_to_resend(
-    user: int, mcs: int, groups: Indices, is_thrifty: bool
+    block: TransportBlock, groups: Indices, sinr: Floats, is_thrifty: bool, grant_format: str | None
 ) -> Iterator[Retransmission]:
-    """From the most wanted. ``groups`` are the block's own, from its worst."""
+    """From the most wanted. ``groups`` are the block's own, with their ``sinr``."""
+    user, mcs = block.user, block.mcs
     if not is_thrifty:
         yield from (Retransmission(user, mcs, np.sort(groups), db) for db in _CAUTIOUS_GAINS_DB)
         return
     for share in _RESENT_SHARES:
         kept = math.ceil(share * len(groups))
         gain_db = _COMBINING_GAIN_DB + 10 * math.log10(kept / len(groups))
-        yield Retransmission(user, mcs, groups[:kept], gain_db)
+        yield Retransmission(user, mcs, _worst(groups, sinr, kept, grant_format), gain_db)
 
 
 def retransmissions(due: Places, fields: dict[str, Any], has_data: Bools) -> list[Retransmission]:
     """For a problem's other ``fields``: each block in the first way that its caps can carry.
 
-    While others have data, a block's first retransmission is on its worst groups alone.
+    While others have data, a block's first retransmission is on its worst groups alone. With a
+    grant format, a pair that has failed goes again on all of its groups.
     """
     gain, flat = fields["gain"], None
     if "subcarrier_power_cap_w" in fields:
@@ -59,12 +69,14 @@ def retransmissions(due: Places, fields: dict[str, Any], has_data: Bools) -> lis
         )
     sinr = link.sinr(gain[due.users, np.arange(gain.shape[1])], due.power_w)
     is_crowded, found = bool(np.delete(has_data, list(due.processes)).any()), []
+    grant_format = fields["grant_format"]
     for k, process in sorted(due.processes.items()):
-        (layer, groups), block = np.nonzero(due.users == k), process.block
-        worst_first = groups[np.argsort(sinr[layer, groups])]
-        for way in _ways_to_resend(
-            k, block.mcs, worst_first, is_crowded and block.transmissions == 1
-        ):
+        (groups, layer), block = np.nonzero(k == due.users.T), process.block
+        if grant_format and (due.users[:, groups] >= 0).all():
+            found.append(Retransmission(k, block.mcs, groups, _COMBINING_GAIN_DB))
+            continue
+        is_thrifty = is_crowded and block.transmissions == 1
+        for way in _ways_to_resend(block, groups, sinr[layer, groups], is_thrifty, grant_format):
             if flat is None or flat.decodes(way):
                 break
         found.append(way)

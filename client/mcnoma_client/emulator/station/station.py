@@ -165,7 +165,10 @@ class NrStation(Station):
 
     def _link_fields(self, slot: int) -> dict[str, Any]:
         due = self._harq.due(slot)
-        return self._adaptation.fields(self.report.snr_per_w, list(due.processes) if due else [])
+        fields = self._adaptation.fields(self.report.snr_per_w, list(due.processes) if due else [])
+        for name in "grant_format", "superposition", "max_scheduled_users":
+            fields[name] = getattr(self._scenario.link, name) or None
+        return fields
 
     def _add_retransmissions(self, slot: int, fields: dict[str, Any]) -> None:
         if (due := self._harq.due(slot)) is not None:

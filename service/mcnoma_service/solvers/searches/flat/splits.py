@@ -74,7 +74,7 @@ class _Reading(NamedTuple):
 
 
 class Spans(NamedTuple):
-    """Of the strong user's share. The first must begin at 0, since it stands for a user alone too."""
+    """Of the strong user's share. The first begins at 0, as it stands for a user alone too."""
 
     bottom: Floats
     top: Floats

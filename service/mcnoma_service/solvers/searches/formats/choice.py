@@ -34,8 +34,10 @@ LEAST_PROFIT = WORTHLESS / 2  # any team that can be sent makes more
 
 
 class Choice(NamedTuple):
+    """If no team makes as much as was asked, it has ``NOBODY``, and a profit that none passes."""
+
     profit: float
-    team: Team  # with ``NOBODY`` if none makes more than was asked
+    team: Team
 
 
 class Market(NamedTuple):
@@ -77,19 +79,22 @@ def _best_partner(model: Model, market: Market, r: int, holder: int, best: Choic
     return best
 
 
-@leaf
-def _best_pair(model: Model, market: Market, r: int, best: Choice) -> Choice:
-    """One pass finds the most that two users make if all can be overheard, which prunes the rest."""
-    price, paired = market.price, market.offers.paired
+@formula
+def _pair_limits(model: Model, market: Market, r: int) -> tuple[Vector, Vector]:
+    """By split: the most that two users make if all can be overheard, and that a weak one does."""
     most = top_strong = top_weak = load16(model.rough_share, (0,)) + WORTHLESS
-    for k in range(len(price)):
-        if price[k] < BARRED:
+    for k in range(len(market.price)):
+        if market.price[k] < BARRED:
             strong, weak = _profits(market, r, k, STRONG), _profits(market, r, k, WEAK)
             most = larger(most, larger(strong + top_weak, top_strong + weak))
             top_strong, top_weak = larger(top_strong, strong), larger(top_weak, weak)
+    return most, top_weak
+
+
+@formula
+def _best_pair(model: Model, market: Market, r: int, top_weak: Vector, best: Choice) -> Choice:
+    price, paired = market.price, market.offers.paired
     for b in range(len(price)):
-        if not bits(most >= best.profit):
-            break
         if price[b] < BARRED and bits(_profits(market, r, b, STRONG) + top_weak >= best.profit):
             strong = _profits(market, r, b, STRONG)
             for a in range(len(price)):
@@ -100,18 +105,30 @@ def _best_pair(model: Model, market: Market, r: int, best: Choice) -> Choice:
     return best
 
 
-@leaf
-def best_team(model: Model, market: Market, r: int, holder: int, room: int, least: float) -> Choice:
-    """It must make more than ``least``, with at most ``room`` new users. A tie goes to one alone."""
-    r, best = unsigned(r), Choice(max(least, LEAST_PROFIT), team_of(NOBODY, NOBODY, ALONE))
-    has_pairs = len(market.offers.paired) > 0
-    if room <= 0:
-        return best
-    if holder != NOBODY:
-        return _best_partner(model, market, r, holder, best) if has_pairs else best
+@formula
+def _best_alone(market: Market, r: int) -> Choice:
+    best, most = NOBODY, LEAST_PROFIT
     for k in range(len(market.price)):
-        if market.price[k] < BARRED:
-            profit = np.float64(market.offers.alone[r, k]) - market.price[k]
-            if profit > best.profit:
-                best = Choice(profit, team_of(k, NOBODY, ALONE))
-    return _best_pair(model, market, r, best) if has_pairs and room >= 2 else best
+        profit = np.float64(market.offers.alone[r, k]) - market.price[k]
+        best, most = k if profit > most else best, max(most, profit)
+    return Choice(most, team_of(best, NOBODY, ALONE))
+
+
+@formula
+def best_team(model: Model, market: Market, r: int, holder: int, room: int, least: float) -> Choice:
+    """It must make more than ``least``, with at most ``room`` new users. A pair loses a tie."""
+    r, nobody = unsigned(r), team_of(NOBODY, NOBODY, ALONE)
+    has_pairs, best = len(market.offers.paired) > 0, Choice(LEAST_PROFIT, nobody)
+    if holder != NOBODY and room > 0 and has_pairs:
+        best = _best_partner(model, market, r, holder, best)
+    elif holder == NOBODY and room > 0:
+        best = _best_alone(market, r)
+    if holder == NOBODY and room > 1 and has_pairs:
+        most, top_weak = _pair_limits(model, market, r)
+        if largest(most) <= least:
+            best = Choice(max(best.profit, largest(most)), best.team)
+        elif largest(most) > best.profit:
+            best = _best_pair(
+                model, market, r, top_weak, Choice(max(best.profit, least), best.team)
+            )
+    return best if best.profit > least else Choice(best.profit, nobody)

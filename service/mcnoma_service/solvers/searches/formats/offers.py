@@ -62,9 +62,11 @@ class Offers(NamedTuple):
 
 
 class _Work(NamedTuple):
-    row: Singles  # for each row that is tried, its efficiency by split, and then its penalty
-    sinr: Singles  # by member
-    slack: Singles  # segments x rows that are tried x splits
+    efficiency: Singles  # rows that are tried x splits
+    sinr: Singles  # members x splits
+    bandwidth: Singles  # by member
+    start: Singles  # segments x splits: a slack of 0, or a fatal one if the user may not hold it
+    slack: Singles  # segments x rows that are tried x splits, times the penalty
     summed: Singles  # rows that are tried x splits
 
 
@@ -74,8 +76,6 @@ def _fill_alone(
 ) -> None:
     """``slack`` is working memory, of segments x rows. Here a vector holds rows."""
     rough = model.rows.rough
-    for r in range(len(alone)):
-        alone[r, k] = 0.0
     for j in range(0, rough.shape[2], LEVELS_A_VECTOR):
         efficiency = load32(model.efficiency, (STRONG, ALONE, j))
         penalty = load32(rough, (k, PENALTY, j)) * stiffness
@@ -101,14 +101,12 @@ def _fill_alone(
 @formula
 def _slack_on(model: Model, runs: Runs, work: _Work, k: int, s: int, m: int) -> Vector:
     """Of segment ``s`` at row ``m``, given its SINRs."""
-    rough, slack = model.rows.rough, load16(model.rough_share, (0,)) * 0.0
+    k, s, m = unsigned(k), unsigned(s), unsigned(m)
+    threshold, sharpness = model.rows.rough[k, THRESHOLD, m], model.rows.rough[k, SHARPNESS, m]
+    slack = load16(work.start, (s, 0))
     for x in range(runs.edge[s], runs.edge[s + 1]):
-        sinr, i = load16(work.sinr, (unsigned(x), 0)), unsigned(runs.member[x])
-        slack = slack + slack_added(
-            rough[k, THRESHOLD, m], rough[k, SHARPNESS, m], sinr, model.bandwidth[i]
-        )
-        if not may_hold(model, k, i):
-            slack = slack + WORTHLESS
+        sinr = load16(work.sinr, (x, 0))
+        slack = slack + slack_added(threshold, sharpness, sinr, work.bandwidth[unsigned(x)])
     return slack
 
 
@@ -117,11 +115,15 @@ def _set_sinrs(model: Model, runs: Runs, work: _Work, k: int, reception: int) ->
     """Returns the highest at each split."""
     share = load16(model.rough_share, (0,))
     highest = share * 0.0
-    for x in range(runs.edge[-1]):
-        noise = model.noise[reception, k, runs.member[x]]
-        sinr = sinr_in(reception, share, noise, model.residual[k])
-        store(work.sinr, (x, 0), sinr)
-        highest = larger(highest, sinr)
+    for s in range(len(runs.holder)):
+        store(work.start, (s, 0), share * 0.0)
+        for x in range(runs.edge[s], runs.edge[s + 1]):
+            i = runs.member[x]
+            sinr = sinr_in(reception, share, model.noise[reception, k, i], model.residual[k])
+            store(work.sinr, (x, 0), sinr)
+            highest, work.bandwidth[x] = larger(highest, sinr), model.bandwidth[i]
+            if not may_hold(model, k, i):
+                store(work.start, (s, 0), share + WORTHLESS)
     return highest
 
 
@@ -137,10 +139,10 @@ def _list_rows(
     for m in range(len(model.rows.beta)):
         efficiency = load16(model.efficiency_by_split, (min(reception, WEAK), m, 0))
         if largest(where(highest >= rough[k, THRESHOLD, m], efficiency, 0.0)) > 0:
-            store(work.row, (count, 0), efficiency)
-            work.row[count, SPLITS] = rough[k, PENALTY, m] * stiffness
+            store(work.efficiency, (count, 0), efficiency)
+            penalty = rough[k, PENALTY, m] * stiffness
             for s in range(len(runs.holder)):
-                store(work.slack, (s, count, 0), _slack_on(model, runs, work, k, s, m))
+                store(work.slack, (s, count, 0), _slack_on(model, runs, work, k, s, m) * penalty)
             count += 1
     return count
 
@@ -152,13 +154,12 @@ def _fill_rates(runs: Runs, work: _Work, rows: int, paired: Singles, k: int, col
         for m in range(rows):
             store(work.summed, (m, 0), nothing)
         for r in range(runs.first[s], runs.first[s + 1]):
-            last, width, rate = unsigned(s + r - runs.first[s]), runs.width[r], nothing
+            last, per_width, best = unsigned(s + r - runs.first[s]), 1 / runs.width[r], nothing
             for m in range(rows):
                 summed = load16(work.summed, (m, 0)) + load16(work.slack, (last, m, 0))
                 store(work.summed, (m, 0), summed)
-                carried = load16(work.row, (m, 0)) * width
-                rate = larger(rate, penalised(carried, work.row[m, SPLITS], summed))
-            store(paired, (unsigned(r), k, column, 0), rate)
+                best = larger(best, penalised(load16(work.efficiency, (m, 0)), per_width, summed))
+            store(paired, (unsigned(r), k, column, 0), best * runs.width[r])
 
 
 @leaf
@@ -201,7 +202,7 @@ def _fill_held(model: Model, runs: Runs, work: _Work, s: int, paired: Singles) -
 @routine
 def lone_offers(model: Model, runs: Runs, stiffness: float) -> Offers:
     users = len(model.wants)
-    alone = np.empty((len(runs.width), users), np.float32)
+    alone = np.zeros((len(runs.width), users), np.float32)
     slack = np.empty((len(runs.holder), LEVELS_A_VECTOR), np.float32)
     for k in range(users):
         if model.wants[k]:
@@ -217,8 +218,10 @@ def with_pairs(
     users, rows = len(model.wants), len(model.rows.beta)
     paired = np.empty((len(runs.width), users, 3, SPLITS), np.float32)
     work = _Work(
-        row=np.empty((rows, 2 * SPLITS), np.float32),
+        efficiency=np.empty((rows, SPLITS), np.float32),
         sinr=np.zeros((len(runs.member), SPLITS), np.float32),
+        bandwidth=np.empty(len(runs.member), np.float32),
+        start=np.empty((len(runs.holder), SPLITS), np.float32),
         slack=np.empty((len(runs.holder), rows, SPLITS), np.float32),
         summed=np.empty((rows, SPLITS), np.float32),
     )

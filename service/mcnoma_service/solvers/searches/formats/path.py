@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcnoma.arrays import Floats, Ints
+from mcnoma.arrays import Floats, Ints, Singles
 from mcnoma_service.solvers.core.jit import leaf, routine
 from mcnoma_service.solvers.searches.formats.choice import BARRED, Market, best_team
 from mcnoma_service.solvers.searches.formats.model import NOBODY, Model
@@ -29,18 +29,19 @@ _END, _STRONG, _WEAK = range(3)
 class Path(NamedTuple):
     """At one set of prices."""
 
+    price: Floats  # by user, and then λ
     market: Market
     rest: Floats  # by segment: the most profit from there on
     step: Ints  # by segment: where the first run of that ends, and its users
     most: Floats  # by run: a profit that no team passes
     charges: float  # what the bound adds to the profit
+    bound: float
 
 
 class Pricing(NamedTuple):
-    price: Floats  # by user, and then λ
-    best_price: Floats  # those of the bound
     step: float
-    bound: float
+    last: Path
+    best: Path  # the one whose bound is least
 
 
 class Auction(NamedTuple):
@@ -52,22 +53,30 @@ class Auction(NamedTuple):
 
 
 @routine
-def first_pricing(model: Model) -> Pricing:
+def first_prices(model: Model) -> Floats:
     price = np.zeros(len(model.wants) + 1)
     for k in range(len(model.wants)):
         if model.worths.absence[k] > 0:
             price[k] = TUNING.floor_price
-    return Pricing(price, price.copy(), 1.0, np.inf)
+    return price
+
+
+@leaf
+def _most_rise(before: Singles, after: Singles) -> float:
+    """Of any team's profit, from one set of prices to another, and a little for rounding."""
+    first = second = top = 0.0
+    for k in range(len(after)):
+        if after[k] < BARRED:
+            fall, top = np.float64(before[k]) - after[k], max(top, abs(before[k]), abs(after[k]))
+            first, second = max(first, fall), max(second, min(first, fall))
+    return first + second + _WORTH_ERROR * (1 + top)
 
 
 @routine
-def restarted(pricing: Pricing) -> Pricing:
-    """The same prices, for other offers."""
-    return Pricing(pricing.best_price.copy(), pricing.best_price.copy(), 1.0, np.inf)
-
-
-@routine
-def best_path(model: Model, auction: Auction, price: Floats) -> Path:
+def _best_path(
+    model: Model, auction: Auction, price: Floats, asked: Singles, known: Floats
+) -> Path:
+    """At the prices ``asked``, no team made more than is ``known`` of its run. That skips most."""
     runs, segments = auction.runs, len(auction.runs.holder)
     market = Market(auction.offers, np.full(len(model.wants), BARRED, np.float32))
     charges = price[-1] * auction.grants
@@ -77,29 +86,32 @@ def best_path(model: Model, auction: Auction, price: Floats) -> Path:
             charges += max(market.price[k] - price[-1], -model.worths.absence[k])
             charges += _PRICE_ERROR * abs(price[k] + price[-1])
     rest, step = np.zeros(segments + 1), np.full((segments, 3), NOBODY, np.int32)
-    most = np.empty(len(runs.width))
+    most, rise = known.copy(), _most_rise(asked, market.price)
     for s in range(segments - 1, -1, -1):
         rest[s], step[s, _END] = rest[s + 1], s + 1
         for r in range(runs.first[s], runs.first[s + 1]):
-            end = end_of(runs, s, r)
+            end, most[r] = end_of(runs, s, r), most[r] + rise
             least = rest[s] - rest[end]
-            most[r], team = best_team(model, market, r, runs.holder[s], auction.grants, least)
-            if team.strong != NOBODY:
-                rest[s], step[s, _END] = most[r] + rest[end], end
-                step[s, _STRONG], step[s, _WEAK] = team.strong, team.weak
-    return Path(market, rest, step, most, charges)
-
-
-@leaf
-def bound_of(path: Path) -> float:
-    dual = path.rest[0] + path.charges
-    return float(dual + _WORTH_ERROR * abs(dual) + _UNDERFLOW)
+            if most[r] > least:
+                most[r], team = best_team(model, market, r, runs.holder[s], auction.grants, least)
+                if team.strong != NOBODY:
+                    rest[s], step[s, _END] = most[r] + rest[end], end
+                    step[s, _STRONG], step[s, _WEAK] = team.strong, team.weak
+    bound = rest[0] + charges + _WORTH_ERROR * abs(rest[0] + charges) + _UNDERFLOW
+    return Path(price, market, rest, step, most, charges, bound)
 
 
 @routine
-def _excess(model: Model, path: Path, price: Floats, grants: int) -> Floats:
+def start_pricing(model: Model, auction: Auction, price: Floats) -> Pricing:
+    unknown = np.full(len(auction.runs.width), np.inf)
+    path = _best_path(model, auction, price, np.zeros(len(model.wants), np.float32), unknown)
+    return Pricing(1.0, path, path)
+
+
+@routine
+def _excess(model: Model, path: Path, grants: int) -> Floats:
     """The grants that each price's rule is over by, or 0 if that price can go no lower."""
-    excess, s = np.full(len(price), -1.0), 0
+    price, excess, s = path.price, np.full(len(path.price), -1.0), 0
     excess[-1] = -grants
     while s < len(path.step):
         for k in path.step[s, _STRONG], path.step[s, _WEAK]:
@@ -122,20 +134,20 @@ def lower_the_bound(
     pricing: Pricing, model: Model, auction: Auction, rounds: int, target: float
 ) -> Pricing:
     """So many more rounds, with Polyak's steps towards ``target``, unless the bound meets that."""
-    price, best_price, step, bound = pricing
+    step, last, best = pricing
     for _ in range(rounds):
-        path = best_path(model, auction, price)
-        if bound_of(path) < bound:
-            best_price, bound = price.copy(), bound_of(path)
-        else:
-            step = max(step * TUNING.step_fall, TUNING.least_step)
-        excess, norm = _excess(model, path, price, auction.grants), 0.0
+        excess, norm = _excess(model, last, auction.grants), 0.0
         for each in excess:
             norm += each * each
-        if norm == 0 or bound <= target:
+        if norm == 0 or best.bound <= target:
             break
-        move, price = step * (bound_of(path) - target) / norm, price.copy()
+        move, price = step * (last.bound - target) / norm, last.price.copy()
         for k in range(len(model.wants)):
             price[k] = max(price[k] + move * excess[k], -model.worths.absence[k])
         price[-1] = max(price[-1] + move * excess[-1], 0.0)
-    return Pricing(price, best_price, step, bound)
+        last = _best_path(model, auction, price, last.market.price, last.most)
+        if last.bound < best.bound:
+            best = last
+        else:
+            step = max(step * TUNING.step_fall, TUNING.least_step)
+    return Pricing(step, last, best)

@@ -57,7 +57,7 @@ def _append(segments: _Segments, count: int, subcarriers: Ints) -> int:
 
 
 @routine
-def _with_held(model: Model, segments: _Segments, count: int, resent: Teams) -> Runs:
+def _with_held(model: Model, segments: _Segments, count: int, resent: Teams, longest: int) -> Runs:
     """The runs of the first ``count`` segments, and of the retransmissions that have room."""
     sets = sets_of(resent)
     for t in range(resent.held):
@@ -67,7 +67,7 @@ def _with_held(model: Model, segments: _Segments, count: int, resent: Teams) -> 
     first, own_width = np.zeros(count + 1, np.int32), np.zeros(count)
     for s in range(count):
         end = s + 1
-        while segments.follows[end]:
+        while segments.follows[end] and end - s < longest:
             end += 1
         first[s + 1] = first[s] + end - s
         for x in range(segments.edge[s], segments.edge[s + 1]):
@@ -92,15 +92,18 @@ def free_subcarriers(cap: Floats, resent: Teams) -> Ints:
 
 
 @routine
-def neighbouring_runs(model: Model, resent: Teams, free: Ints, parts: int) -> Runs:
-    """Of the ``free`` subcarriers in so many equal parts. A contiguous run ends at any gap too."""
+def neighbouring_runs(model: Model, resent: Teams, free: Ints, parts: int, longest: int) -> Runs:
+    """Of the ``free`` subcarriers in so many equal parts. A contiguous run ends at any gap too.
+
+    No run has more segments than ``longest``.
+    """
     segments, count, start = _no_segments(len(resent.owner)), 0, 0
     for x in range(1, len(free) + 1):
         is_cut = x == len(free) or (model.is_contiguous and free[x] != free[x - 1] + 1)
         if is_cut or x * parts // len(free) > (x - 1) * parts // len(free):
             count, start = _append(segments, count, free[start:x]), x
             segments.follows[count] = not is_cut
-    return _with_held(model, segments, count, resent)
+    return _with_held(model, segments, count, resent, longest)
 
 
 @routine
@@ -109,7 +112,7 @@ def single_runs(model: Model, resent: Teams, free: Ints) -> Runs:
     segments = _no_segments(len(resent.owner))
     for x in range(len(free)):
         _append(segments, x, free[x : x + 1])
-    return _with_held(model, segments, len(free), resent)
+    return _with_held(model, segments, len(free), resent, 1)
 
 
 @routine
@@ -119,4 +122,4 @@ def team_runs(model: Model, resent: Teams, teams: Teams) -> Runs:
     for t in range(teams.held, len(teams.owner)):
         if sets.edge[t + 1] > sets.edge[t]:
             count = _append(segments, count, sets.member[sets.edge[t] : sets.edge[t + 1]])
-    return _with_held(model, segments, count, resent)
+    return _with_held(model, segments, count, resent, 1)

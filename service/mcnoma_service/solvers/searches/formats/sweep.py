@@ -1,6 +1,7 @@
-"""A sweep: each subcarrier in turn leaves its team, and joins the one that gains most, or a new one.
+"""A sweep: each subcarrier in turn leaves its team, and joins the one that gains most.
 
-A contiguous team gives and takes only at the ends of its run. Here a vector holds rows of the table.
+That may be a new team. A contiguous one gives and takes only at the ends of its run. Here a vector
+holds rows of the table.
 """
 
 from typing import NamedTuple
@@ -44,7 +45,8 @@ class Pool(NamedTuple):
     """The subcarriers and grants that there are for new data."""
 
     free: Ints
-    singles: Offers  # on each of those alone
+    offers: Offers
+    run: Ints  # for each free subcarrier: the run of those offers that has it alone
     grants: int
 
 
@@ -169,7 +171,7 @@ def _visit(model: Model, tally: _Tally, pool: Pool, x: int, room: int) -> int:
             room += _set_taken(model, tally, team_at(teams, was), False)
             seat(teams, was, team_of(NOBODY, NOBODY, ALONE))
     t, gain = _best_taker(model, tally, i, was)
-    new = best_team(model, Market(pool.singles, tally.price), x, NOBODY, room, gain).team
+    new = best_team(model, Market(pool.offers, tally.price), pool.run[x], NOBODY, room, gain).team
     if new.strong != NOBODY:
         t = teams.held
         while tally.count[t]:

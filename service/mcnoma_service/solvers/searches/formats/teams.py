@@ -124,7 +124,7 @@ def is_decoded(model: Model, team: Team, role: int, held: Ints, row: int, ease: 
 
 
 @leaf
-def _best_row(model: Model, team: Team, role: int, held: Ints) -> tuple[int, float]:
+def best_row(model: Model, team: Team, role: int, held: Ints) -> tuple[int, float]:
     """The row that carries most, or the lowest that fills the buffer; and the rate that counts."""
     k, rows = team.weak if role == WEAK else team.strong, model.rows
     if model.resent_row[k] >= 0:
@@ -149,8 +149,8 @@ def _best_row(model: Model, team: Team, role: int, held: Ints) -> tuple[int, flo
 def _settle_team(model: Model, team: Team, held: Ints, row: Ints, user_rate: Floats) -> Team:
     """Fills in its users' rows and rates. If a pair fails, one of it stays alone, or nobody."""
     if team.weak != NOBODY:
-        strong_row, strong_rate = _best_row(model, team, STRONG, held)
-        weak_row, weak_rate = _best_row(model, team, WEAK, held)
+        strong_row, strong_rate = best_row(model, team, STRONG, held)
+        weak_row, weak_rate = best_row(model, team, WEAK, held)
         if strong_row >= 0 and weak_row >= 0:
             row[team.strong], user_rate[team.strong] = strong_row, strong_rate
             row[team.weak], user_rate[team.weak] = weak_row, weak_rate
@@ -159,7 +159,7 @@ def _settle_team(model: Model, team: Team, held: Ints, row: Ints, user_rate: Flo
             strong_row < 0 or model.resent_row[team.weak] >= 0
         )
         team = team_of(team.weak if weak_stays else team.strong, NOBODY, ALONE)
-    row[team.strong], user_rate[team.strong] = _best_row(model, team, STRONG, held)
+    row[team.strong], user_rate[team.strong] = best_row(model, team, STRONG, held)
     return team if row[team.strong] >= 0 else team_of(NOBODY, NOBODY, ALONE)
 
 
