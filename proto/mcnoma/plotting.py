@@ -1,5 +1,6 @@
 """One slot as a picture. It uses no pyplot, and so needs no display."""
 
+import contextlib
 import io
 from typing import Any, Protocol
 
@@ -11,6 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from mcnoma.arrays import Floats, Ints
+from mcnoma.errors import InvalidInputError
+from mcnoma.grants import Grant
+
+_MOST_GRANTS_DRAWN = 40
 
 
 class _Drawn(Protocol):
@@ -60,15 +65,40 @@ def draw_grid(axes: Axes, grid: Ints, users: int, colour_bar: bool = True) -> No
         )
 
 
+def _draw_grants(axes: Axes, grants: list[Grant], users: int) -> None:
+    """A row for each grant, with a pair's two next to each other."""
+    colours, labels = user_colours(users), []
+    for at, grant in enumerate(grants):
+        held = [(i - 0.5, 1) for i in grant.subcarriers]
+        axes.broken_barh(held, (at - 0.45, 0.9), color=colours(grant.user), linewidth=0)
+        labels.append(f"user {grant.user}, MCS {grant.mcs}")
+        if grant.partner is not None:
+            labels[-1] += f", {'strong' if grant.is_strong else 'weak'}, {grant.power_share:.1%}"
+    axes.set_yticks(range(len(grants)), labels, size=8 if len(grants) <= 16 else 5)
+    axes.set_ylim(len(grants) - 0.4, -0.6)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set_title("Grants. A pair's two show their shares of the power", loc="right", size=9)
+
+
+def _grants_of(result: _Drawn) -> list[Grant]:
+    """None of them, unless grants describe the allocation and are few enough to read."""
+    with contextlib.suppress(InvalidInputError):
+        grants: list[Grant] = result.allocation.grants()
+        return grants if len(grants) <= _MOST_GRANTS_DRAWN else []
+    return []
+
+
 def draw_result(result: _Drawn, rate_unit: str) -> Figure:
-    """One slot: who is where, the stacked powers, and each user's rate and MCS."""
+    """One slot: its grants or else who is where, the stacked powers, and each user's rate and MCS."""
     users, power_w, count = (
         result.allocation.users,
         result.allocation.power_w,
         len(result.user_rate),
     )
-    colours, figure = user_colours(count), new_figure(10, 6.5)
-    grid, power, rate = figure.subplots(3, height_ratios=(users.ndim - 1, 2, 1.5))
+    colours, grants = user_colours(count), _grants_of(result)
+    figure = new_figure(10, 8 if grants else 6.5)
+    top = 3 if grants else users.ndim - 1
+    grid, power, rate = figure.subplots(3, height_ratios=(top, 2, 1.5))
     figure.suptitle(
         f"Slot {result.slot}: weighted sum rate {result.weighted_sum_rate:.5g} {rate_unit}, "
         f"proved gap {result.relative_gap:.1e}"
@@ -81,6 +111,9 @@ def draw_result(result: _Drawn, rate_unit: str) -> Figure:
         named = np.arange(0, beams, 1 + beams // 9)
         grid.set_yticks(layers * named, map(str, named))
         grid.set(ylabel="beam\n(a weak user is above\nits partner)")
+    elif grants:
+        _draw_grants(grid, grants, count)
+        grid.set_xlim(-0.5, users.shape[1] - 0.5)
     else:
         draw_grid(grid, users, count, colour_bar=False)
         grid.set(ylabel="layer\n(0 is strongest)")

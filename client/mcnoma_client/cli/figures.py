@@ -15,6 +15,11 @@ from mcnoma_client.plugins import gather, is_named
 from mcnoma_client.progress import progress
 from mcnoma_client.radio.paper_cell import PATH_LOSS_AT_1_M_DB
 
+_BELOW_THE_PAPER = (
+    "These gains are far below those that the paper reports. docs/methods.md has both, and says "
+    'why, under "The paper\'s figures".'
+)
+
 
 def figures(
     output: Annotated[Path, Option(metavar="DIR", help="Where to write.")] = Path("figures"),
@@ -71,6 +76,7 @@ def figures(
     paths, gains = study.write(rows, output), study.gains(rows)
     if json:
         print_json({"files": list(map(str, paths)), "gains": gains})
+        say(_BELOW_THE_PAPER)
         return
     print_table(
         f"The optimum over each method, at {study.POWERS_DBM[-1]} dBm with 6 users",
@@ -86,4 +92,5 @@ def figures(
             for each in gains
         ],
     )
+    say(_BELOW_THE_PAPER)
     say(f"Wrote {len(paths)} files in {output}.")

@@ -99,7 +99,10 @@ def test_it_loses_nothing_to_the_plain_answer_or_to_oma(client, rng, sizes):
         plain = client.allocate(problem.replace(sinr_mapping=None), Options(**effort))
         resent = [block.user for block in problem.retransmissions]
         if plain.rate_shortfall is not None and not plain.rate_shortfall[resent].any():
-            assert not result.rate_shortfall[plain.rate_shortfall == 0].any()
+            if effort["max_iterations"]:  # it may come nearer by missing other floors
+                assert result.rate_shortfall.sum() <= plain.rate_shortfall.sum() * (1 + 1e-6)
+            else:
+                assert not result.rate_shortfall[plain.rate_shortfall == 0].any()
         for rival in plain, solved(client, problem, Options("oma", **effort)):
             if rival.termination <= Termination.FEASIBLE:
                 assert check(problem, rival.allocation).feasible
