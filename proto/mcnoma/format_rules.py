@@ -137,4 +137,5 @@ class FormatRules:
         held[self._users, subcarrier] = True
         is_first = subcarrier == held.argmax(axis=1)[self._users]
         begins: Bools = (self._users >= 0) & ~held[self._users, subcarrier - 1]
-        return begins & ~is_first
+        after_gaps: Bools = begins & ~is_first
+        return after_gaps

@@ -89,7 +89,7 @@ def _grants_of(result: _Drawn) -> list[Grant]:
 
 
 def draw_result(result: _Drawn, rate_unit: str) -> Figure:
-    """One slot: its grants or else who is where, the stacked powers, and each user's rate and MCS."""
+    """One slot: its grants or its layers, the stacked powers, and each user's rate and MCS."""
     users, power_w, count = (
         result.allocation.users,
         result.allocation.power_w,

@@ -1,5 +1,7 @@
 """Grant formats, against the same flat slots without one."""
 
+import itertools
+
 import numpy as np
 
 from mcnoma import Options
@@ -27,6 +29,22 @@ def figures(slots, **fields):
         yield *shares, found.relative_gap, found.solve_seconds / unit, found.solve_seconds
 
 
+def floors():
+    """Each user's floor is a share of what it gets under other weights, so they can be met."""
+    header("floors", "format", "missed", "value over the schedule that they came from", "time")
+    for share, grant_format in itertools.product((0.5, 0.8, 0.95), ("bitmap", "contiguous")):
+        rng, found = np.random.default_rng(0), []
+        for _ in range(60):
+            slot = flat_slot(rng, 12, 18).replace(grant_format=grant_format)
+            other = allocate(slot.replace(weights=slot.weights * 10 ** rng.uniform(-0.5, 0, 12)))
+            result = allocate(slot.replace(min_rate=share * other.user_rate))
+            value = result.weighted_sum_rate / (slot.weights @ other.user_rate)
+            found.append((result.rate_shortfall.any(), value, result.solve_seconds))
+        missed, value, seconds = np.transpose(found)
+        shown = f"{missed.mean():.0%}", f"{value[missed == 0].mean():.0%}"
+        row(f"{share:.0%}", grant_format, *shown, duration(np.median(seconds)))
+
+
 def run():
     names = "share of no format", "of a long search", "its worst", "gap", "units", "time"
     header("slots", "format", "superposition", *names)
@@ -41,3 +59,5 @@ def run():
                 shares = (f"{each:.1%}" for each in (free.mean(), long.mean(), long.min(), gap))
                 cost = f"{units:.0f}", duration(seconds)
                 row(name, grant_format, superposition or "", *shares, *cost)
+    print()
+    floors()

@@ -124,6 +124,14 @@ def costly_floors(rng, problem, turn):
     return rival.user_rate * rng.uniform(0.7, 0.95)
 
 
+def in_format(rng, turn, grant_format):
+    users, subcarriers = ((4, 18), (16, 18), (16, 18), (64, 18), (16, 52))[turn % 5]
+    slot = slots.flat_slot(rng, users, subcarriers).replace(
+        grant_format=grant_format, superposition="lte-must" if turn > 6 else None
+    )
+    return buffered(rng, slot) if turn % 5 > 1 else slot
+
+
 def _real(rng, problem):
     return slots.on_real_link(rng, problem)
 
@@ -193,6 +201,8 @@ FAMILIES = {
     "EESM, retransmissions, floors": Family(
         lambda rng, n: with_mild_floors(rng, mapped(resending(rng, n), flat=False))
     ),
+    "bitmap grants": Family(lambda rng, n: in_format(rng, n, "bitmap")),
+    "contiguous grants": Family(lambda rng, n: in_format(rng, n, "contiguous")),
     "antennas": Family(beamed),
     "antennas, unreachable users": Family(with_unreachable_users),
     "antennas, one direction": Family(in_one_direction),

@@ -25,6 +25,10 @@ SLOTS = {
         lambda rng: buffered(rng, flat_slot(rng, 14, 18)).replace(mcs_table=coarse_table(6)),
         1,
     ),
+    "formats": (
+        lambda rng: flat_slot(rng, 6, 9).replace(mcs_table=coarse_table(6), grant_format="bitmap"),
+        1,
+    ),
     "Shannon": (lambda rng: urban(rng, 4, 18).replace(**LINK), 0.998),
     "antennas": (lambda rng: fair_slot(rng, 6, 6, 8, False, mcs_table=coarse_table(4)), 0.97),
 }

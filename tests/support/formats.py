@@ -70,7 +70,7 @@ def wild_format_slot(rng, *sizes):
     return with_blocks(rng, slot, rng.integers(1, 5)) if rng.random() < 0.3 else slot
 
 
-class _Enumeration:
+class Enumeration:
     def __init__(self, problem):
         self.problem, self.table, users = problem, problem.mcs_table, problem.num_users
         self.snr = problem.gain / problem.noise_power_w * problem.subcarrier_power_cap_w
@@ -140,4 +140,4 @@ class _Enumeration:
 
 def enumerated_optimum(problem):
     """For a ``small_slot``. It is -inf if the floors and retransmissions cannot all be met."""
-    return _Enumeration(problem).best_from(tuple(range(problem.num_subcarriers)), frozenset())
+    return Enumeration(problem).best_from(tuple(range(problem.num_subcarriers)), frozenset())

@@ -178,7 +178,7 @@ def with_server(chosen: Backend, *kinds: Kind) -> Iterator[Backend]:
         return
     say("Starting a server on loopback.")
     wanted = {KINDS_VARIABLE: ",".join(kind.name for kind in kinds)}
-    with late_progress("Compiling the solvers, once, for up to about 2 minutes") as show:
+    with late_progress("Compiling the solvers, once, for up to about 3 minutes") as show:
         server = LocalServer(environment=wanted, on_compile=show)
     with server:
         yield Backend((server.address,))

@@ -31,7 +31,7 @@ from mcnoma_service.solvers.searches.ideal.search import solve_unnamed
 # engine's share of the work. The two queues run side by side. LIMITS and TABLE each take 500 MB in
 # their last third, so one of them starts later.
 _QUEUES = (
-    ({Kind.IDEAL: 2, Kind.SHANNON: 2}, {Kind.LIMITS: 9}, {Kind.BEAMS: 2}, {Kind.FORMAT: 5}),
+    ({Kind.IDEAL: 2, Kind.SHANNON: 2}, {Kind.LIMITS: 9}, {Kind.BEAMS: 2}, {Kind.FORMAT: 8}),
     ({Kind.TABLE: 9}, {Kind.EESM: 6}, {Kind.FLAT: 5}),
 )
 _WORK = {kind: work for queue in _QUEUES for group in queue for kind, work in group.items()}

@@ -226,3 +226,19 @@ def test_a_logs_clock_and_stale_reports_have_flags(run):
     assert "--time-unit" in run(line).err
     slots = run(f"{line} --time-unit us --stale-s 0.001").json()
     assert [slot["weighted_sum_rate"] for slot in slots] == pytest.approx([2, 1, 1])
+
+
+def test_grants_are_printed_and_drawn(run):
+    np.save("gain.npy", [[1e3, 1e3, 0, 1e3], [3, 3, 0, 3], [0, 0, 50, 0]])
+    line = "allocate gain.npy --noise-w 1 --power-w 4 --weights 1,4,1 --mcs-table nr-256qam"
+    done = run(f"{line} --grant-format bitmap")
+    assert done.status == 2 and "Set sinr_mapping to 'eesm', and subcarrier_power_cap_w" in done.err
+    flat = "--sinr-mapping eesm --subcarrier-power-cap-w 1"
+    done = run(f"{line} {flat} --grant-format bitmap --superposition lte-must --plot grants.png")
+    rows = [row.split() for row in done.out.splitlines()[3:6]]
+    assert [row[:1] + row[2:] for row in rows] == [
+        ["0", "0-1,", "3", "0.127", "strong", "1"],
+        ["1", "0-1,", "3", "0.873", "weak", "0"],
+        ["2", "2", "1", "alone", "-"],
+    ]
+    assert Path("grants.png").stat().st_size > 10_000

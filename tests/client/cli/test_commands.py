@@ -53,7 +53,8 @@ def test_emulate_draws_its_figure(run, server):
 
 
 def test_figures(run):
-    report = run("figures --json --drops 3 --penalty-sca-drops 0 --jobs 1").json()
+    report = (done := run("figures --json --drops 3 --penalty-sca-drops 0 --jobs 1")).json()
+    assert "far below those that the paper reports. docs/methods.md" in done.err
     gain = {each["method"]: each["gain"] for each in report["gains"]}
     assert abs(gain["sca"]) < 1e-5 < gain["oma"] < gain["random_pairing"]
     rows = list(csv.DictReader(Path("figures/throughput_vs_power.csv").read_text().splitlines()))

@@ -96,3 +96,9 @@ def test_percentiles_agree_with_numpy_to_three_digits(rng):
     for percent in 0.01, 50, 90, 99.9, 100:
         exact_ms = 1000 * np.percentile(seconds, percent, method="inverted_cdf")
         assert latencies.percentile_ms(percent) == pytest.approx(exact_ms, rel=1e-3, abs=1e-3)
+
+
+def test_a_grant_format_brings_equal_power(loadtest):
+    link = "--mcs-table nr-64qam --sinr-mapping eesm --grant-format contiguous --subcarriers 8"
+    report = loadtest(f"{link} --check-every 10 --timeout-s 30 --json").json()
+    assert report["checked"] and not report["errors"] and not report["wrong"]

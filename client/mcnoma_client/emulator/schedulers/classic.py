@@ -35,7 +35,7 @@ def classic_allocation(problem: Problem) -> Allocation:
     blocks = _Blocks(problem, power_w * (users < 0), is_new)
     new = blocks.improved(blocks.first_choice())
     if (most := problem.max_scheduled_users) is not None:
-        new = blocks.with_at_most(max(most - np.count_nonzero(user_mcs >= 0), 0), new)
+        new = blocks.with_at_most(max(most - int((user_mcs >= 0).sum()), 0), new)
     new_mcs = blocks.mcs(new)
     new[new_mcs[new] < 0] = -1
     users, user_mcs = np.maximum(users, new), np.maximum(user_mcs, new_mcs).astype(np.int32)

@@ -71,7 +71,7 @@ def retransmissions(due: Places, fields: dict[str, Any], has_data: Bools) -> lis
     is_crowded, found = bool(np.delete(has_data, list(due.processes)).any()), []
     grant_format = fields["grant_format"]
     for k, process in sorted(due.processes.items()):
-        (groups, layer), block = np.nonzero(k == due.users.T), process.block
+        (groups, layer), block = np.nonzero(np.transpose(due.users == k)), process.block
         if grant_format and (due.users[:, groups] >= 0).all():
             found.append(Retransmission(k, block.mcs, groups, _COMBINING_GAIN_DB))
             continue

@@ -16,8 +16,9 @@ from mcnoma_service.solvers.links.table.cell import Cell
 from mcnoma_service.solvers.searches.flat.prices import first_prices, lower_the_bound, within_grants
 from mcnoma_service.solvers.searches.flat.splits import Spans, make_splits
 from mcnoma_service.solvers.searches.flat.tuning import TUNING
+from mcnoma_service.solvers.searches.formats.job import Job
 from mcnoma_service.solvers.searches.formats.model import SPLITS, Model
-from mcnoma_service.solvers.searches.formats.search import IMPOSSIBLE, Job
+from mcnoma_service.solvers.searches.formats.search import IMPOSSIBLE
 from mcnoma_service.solvers.searches.table.eesm.resend import Blocks
 from mcnoma_service.solvers.searches.table.proof import Reach
 

@@ -22,12 +22,11 @@ from mcnoma_service.solvers.searches.formats.model import (
     OVERHEARD,
     STRONG,
     WEAK,
-    WORTHLESS,
     Model,
-    worth_of,
 )
 from mcnoma_service.solvers.searches.formats.offers import Offers
 from mcnoma_service.solvers.searches.formats.teams import Team, team_of
+from mcnoma_service.solvers.searches.formats.worths import WORTHLESS, worth_of
 
 BARRED = np.inf  # the price of a user who may not be chosen
 LEAST_PROFIT = WORTHLESS / 2  # any team that can be sent makes more

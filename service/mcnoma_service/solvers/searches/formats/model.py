@@ -1,4 +1,4 @@
-"""A slot with a grant format, in the form that the search reads: SINRs, rows and worths."""
+"""A slot with a grant format, in the form that the search reads: SINRs and rows."""
 
 from typing import NamedTuple
 
@@ -9,10 +9,11 @@ from mcnoma.formats import Splits
 from mcnoma_service.solvers.core.intrinsics import unsigned
 from mcnoma_service.solvers.core.jit import formula, leaf, routine
 from mcnoma_service.solvers.core.precision import HUGE
-from mcnoma_service.solvers.core.vectors import Vector, larger, smaller, where
+from mcnoma_service.solvers.core.vectors import Vector
 from mcnoma_service.solvers.links.table.cell import RESENT_MCS, RESENT_USER, Cell, wants_rate
 from mcnoma_service.solvers.links.table.posing import Request
 from mcnoma_service.solvers.prices.demand import Demand
+from mcnoma_service.solvers.searches.formats.worths import Worths, make_worths
 from mcnoma_service.solvers.searches.table.eesm.blocks import PENALTY, SHARPNESS, THRESHOLD, Rows
 
 # A split fills a lane of a vector. Those that a format lacks come first, and have no share or rows.
@@ -26,22 +27,8 @@ STRONG, WEAK, OVERHEARD = range(3)
 # The search lowers each threshold by this factor. That covers single precision and all of the
 # checker's tolerances, so no block that the checker accepts fails in the search.
 GENEROUS = 1 - 1e-4
-WORTHLESS = -1e30  # the worth of a block that cannot be sent
 NO_SIGNAL = 1e30  # the noise of a user on a subcarrier that it may not hold
-_LEAST_NOISE, _MOST_SCALE, _MOST_PENALTY = 1e-30, 1e30, 1e25  # within single precision
-_URGENCY = 1e5  # the cost of missing the highest floor whole, where the best user is worth 1
-
-
-class Worths(NamedTuple):
-    """By user. Their unit makes the most that any one user could add 1."""
-
-    per_nat: Singles
-    most: Singles
-    floor: Singles  # in nats
-    absence: Floats  # the cost of no grant at all, which is 0 without a floor
-    urgency: float  # the cost of a nat of shortfall
-    miss: float  # what any shortfall costs besides: more than all users' worths together
-    unit: float  # in the kernels' units
+_LEAST_NOISE, _MOST_PENALTY = 1e-30, 1e25  # within single precision
 
 
 class Model(NamedTuple):
@@ -83,51 +70,6 @@ def sinr_at(model: Model, reception: int, k: int, split: int, i: int) -> float:
 @formula
 def may_hold(model: Model, k: int, i: int) -> bool:
     return bool(model.noise[STRONG, unsigned(k), unsigned(i)] < NO_SIGNAL)
-
-
-@formula
-def worth_of(worths: Worths, k: int, rate: Vector) -> Vector:
-    """Of user ``k``'s block, at each of a vector's rates. A rate of 0 is no block."""
-    k = unsigned(k)
-    worth = smaller(rate * worths.per_nat[k], worths.most[k])
-    if worths.absence[k] > 0:
-        cost = larger(worths.floor[k] - rate, 0.0) * worths.urgency + worths.miss
-        worth = where(rate < worths.floor[k], worth - cost, worth)
-    return where(rate > 0.0, worth, WORTHLESS)
-
-
-@formula
-def one_worth(worths: Worths, k: int, rate: float) -> float:
-    """The same for one rate, which must be more than 0."""
-    k = unsigned(k)
-    worth = min(rate * worths.per_nat[k], worths.most[k])
-    if rate < worths.floor[k]:
-        worth -= (worths.floor[k] - rate) * worths.urgency + worths.miss
-    return float(worth)
-
-
-@routine
-def _worths(demand: Demand, most: Floats, users: int) -> Worths:
-    unit, top_floor = 0.0, 0.0
-    for k in range(users):
-        unit, top_floor = max(unit, demand.weight[k] * most[k]), max(top_floor, demand.floor[k])
-    unit = unit if unit > 0 else 1.0
-    worths = Worths(
-        per_nat=np.empty(users, np.float32),
-        most=np.empty(users, np.float32),
-        floor=np.empty(users, np.float32),
-        absence=np.zeros(users),
-        urgency=min(_URGENCY / top_floor, _MOST_PENALTY) if top_floor > 0 else 0.0,
-        miss=2.0 * users,
-        unit=unit,
-    )
-    for k in range(users):
-        worths.per_nat[k] = min(demand.weight[k] / unit, _MOST_SCALE)
-        worths.most[k] = demand.weight[k] * most[k] / unit
-        worths.floor[k] = floor = min(demand.floor[k] * GENEROUS, _MOST_SCALE)
-        if demand.floor[k] > 0:
-            worths.absence[k] = floor * worths.urgency + worths.miss
-    return worths
 
 
 @routine
@@ -198,7 +140,7 @@ def make_model(request: Request, cell: Cell, rows: Rows, most: Floats, rules: Fo
         is_contiguous=rules.is_contiguous,
         rows=rows,
         demand=cell.demand,
-        worths=_worths(cell.demand, most, users),
+        worths=make_worths(cell.demand, most, users),
         wants=np.empty(users, np.bool_),
         resent_row=np.full(users, -1, np.int32),
     )
@@ -209,3 +151,24 @@ def make_model(request: Request, cell: Cell, rows: Rows, most: Floats, rules: Fo
     for x in range(len(resent)):
         model.resent_row[resent[x, RESENT_USER]] = resent[x, RESENT_MCS]
     return model
+
+
+@routine
+def with_worths(model: Model, worths: Worths) -> Model:
+    """Compiled code has no ``_replace``."""
+    return Model(
+        noise=model.noise,
+        bandwidth=model.bandwidth,
+        residual=model.residual,
+        share=model.share,
+        rough_share=model.rough_share,
+        efficiency=model.efficiency,
+        efficiency_by_split=model.efficiency_by_split,
+        decodes=model.decodes,
+        is_contiguous=model.is_contiguous,
+        rows=model.rows,
+        demand=model.demand,
+        worths=worths,
+        wants=model.wants,
+        resent_row=model.resent_row,
+    )

@@ -30,15 +30,13 @@ from mcnoma_service.solvers.searches.formats.model import (
     SPLITS,
     STRONG,
     WEAK,
-    WORTHLESS,
     Model,
     may_hold,
-    one_worth,
     sinr_at,
     sinr_in,
-    worth_of,
 )
 from mcnoma_service.solvers.searches.formats.runs import Runs
+from mcnoma_service.solvers.searches.formats.worths import WORTHLESS, one_worth, worth_of
 from mcnoma_service.solvers.searches.table.eesm.blocks import (
     HARD,
     PENALTY,

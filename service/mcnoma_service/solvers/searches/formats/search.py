@@ -8,15 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcnoma.arrays import Ints
+from mcnoma.arrays import Floats
 from mcnoma_service.solvers.core.debugging import Standing, stage
 from mcnoma_service.solvers.core.jit import leaf, routine
+from mcnoma_service.solvers.core.precision import NEGLIGIBLE
+from mcnoma_service.solvers.core.slot import total
 from mcnoma_service.solvers.core.stop import Stop, gap_closed, limit_hit
-from mcnoma_service.solvers.core.subcarriers import draw
 from mcnoma_service.solvers.searches.formats.beam import follow
 from mcnoma_service.solvers.searches.formats.effort import Effort, effort_for
-from mcnoma_service.solvers.searches.formats.model import Model
-from mcnoma_service.solvers.searches.formats.offers import Offers, lone_offers, with_pairs
+from mcnoma_service.solvers.searches.formats.job import Job
+from mcnoma_service.solvers.searches.formats.model import Model, with_worths
+from mcnoma_service.solvers.searches.formats.offers import lone_offers, with_pairs
 from mcnoma_service.solvers.searches.formats.path import (
     Auction,
     Pricing,
@@ -24,28 +26,17 @@ from mcnoma_service.solvers.searches.formats.path import (
     lower_the_bound,
     start_pricing,
 )
+from mcnoma_service.solvers.searches.formats.regroup import Guide, new_pool, regroup
 from mcnoma_service.solvers.searches.formats.runs import (
-    Runs,
     neighbouring_runs,
-    single_runs,
-    team_runs,
 )
-from mcnoma_service.solvers.searches.formats.sweep import Pool, sweep
-from mcnoma_service.solvers.searches.formats.teams import Settled, Teams, settle
-from mcnoma_service.solvers.searches.formats.tuning import NEVER, TUNING
+from mcnoma_service.solvers.searches.formats.sweep import Pool
+from mcnoma_service.solvers.searches.formats.teams import Settled, better_of, settle
+from mcnoma_service.solvers.searches.formats.tuning import TUNING
+from mcnoma_service.solvers.searches.formats.worths import eased
 from mcnoma_service.solvers.searches.table.eesm.blocks import HARD
 
 IMPOSSIBLE = -1.0  # as a bound: since no value is under 0, the floors cannot be met
-
-
-class Job(NamedTuple):
-    model: Model
-    resent: Teams  # it has only the retransmissions
-    free: Ints  # the subcarriers that they leave
-    layers: int
-    grants: int  # for new data
-    effort: Effort
-    stop: Stop
 
 
 class Found(NamedTuple):
@@ -86,19 +77,18 @@ def _run_searches(found: Found, effort: Effort) -> int:
 
 @leaf
 def _team_searches(found: Found, job: Job) -> int:
-    """A contiguous slot's wide gap is its bound's fault, and more sweeps would not close it."""
+    """A contiguous slot's wide gap is its bound's fault, and sweeps would not close it."""
+    usual = job.effort.team_searches
     usual_gap = 1.0 if job.model.is_contiguous else TUNING.usual_gap
     if not _is_poor(found, found.bound, usual_gap):
-        return job.effort.team_searches
-    return job.effort.team_searches + (TUNING.rescues if found.best.shortfall else TUNING.retries)
+        return usual
+    return usual + (TUNING.team_rescues if found.best.shortfall else TUNING.retries)
 
 
 @routine
-def _with_rival(found: Found, job: Job, teams: Teams) -> Found:
-    rival, best = settle(job.model, teams), found.best
-    if rival.cost < best.cost or (rival.cost == best.cost and rival.value > best.value):
-        return Found(rival, found.bound, found.auction, found.pricing, found.searches)
-    return found
+def _with_rival(found: Found, rival: Settled) -> Found:
+    best = better_of(found.best, rival)
+    return Found(best, found.bound, found.auction, found.pricing, found.searches)
 
 
 @routine
@@ -111,16 +101,8 @@ def _counted(found: Found) -> Found:
     return Found(found.best, found.bound, found.auction, found.pricing, found.searches + 1)
 
 
-@routine
-def _offers(job: Job, runs: Runs, stiffness: float) -> Offers:
-    offers = lone_offers(job.model, runs, stiffness)
-    if job.layers == 1:
-        return offers
-    return with_pairs(offers, job.model, runs, stiffness, job.stop.deadline_s)
-
-
 @leaf
-def _target(found: Found, job: Job) -> float:
+def _target(found: Found) -> float:
     """What the prices' steps aim at."""
     if found.best.shortfall > 0:
         return TUNING.short_target
@@ -130,10 +112,11 @@ def _target(found: Found, job: Job) -> float:
 @routine
 def _search_once(found: Found, job: Job, rounds: int, width: int) -> Found:
     model, best, auction = job.model, found.best, found.auction
-    pricing = lower_the_bound(found.pricing, model, auction, rounds, _target(found, job))
+    pricing = lower_the_bound(found.pricing, model, auction, rounds, _target(found))
     path = pricing.best if best.shortfall == 0 else pricing.last
     teams = follow(model, auction, path, job.resent, width, best.value - best.cost)
-    return _with_rival(Found(best, found.bound, auction, pricing, found.searches), job, teams)
+    best = better_of(best, settle(model, teams))
+    return Found(best, found.bound, auction, pricing, found.searches)
 
 
 @routine
@@ -168,61 +151,48 @@ def search_runs(found: Found, job: Job) -> Found:
         bound = found.pricing.best.bound
         if job.effort.is_exact:
             found = with_bound(found, bound)
-        if bound < 0 or gap_closed(job.stop, _target(found, job), bound):
+        if bound < 0 or gap_closed(job.stop, _target(found), bound):
             break  # these runs hold nothing better
     return found
 
 
 @routine
-def _order(count: int, turn: int, is_shuffled: bool) -> Ints:
-    """Up and down the band in turn, so that the end of a run can move far in one sweep."""
-    order = np.empty(count, np.int32)
-    for x in range(count):
-        order[x] = x if turn % 2 == 0 else count - 1 - x
-    for x in range(count - 1 if is_shuffled else 0, 0, -1):
-        other = draw(turn * count + x, 0) % (x + 1)
-        order[x], order[other] = order[other], order[x]
-    return order
+def _plain_guide(found: Found, job: Job) -> Guide:
+    auction, price = found.auction, found.pricing.best.price
+    if job.effort.parts < len(job.free):
+        return Guide(job.model, new_pool(job, job.model), price)
+    return Guide(job.model, Pool(job.free, auction.offers, auction.runs.first, job.grants), price)
 
 
 @routine
-def _reseated(found: Found, job: Job, teams: Teams, stiffness: float) -> Teams:
-    """The teams' sets, with the users chosen again."""
-    model, runs = job.model, team_runs(job.model, job.resent, teams)
-    auction = Auction(runs, _offers(job, runs, stiffness), job.grants)
-    pricing = start_pricing(model, auction, found.pricing.best.price)
-    pricing = lower_the_bound(pricing, model, auction, TUNING.seat_rounds, _target(found, job))
-    return follow(model, auction, pricing.best, job.resent, job.effort.width, -np.inf)
+def _eased_guide(job: Job, lift: Floats) -> Guide:
+    model = with_worths(job.model, eased(job.model.worths, lift))
+    return Guide(model, new_pool(job, model), first_prices(model))
 
 
 @routine
-def _pool(found: Found, job: Job) -> Pool:
-    if job.effort.parts >= len(job.free):
-        return Pool(job.free, found.auction.offers, found.auction.runs.first, job.grants)
-    runs = single_runs(job.model, job.resent, job.free)
-    return Pool(job.free, _offers(job, runs, HARD), runs.first, job.grants)
+def _first_lifts(model: Model) -> Floats:
+    """At so much for a nat, the floors together cost a multiple of what the best user is worth."""
+    return np.full(len(model.wants), TUNING.first_lift / max(total(model.demand.floor), NEGLIGIBLE))
 
 
 @routine
 @stage(_standing)
 def search_teams(found: Found, job: Job) -> Found:
+    """With floors, most searches go on from the last, and lift the users whom that left short."""
     if _is_over(found, job.stop) or _team_searches(found, job) == 0:
         return found
-    model, stop, pool, turn, sweeps = job.model, job.stop, _pool(found, job), 0, 0
-    while turn < _team_searches(found, job) and not _is_over(found, stop):
-        teams = found.best.teams
-        for step in range(len(TUNING.stiffness)):
-            order = _order(len(job.free), sweeps, turn > 0 and not model.is_contiguous)
-            teams, sweeps = sweep(model, teams, pool, order, TUNING.stiffness[step]), sweeps + 1
-            if limit_hit(stop, found.searches):
-                return found
-            found = _with_rival(found, job, teams)
-            if TUNING.seat_stiffness[step] != NEVER:
-                teams = _reseated(found, job, teams, TUNING.seat_stiffness[step])
-                if limit_hit(stop, found.searches):
-                    return found
-                found = _with_rival(found, job, teams)
-        found, turn = _counted(found), turn + 1
+    floor, turn, last = job.model.demand.floor, 0, found.best
+    plain, lift = _plain_guide(found, job), _first_lifts(job.model)
+    cycle = TUNING.strict_every if total(floor) > 0 else 1
+    while (turn < _team_searches(found, job) or turn % cycle) and not _is_over(found, job.stop):
+        guide, start = plain, found.best
+        if (turn + 1) % cycle:
+            guide, start = _eased_guide(job, lift), last
+        best, last = regroup(job, guide, start, turn)
+        for k in range(len(lift)):
+            lift[k] *= TUNING.short_raise if last.user_rate[k] < floor[k] else 1 / TUNING.met_fall
+        found, turn = _counted(_with_rival(found, best)), turn + 1
     return found
 
 
@@ -237,6 +207,6 @@ def try_without_pairs(found: Found, job: Job, first: Found) -> Found:
     effort = effort_for(model, len(free), 1, stop.max_iterations)
     unpaired = Job(model, resent, free, 1, grants, effort, stop)
     alone = search_teams(search_runs(first, unpaired), unpaired)
-    rival = _with_rival(found, job, alone.best.teams)
+    rival = _with_rival(found, alone.best)
     has_won = (rival.best.cost, rival.best.value) != (found.best.cost, found.best.value)
     return search_teams(rival, job) if has_won else found

@@ -15,12 +15,12 @@ from mcnoma_service.solvers.links.table.posing import Packed, Request, packed, u
 from mcnoma_service.solvers.searches.flat.solve import flat_cell
 from mcnoma_service.solvers.searches.formats.bound import FlatSlot, bound_by_places
 from mcnoma_service.solvers.searches.formats.effort import effort_for
+from mcnoma_service.solvers.searches.formats.job import Job
 from mcnoma_service.solvers.searches.formats.model import Format, Model, make_model
 from mcnoma_service.solvers.searches.formats.resend import admit
 from mcnoma_service.solvers.searches.formats.runs import free_subcarriers
 from mcnoma_service.solvers.searches.formats.search import (
     IMPOSSIBLE,
-    Job,
     add_pairs,
     first_answer,
     is_closed,

@@ -22,7 +22,6 @@ from mcnoma_service.solvers.searches.formats.model import (
     WEAK,
     Model,
     may_hold,
-    one_worth,
     sinr_at,
 )
 from mcnoma_service.solvers.searches.formats.offers import Offers
@@ -36,6 +35,7 @@ from mcnoma_service.solvers.searches.formats.teams import (
     team_at,
     team_of,
 )
+from mcnoma_service.solvers.searches.formats.worths import one_worth
 from mcnoma_service.solvers.searches.table.eesm.blocks import PENALTY, penalised, slack_by_row
 
 _LEAST_GAIN = 1e-7  # where the best user is worth 1: any less may be rounding
@@ -56,7 +56,7 @@ class _Tally(NamedTuple):
     teams: Teams
     slack: Singles  # x receptions x rows
     width: Floats
-    count: Ints  # of subcarriers
+    size: Ints  # in subcarriers
     worth: Floats
     price: Singles  # by user: barred if it is in a team, and else less its absence
     stiffness: float
@@ -120,10 +120,10 @@ def _move(model: Model, tally: _Tally, t: int, i: int, sign: int) -> None:
     for j in range(0, tally.slack.shape[2], LEVELS_A_VECTOR):
         for reception in range(_receptions(model, team)):
             change = _slack(model, tally, team, reception, i, j) * sign
-            kept = load32(tally.slack, (t, reception, j)) if tally.count[t] else change * 0.0
+            kept = load32(tally.slack, (t, reception, j)) if tally.size[t] else change * 0.0
             store(tally.slack, (t, reception, j), kept + change)
-    tally.width[t] = (tally.width[t] if tally.count[t] else 0.0) + sign * model.bandwidth[i]
-    tally.count[t] += sign
+    tally.width[t] = (tally.width[t] if tally.size[t] else 0.0) + sign * model.bandwidth[i]
+    tally.size[t] += sign
     tally.teams.owner[i] = t if sign > 0 else NO_TEAM
 
 
@@ -148,8 +148,8 @@ def _borders(teams: Teams, t: int, i: int) -> int:
 def _best_taker(model: Model, tally: _Tally, i: int, was: int) -> tuple[int, float]:
     """The team, and its gain. A tie goes to the one that had the subcarrier."""
     best, most = NO_TEAM, _LEAST_GAIN
-    for t in range(tally.teams.held, len(tally.count)):
-        if tally.count[t] and (not model.is_contiguous or _borders(tally.teams, t, i)):
+    for t in range(tally.teams.held, len(tally.size)):
+        if tally.size[t] and (not model.is_contiguous or _borders(tally.teams, t, i)):
             gain = _worth(model, tally, t, i) - tally.worth[t]
             if gain > most or (gain == most and t == was):
                 best, most = t, gain
@@ -165,7 +165,7 @@ def _visit(model: Model, tally: _Tally, pool: Pool, x: int, room: int) -> int:
         if model.is_contiguous and _borders(teams, was, i) == 2:
             return room
         _move(model, tally, was, i, -1)
-        if tally.count[was]:
+        if tally.size[was]:
             tally.worth[was] = _worth(model, tally, was, -1)
         else:
             room += _set_taken(model, tally, team_at(teams, was), False)
@@ -174,7 +174,7 @@ def _visit(model: Model, tally: _Tally, pool: Pool, x: int, room: int) -> int:
     new = best_team(model, Market(pool.offers, tally.price), pool.run[x], NOBODY, room, gain).team
     if new.strong != NOBODY:
         t = teams.held
-        while tally.count[t]:
+        while tally.size[t]:
             t += 1
         seat(teams, t, new)
         room -= _set_taken(model, tally, new, True)
@@ -192,7 +192,7 @@ def sweep(model: Model, given: Teams, pool: Pool, order: Ints, stiffness: float)
         teams=copy_of(given),
         slack=np.empty((count, 3, model.efficiency.shape[2]), np.float32),
         width=np.zeros(count),
-        count=np.zeros(count, np.int32),
+        size=np.zeros(count, np.int32),
         worth=np.zeros(count),
         price=np.empty(users, np.float32),
         stiffness=stiffness,
@@ -205,7 +205,7 @@ def sweep(model: Model, given: Teams, pool: Pool, order: Ints, stiffness: float)
             _move(model, tally, given.owner[i], i, 1)
     for t in range(count):
         room -= _set_taken(model, tally, team_at(given, t), True)
-        if tally.count[t]:
+        if tally.size[t]:
             tally.worth[t] = _worth(model, tally, t, -1)
     for x in order:
         room = _visit(model, tally, pool, x, room)

@@ -180,5 +180,13 @@ def settle(model: Model, given: Teams) -> Settled:
         value += weight[k] * user_rate[k] / worths.unit
         if user_rate[k] < floor[k] * (1 - FLOOR_SLACK):
             shortfall += floor[k] - user_rate[k]
-            cost += (floor[k] - user_rate[k]) * worths.urgency + worths.miss
+            cost += (floor[k] - user_rate[k]) * worths.urgency[k] + worths.miss[k]
     return Settled(teams, row, user_rate, value, cost, shortfall)
+
+
+@routine
+def better_of(best: Settled, rival: Settled) -> Settled:
+    """Floors come first, and ``best`` keeps a tie."""
+    if rival.cost < best.cost or (rival.cost == best.cost and rival.value > best.value):
+        return rival
+    return best

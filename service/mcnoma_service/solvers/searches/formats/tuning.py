@@ -53,13 +53,25 @@ class Tuning(NamedTuple):
     searched_size: int = 400
     most_searches: int = 6
     unpaired_factor: int = 3
-    # Chosen: a missed floor adds up to so many searches of each kind. So does a gap on the runs
+    # Chosen: a missed floor adds up to so many searches of the runs. So does a gap on the runs
     # that is wider than usual.
     rescues: int = 12
     usual_run_gap: float = 0.06
     # Chosen: a wider gap than this adds so many searches of the teams, and one without pairs.
     usual_gap: float = 0.25
     retries: int = 3
+
+    # Chosen: a missed floor adds up to so many searches of the teams. With floors, one in
+    # ``strict_every`` goes by their true costs, and the others by lifts.
+    team_rescues: int = 24
+    strict_every: int = 3
+    # Chosen: at first all the floors together cost this much, where the best user is worth 1. A
+    # lift is multiplied by ``short_raise`` after a search that leaves its user short, and else
+    # divided by ``met_fall``. Any shortfall costs as ``miss_share`` of the floor more would.
+    first_lift: float = 4.0
+    short_raise: float = 1.5
+    met_fall: float = 1.05
+    miss_share: float = 0.1
 
 
 TUNING = Tuning()
