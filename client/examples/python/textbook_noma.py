@@ -20,6 +20,9 @@ def textbook(problem: Problem) -> Allocation:
     is_near = (snr.mean(axis=1) > np.median(snr.mean(axis=1)))[:, None]
     sinr = np.where(is_near, NEAR_SHARE * snr, (1 - NEAR_SHARE) * snr / (1 + NEAR_SHARE * snr))
     worth = problem.weights[:, None] * np.log2(1 + sinr)
+    if problem.mcs_table is not None:  # or a user who can decode nothing would take every group
+        margin_db = 0 if problem.sinr_margin_db is None else problem.sinr_margin_db[:, None]
+        worth[sinr < 10 ** ((problem.mcs_table.required_sinr_db.min() + margin_db) / 10)] = 0
     if problem.max_rate is not None:
         worth[problem.max_rate == 0] = 0
     worth[[block.user for block in problem.retransmissions]] = 0
