@@ -61,9 +61,8 @@ def test_at_flat_power_harq_gives_up_no_more_often_than_classics():
     lost = blocks[(blocks.transmission == 4) & ~blocks.decoded]
     ours, classics = (lost[lost.scheme == name] for name in table["only"])
     assert len(ours) <= len(classics) + 3 * math.sqrt(len(lost))
-    assert (
-        ours.bits.sum() <= 0.004 * blocks.query("scheme == 'noma' and transmission == 1").bits.sum()
-    )
+    first = blocks[(blocks.scheme == "noma") & (blocks.transmission == 1)]
+    assert ours.bits.sum() <= 0.004 * first.bits.sum()
 
 
 def test_nr_uma_keeps_a_gain_with_bitmap_grants_and_a_receiver_that_must_decode():

@@ -63,6 +63,7 @@ std::string TooOld(const v1::Problem& problem, const v1::AllocateResponse& respo
   if (response.schema_revision() > 0) return "";
   const v1::Allocation& sent = response.allocation();
   const bool has_antennas = problem.csi().num_antennas() > 0;
+  if (problem.grant_format() != v1::GRANT_FORMAT_UNSPECIFIED) return Ignored("grant_format", 5);
   if (problem.sinr_mapping() != v1::SINR_MAPPING_UNSPECIFIED) return Ignored("sinr_mapping", 4);
   if (has_antennas && sent.num_beams() == 0) return Ignored("num_antennas", 3);
   if (problem.has_mcs_table() && sent.user_mcs_size() == 0) return Ignored("mcs_table", 2);

@@ -43,6 +43,8 @@ def too_old(problem: Problem, result: Result) -> McnomaError | None:
 def _ignored(problem: Problem, result: Result) -> tuple[str, int] | None:
     """A field that the answer does not follow, and the revision that brought it."""
     sent, shortfall = result.allocation, result.rate_shortfall
+    if problem.grant_format is not None:
+        return "grant_format", 5
     if problem.sinr_mapping is not None:
         return "sinr_mapping", 4
     if problem.num_antennas and sent.precoders is None:

@@ -200,7 +200,7 @@ def _encoded(slot: _Slot, result: Result) -> Answer:
 
 def _wide_gap(problem: Problem) -> float:
     """A gap that few healthy answers pass. It depends on how tight that kind of slot's bound is."""
-    if problem.num_antennas:
+    if problem.num_antennas or problem.grant_format is not None:
         return 0.6
     if problem.mcs_table is None:
         return 0.05

@@ -94,11 +94,11 @@ def _pair_limits(model: Model, market: Market, r: int) -> tuple[Vector, Vector]:
 def _best_pair(model: Model, market: Market, r: int, top_weak: Vector, best: Choice) -> Choice:
     price, paired = market.price, market.offers.paired
     for b in range(len(price)):
-        if price[b] < BARRED and bits(_profits(market, r, b, STRONG) + top_weak >= best.profit):
+        if price[b] < BARRED and bits(_profits(market, r, b, STRONG) + top_weak > best.profit):
             strong = _profits(market, r, b, STRONG)
             for a in range(len(price)):
                 is_open = a != b and price[a] < BARRED
-                if is_open and bits(strong + _profits(market, r, a, WEAK) >= best.profit):
+                if is_open and bits(strong + _profits(market, r, a, WEAK) > best.profit):
                     weak = _weak_worths(model, paired, r, b, a) - price[a]
                     best = _better(best, strong + weak, b, a)
     return best
