@@ -114,9 +114,8 @@ def _read(name: str, grant: object, problem: Problem, rows: int) -> Grant:
 def _check_partner(grant: Grant, users: Ints) -> None:
     others = set(users[:, list(grant.subcarriers)].ravel().tolist()) - {-1, grant.user}
     if others != {grant.partner} - {None}:
-        sharing = (
-            f"with user {min(others - {grant.partner} or others)}" if others else "with nobody"
-        )
+        unnamed = others - {grant.partner}
+        sharing = f"with user {min(unnamed)}" if unnamed else "with nobody"
         raise InvalidInputError(
             f"grants: user {grant.user}'s partner is {grant.partner!r:.20}, but it shares its "
             f"subcarriers {sharing}."

@@ -141,7 +141,8 @@ def _sinr(
     problem: Problem, resending: Resending, users: Ints, strength: Floats, power_w: Floats
 ) -> tuple[Floats, Bools]:
     """Each place's SINR, and whether its user would have to cancel what it cannot decode."""
-    has_format = problem.grant_format is not None  # whose layers are in order, and rules its own
+    # With a grant format the layers are in order, and ``FormatRules`` says who can cancel.
+    has_format = problem.grant_format is not None
     order = link.cancellation_order((users >= 0).astype(float) if has_format else strength)
     place = order, *np.indices(users.shape[1:], sparse=True)
     sinr, uncancelled = np.empty_like(power_w), np.full(power_w.shape, False)

@@ -33,12 +33,10 @@ def from_power(problem: Problem, power_w: ArrayLike) -> Places:
     for block in problem.retransmissions:
         if np.flatnonzero(sent_w[block.user]).tolist() != sorted(block.subcarriers):
             sent_w[block.user] = 0.0
-    # This is the order of those who tie, and with a grant format the order of all.
-    mean_strength = (problem.gain / problem.noise_power_w * (sent_w > 0)).mean(
-        axis=1, keepdims=True
-    )
-    tie_break = np.broadcast_to(-mean_strength if problem.grant_format else 0.0, shape)
-    users = np.lexsort((tie_break, sent_w), axis=0)
+    tie_break = np.zeros(shape)
+    if problem.grant_format is not None:  # of equal shares, the one with more gain is strong
+        tie_break -= (problem.gain / problem.noise_power_w * (sent_w > 0)).sum(axis=1)[:, None]
+    users = np.lexsort((tie_break, sent_w), axis=0)  # which is the order of those who tie
     return completed(problem, users.astype(np.int32), np.take_along_axis(sent_w, users, 0), None)
 
 

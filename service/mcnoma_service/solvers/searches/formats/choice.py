@@ -127,7 +127,6 @@ def best_team(model: Model, market: Market, r: int, holder: int, room: int, leas
         if largest(most) <= least:
             best = Choice(max(best.profit, largest(most)), best.team)
         elif largest(most) > best.profit:
-            best = _best_pair(
-                model, market, r, top_weak, Choice(max(best.profit, least), best.team)
-            )
+            best = Choice(max(best.profit, least), best.team)
+            best = _best_pair(model, market, r, top_weak, best)
     return best if best.profit > least else Choice(best.profit, nobody)

@@ -62,9 +62,8 @@ def sinr_in(reception: int, share: Vector, noise: float, residual: float) -> Vec
 @formula
 def sinr_at(model: Model, reception: int, k: int, split: int, i: int) -> float:
     noise = model.noise[unsigned(reception), unsigned(k), unsigned(i)]
-    return float(
-        sinr_in(reception, model.share[unsigned(split)], noise, model.residual[unsigned(k)])
-    )
+    share, residual = model.share[unsigned(split)], model.residual[unsigned(k)]
+    return float(sinr_in(reception, share, noise, residual))
 
 
 @formula
@@ -109,12 +108,10 @@ def _fill_splits(model: Model, splits: Splits) -> None:
     for m in range(len(model.rows.beta)):
         model.efficiency[STRONG, ALONE, m] = efficiency = model.rows.efficiency[m]
         for j in range(first, SPLITS):
-            if splits.strong_rows[j - first, m]:
-                model.efficiency[STRONG, j, m] = model.efficiency_by_split[STRONG, m, j] = (
-                    efficiency
-                )
-            if splits.weak_rows[j - first, m]:
-                model.efficiency[WEAK, j, m] = model.efficiency_by_split[WEAK, m, j] = efficiency
+            for role, is_usable in (STRONG, splits.strong_rows), (WEAK, splits.weak_rows):
+                if is_usable[j - first, m]:
+                    model.efficiency[role, j, m] = efficiency
+                    model.efficiency_by_split[role, m, j] = efficiency
 
 
 class Format(NamedTuple):
