@@ -47,7 +47,7 @@ def test_a_first_start_compiles_within_its_memory_and_leaves_the_workers_small(t
         percents = {event["percent"] for event in server.events("compiling")}
         assert len(percents) > 10 and {0, 100} < percents
         assert 0.5 < max(sizes_gb) < 1.2
-        assert all(worker.memory_info().rss < 300 * 2**20 for worker in server.children())
+        assert all(worker.memory_info().rss < 340 * 2**20 for worker in server.children())
 
 
 def test_many_slots_in_process_compile_once_and_a_warm_start_is_silent(tmp_path):

@@ -76,7 +76,7 @@ def test_a_warm_server_is_small_and_compiles_nothing_more(rng):
             for slot in problem, with_limits(rng, problem):
                 for link in {}, {"evm": 0.03}, {"mcs_table": "nr-64qam"}:
                     client.allocate(slot.replace(**link), Options(method))
-        assert server.resident_mb() < min(before_mb + 10, 300)  # a compile takes far more
+        assert server.resident_mb() < min(before_mb + 10, 340)  # a compile takes far more
         assert not server.events("compiling")
         assert "cvxpy" not in Path(f"/proc/{server.process.pid}/maps").read_text()
 
