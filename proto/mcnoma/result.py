@@ -178,7 +178,7 @@ class Result:
     solve_seconds: float
     warnings: tuple[str, ...]
     rate_shortfall: Floats | None
-    schema_revision: int = SCHEMA_REVISION
+    schema_revision: int = 4  # the first that had this field
 
     def __setstate__(self, state: Any) -> None:
         restore_slots(self, state, schema_revision=0)

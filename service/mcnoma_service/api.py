@@ -19,6 +19,7 @@ from mcnoma import (
 from mcnoma.arrays import Floats
 from mcnoma.options import DEFAULT_OPTIONS, ONLINE_METHODS, audit_options, time_limit_s
 from mcnoma.problem import require_problem
+from mcnoma.result import SCHEMA_REVISION
 from mcnoma.validate import FEASIBILITY_TOLERANCE, check_slot_label
 from mcnoma_service import first_answers
 from mcnoma_service.solvers.core.jit import JIT_IS_DISABLED
@@ -96,6 +97,7 @@ def allocate(
         solve_s,
         problem.warnings + found.warnings,
         shortfall,
+        SCHEMA_REVISION,
     )
 
 
