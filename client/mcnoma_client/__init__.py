@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from mcnoma_client.radio.fairness import FairnessTracker
     from mcnoma_client.radio.interference_prices import InterferencePrices
     from mcnoma_client.radio.outer_loop import OuterLoop
+    from mcnoma_client.radio.qos.bearers import Bearer, Slice
+    from mcnoma_client.radio.qos.tracker import QosTracker
     from mcnoma_client.radio.sionna import problems_from_sionna
     from mcnoma_client.radio.transport_block import transport_block_size
     from mcnoma_client.rpc.async_client import AsyncClient
@@ -24,11 +26,14 @@ if TYPE_CHECKING:
 __all__ = [
     "AsyncClient",
     "AsyncSlotStream",
+    "Bearer",
     "Client",
     "Emulation",
     "FairnessTracker",
     "InterferencePrices",
     "OuterLoop",
+    "QosTracker",
+    "Slice",
     "SlotStream",
     "Study",
     "Tls",
@@ -45,11 +50,14 @@ __all__ = [
 _HOMES = {
     "AsyncClient": "rpc.async_client",
     "AsyncSlotStream": "rpc.async_stream",
+    "Bearer": "radio.qos.bearers",
     "Client": "rpc.client",
     "Emulation": "emulator.emulation",
     "FairnessTracker": "radio.fairness",
     "InterferencePrices": "radio.interference_prices",
     "OuterLoop": "radio.outer_loop",
+    "QosTracker": "radio.qos.tracker",
+    "Slice": "radio.qos.bearers",
     "SlotStream": "rpc.stream",
     "Study": "emulator.study",
     "Tls": "rpc.channel",

@@ -29,6 +29,7 @@ _ROWS = (
     ("power used (W)", "mean_power_w", 1, ".3g"),
     ("dropped (Mbit)", "dropped_bits", 1e-6, ".3g"),
     ("slots with floors unmet", "floors_unmet", 1, ".0f"),
+    ("guarantees unmet", "guarantees_unmet", 1, ".0f"),
     ("missed slots", "misses", 1, ".0f"),
     ("slots unsent by the emulator", "unsent", 1, ".0f"),
     ("worst proved gap", "worst_gap", 1, ".1e"),
@@ -38,7 +39,13 @@ _ROWS = (
     ("RPC latency p50 (ms)", "rpc_latency_p50_ms", 1, ".2f"),
     ("RPC latency p99 (ms)", "rpc_latency_p99_ms", 1, ".2f"),
 )
-
+_FLOW_ROWS = (
+    ("a user's throughput (Mbit/s)", "throughput", 1e-6, ".3f"),
+    ("packets in time", "in_time_share", 1, ".2%"),
+    ("users satisfied", "satisfied_share", 1, ".0%"),
+    ("median delay (ms)", "delay_p50_s", 1e3, ".2f"),
+    ("99% delay (ms)", "delay_p99_s", 1e3, ".2f"),
+)
 
 _MANY = 0.01  # of the slots
 
@@ -147,12 +154,22 @@ def show_sweep(scenario: Scenario, key: str, runs: list[Row], outputs: Outputs) 
 
 def _print_comparison(scenario: Scenario, flat: dict[str, dict[str, Any]]) -> None:
     cell, slots = scenario.cell, " and ".join(dict.fromkeys(str(r["slots"]) for r in flat.values()))
+    shown = [
+        *_ROWS,
+        *(
+            (f"{name}: {label}", f"flows.{name}.{key}", scale, spec)
+            for name in scenario.flows
+            for label, key, scale, spec in _FLOW_ROWS
+        ),
+        *((f"slice {name}: share", f"slices.{name}.share", 1, ".1%") for name in scenario.slices),
+    ]
+    traffic = " + ".join(scenario.flows) or scenario.traffic.model
     rows = [
         (
             label,
             *("-" if row[key] is None else format(row[key] * scale, spec) for row in flat.values()),
         )
-        for label, key, scale, spec in _ROWS
+        for label, key, scale, spec in shown
         if any(row[key] is not None for row in flat.values())
     ]
     after = f" after {scenario.warm_up_slots} to warm up" if scenario.warm_up_slots else ""
@@ -161,7 +178,7 @@ def _print_comparison(scenario: Scenario, flat: dict[str, dict[str, Any]]) -> No
     flat_power = ", flat power" if scenario.scheduler.power == "flat" else ""
     title = (
         f"{slots} slots{after}, {scenario.cells} x {cell.users} users, {cell.subcarriers} "
-        f"subcarriers, {scenario.traffic.model}, {scenario.scheduler.weights} weights{priced}"
+        f"subcarriers, {traffic}, {scenario.scheduler.weights} weights{priced}"
         f"{flat_power}{tdd}"
     )
     print_table(title, ("", *map(scheme_name, flat)), rows)

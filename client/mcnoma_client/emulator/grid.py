@@ -1,7 +1,6 @@
 """A study's runs: which there are, and making them here or on an executor."""
 
 import functools
-import operator
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from concurrent.futures import Executor, Future, as_completed
 from typing import Any, NamedTuple
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple
 from mcnoma_client.emulator.results.report import flattened
 from mcnoma_client.emulator.results.run import Run
 from mcnoma_client.emulator.results.summary import Row
-from mcnoma_client.emulator.scenario.loading import changed
+from mcnoma_client.emulator.scenario.loading import changed, value_at
 from mcnoma_client.emulator.scenario.setup import Setup
 
 
@@ -25,7 +24,7 @@ Outcomes = Mapping[int, Run | Exception]  # by the index of the task
 def tasks_at(keys: Sequence[str], setup: Setup, schemes: Iterable[str], seeds: int) -> list[Task]:
     """The seeds count up from the scenario's."""
     scenario, names = setup.scenario, list(schemes)
-    point = tuple(operator.attrgetter(key)(scenario) for key in keys)
+    point = tuple(value_at(scenario, key) for key in keys)
     return [
         Task(point, setup._replace(scenario=changed(scenario, {"seed": seed})), name)
         for seed in range(scenario.seed, scenario.seed + seeds)

@@ -4,24 +4,35 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from mcnoma import Allocation
-from mcnoma.arrays import Bools, Floats
+from mcnoma.arrays import Bools, Floats, Indices
 
 
 @dataclass(slots=True, eq=False)
 class Packet:
-    """A file, or a slot's worth of a constant rate."""
+    """A file, a video frame, a voice packet, or a slot's worth of a constant rate."""
 
-    user: int
-    arrival_slot: int
+    bearer: int
+    arrival_slot: float  # it can first be sent in the next whole one
     bits: float
-    is_whole: bool  # none of it overflowed the buffer
-    pieces_left: int = 1  # that have not been delivered
+    is_whole: bool  # none of it has been dropped
+    pieces_left: int = 1  # that have been neither delivered nor dropped
     delivered_bits: float = 0.0
 
 
 class Piece(NamedTuple):
     packet: Packet | None  # a full buffer has no packets
     bits: float
+    bearer: int
+
+
+class Waiting(NamedTuple):
+    """A cell's queues at the start of a slot, by bearer, less what other slots have booked."""
+
+    user: Indices
+    queued_bits: Floats  # infinite for a full buffer
+    waited_s: Floats  # by the first packet
+    head_bits: Floats  # that are left of it
+    delay_budget_s: Floats  # infinite for none
 
 
 @dataclass(slots=True, eq=False)
@@ -55,4 +66,3 @@ class Feedback(NamedTuple):
 
     slot: int
     failed: Bools
-    decoded_bits: Floats

@@ -39,6 +39,7 @@ def migrated(state: dict[str, Any]) -> dict[str, Run]:
             report=state["_reports"][name],
             grid=grid_of(list(run.grid)),
             latency_tail=run.calls.latencies.tail_ms()[:],
+            delay_tails={},
             records=None,
             warnings=run.calls.warnings,
         )

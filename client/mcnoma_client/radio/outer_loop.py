@@ -7,11 +7,16 @@ from numpy.typing import ArrayLike
 
 from mcnoma import InvalidInputError
 from mcnoma.arrays import Bools, Floats
-from mcnoma.validate import Rule, number, vector, whole_number
+from mcnoma.validate import Rule, check_value, number, numbers, vector, whole_number
 from mcnoma_client.radio.fairness import ACTIVE
 from mcnoma_client.radio.reindexing import Reindexing
 
 _FAILED, _SENT = Rule("failed", 0, 1, "true or false"), Rule("sent", 0, 1, "true or false")
+_TARGET = Rule(
+    "target_error_rate", 1e-300, 1 - 1e-15, "a share between 0 and 1", "", "10% is 0.1.",
+    one_for_all=True,
+)  # fmt: skip
+USUAL_ERROR_RATE = 0.1
 _MOST_MARGIN_DB = 20.0
 _FIRST_MARGIN_DB = 0.5
 _PATIENCE_SLOTS, _RELIEF_DB_A_SLOT = 100, 0.1
@@ -34,7 +39,7 @@ class OuterLoop:
 
     Args:
         num_users: K.
-        target_error_rate: The share of first transmissions that should fail.
+        target_error_rate: The share of first transmissions that should fail: one value or K.
         step_db: The rise after a failure.
 
     Example:
@@ -45,18 +50,14 @@ class OuterLoop:
     """
 
     def __init__(
-        self, num_users: int, *, target_error_rate: float = 0.1, step_db: float = 0.5
+        self, num_users: int, *, target_error_rate: ArrayLike = 0.1, step_db: float = 0.5
     ) -> None:
         users = whole_number("num_users", num_users, 1, 2**31)
-        if not 0 < number("target_error_rate", target_error_rate) < 1:
-            raise InvalidInputError(
-                f"target_error_rate: expected a share between 0 and 1, got {target_error_rate}. "
-                "10% is 0.1."
-            )
         if not 0 < number("step_db", step_db) <= _MOST_MARGIN_DB:
             raise InvalidInputError(f"step_db: expected above 0 and at most 20 dB, got {step_db}.")
-        self._up_db, self._down_db = step_db, step_db * target_error_rate / (1 - target_error_rate)
+        self._up_db = step_db
         self._margin_db = np.full(users, _FIRST_MARGIN_DB)
+        self.target_error_rate = target_error_rate
         self._forget_history(users)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -72,6 +73,20 @@ class OuterLoop:
     def sinr_margin_db(self) -> Floats:
         """The margins for the next slot."""
         return self._margin_db.copy()
+
+    @property
+    def target_error_rate(self) -> Floats:
+        """Each user's. It can be set, as when a user gets a bearer with a tight deadline."""
+        return np.full(len(self._margin_db), self._down_db / (self._up_db + self._down_db))
+
+    @target_error_rate.setter
+    def target_error_rate(self, given: ArrayLike) -> None:
+        target: Floats | float
+        if np.ndim(numbers(_TARGET.field, given)):
+            target = vector(_TARGET, given, "user", (len(self._margin_db), 0))
+        else:
+            target = check_value(_TARGET, number(_TARGET.field, given))
+        self._down_db = self._up_db * target / (1 - target)  # one value holds for newcomers too
 
     def update(self, failed: ArrayLike, sent: ArrayLike, active: ArrayLike | None = None) -> None:
         """Account for one slot's feedback.
@@ -98,25 +113,30 @@ class OuterLoop:
         np.clip(self._margin_db, -_MOST_MARGIN_DB, _MOST_MARGIN_DB, out=self._margin_db)
 
     def _step(self, failure: Bools, success: Bools) -> None:
-        margin_db, target = self._margin_db, self._down_db / (self._up_db + self._down_db)
+        margin_db, target = self._margin_db, self.target_error_rate
         np.copyto(self._before_run_db, margin_db, where=self._successes == 0)
-        margin_db[success] -= self._down_db
+        np.subtract(margin_db, self._down_db, out=margin_db, where=success)
         self._successes[success] += 1
         self._fallback_db[success] = -np.inf
         for k in np.flatnonzero(failure):
             margin_db[k] = max(margin_db[k] + self._up_db, self._fallback_db[k])
-            was_unlikely = (1 - target) ** self._successes[k] < _UNLIKELY
+            was_unlikely = (1 - target[k]) ** self._successes[k] < _UNLIKELY
             self._fallback_db[k] = self._before_run_db[k] if was_unlikely else -np.inf
             self._successes[k] = 0
 
     def reindex(self, previous: ArrayLike) -> None:
         """Follow users who arrive, leave or change rows. The others keep their margins.
 
+        Where each user has a target of its own, a new one's is 10%.
+
         Args:
             previous: For each user from now on, the index that it had, or -1 if it is new.
         """
         order = Reindexing(previous, len(self._margin_db))
+        targets = order.of(self.target_error_rate, USUAL_ERROR_RATE)
         self._margin_db = order.of(self._margin_db, _FIRST_MARGIN_DB)
+        if np.ndim(self._down_db):
+            self.target_error_rate = targets
         self._worked_db = order.of(self._worked_db, _FIRST_MARGIN_DB)
         self._waited_slots = order.of(self._waited_slots, 0.0)
         self._successes = order.of(self._successes, 0.0)

@@ -4,7 +4,10 @@ import bisect
 import functools
 import math
 
+import numpy as np
+
 from mcnoma import InvalidInputError, McsTable
+from mcnoma.arrays import Floats
 from mcnoma.mcs import read_table
 from mcnoma.nr_tables import CODE_RATES
 from mcnoma.validate import whole_number
@@ -16,6 +19,7 @@ _SMALL_SIZES = (
     *range(2024, 2281, 64), *range(2408, 2857, 64), 2976, 3104, 3240, 3368, 3496, 3624, 3752, 3824,
 )  # fmt: skip
 _MOST_ELEMENTS = 156  # that count in one resource block
+_CRC_BITS, _MOST_ROUNDING = 24, 1 / 64  # by which a block can fall short of its rate
 # Table 5.1.2.2.1-1, configuration 1: the most resource blocks for each size of group.
 _GROUP_SIZES = (36, 2), (72, 4), (144, 8)
 
@@ -64,6 +68,11 @@ def transport_block_size(
     else:
         code_blocks = math.ceil(with_crc / 8424) if with_crc - 24 > 8424 else 1
     return int(8 * code_blocks * math.ceil(with_crc / (8 * code_blocks)) - 24)
+
+
+def bits_to_ask_for(bits: Floats) -> Floats:
+    """A rate of so many bits a slot gives a block that holds ``bits``, whatever the rounding."""
+    return np.where(bits > 0, (bits + _CRC_BITS) / (1 - _MOST_ROUNDING), 0.0)
 
 
 @functools.cache

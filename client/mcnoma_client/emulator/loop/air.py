@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from mcnoma_client.emulator.channel.network import make_network
 from mcnoma_client.emulator.channel.one_cell import Replay
 from mcnoma_client.emulator.loop.cell import Cell
+from mcnoma_client.emulator.messages import Waiting
 from mcnoma_client.emulator.scenario.frame import Frame
 from mcnoma_client.emulator.scenario.keys import Scenario
 from mcnoma_client.emulator.schedulers.service import Answer
@@ -35,9 +36,15 @@ class Air:
         for cell, state in zip(self.cells, states, strict=True):
             cell.begin(slot, state)
 
+    def waiting(self, cell: int) -> Waiting:
+        """The queues of that cell's last problem."""
+        return self.cells[cell].station.waiting
+
     def end(self, slot: int, answers: Sequence[Answer]) -> None:
         """An uplink slot takes no ``answers``."""
         if not self.frame.is_downlink(slot):
+            for cell in self.cells:
+                cell.pass_uplink()
             self._pass_on([])
             return
         power_w = [

@@ -11,6 +11,7 @@ from mcnoma.kinds import Kind, kinds_of
 from mcnoma_client.emulator.channel.one_cell import Replay
 from mcnoma_client.emulator.loop.air import Air
 from mcnoma_client.emulator.loop.clock import SlotClock, Start
+from mcnoma_client.emulator.results.flows import delay_tails
 from mcnoma_client.emulator.results.records import Keeper, Table, tables
 from mcnoma_client.emulator.results.report import Played, report_of
 from mcnoma_client.emulator.results.run import GRID_SLOTS, Run, grid_of
@@ -63,7 +64,7 @@ def emulate(
         if service is None:
             scheduler = Classic(calls)
         elif own is not None:
-            scheduler = OwnScheduler(own, service, scenario, calls)
+            scheduler = OwnScheduler(own, service, scenario, calls, air.waiting)
         else:
             scheduler = stack.enter_context(calling(service, scenario, calls, realtime))
             scheduler = Checked(scheduler) if is_foreign else scheduler
@@ -116,11 +117,13 @@ class _Loop:
         outage_share = self._air.network.placement.outage_share
         played = Played(slots, self._misses, self._unsent, calls, outage_share)
         totals, backlogs = [cell.totals for cell in cells], [cell.backlog() for cell in cells]
-        report = report_of(self._scenario, played, totals, backlogs)
+        flows = [cell.flow_totals for cell in cells]
+        report = report_of(self._scenario, played, totals, flows, backlogs)
         return Run(
             report=report,
             grid=grid_of(self._grid),
             latency_tail=calls.latencies.tail_ms()[:],
+            delay_tails=delay_tails(flows),
             records=self._tables(report["user_throughput"]) if self._keepers else None,
             warnings=calls.warnings,
         )

@@ -1,11 +1,11 @@
-"""One picture of an emulation: allocation grid, throughput CDF and latency."""
+"""One picture of an emulation: allocation grid, throughput CDF, latency and delays."""
 
 import itertools
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import LogLocator
 
 from mcnoma import plotting
@@ -31,9 +31,17 @@ def styles(schemes: Iterable[str]) -> dict[str, dict[str, Any]]:
 
 def draw(scenario: dict[str, Any], runs: dict[str, Run]) -> Figure:
     """``scenario`` is in a file's form."""
-    style = styles(runs)
-    figure, first = plotting.new_figure(11, 6.8), next(iter(runs.values()))
-    top, bottom = figure.subfigures(2, 1, squeeze=False).flat
+    style, first = styles(runs), next(iter(runs.values()))
+    flows = {
+        name: flow
+        for name, flow in scenario.get("flows", {}).items()
+        if any(name in run["delay_tails"] for run in runs.values())
+    }
+    rows = 3 if flows else 2
+    figure = plotting.new_figure(11, 3.4 * rows)
+    top, bottom, *last = figure.subfigures(rows, 1, squeeze=False).flat
+    for row in last:
+        _draw_delays(row, flows, runs)
     cell, cells, layers = scenario["cell"], scenario["cells"], first["grid"]
     titles = ("Strongest user on the subcarrier", "Weaker user above it (white: none)")
     panels = top.subplots(1, len(layers), sharey=True, squeeze=False)[0]
@@ -69,3 +77,18 @@ def draw(scenario: dict[str, Any], runs: dict[str, Run]) -> Figure:
         latency.set(title=f"RPC latency{together}")
         plots.finish_tail(latency, 1000 * cell["slot_s"], "slot")
     return figure
+
+
+def _draw_delays(row: SubFigure, flows: dict[str, Any], runs: dict[str, Run]) -> None:
+    style, panels = styles(runs), row.subplots(1, len(flows), sharey=True, squeeze=False)[0]
+    for axes, (name, flow) in zip(panels, flows.items(), strict=True):
+        for scheme, run in runs.items():
+            if name in run["delay_tails"]:
+                plots.draw_tail(axes, run["delay_tails"][name], **style[scheme])
+        if flow["delay_budget_s"] is not None:
+            axes.axvline(1e3 * flow["delay_budget_s"], color="C3", linestyle=":", label="budget")
+        axes.set(title=plots.as_label(f"Delay of {name}"), xlabel="ms", yscale="log")
+        axes.set_xlim(left=0)
+        axes.grid(alpha=0.3)
+    panels[0].set(ylabel="share of packets slower")
+    panels[0].legend(loc="lower left")

@@ -20,6 +20,7 @@ COLUMNS: dict[str, dict[str, type]] = {
     },
     "packets": {
         "user": int, "arrival_s": float, "bits": float, "delivered_bits": float, "delay_s": float,
+        "flow": object,
     },
 }  # fmt: skip
 
@@ -36,7 +37,7 @@ class SlotRecord(NamedTuple):
 
 
 class PacketRecord(NamedTuple):
-    """Made once: at its last bit, or else at the end of the run."""
+    """Made once: when its last bit arrives or is dropped, or else at the end of the run."""
 
     user: int
     arrival_s: float
@@ -44,6 +45,8 @@ class PacketRecord(NamedTuple):
     delivered_bits: float
     age_s: float
     has_arrived: bool  # all of it
+    bearer: int
+    flow: str
 
 
 class Listener(Protocol):
@@ -73,9 +76,9 @@ class Keeper:
             self.rows["transport_blocks"].append(row)
 
     def add_packet(self, record: PacketRecord) -> None:
-        user, arrival_s, bits, delivered_bits, age_s, has_arrived = record
+        user, arrival_s, bits, delivered_bits, age_s, has_arrived, _, flow = record
         delay_s = age_s if has_arrived else np.nan
-        self.rows["packets"].append((user, arrival_s, bits, delivered_bits, delay_s))
+        self.rows["packets"].append((user, arrival_s, bits, delivered_bits, delay_s, flow))
 
 
 def tables(keepers: list[Keeper]) -> dict[str, Table]:

@@ -1,17 +1,23 @@
-"""A run's report. docs/emulator.md says what each key means."""
+"""A run's report. docs/studies.md says what each key means."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mcnoma.arrays import Floats
+from mcnoma_client.emulator.results.flows import (
+    PERCEIVED,
+    FlowTotals,
+    flow_reports,
+    perceived,
+    slice_reports,
+)
 from mcnoma_client.emulator.results.totals import Backlog, Totals
 from mcnoma_client.emulator.scenario.keys import Scenario
 from mcnoma_client.emulator.schedulers.service import Calls
-from mcnoma_client.loadtest.distribution import merged
 
-_PERCENTILES = 5, 50, 95
-_PERCEIVED = "mean", *(f"p{percent}" for percent in _PERCENTILES)
+_MET = 0.99  # of a guarantee
 
 
 class Played(NamedTuple):
@@ -25,7 +31,11 @@ class Played(NamedTuple):
 
 
 def report_of(
-    scenario: Scenario, played: Played, cells: Sequence[Totals], backlogs: Sequence[Backlog]
+    scenario: Scenario,
+    played: Played,
+    cells: Sequence[Totals],
+    flows: Sequence[FlowTotals],
+    backlogs: Sequence[Backlog],
 ) -> dict[str, Any]:
     """``backlogs`` are the cells' at the end. Throughputs are in bit/s."""
 
@@ -36,15 +46,18 @@ def report_of(
     before, now = (Backlog(*np.hstack(each)) for each in ([c.before for c in cells], backlogs))
     offered = now.offered_bits - before.offered_bits + before.queued_bits + before.in_flight_bits
     delivered = np.concatenate([cell.delivered_bits for cell in cells])
-    rate, is_finite = delivered / seconds, scenario.traffic.model != "full-buffer"
-    served = rate[offered > 0] if is_finite else rate
-    has_files = scenario.traffic.model == "poisson-file"
+    rate, plan = delivered / seconds, flows[0].plan
+    full = [own for flow, own in plan.flows.values() if flow.model == "full-buffer" and own]
+    wanted = offered.reshape(len(cells), -1).copy()  # cells x bearers
+    for own in full:
+        wanted[:, own] = np.inf
+    served = rate[np.concatenate([np.bincount(flows[0].bearers.user, each) > 0 for each in wanted])]
     return {
         "cell_throughput": float(rate.sum()) / len(cells),
         "p5_user_throughput": float(np.percentile(rate, 5)),
         "jain_index": _ratio(rate.sum() ** 2, len(rate) * float(rate @ rate)),
         # By Little's law:
-        "mean_delay_s": _ratio(total("waited_bit_s"), delivered.sum()) if is_finite else None,
+        "mean_delay_s": None if full else _ratio(total("waited_bit_s"), delivered.sum()),
         "mean_power_w": total("energy_j") / seconds / len(cells),
         "offered_bits": float(offered.sum()),
         "delivered_bits": float(delivered.sum()),
@@ -68,20 +81,22 @@ def report_of(
         "share_of_bound": calls.share_of_bound.value(),
         "resource_utilisation": _ratio(total("used_subcarriers"), total("subcarriers")),
         "outage_share": played.outage_share,
-        "perceived_throughput": _perceived(cells) if has_files else {},
+        "perceived_throughput": perceived(flows, list(plan.flows)),
+        "guarantees_unmet": _unmet(flows, wanted.ravel(), now.in_flight_bits, scenario.cell.slot_s),
+        "flows": flow_reports(flows, seconds),
+        "slices": slice_reports(flows),
     }
+
+
+def _unmet(cells: Sequence[FlowTotals], offered: Floats, in_flight: Floats, slot_s: float) -> int:
+    """A bearer is due its rate while it has bits waiting, and at most what it was offered."""
+    due = np.concatenate([c.bearers.guaranteed_rate * c.busy_slots * slot_s for c in cells])
+    sent = np.concatenate([cell.delivered_bits for cell in cells]) + in_flight
+    return int(np.count_nonzero(sent < _MET * np.minimum(due, offered)))
 
 
 def _ratio(part: float, whole: float) -> float | None:
     return float(part / whole) if whole else None
-
-
-def _perceived(cells: Sequence[Totals]) -> dict[str, float]:
-    rates = merged([cell.perceived for cell in cells])
-    if not rates.count:
-        return {}
-    mean = sum(cell.perceived_sum for cell in cells) / rates.count
-    return dict(zip(_PERCEIVED, (mean, *map(rates.percentile, _PERCENTILES)), strict=True))
 
 
 def flattened(report: dict[str, Any]) -> dict[str, Any]:
@@ -92,9 +107,17 @@ def flattened(report: dict[str, Any]) -> dict[str, Any]:
     columns = list(scalars.items())
     after = list(scalars).index("worst_gap") + 1  # so that older columns keep their places
     row = dict(columns[:after]) | percentiles | dict(columns[after:])
-    if (perceived := report.get("perceived_throughput")) is not None:  # an old report has none
-        row |= {f"perceived_throughput_{name}": perceived.get(name) for name in _PERCEIVED}
-    return row
+    if "perceived_throughput" in report:  # an old report has none
+        row |= _perceived_columns(report)
+    for name, flow in report.get("flows", {}).items():
+        own = {key: value for key, value in flow.items() if not isinstance(value, dict)}
+        row |= {f"flows.{name}.{k}": v for k, v in (own | _perceived_columns(flow)).items()}
+    return row | {f"slices.{k}.share": v["share"] for k, v in report.get("slices", {}).items()}
+
+
+def _perceived_columns(report: dict[str, Any]) -> dict[str, float | None]:
+    rates = report["perceived_throughput"]
+    return {f"perceived_throughput_{name}": rates.get(name) for name in PERCEIVED}
 
 
 def scheme_name(scheme: str) -> str:

@@ -15,6 +15,7 @@ class Run(TypedDict):
     report: dict[str, Any]
     grid: Ints  # up to 2 layers x slots x subcarriers: the first cell's users in the last slots
     latency_tail: tuple[Floats, Floats]  # in ms, and the share of calls at or above each
+    delay_tails: dict[str, tuple[Floats, Floats]]  # the same for each flow's packets
     records: dict[str, Table] | None
     warnings: tuple[str, ...]  # the service's
 

@@ -6,13 +6,11 @@ import numpy as np
 
 from mcnoma.arrays import Floats
 from mcnoma_client.emulator.results.records import PacketRecord, SlotRecord
-from mcnoma_client.loadtest.distribution import Distribution
-
-_RATE_STEP = 1e-3  # bit/s
+from mcnoma_client.emulator.scenario.keys import Cell
 
 
 class Backlog(NamedTuple):
-    """By user, at one moment. The first two count from the start of the run."""
+    """By bearer, at one moment. The first two count from the start of the run."""
 
     offered_bits: Floats
     dropped_bits: Floats
@@ -23,15 +21,14 @@ class Backlog(NamedTuple):
 class Totals:
     """From ``first_slot`` on, at whose start the cell had the backlog ``before``."""
 
-    def __init__(self, first_slot: int, slot_s: float, before: Backlog) -> None:
-        self.first_slot, self._slot_s, self.before = first_slot, slot_s, before
-        self.delivered_bits = np.zeros(len(before.queued_bits))
+    def __init__(self, first_slot: int, cell: Cell, before: Backlog) -> None:
+        self.first_slot, self._slot_s, self.before = first_slot, cell.slot_s, before
+        self.delivered_bits = np.zeros(cell.users)
         waiting = before.queued_bits + before.in_flight_bits
         self._earlier_bits = float((before.offered_bits - before.dropped_bits - waiting).sum())
         self.waited_bit_s = self.energy_j = 0.0
         self.subcarriers = self.used_subcarriers = self.paired_subcarriers = 0
         self.first_transmissions = self.first_failures = 0
-        self.perceived, self.perceived_sum = Distribution(_RATE_STEP), 0.0
 
     def add_wait(self, admitted_bits: float) -> None:
         """A slot goes by for all that has been admitted in the run, and not yet delivered."""
@@ -51,5 +48,4 @@ class Totals:
                 self.first_failures += bool(record.failed[k])
 
     def add_packet(self, record: PacketRecord) -> None:
-        self.perceived.record(rate := record.delivered_bits / record.age_s)
-        self.perceived_sum += rate
+        pass

@@ -6,7 +6,8 @@ from mcnoma import InvalidInputError
 from mcnoma.formats import MAX_FORMAT_SUBCARRIERS
 from mcnoma.validate import check_shape
 from mcnoma_client.emulator.scenario.carrier import Carrier
-from mcnoma_client.emulator.scenario.keys import Cell, Channel, Link, Scenario
+from mcnoma_client.emulator.scenario.flows import check_flows
+from mcnoma_client.emulator.scenario.keys import BY_BEARER, Cell, Channel, Link, Scenario
 
 
 def check_together(scenario: Scenario) -> None:
@@ -31,6 +32,13 @@ def check_together(scenario: Scenario) -> None:
         )
     if cell.tdd_pattern:
         _check_pattern(cell.tdd_pattern, scenario.slots - scenario.warm_up_slots)
+    check_flows(scenario)
+    if scenario.scheduler.coordination == "prices" and scenario.scheduler.weights in BY_BEARER:
+        raise InvalidInputError(
+            "scheduler.coordination: 'prices' needs scheduler.weights = 'proportional-fair'. A "
+            "price is what a neighbour's fair rates lose, which says nothing of a deadline, and "
+            "it comes too late for one."
+        )
     can_price = cell.layout == "hexagonal" and scenario.scheduler.weights == "proportional-fair"
     if scenario.scheduler.coordination == "prices" and not can_price:
         raise InvalidInputError(

@@ -86,8 +86,33 @@ class Traffic:
 
 
 @dataclass(frozen=True)
+class Flow:
+    model: str = _one_of("", "full-buffer", "poisson-file", "constant-rate", "video", "voice")
+    users: int = _between(0, 0, MAX_USERS)
+    users_of: str = ""
+    offered_rate: float = _between(Traffic.offered_rate, 0)
+    file_bits: float = _between(Traffic.file_bits, 1)
+    frame_rate: float = _between(60.0, 1e-3, 1e4)
+    delay_budget_s: float | None = _between(None, 1e-9)
+    guaranteed_rate: float = _between(0.0, 0)
+    weight: float = _between(1.0, 1e-6, 1e6)
+    slice_name: str = ""
+
+
+@dataclass(frozen=True)
+class Share:
+    """A slice's keys."""
+
+    min_share: float = _between(0.0, 0, 1)
+    max_share: float = _between(1.0, 0, 1)
+
+
+BY_BEARER = "qos", "m-lwdf", "exp-pf"  # the weights that know of deadlines
+
+
+@dataclass(frozen=True)
 class Scheduler:
-    weights: str = _one_of("distance", "proportional-fair", "max-rate")
+    weights: str = _one_of("distance", "proportional-fair", "max-rate", *BY_BEARER)
     window_slots: float = _between(100.0, 1)
     max_users_per_subcarrier: int = _between(2, 1, MAX_USERS_PER_SUBCARRIER)
     time_limit_us: int = _between(0, 0)
@@ -109,6 +134,8 @@ class Scenario:
     scheduler: Scheduler = Scheduler()
     link: Link = Link()
     warm_up_slots: int = _between(0, 0)
+    flows: dict[str, Flow] = field(default_factory=dict, metadata={"each": Flow()})
+    slices: dict[str, Share] = field(default_factory=dict, metadata={"each": Share()})
 
 
 def watts(dbm: float) -> float:

@@ -3,6 +3,7 @@
 import dataclasses
 import difflib
 import tomllib
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,12 @@ import numpy as np
 
 from mcnoma import InvalidInputError
 from mcnoma_client.emulator.scenario.checks import check_together
+from mcnoma_client.emulator.scenario.flows import following_flows
 from mcnoma_client.emulator.scenario.keys import Scenario
 from mcnoma_client.emulator.scenario.presets import PRESETS
 from mcnoma_client.files.text import read_text
+
+_NAMED_SECTIONS = [spec for spec in dataclasses.fields(Scenario) if "each" in spec.metadata]
 
 
 def suggestion(word: str, known: list[str]) -> str:
@@ -28,7 +32,8 @@ def suggestion(word: str, known: list[str]) -> str:
 
 def _all_keys() -> list[str]:
     keys = ["preset"]
-    for name, value in dataclasses.asdict(Scenario()).items():
+    named = {f"{spec.name}.NAME": vars(spec.metadata["each"]) for spec in _NAMED_SECTIONS}
+    for name, value in (dataclasses.asdict(Scenario()) | named).items():
         keys += [name, *(f"{name}.{key}" for key in (value if isinstance(value, dict) else ()))]
     return keys
 
@@ -72,14 +77,48 @@ def changed(base: Any, table: dict[str, Any], prefix: str = "") -> Any:
     for key, value in table.items():
         name = prefix + key
         if key not in specs:
-            raise InvalidInputError(f"unknown key {name!r:.60}. {suggestion(name, _all_keys())}")
-        if not dataclasses.is_dataclass(getattr(base, key)):
-            changes[key] = _checked(name, specs[key], value)
-        elif isinstance(value, dict):
-            changes[key] = changed(getattr(base, key), value, f"{name}.")
+            known = [prefix + each for each in specs] if prefix.count(".") > 1 else _all_keys()
+            raise InvalidInputError(f"unknown key {name!r:.60}. {suggestion(name, known)}")
+        if "each" in specs[key].metadata:
+            changes[key] = _named(getattr(base, key), specs[key].metadata["each"], name, value)
+        elif dataclasses.is_dataclass(getattr(base, key)):
+            changes[key] = changed(getattr(base, key), _section(name, value), f"{name}.")
         else:
-            raise InvalidInputError(f"{name}: expected a section, [{name}], got {value!r:.60}.")
+            changes[key] = _checked(name, specs[key], value)
     return dataclasses.replace(base, **changes)
+
+
+def _section(name: str, value: Any, form: str = "") -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InvalidInputError(f"{name}: expected a section, [{form or name}], got {value!r:.60}.")
+    return value
+
+
+def _named(base: dict[str, Any], new: Any, kind: str, tables: Any) -> dict[str, Any]:
+    """The flows or the slices, with those of ``tables`` changed or added."""
+    found, form = dict(base), f"{kind}.NAME"
+    for name, table in _section(kind, tables, form).items():
+        if not (isinstance(name, str) and name.isprintable() and name.strip()) or "." in name:
+            raise InvalidInputError(f"{kind}: expected a name with no dot, got {name!r:.60}.")
+        where = f"{kind}.{name}"
+        found[name] = changed(found.get(name, new), _section(where, table, form), f"{where}.")
+    return found
+
+
+def stated_keys(tables: Iterable[dict[str, Any]]) -> set[str]:
+    """The sections that they change, and those sections' dotted keys."""
+    keys = set()
+    for table in tables:
+        for name, value in table.items():
+            keys |= {name, *(f"{name}.{key}" for key in (value if isinstance(value, dict) else ()))}
+    return keys
+
+
+def value_at(scenario: Scenario, key: str) -> Any:
+    value: Any = scenario
+    for name in key.split("."):
+        value = value[name] if isinstance(value, dict) else getattr(value, name)
+    return value
 
 
 def setting(key: str, text: str) -> dict[str, Any]:
@@ -119,7 +158,8 @@ def load(path: Path | None, preset: str | None, *overrides: dict[str, Any]) -> S
         scenario = changed(
             scenario, {"channel": {"file": str(path.parent / scenario.channel.file)}}
         )
-    for table in overrides:
-        scenario = changed(scenario, table)
+    for override in overrides:
+        scenario = changed(scenario, override)
+    scenario = following_flows(scenario, stated_keys([table, *overrides]))
     check_together(scenario)
     return scenario

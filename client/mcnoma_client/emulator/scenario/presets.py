@@ -3,7 +3,7 @@
 import dataclasses
 import math
 
-from mcnoma_client.emulator.scenario.keys import Cell, Channel, Link, Scenario, Scheduler
+from mcnoma_client.emulator.scenario.keys import Cell, Channel, Flow, Link, Scenario, Scheduler
 
 
 def _urban(blocks: int, block_hz: float, slot_s: float, carrier_hz: float, dbm: float) -> Scenario:
@@ -60,10 +60,28 @@ def _uma() -> Scenario:
     )
 
 
+def _xr() -> Scenario:
+    """TR 38.838's video, beside voice and files, in one cell with ``nr-macro``'s link."""
+    macro = _macro()
+    return dataclasses.replace(
+        macro,
+        slots=2000,
+        cells=1,
+        cell=dataclasses.replace(macro.cell, layout="apart", outer_radius_m=250.0),
+        scheduler=dataclasses.replace(macro.scheduler, weights="qos", power="flat"),
+        flows={
+            "xr": Flow("video", 6, offered_rate=30e6, delay_budget_s=0.01),
+            "voice": Flow("voice", 6, delay_budget_s=0.05),
+            "files": Flow("poisson-file", 2, offered_rate=8e6),
+        },
+    )
+
+
 PRESETS = {
     "paper": Scenario(),
     "lte-20mhz": _urban(100, 180e3, 1e-3, 2e9, 46.0),
     "nr-100mhz": _urban(273, 360e3, 0.5e-3, 3.5e9, 49.0),
     "nr-macro": _macro(),
     "nr-uma": _uma(),
+    "nr-xr": _xr(),
 }

@@ -32,14 +32,19 @@ def with_recording(
     """The file sets the users and subcarriers, which the scenario's ``changes`` may not gainsay."""
     recording = None
     if scenario.channel.file:
-        asked = {key for change in changes for key in change.get("cell", ())}
-        if "subcarriers" in asked:
+        asked = loading.stated_keys(changes)
+        if "cell.subcarriers" in asked:
             reading = dataclasses.replace(reading, subcarriers=scenario.cell.subcarriers)
         gain = read(Path(scenario.channel.file), reading).gain
         if gain.ndim > 3:
             raise InvalidInputError("--axes: the emulator has one antenna. Pick one with tx=0.")
         shape = {"users": gain.shape[1], "subcarriers": gain.shape[2]}
-        if "users" in asked and scenario.cell.users != shape["users"]:
+        if scenario.flows and scenario.cell.users != shape["users"]:
+            raise InvalidInputError(
+                f"flows: the file has {shape['users']} users, and the flows have "
+                f"{scenario.cell.users}. Set each flow's users."
+            )
+        if "cell.users" in asked and scenario.cell.users != shape["users"]:
             raise InvalidInputError(
                 f"--users: the file has {shape['users']}, and {scenario.cell.users} were asked "
                 "for. Leave it out."

@@ -1,24 +1,48 @@
 """A user's own scheduler in a run, with mcnoma as its yardstick."""
 
-from collections.abc import Sequence
+import copy
+import functools
+import inspect
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from mcnoma import Problem
 from mcnoma.judging import Judgement
+from mcnoma_client.emulator.messages import Waiting
 from mcnoma_client.emulator.scenario.keys import Scenario
 from mcnoma_client.emulator.schedulers.service import AtOnce, Calls, Service
-from mcnoma_client.plugins import Plugin, timed_call
+from mcnoma_client.plugins import Answer, Plugin, Scheduler, timed_call
 
 # One slot in so many is solved by mcnoma too. It is prime, so that it keeps step with no pattern.
 _SAMPLED = 11
 
 
+def _with_queues(scheduler: Callable[..., Answer], waiting: Callable[[], Waiting]) -> Scheduler:
+    """If it has a parameter ``queues``, it gets its own copy of them."""
+    try:
+        if "queues" not in inspect.signature(scheduler).parameters:
+            return scheduler
+    except ValueError:  # compiled code may have no signature
+        return scheduler
+    return lambda problem: scheduler(problem, queues=copy.deepcopy(waiting()))
+
+
 class OwnScheduler(AtOnce):
-    def __init__(self, plugin: Plugin, service: Service, scenario: Scenario, calls: Calls) -> None:
+    def __init__(
+        self,
+        plugin: Plugin,
+        service: Service,
+        scenario: Scenario,
+        calls: Calls,
+        waiting: Callable[[int], Waiting],
+    ) -> None:
         super().__init__()
         self._name, self._service, self._calls = plugin.name, service, calls
-        self._by_cell = [plugin.start() for _ in range(scenario.cells)]
+        self._by_cell = [
+            _with_queues(plugin.start(), functools.partial(waiting, cell))
+            for cell in range(scenario.cells)
+        ]
         self._first_counted = scenario.warm_up_slots
 
     def ask(self, slot: int, problems: Sequence[Problem]) -> None:

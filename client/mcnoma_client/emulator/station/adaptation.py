@@ -8,20 +8,23 @@ from mcnoma.arrays import Bools, Floats, Ints
 from mcnoma.mcs import read_table
 from mcnoma_client.emulator.messages import TransportBlock
 from mcnoma_client.emulator.scenario.keys import Scenario
-from mcnoma_client.radio.outer_loop import OuterLoop
+from mcnoma_client.radio.outer_loop import USUAL_ERROR_RATE, OuterLoop
+from mcnoma_client.radio.qos.bearers import Columns
+from mcnoma_client.radio.qos.tracker import error_targets
 
 _MARGIN_DB, _RESENT_MARGIN_DB = 0.3, 0.8
 
 
 class Adaptation:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, bearers: Columns) -> None:
         self._table, self._knows_link = (
             read_table(scenario.link.mcs_table),
             scenario.scheduler.knows_link,
         )
-        self._outer_loop = OuterLoop(
-            scenario.cell.users, target_error_rate=scenario.link.target_error_rate
-        )
+        users = scenario.cell.users
+        strictness = error_targets(bearers, scenario.cell.slot_s, users) / USUAL_ERROR_RATE
+        targets = scenario.link.target_error_rate * strictness
+        self._outer_loop = OuterLoop(users, target_error_rate=targets)
         self._unanswered: dict[int, Ints] = {}  # by slot: each user's new block's MCS, or -1
 
     def fields(self, snr_per_w: Floats, resent: list[int]) -> dict[str, Any]:

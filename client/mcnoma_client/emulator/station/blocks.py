@@ -10,16 +10,18 @@ from mcnoma_client.emulator.messages import Transmission, TransportBlock
 from mcnoma_client.emulator.scenario.carrier import Carrier
 from mcnoma_client.emulator.scenario.keys import Scenario
 from mcnoma_client.emulator.station.harq import Harq, HarqProcess, Places
+from mcnoma_client.emulator.station.multiplexer import Multiplexer
 from mcnoma_client.emulator.station.signalling import keep_to_format, keep_to_limit
-from mcnoma_client.emulator.traffic.queues import Queues
 from mcnoma_client.radio.transport_block import transport_block_size
 
 _block_bits = functools.lru_cache(maxsize=4096)(transport_block_size)
 
 
 class BlockFiller:
-    def __init__(self, scenario: Scenario, carrier: Carrier, queues: Queues, harq: Harq) -> None:
-        self._carrier, self._queues, self._harq = carrier, queues, harq
+    def __init__(
+        self, scenario: Scenario, carrier: Carrier, multiplexer: Multiplexer, harq: Harq
+    ) -> None:
+        self._carrier, self._multiplexer, self._harq = carrier, multiplexer, harq
         self._link, self._table = scenario.link, scenario.link.mcs_table
         # With prices, power is left unspent for the other cells' sake.
         scheduler = scenario.scheduler
@@ -88,9 +90,10 @@ class BlockFiller:
         (users, power_w, processes), count = places, len(answer.user_mcs)
         by_user_w = np.zeros((count + 1, users.shape[1]))  # the last row takes the empty places
         by_user_w[users, np.arange(users.shape[1])] = power_w
-        for k, size in enumerate(self._sizes(slot, users, answer.user_mcs)):
-            if size and k not in processes:
-                pieces = self._queues.take(k, size)
-                bits = sum(piece.bits for piece in pieces)
-                block = TransportBlock(k, answer.user_mcs.item(k), pieces, bits)
-                self._harq.start(places, HarqProcess(block, by_user_w[k]))
+        sizes = np.array(self._sizes(slot, users, answer.user_mcs), float)
+        sizes[list(processes)] = 0.0
+        taken = self._multiplexer.take(sizes)
+        for k in np.flatnonzero(sizes).tolist():
+            bits = sum(piece.bits for piece in taken[k])
+            block = TransportBlock(k, answer.user_mcs.item(k), taken[k], bits)
+            self._harq.start(places, HarqProcess(block, by_user_w[k]))

@@ -1,0 +1,46 @@
+"""What a bearer will pay for the whole band. Its weight is that price over its user's rate."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcnoma.arrays import Bools, Floats
+
+# Our choices. An urgent bearer's price runs from 1 to e^SHARPNESS, and best effort stays below 1.
+SHARPNESS = 3.0
+_BEST_EFFORT, _MOST_FAIR_FACTOR = 0.3, 3.0
+_HOPELESS = 1.05  # of a budget
+_LEAST_SHARE = 1e-3  # of the mean
+
+
+class Seen(NamedTuple):
+    """By bearer, at the start of a slot."""
+
+    has_data: Bools
+    waited_s: Floats  # by the first packet, at the end of this slot
+    sending_s: Floats  # that the first packet would take, with all of the band
+    delay_budget_s: Floats
+    average_share: Floats  # its average rate, over what all of the band would give it now
+    is_owed: bool  # whether any guarantee is behind
+
+
+def fair_factor(average_share: Floats, rivals: Bools) -> Floats:
+    """Proportional fairness: 1 for a bearer that has had as much of the band as its rivals."""
+    mean = float(average_share[rivals].mean()) if rivals.any() else 0.0
+    if mean == 0:
+        return np.ones(len(rivals))
+    return mean / np.maximum(average_share, _LEAST_SHARE * mean)
+
+
+def laxity_prices(seen: Seen) -> Floats:
+    """The price grows with the share of its budget that the first packet needs at best.
+
+    A packet that will be late anyway counts as best effort.
+    """
+    needed, is_timed = np.full(len(seen.has_data), np.inf), np.isfinite(seen.delay_budget_s)
+    np.divide(seen.waited_s + seen.sending_s, seen.delay_budget_s, out=needed, where=is_timed)
+    is_urgent = needed <= _HOPELESS
+    factor = fair_factor(seen.average_share, seen.has_data & ~is_urgent)
+    if seen.is_owed or (is_urgent & seen.has_data).any():
+        factor = np.minimum(factor, _MOST_FAIR_FACTOR)
+    return np.where(is_urgent, np.exp(SHARPNESS * np.minimum(needed, 1)), _BEST_EFFORT * factor)
