@@ -70,6 +70,16 @@ def test_weights_by_hand():
     assert posed.max_rate.tolist() == [16e6, 5e5, FULL, 8e7]
 
 
+def test_the_longest_packet_gives_way_where_not_all_can_be_in_time():
+    """They need 3, 6 and 3 ms of the band, within 10."""
+    qos = QosTracker([Bearer(k, delay_budget_s=0.01) for k in range(3)], slot_s=1e-3)
+    slot = Problem(
+        np.full((3, 1), 3), noise_power_w=1, power_budget_w=1, subcarrier_bandwidth_hz=1e6
+    )
+    assert qos.apply(slot, [6000, 12_000, 6000], [0, 0, 0]).weights.argmin() == 1
+    assert qos.apply(slot, [2000, 12_000, 2000], [0, 0, 0]).weights.argmax() == 1
+
+
 def test_a_small_packet_does_not_pay_for_an_earlier_download(client, rng):
     cell = Cell(client, rng, [Bearer(k) for k in range(9)])
     for _ in range(30):

@@ -169,11 +169,12 @@ class QosTracker:
         price = self._prices(
             Seen(
                 has_data=queued_bits > 0,
-                waited_s=waited_s + slot_s,
+                waited_s=waited_s,
                 sending_s=head_bits / alone_bits * slot_s,
                 delay_budget_s=bearers.delay_budget_s,
                 average_share=self._fairness.average_rate / alone_bits,
                 is_owed=bool((guarantees.owed_bits > 0).any()),
+                slot_s=slot_s,
             )
         )
         bearer, bits = np.arange(len(price)), queued_bits
