@@ -1,6 +1,9 @@
 """One cell of the emulator as a Gymnasium environment. Importing this registers it."""
 
+import collections
 import dataclasses
+import functools
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -8,9 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 from threadpoolctl import ThreadpoolController
 
 from mcnoma import Allocation, InvalidInputError, Problem, check
-from mcnoma.arrays import Floats
+from mcnoma.arrays import Floats, Ints
 from mcnoma.validate import numbers
 from mcnoma_client.emulator.loop.air import Air
+from mcnoma_client.emulator.results.run import GRID_SLOTS
 from mcnoma_client.emulator.scenario.setup import Described, described
 from mcnoma_client.emulator.schedulers.service import Answer
 from mcnoma_client.radio.fairness import FairnessTracker
@@ -32,6 +36,8 @@ _MOST_BITS = 32.0  # a second for each hertz, in an observation
 # user's even share of the band.
 _LEAST_BITS = 0.01
 
+_blas = functools.cache(ThreadpoolController)
+
 
 class CellEnv(gymnasium.Env[Any, NDArray[np.float32]]):
     """A step is a downlink slot. Its reward is the gain in the sum of the log average rates.
@@ -44,7 +50,10 @@ class CellEnv(gymnasium.Env[Any, NDArray[np.float32]]):
             users x subcarriers of shares of the budget, which are projected to be feasible.
         compare: Whether ``info`` holds the action's ``value``, ``mcnoma_value`` and
             ``upper_bound``: weighted sum rates, by the scenario's own weights.
-        **changes: Keys of the scenario.
+        render_mode: ``"rgb_array"``, for a picture of who had each subcarrier in the last slots.
+        **changes: Keys of the scenario. Its ``seed`` is that of a first ``reset`` that gives none.
+
+    It can be copied and pickled at any step, as a planner would to try an action.
 
     Attributes:
         problem: The slot that the next action is for.
@@ -58,6 +67,7 @@ class CellEnv(gymnasium.Env[Any, NDArray[np.float32]]):
         True
     """
 
+    metadata = {"render_modes": ["rgb_array"], "render_fps": 30}  # noqa: RUF012
     problem: Problem
 
     def __init__(
@@ -65,21 +75,23 @@ class CellEnv(gymnasium.Env[Any, NDArray[np.float32]]):
         scenario: Described = "nr-macro",
         action: Literal["weights", "powers"] = "weights",
         compare: bool = False,
+        render_mode: str | None = None,
         **changes: Any,
     ) -> None:
         if action not in ("weights", "powers"):
             raise InvalidInputError(f"action: expected 'weights' or 'powers', got {action!r:.40}.")
-        if changes.pop("render_mode", None) is not None:
-            raise InvalidInputError(
-                "render_mode: there is none. For pictures, use emulate().plot()."
-            )
+        if render_mode not in (None, *self.metadata["render_modes"]):
+            raise InvalidInputError(f"render_mode: expected 'rgb_array', got {render_mode!r:.40}.")
+        self.render_mode = render_mode
         self._setup, self._compare = described(scenario, changes, _ONE_CELL), compare
+        seed, keys = self._setup.scenario.seed, scenario if isinstance(scenario, Mapping) else ()
+        self._first_seed = seed if seed or "seed" in changes or "seed" in keys else None
         if action == "powers" and self._setup.scenario.link.grant_format:
             raise InvalidInputError(
                 "action: 'powers' cannot keep to link.grant_format. Use 'weights', or set "
                 "link={'grant_format': ''}."
             )
-        self._solver, self._blas = InProcess(), ThreadpoolController()
+        self._solver = InProcess()
         self._start(self._setup.scenario.seed)
         users, _ = shape = self.problem.gain.shape
         self._action_shape = shape if action == "powers" else (users,)
@@ -95,6 +107,7 @@ class CellEnv(gymnasium.Env[Any, NDArray[np.float32]]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         """A new drop of users. With a ``seed``, it is the emulator's for that seed."""
+        seed, self._first_seed = self._first_seed if seed is None else seed, None
         super().reset(seed=seed)
         self._start(int(self.np_random.integers(2**63)) if seed is None else seed)
         return self._observation(), {}
@@ -108,8 +121,9 @@ class CellEnv(gymnasium.Env[Any, NDArray[np.float32]]):
             cell.queues.has_data,
             cell.totals.delivered_bits.copy(),
         )
-        with self._blas.limit(limits=1, user_api="blas"):  # its threads would spin
+        with _blas().limit(limits=1, user_api="blas"):  # its threads would spin
             self._air.end(self._slot, [Answer(sent, True)])
+            self._grid.append(cell.by_prb.users)
             self._go_to_downlink(self._slot + 1)
         rate = (cell.totals.delivered_bits - bits) / self._setup.scenario.cell.slot_s
         self._fairness.update(rate, active)
@@ -121,6 +135,14 @@ class CellEnv(gymnasium.Env[Any, NDArray[np.float32]]):
         is_over = self._slot >= self._setup.scenario.slots
         return self._observation(), self._utility() - before, False, is_over, info
 
+    def render(self) -> NDArray[np.uint8] | None:  # type: ignore[override]
+        """Time runs down, and subcarriers across. A pair's place has both users' colours."""
+        if self.render_mode is None:
+            return None
+        from mcnoma_client.emulator.results.figure import grid_pixels
+
+        return grid_pixels(self._grid, self._setup.scenario.cell.users)
+
     def _start(self, seed: int) -> None:
         scenario = dataclasses.replace(self._setup.scenario, seed=seed)
         cell, scheduler = scenario.cell, scenario.scheduler
@@ -129,6 +151,7 @@ class CellEnv(gymnasium.Env[Any, NDArray[np.float32]]):
         self._least_rate = (
             _LEAST_BITS * cell.subcarriers * cell.subcarrier_bandwidth_hz / cell.users
         )
+        self._grid: collections.deque[Ints] = collections.deque(maxlen=GRID_SLOTS)
         self._go_to_downlink(0)
 
     def _go_to_downlink(self, slot: int) -> None:

@@ -1,5 +1,8 @@
 """The Gymnasium environment."""
 
+import copy
+import pickle
+
 import gymnasium
 import numpy as np
 import pytest
@@ -29,7 +32,7 @@ def episode(env, seed, policy):
 @pytest.mark.parametrize("action", ["weights", "powers"])
 @pytest.mark.parametrize("scenario", ["nr-macro", "paper", SMALL | BUSY])
 def test_it_passes_gymnasiums_own_check(scenario, action):
-    check_env(make(scenario, action=action, compare=True).unwrapped, skip_render_check=True)
+    check_env(make(scenario, action=action, compare=True, render_mode="rgb_array").unwrapped)
 
 
 def test_a_seed_repeats_and_is_the_emulators():
@@ -69,3 +72,36 @@ def test_a_bad_action_is_named(action):
     env = make().unwrapped
     with pytest.raises(InvalidInputError, match=r"action: expected numbers of shape \(4,\)"):
         env.step(action)
+
+
+@pytest.mark.parametrize("scenario", [SMALL, "paper", "nr-xr", SMALL | BUSY])
+def test_a_copy_made_in_mid_episode_goes_on_alike_and_apart(scenario):
+    def rewards(env):
+        return [env.step(np.ones(env.action_space.shape))[1] for _ in range(12)]
+
+    env = make(scenario)
+    env.reset(seed=1)
+    rewards(env)
+    copied, opened = copy.deepcopy(env), pickle.loads(pickle.dumps(env))
+    assert rewards(copied) == rewards(opened) == rewards(env) != rewards(env)
+
+
+@pytest.mark.parametrize("seed", [0, 5])
+def test_its_own_seed_is_that_of_the_first_episode(seed):
+    def drops(env, first=None):
+        return [env.reset(seed=each)[0]["capacity"].sum() for each in (first, None)]
+
+    seeded = drops(make(seed=seed))
+    assert seeded == drops(make(), seed) and seeded[0] != seeded[1]
+    assert drops(make()) != drops(make())
+
+
+def test_a_frame_shows_who_had_each_subcarrier():
+    env = make("paper", action="powers", render_mode="rgb_array", cell={"subcarriers": 4})
+    env.reset(seed=0)
+    assert (env.render() == 255).all()
+    share = np.zeros((6, 4))
+    share[0, :2] = share[1, 1] = 0.1
+    env.step(share)
+    alone, paired, idle = (np.unique(env.render()[-8:, x], axis=0) for x in (80, 240, 400))
+    assert len(alone) == 1 and len(paired) == 2 and alone[0] in paired and (idle == 255).all()

@@ -1,7 +1,5 @@
 """Fading, shadowing and motion against theory."""
 
-import itertools
-
 import numpy as np
 import pytest
 from scipy.special import j0
@@ -41,7 +39,8 @@ def test_a_scenarios_path_loss_and_doppler_reach_its_gains(rng, model, kept):
         "cell": {"users": 1000, "subcarrier_bandwidth_hz": 1e7},
         "channel": {"model": model, "speed_m_per_s": 29.98},
     }
-    first, second = itertools.islice(one_cell(rng, changed(Scenario(), table), None).states, 2)
+    cell = one_cell(rng, changed(Scenario(), table), None)
+    first, second = cell.advance(), cell.advance()
     mean = 10**-4.04 * first.distance_m[:, None] ** -3.6
     assert np.mean(first.gain / mean) == pytest.approx(1, abs=0.06)
     correlation = np.corrcoef((first.gain / mean).ravel(), (second.gain / mean).ravel())[0, 1]

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcnoma.arrays import Floats
 from mcnoma_client.emulator.channel.drop import Drop, geometry
-from mcnoma_client.emulator.channel.one_cell import Replay, State, fading_powers, one_cell
+from mcnoma_client.emulator.channel.one_cell import Fading, Replay, State, one_cell
 from mcnoma_client.emulator.scenario.keys import Scenario, watts
 
 _FADING_LINKS = 7
@@ -51,13 +51,12 @@ class _Apart:
             np.random.default_rng([scenario.seed, i]).spawn(1)[0] for i in range(scenario.cells)
         )
         self.mean_gain: Sequence[Floats] = [np.zeros((scenario.cell.users, 0))] * scenario.cells
-        first_gains, self._cells = zip(
-            *(one_cell(rng, scenario, replay) for rng in rngs), strict=True
-        )
+        self._cells = [one_cell(rng, scenario, replay) for rng in rngs]
+        first_gains = [cell.mean_gain for cell in self._cells]
         self.placement = _placement(scenario, np.array(first_gains), 0.0, 0.0)
 
     def advance(self) -> list[State]:
-        return [next(cell) for cell in self._cells]
+        return [cell.advance() for cell in self._cells]
 
     def interference_w(self, power_w: Sequence[Floats]) -> list[float]:
         return [0.0] * len(power_w)
@@ -83,12 +82,12 @@ class _Hexagonal:
         self._is_own = self._near == cells[:, None, None]
         self._near_gain, self._far_gain = np.take_along_axis(others, self._near, 2), others
         np.put_along_axis(self._far_gain, self._near, 0, 2)
-        self._fading = fading_powers(rng, scenario, self._near.size)
+        self._fading = Fading(rng, scenario, self._near.size)
         equal_w = watts(cell.power_budget_dbm) / cell.subcarriers
         self._power_w = np.full((others.shape[2], cell.subcarriers), equal_w)
 
     def advance(self) -> list[State]:
-        self._fade = next(self._fading).reshape(*self._near.shape, -1)
+        self._fade = self._fading.advance().reshape(*self._near.shape, -1)
         own = self._fade[self._is_own].reshape(*self._own_gain.shape, -1)
         gain = self._own_gain[..., None] * own
         return [State(*each) for each in zip(gain, self._distance_m, strict=True)]

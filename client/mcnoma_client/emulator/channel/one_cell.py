@@ -1,9 +1,7 @@
 """A cell's true channel, slot by slot."""
 
-import itertools
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -61,42 +59,65 @@ class Walkers:
         self.shadowing_db = kept * self.shadowing_db + math.sqrt(1 - kept**2) * fresh_db
 
 
-def fading_powers(rng: np.random.Generator, scenario: Scenario, links: int) -> Iterator[Floats]:
-    """Each slot's links x subcarriers, of mean 1."""
-    cell, channel = scenario.cell, scenario.channel
-    while channel.model == "rayleigh":
-        yield rng.standard_exponential((links, cell.subcarriers))
-    doppler_hz = channel.speed_m_per_s * cell.carrier_hz / _LIGHT_M_PER_S
-    tones_hz = cell.subcarrier_bandwidth_hz * np.arange(cell.subcarriers, dtype=float)
-    line = TappedDelayLine(
-        rng, channel.model, links, tones_hz, channel.delay_spread_s, doppler_hz * cell.slot_s
-    )
-    while True:
-        coefficients = line.step()
-        yield coefficients.real**2 + coefficients.imag**2
+class Fading:
+    def __init__(self, rng: np.random.Generator, scenario: Scenario, links: int) -> None:
+        cell, channel = scenario.cell, scenario.channel
+        self._rng, self._shape, self._line = rng, (links, cell.subcarriers), None
+        if channel.model != "rayleigh":
+            doppler_hz = channel.speed_m_per_s * cell.carrier_hz / _LIGHT_M_PER_S
+            tones_hz = cell.subcarrier_bandwidth_hz * np.arange(cell.subcarriers, dtype=float)
+            self._line = TappedDelayLine(
+                rng,
+                channel.model,
+                links,
+                tones_hz,
+                channel.delay_spread_s,
+                doppler_hz * cell.slot_s,
+            )
+
+    def advance(self) -> Floats:
+        """The next slot's links x subcarriers of powers, of mean 1."""
+        if self._line is None:
+            return self._rng.standard_exponential(self._shape)
+        coefficients = self._line.step()
+        return coefficients.real**2 + coefficients.imag**2
 
 
-class OneCell(NamedTuple):
-    first_gain: Floats  # by user, without fading
-    states: Iterator[State]
+class _Walking:
+    def __init__(self, rng: np.random.Generator, scenario: Scenario) -> None:
+        self._walkers, self._slot_s = Walkers(rng, scenario), scenario.cell.slot_s
+        self._fading = Fading(rng, scenario, scenario.cell.users)
+        self._slot, self._stride = 0, max(1, round(_MOVE_EVERY_S / self._slot_s))
+        self.mean_gain = self._walkers.gain()
+
+    def advance(self) -> State:
+        if self._slot and self._slot % self._stride == 0:
+            self._walkers.advance(self._stride * self._slot_s)
+            self.mean_gain = self._walkers.gain()
+        self._slot += 1
+        return State(self.mean_gain[:, None] * self._fading.advance(), self._walkers.distance_m)
+
+
+class _Replayed:
+    """A file has no positions, so each user stands where the path loss law puts its mean gain."""
+
+    def __init__(self, scenario: Scenario, replay: Replay) -> None:
+        self._replay, self._slot = replay, -1
+        self.mean_gain: Floats = replay.values[:_SLOTS_FOR_A_MEAN].mean(axis=(0, 2))
+        relative = np.maximum(self.mean_gain / (self.mean_gain.max() or 1.0), 1e-12)
+        self._distance = relative ** (-1 / max(scenario.channel.path_loss_exponent, 1.0))
+
+    def advance(self) -> State:
+        self._slot += 1
+        return State(self._replay.gain(self._slot), self._distance)
+
+
+class OneCell(Protocol):
+    mean_gain: Floats  # by user, without fading
+
+    def advance(self) -> State:
+        """The channel in the next slot."""
 
 
 def one_cell(rng: np.random.Generator, scenario: Scenario, replay: Replay | None) -> OneCell:
-    if replay is None:
-        walkers = Walkers(rng, scenario)
-        return OneCell(walkers.gain(), _walking(rng, scenario, walkers))
-    # A file has no positions: stand each user where the path loss law puts its mean gain.
-    mean = replay.values[:_SLOTS_FOR_A_MEAN].mean(axis=(0, 2))
-    relative = np.maximum(mean / (mean.max() or 1.0), 1e-12)
-    distance = relative ** (-1 / max(scenario.channel.path_loss_exponent, 1.0))
-    return OneCell(mean, (State(replay.gain(slot), distance) for slot in itertools.count()))
-
-
-def _walking(rng: np.random.Generator, scenario: Scenario, walkers: Walkers) -> Iterator[State]:
-    fading, slot_s = fading_powers(rng, scenario, scenario.cell.users), scenario.cell.slot_s
-    stride = max(1, round(_MOVE_EVERY_S / slot_s))
-    while True:
-        large_scale = walkers.gain()[:, None]
-        for power in itertools.islice(fading, stride):
-            yield State(large_scale * power, walkers.distance_m)
-        walkers.advance(stride * slot_s)
+    return _Walking(rng, scenario) if replay is None else _Replayed(scenario, replay)

@@ -1,18 +1,21 @@
 """One picture of an emulation: allocation grid, throughput CDF, latency and delays."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import LogLocator
+from numpy.typing import NDArray
 
 from mcnoma import plotting
+from mcnoma.arrays import Ints
 from mcnoma_client.emulator.results.report import scheme_name
-from mcnoma_client.emulator.results.run import Run
+from mcnoma_client.emulator.results.run import GRID_SLOTS, Run
 from mcnoma_client.figures import plots
 
+_SLOT_PIXELS, _WIDTH_PIXELS = 8, 640
 _STYLES: dict[str, dict[str, Any]] = {
     "noma": {"color": "C0"},
     "oma": {"color": "C1", "linestyle": "--"},
@@ -92,3 +95,16 @@ def _draw_delays(row: SubFigure, flows: dict[str, Any], runs: dict[str, Run]) ->
         axes.grid(alpha=0.3)
     panels[0].set(ylabel="share of packets slower")
     panels[0].legend(loc="lower left")
+
+
+def grid_pixels(slots: Sequence[Ints], users: int) -> NDArray[np.uint8]:
+    """Height x width x RGB, the newest slot last. Empty places are white."""
+    colours = np.vstack([plotting.user_colours(users)(np.arange(users)), np.ones(4)])[:, :3]
+    picture = np.full((GRID_SLOTS, _SLOT_PIXELS, _WIDTH_PIXELS), -1)
+    for row, layers in zip(picture[GRID_SLOTS - len(slots) :], slots, strict=True):
+        columns = layers[:, np.arange(_WIDTH_PIXELS) * layers.shape[1] // _WIDTH_PIXELS]
+        row[:] = columns[0]
+        if len(layers) > 1:
+            row[_SLOT_PIXELS // 2 :] = np.where(columns[1] >= 0, columns[1], columns[0])
+    pixels: NDArray[np.uint8] = (255 * colours).astype(np.uint8)[picture.reshape(-1, _WIDTH_PIXELS)]
+    return pixels
