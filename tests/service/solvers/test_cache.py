@@ -3,6 +3,8 @@
 import shutil
 import tempfile
 
+import pytest
+
 from mcnoma_service.solvers.core import cache
 from mcnoma_service.solvers.core.intrinsics import capacity
 from mcnoma_service.solvers.core.jit import kernel
@@ -50,3 +52,21 @@ def test_a_warm_cache_is_used_though_no_folder_is_writable(monkeypatch):
     assert (
         again.stats.cache_path is None and again.stats.cache_hits and not again.stats.cache_misses
     )
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("kept_share", [0, 0.02, 0.5, 0.99])
+def test_a_file_that_is_cut_short_is_compiled_again(
+    tmp_path, monkeypatch, caplog, suffix, kept_share
+):
+    def is_loaded():
+        compiled = kernel(capacity).compiled
+        assert compiled(1.0, 1.0) == capacity(1.0, 1.0)
+        return bool(compiled.stats.cache_hits)
+
+    monkeypatch.setattr(cache.caching.config, "CACHE_DIR", str(tmp_path))
+    assert not is_loaded()
+    (path,) = tmp_path.rglob(f"*.{suffix}")
+    path.write_bytes(path.read_bytes()[: int(kept_share * path.stat().st_size)])
+    assert not is_loaded() and is_loaded()
+    assert ["is damaged" in each.message for each in caplog.records] == [True]

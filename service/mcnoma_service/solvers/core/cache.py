@@ -3,6 +3,8 @@
 import contextlib
 import functools
 import hashlib
+import logging
+import pickle
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -49,7 +51,7 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+        self._function, self._was_damaged = function, False
 
     @functools.cached_property
     def _writable(self) -> Any:
@@ -65,9 +67,25 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         chosen, in_tree = _READERS
         with contextlib.suppress(OSError):  # unreadable
             reader = (chosen if caching.config.CACHE_DIR else in_tree)(self._function)
-            if (found := reader.load_overload(signature, context)) is not None:
+            if (found := self._load(reader, signature, context)) is not None:
                 return found
-        return self._writable.load_overload(signature, context)
+        return self._load(self._writable, signature, context)
+
+    def _load(self, cache: Any, signature: Any, context: Any) -> Any:
+        """A file that is cut short is a miss. Its index is emptied, so that saving can read it."""
+        try:
+            return cache.load_overload(signature, context)
+        except (EOFError, pickle.UnpicklingError):
+            if not self._was_damaged:
+                logging.getLogger("mcnoma").warning(
+                    "A compiled solver in %s is damaged, and will be compiled again.",
+                    cache.cache_path,
+                )
+            self._was_damaged = True
+            if cache is self._writable:
+                with contextlib.suppress(OSError):
+                    cache.flush()
+            return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with contextlib.suppress(OSError):  # a full disk only costs the next start its speed
