@@ -12,7 +12,7 @@ from mcnoma.errors import InvalidInputError
 from mcnoma.mcs import McsTable
 from mcnoma.plausibility import floor_warnings, snr_warnings, thermal_warnings
 from mcnoma.retransmission import Retransmission, read_retransmissions
-from mcnoma.validate import MAX_USERS_PER_SUBCARRIER, constant, vector, whole_number
+from mcnoma.validate import MAX_USERS_PER_SUBCARRIER, constant, frozen, vector, whole_number
 
 _DERIVED = "num_users", "num_subcarriers", "warnings", "coefficients"
 _IN_DECIBELS = {
@@ -252,6 +252,15 @@ class Problem:
 def add_warning(problem: Problem, warning: str) -> None:
     """For the code that has just made ``problem``, and knows more of it than its fields tell."""
     problem.__dict__["warnings"] += (warning,)
+
+
+def reweighted(problem: Problem, weights: Floats, ceiling: Floats) -> Problem:
+    """With these, and with no floor above its ceiling. The other fields are not read again."""
+    floor = None if problem.min_rate is None else np.minimum(problem.min_rate, ceiling)
+    floor, limit = fields.read_rate_limits(floor, ceiling, problem.gain.shape)
+    made = object.__new__(Problem)
+    vars(made).update(vars(problem), weights=frozen(weights), min_rate=floor, max_rate=limit)
+    return made
 
 
 def require_problem(given: object) -> None:

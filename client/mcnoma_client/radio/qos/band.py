@@ -6,6 +6,7 @@ import numpy as np
 
 from mcnoma import Problem
 from mcnoma.arrays import Floats, Ints
+from mcnoma.validate import extremes
 
 _CODING_LOSS = 1.7  # in SINR, of a table's rows against Shannon's rate
 _LEAST_RATE = 1e-4  # of the best user's, so that no weight is infinite
@@ -29,21 +30,23 @@ def band_of(problem: Problem, slot_s: float) -> Band:
     if (table := problem.mcs_table) is None:
         efficiency, is_usable = np.log2(1 + sinr), sinr > 0
     else:
-        efficiency = np.minimum(np.log2(1 + sinr / _CODING_LOSS), table.spectral_efficiency.max())
-        is_usable = sinr >= 10 ** (table.required_sinr_db.min() / 10)
+        efficiency = np.minimum(
+            np.log2(1 + sinr / _CODING_LOSS), extremes(table.spectral_efficiency)[1]
+        )
+        is_usable = sinr >= 10 ** (extremes(table.required_sinr_db)[0] / 10)
     bits = efficiency @ width_hz * slot_s
     resent = {n for block in problem.retransmissions for n in block.subcarriers}
     return Band(
-        np.maximum(bits, _LEAST_RATE * bits.max() or 1.0),
+        np.maximum(bits, _LEAST_RATE * extremes(bits)[1] or 1.0),
         is_usable @ share,
         1 / max(int(np.count_nonzero(share)), 1),
-        float(share[list(resent)].sum()),
+        sum(share.item(n) for n in resent),
     )
 
 
 def held_shares(users: Ints, width: Floats, num_users: int) -> Floats:
     """By user. ``users`` is layers x subcarriers [x beams]. A subcarrier is split evenly."""
-    places = np.nonzero(users >= 0)
+    places = (users >= 0).nonzero()
     subcarrier = places[1]
     share = width[subcarrier] / (width.sum() * np.bincount(subcarrier)[subcarrier])
     return np.bincount(users[places], share, num_users).astype(float)

@@ -39,9 +39,10 @@ def bids(claims: Claims, band: Band) -> tuple[Floats, Floats]:
     alone_bits = band.alone_bits[user]
     share = np.minimum(bits / alone_bits, 1.0)
     taken = np.maximum(share, band.least_share)  # a remainder takes a whole subcarrier
-    is_first = np.full(len(user), False)
-    is_first[np.unique(user, return_index=True)[1]] = True
-    if not is_first.all():
+    first, index = np.full(users, len(user)), np.arange(len(user))
+    np.minimum.at(first, user, index)
+    is_first = first[user] == index
+    if np.count_nonzero(is_first) < len(user):
         room = _room(claims, np.minimum(taken, band.usable_share[user]), band.resent_share)
         is_cut = ~is_first & (room < share)
         share = np.where(is_cut, room, share)
@@ -54,10 +55,10 @@ def bids(claims: Claims, band: Band) -> tuple[Floats, Floats]:
 
 def _room(claims: Claims, needed: Floats, resent_share: float) -> Floats:
     """For each claim, the share that dearer ones leave. Its own user's alone set no limit."""
-    dearer = np.searchsorted(-claims.price, -_CLEARLY_DEARER * claims.price)  # how many are
-    room = 1 - resent_share - np.concatenate([[0.0], needed.cumsum()])[dearer]
-    leading = np.logical_and.accumulate(claims.user == claims.user[0]).sum()
-    own = np.where(claims.user == claims.user[0], leading, 0)
+    dearer = (-claims.price).searchsorted(-_CLEARLY_DEARER * claims.price)  # how many are
+    room = 1 - resent_share - (needed.cumsum() - needed)[dearer]
+    is_leader = claims.user == claims.user[0]
+    own = np.where(is_leader, np.count_nonzero(np.logical_and.accumulate(is_leader)), 0)
     return np.where(dearer <= own, np.inf, np.maximum(room, 0.0))
 
 

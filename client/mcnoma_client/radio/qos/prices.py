@@ -29,7 +29,7 @@ class Seen(NamedTuple):
 
 def fair_factor(average_share: Floats, rivals: Bools) -> Floats:
     """Proportional fairness: 1 for a bearer that has had as much of the band as its rivals."""
-    mean = float(average_share[rivals].mean()) if rivals.any() else 0.0
+    mean = float(average_share @ rivals) / max(int(np.count_nonzero(rivals)), 1)
     if mean == 0:
         return np.ones(len(rivals))
     return mean / np.maximum(average_share, _LEAST_SHARE * mean)
@@ -45,11 +45,12 @@ def laxity_prices(seen: Seen) -> Floats:
     done_s = seen.waited_s + seen.slot_s + seen.sending_s
     np.divide(done_s, seen.delay_budget_s, out=needed, where=is_timed)
     is_urgent = needed <= _HOPELESS
+    (urgent,) = (is_urgent & seen.has_data).nonzero()
     factor = fair_factor(seen.average_share, seen.has_data & ~is_urgent)
-    if seen.is_owed or (is_urgent & seen.has_data).any():
+    if seen.is_owed or len(urgent):
         factor = np.minimum(factor, _MOST_FAIR_FACTOR)
     prices = np.where(is_urgent, np.exp(SHARPNESS * np.minimum(needed, 1)), _BEST_EFFORT * factor)
-    prices[_giving_way(seen, np.flatnonzero(is_urgent & seen.has_data))] = _GIVING_WAY
+    prices[_giving_way(seen, urgent)] = _GIVING_WAY
     return prices
 
 

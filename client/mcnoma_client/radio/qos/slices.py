@@ -34,5 +34,7 @@ class Shares:
     def update(self, share: Floats, wants_more: Bools) -> None:
         """A slice falls behind only while it has bits left over."""
         short = np.where(wants_more, self._least - share, np.minimum(self._least - share, 0.0))
-        self._behind_slots = np.clip(self._behind_slots + short, 0.0, _MOST_BEHIND_SLOTS)
+        self._behind_slots = np.minimum(
+            np.maximum(self._behind_slots + short, 0.0), _MOST_BEHIND_SLOTS
+        )
         self._ahead_slots = np.maximum(self._ahead_slots + share - self._most, 0.0)

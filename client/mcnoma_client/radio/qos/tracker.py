@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from mcnoma import Allocation, InvalidInputError, Problem
 from mcnoma.arrays import Bools, Floats
-from mcnoma.problem import require_problem
+from mcnoma.problem import require_problem, reweighted
 from mcnoma.validate import HUGE, Rule, check_value, check_values, number, numbers
 from mcnoma_client.radio.fairness import FairnessTracker
 from mcnoma_client.radio.outer_loop import USUAL_ERROR_RATE
@@ -100,7 +100,8 @@ class QosTracker:
         return columns(listed, list(self._slices))
 
     def _begin_with(self, bearers: Columns) -> None:
-        self._bearers, self._num_users = bearers, int(bearers.user.max(initial=-1)) + 1
+        self._bearers, self._last_user = bearers, int(bearers.user.max(initial=-1))
+        self._num_users = self._last_user + 1
         self._guarantees = Guarantees(bearers.guaranteed_rate * self._slot_s)
         self._guaranteed = np.flatnonzero(bearers.guaranteed_rate)
         self._split = np.zeros(len(bearers.user))  # each one's part of its user's last new block
@@ -145,11 +146,11 @@ class QosTracker:
         self._width_hz, self._num_users = problem.subcarrier_bandwidth_hz, problem.num_users
 
         claims = self._claims(band, waited, head)
-        may_send = (
-            np.full(problem.num_users, True) if problem.max_rate is None else problem.max_rate > 0
-        )
-        may_send[[block.user for block in problem.retransmissions]] = False
-        is_live = (claims.bits > 0) & may_send[claims.user]
+        is_live = claims.bits > 0
+        if problem.max_rate is not None:
+            is_live &= problem.max_rate[claims.user] > 0
+        for block in problem.retransmissions:
+            is_live &= claims.user != block.user
         weights, bits = bids(claims.only(is_live), band)
 
         if problem.mcs_table is not None and problem.mcs_table.standard is not None:
@@ -157,9 +158,7 @@ class QosTracker:
         ceiling = bits / self._slot_s
         if problem.max_rate is not None:
             ceiling = np.minimum(ceiling, problem.max_rate)
-        floor = None if problem.min_rate is None else np.minimum(problem.min_rate, ceiling)
-        weights /= weights.max() or 1.0
-        return problem.replace(weights=weights, min_rate=floor, max_rate=ceiling)
+        return reweighted(problem, weights / (max(weights.tolist()) or 1.0), ceiling)
 
     def _claims(self, band: Band, waited_s: Floats, head_bits: Floats) -> Claims:
         """Each bearer's queue, but for what its guarantee will pay more for. Sets the turns."""
@@ -173,7 +172,7 @@ class QosTracker:
                 sending_s=head_bits / alone_bits * slot_s,
                 delay_budget_s=bearers.delay_budget_s,
                 average_share=self._fairness.average_rate / alone_bits,
-                is_owed=bool((guarantees.owed_bits > 0).any()),
+                is_owed=np.count_nonzero(guarantees.owed_bits > 0) > 0,
                 slot_s=slot_s,
             )
         )
@@ -181,16 +180,19 @@ class QosTracker:
         most_bits = np.full(len(price), np.inf)
         if len(self._guaranteed):
             owed_price = guarantees.prices(alone_bits)
-            owed = np.flatnonzero(owed_price > price)
-            owed_bits = np.clip(guarantees.owed_bits, self._least_bits, queued_bits)[owed]
-            bearer, price = np.append(bearer, owed), np.append(price, owed_price[owed])
-            bits, most_bits = np.append(bits, owed_bits), np.append(most_bits, owed_bits)
+            (owed,) = (owed_price > price).nonzero()
+            owed_bits = np.minimum(np.maximum(guarantees.owed_bits, self._least_bits), bits)[owed]
+            bearer, price = (
+                np.concatenate([bearer, owed]),
+                np.concatenate([price, owed_price[owed]]),
+            )
+            bits, most_bits = (np.concatenate([each, owed_bits]) for each in (bits, most_bits))
             bits[owed] -= owed_bits
         price *= bearers.weight[bearer]
         if self._slices:
             price *= self._shares.factors[bearers.slice_index[bearer]]
 
-        order = np.argsort(-price, kind="stable")[: np.count_nonzero(price)]
+        order = (-price).argsort(kind="stable")[: np.count_nonzero(price)]
         user = bearers.user[bearer[order]]
         self._turns = list(
             zip(bearer[order].tolist(), user.tolist(), most_bits[order].tolist(), strict=True)
@@ -278,7 +280,7 @@ class QosTracker:
 
     def _check_users(self, problem: Problem) -> None:
         require_problem(problem)
-        if (last := self._bearers.user.max(initial=0)) >= problem.num_users:
+        if (last := self._last_user) >= problem.num_users:
             raise InvalidInputError(
                 f"problem: has {problem.num_users} users, and a bearer is of user {last}. A "
                 "bearer's user is its row, from 0, and not its RNTI."
