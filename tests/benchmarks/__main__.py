@@ -24,10 +24,12 @@ SECTIONS = (
     "emulator",
     "network",
     "real_gain",
+    "qos",
     "gym",
     "ns3",
     "service",
     "sharing",
+    "callers",
     "files",
 )
 

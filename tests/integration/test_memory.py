@@ -7,10 +7,13 @@ import psutil
 import pytest
 
 from mcnoma import Options
+from mcnoma.v1 import allocator_pb2 as pb
 from mcnoma_client import Client
 from tests.support.bursts import SLOTS, burst, peak_mb, requests
 from tests.support.envoy import envoy
-from tests.support.servers import Server, wait_for
+from tests.support.servers import Server, start_call, wait_for
+from tests.support.slots import cell
+from tests.support.stopped import settle, stopped_caller, wide_batch
 
 OK, MOST_MB = grpc.StatusCode.OK, 1200
 
@@ -60,3 +63,28 @@ def test_the_messages_of_reads_that_were_ended_are_freed(rng):
             burst(server.address, large, 600, small, "AllocateStream")
         wait_for(lambda: server.resident_mb() < warm_mb + 250)
         assert not server.events("internal error")
+
+
+@pytest.mark.parametrize("case", ["reading", "batches"])
+def test_answers_that_nobody_reads_stay_within_the_bound_and_are_then_freed(rng, case):
+    with Server() as server, Client(server.address, retry=False, timeout_s=60) as client:
+        wide = cell(rng, 1, 4096).replace(max_users_per_subcarrier=8)
+        with stopped_caller(server, case):
+            settle(server)
+            assert client.allocate(wide).weighted_sum_rate > 0
+            assert peak_mb(server.process.pid) < MOST_MB
+            assert server.metric("mcnoma_errors_total", reason="overloaded")
+        server.wait_until_idle()
+        assert not any(isinstance(each, Exception) for each in client.allocate_batch([wide] * 45))
+
+
+def test_batches_with_large_answers_are_cut_and_told_why(rng):
+    with Server() as server, server.channel() as channel:
+        batch, reasons = wide_batch(rng), set()
+        calls = [start_call(channel, batch, rpc="AllocateBatch") for _ in range(90)]
+        while calls:
+            if (call := calls.pop()).code() == OK:
+                outcomes = pb.AllocateBatchResponse.FromString(call.result()).outcomes
+                reasons |= {each.error.message.partition(":")[0] for each in outcomes}
+        assert peak_mb(server.process.pid) < MOST_MB
+    assert {"", "The server has no room for more answers"} <= reasons

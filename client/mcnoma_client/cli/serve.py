@@ -63,6 +63,10 @@ def serve(
     token_file: Annotated[
         Path | None, _setting("token_file", "Require this bearer token. Or set MCNOMA_TOKEN.")
     ] = None,
+    call_window_kib: Annotated[
+        int,
+        _setting("call_window_kib", "Larger requests cost another round trip.", min=64, max=16384),
+    ] = 64,
 ) -> None:
     """Serve until SIGTERM."""
     if os.name != "posix":
@@ -78,6 +82,7 @@ def serve(
             offline_workers=offline_workers,
             max_in_flight=max_in_flight,
             max_queued_calls=max_queued_calls,
+            call_window_bytes=1024 * call_window_kib,
             max_time_limit_us=max_time_limit_us,
             record=record,
             record_file_bytes=record_file_bytes,

@@ -1,4 +1,4 @@
-"""Who a call is from, and the queue in which callers take turns."""
+"""Who a call is from, and how callers share a queue or an amount."""
 
 import asyncio
 import collections
@@ -24,6 +24,7 @@ def header(context: Context, name: str) -> str:
 class Call:
     def __init__(self, context: Context, deadline_s: float) -> None:
         self._context, self.deadline_s = context, deadline_s
+        self.unsent_bytes = 0
         self._aborting: asyncio.Future[Any] | None = None
 
     @functools.cached_property
@@ -98,3 +99,29 @@ class FairQueue:
     def _grant(self, turn: Turn) -> None:
         self._running.add(turn)
         turn.set_result(None)
+
+
+class Room:
+    """A bounded amount, of which a caller may hold at most ``ratio`` times what is still free.
+
+    So one that never gives back what it holds, as when it is stopped, leaves room for the others.
+    """
+
+    def __init__(self, size: int, ratio: int = 1) -> None:
+        self._size, self._ratio = size, ratio
+        self._held: dict[str, int] = {}
+        self.used = 0
+
+    def held_by(self, caller: str) -> int:
+        return self._held.get(caller, 0)
+
+    def fits(self, caller: str, amount: int = 1) -> bool:
+        return self.held_by(caller) + amount <= self._ratio * (self._size - self.used - amount)
+
+    def take(self, caller: str, amount: int = 1) -> None:
+        self.used += amount
+        if held := self._held.pop(caller, 0) + amount:
+            self._held[caller] = held
+
+    def give_back(self, caller: str, amount: int = 1) -> None:
+        self.take(caller, -amount)

@@ -1,9 +1,9 @@
 """Reading requests off the wire, within a bound on memory.
 
 A message's size is not known until it has all arrived, and gRPC takes in as many at once as are
-being read. So only a few calls are read at a time, with callers taking turns. A stream may be idle
-and a sender slow, and those cannot keep a turn. For them the worker watches its own memory, and
-when that runs short it gives up the reads that are still under way. A small request has already
+being read. So each connection has only a few calls read at a time, and never waits for another's.
+Streams may be idle, so they are all read at once. Beyond that the worker watches its own memory,
+and when that runs short it gives up the reads that are still under way. A small request has already
 arrived when its read starts, and so is never among them.
 """
 
@@ -19,18 +19,17 @@ from pathlib import Path
 import grpc
 
 from mcnoma import McnomaError, OverloadedError, UnavailableError
-from mcnoma_service.server.fairness import Call, Context, FairQueue, Turn
+from mcnoma_service.server.fairness import Call, Context, Room, Turn
+from mcnoma_service.server.outbox import Outbox
 
-# All that gRPC takes in of a message that is not being read yet: HTTP/2's own first window.
 _SMALL_BYTES = 2**16
 _LARGE_BYTES = 2**19
-# Growth since the worker was warm. Past the first, callers with many large reads lose some, and
-# past the second every slow read goes. Hundreds of MB more can arrive before gRPC has ended them.
+# Growth since the worker was warm, less its answers. Past the first, callers with many large reads
+# lose some, and past the second every slow read goes. Hundreds of MB more can arrive meanwhile.
 _SHORT_BYTES, _LAST_BYTES = 180 * 2**20, 380 * 2**20
 _KEPT_A_CALLER = 2
-_READS_AT_ONCE = 6  # small calls alone never need as many
-_MOST_TURNS_TO_WAIT = 170  # about a thousand calls, of 64 KiB each
-_TURN_WHEN_SHORT_S = 1.0  # with memory to spare, a read passes its turn on as soon as it is slow
+_READS = 12  # of which one connection has six: its small calls alone never need as many
+_WAITING_BYTES = 128 * 2**20  # of calls that wait to be read, each counted as its whole window
 _FEW_READS = 16  # these could not bring in enough to matter, once memory is seen to be short
 _LOOK_EVERY_S = 0.01
 _LOOKS_AHEAD = 2  # data goes on arriving for about so long after a read is ended
@@ -60,28 +59,60 @@ class _Read:
 
 
 class Intake:
-    def __init__(self) -> None:
+    """``window_bytes`` is all that gRPC takes in of a message that is not being read yet."""
+
+    def __init__(self, window_bytes: int, outbox: Outbox) -> None:
         self._reads: dict[_Read, None] = {}  # oldest first
-        self._held: dict[_Read, Turn] = {}
+        self._reading, self._waiting = Room(_READS), Room(_WAITING_BYTES // window_bytes)
+        self._turns: dict[str, collections.deque[Turn]] = {}  # by caller that has any waiting
+        self._outbox, self._is_looking = outbox, False
         self._warm_bytes, self._last_grown, self._trimmed_s = 0, 0, 0.0
-        self._is_looking, self._turns = False, FairQueue(_READS_AT_ONCE)
 
     def note_warm(self) -> None:
         self._warm_bytes = _resident_bytes()
 
     async def read_call(self, context: Context, call: Call) -> bytes | None:
-        """A unary call's request, in its caller's turn."""
-        caller = "" if self._turns.is_idle else call.caller  # which takes time to find
-        if self._turns.turns_to_wait(caller) > _MOST_TURNS_TO_WAIT:
+        """A unary call's request, once its connection may have another read."""
+        caller = call.caller
+        if caller not in self._turns and self._may_read(caller):
+            self._reading.take(caller)
+        else:
+            await self._wait_for_turn(caller)
+        try:
+            return await self._read(context, _Read(call, time.monotonic(), False, None))
+        finally:
+            self._pass_turn_on(caller)
+
+    def _may_read(self, caller: str) -> bool:
+        return not self._reading.held_by(caller) or self._reading.fits(caller)
+
+    async def _wait_for_turn(self, caller: str) -> None:
+        if not self._waiting.fits(caller):
             raise OverloadedError(_NO_ROOM)
-        turn, read = self._turns.ask(caller), _Read(call, 0.0, False, None)
+        turn: Turn = asyncio.get_running_loop().create_future()
+        self._turns.setdefault(caller, collections.deque()).append(turn)
+        self._waiting.take(caller)
         try:
             await turn
-            read.started_s, self._held[read] = time.monotonic(), turn
-            return await self._read(context, read)
+        except asyncio.CancelledError:
+            if turn.cancelled():
+                with contextlib.suppress(KeyError, ValueError):  # it may have been passed over
+                    self._turns[caller].remove(turn)
+            else:
+                self._pass_turn_on(caller)
+            raise
         finally:
-            self._held.pop(read, None)
-            self._turns.finish(caller, turn)
+            self._waiting.give_back(caller)
+
+    def _pass_turn_on(self, caller: str) -> None:
+        self._reading.give_back(caller)
+        turns = self._turns.get(caller)
+        while turns and self._may_read(caller):
+            if not (turn := turns.popleft()).cancelled():
+                self._reading.take(caller)
+                turn.set_result(None)
+        if not turns:
+            self._turns.pop(caller, None)
 
     async def read_stream(
         self, context: Context, call: Call, last_bytes: int | None
@@ -123,31 +154,24 @@ class Intake:
         grown = self._last_grown = self._shed()
         if self._reads or grown >= _SHORT_BYTES:
             self._look_soon()
-        self._pass_turns_on(_SLOW_S if grown < _SHORT_BYTES else _TURN_WHEN_SHORT_S)
         if grown >= _SHORT_BYTES and time.monotonic() > self._trimmed_s + _TRIM_EVERY_S:
             self._trimmed_s = time.monotonic()
             asyncio.get_running_loop().run_in_executor(None, _return_free_memory)
 
     def _shed(self) -> int:
         """Ends reads if memory is short, or soon will be. Returns how far it has grown."""
-        grown = _resident_bytes() - self._warm_bytes
+        grown = _resident_bytes() - self._warm_bytes - self._outbox.memory_bytes
         soon = grown
         if len(self._reads) > _FEW_READS:
             soon += _LOOKS_AHEAD * max(grown - self._last_grown, 0)
         if soon >= _SHORT_BYTES:
             slow_s = time.monotonic() - _SLOW_S
-            loose = (r for r in self._reads if r not in self._held and r.ended_by is None)
-            slow = [read for read in loose if read.started_s < slow_s]
+            slow = [r for r in self._reads if r.started_s < slow_s and r.ended_by is None]
             for read in slow if soon > _LAST_BYTES else _likeliest(slow):
                 # A stream that has been answered may just be idle. Its caller then opens it again.
                 kind = OverloadedError if read.last_bytes is None else UnavailableError
                 read.end(kind(_NO_ROOM))
         return grown
-
-    def _pass_turns_on(self, after_s: float) -> None:
-        late_s = time.monotonic() - after_s
-        for read in [read for read in self._held if read.started_s < late_s]:
-            self._turns.finish(read.call.caller, self._held.pop(read))
 
 
 def _likeliest(slow: list[_Read]) -> list[_Read]:

@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 from grpc_channelz.v1 import channelz, channelz_pb2
 
@@ -17,16 +18,24 @@ _SPARE_TIME = 0.6  # an event loop less busy than this has no queue before it
 _SCHEDULER_STATISTICS = Path("/proc/thread-self/schedstat")
 
 
+class Seen(NamedTuple):
+    """The calls that have reached a handler."""
+
+    by_rpc: dict[str, int]  # of the allocator's
+    others: int  # health and reflection, which are answered too quickly to queue
+
+
 class _Unseen:
     """Counts the calls that no handler saw: gRPC shed them, or they expired in its queue.
 
-    The others that it has begun are in its queue. That holds at most ``most_queued``, and none
-    while the event loop has time to spare.
+    The others that it has begun are in its queues, one for each RPC. Each holds at most
+    ``most_queued``, and none while its handler gets no calls or the event loop has time to spare.
     """
 
-    def __init__(self, calls_seen: Callable[[], int], most_queued: int) -> None:
+    def __init__(self, calls_seen: Callable[[], Seen], most_queued: int) -> None:
         self._calls_seen, self._most_queued = calls_seen, most_queued
         self._counted, self._least = 0, math.inf
+        self._last_by_rpc: dict[str, int] = {}
 
     def probe(self) -> None:
         """A call may be on its way to a handler at any moment, but not at every probe."""
@@ -35,18 +44,21 @@ class _Unseen:
 
     def count(self, has_time: bool) -> None:
         """After the probes of one reading."""
-        unseen = self._now()
-        lost = min(self._least, unseen) if has_time else unseen - self._most_queued
+        unseen, by_rpc = self._now(), self._calls_seen().by_rpc
+        queues = max(len(by_rpc.items() - self._last_by_rpc.items()), 1)
+        self._last_by_rpc = by_rpc
+        lost = min(self._least, unseen) if has_time else unseen - queues * self._most_queued
         if lost > self._counted:
             metrics.count_error(OverloadedError(), int(lost) - self._counted)
             self._counted = int(lost)
         self._least = math.inf
 
     def _now(self) -> int:
-        return _calls_begun() - self._calls_seen()
+        seen = self._calls_seen()
+        return _calls_begun() - sum(seen.by_rpc.values()) - seen.others
 
 
-async def watch(calls_seen: Callable[[], int], most_queued: int) -> None:
+async def watch(calls_seen: Callable[[], Seen], most_queued: int) -> None:
     """Runs until it is cancelled. A failed reading is logged and counted, and the rest go on."""
     unseen, has_failed = _Unseen(calls_seen, most_queued), False
     while True:

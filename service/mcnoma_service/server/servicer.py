@@ -1,11 +1,12 @@
 """The four RPCs, on raw bytes so that even a malformed message gets a clear status."""
 
 import asyncio
+import collections
 import contextlib
 import hmac
 import math
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterator
 from typing import Any
 
 import grpc
@@ -30,6 +31,7 @@ from mcnoma_service.server.dispatch import Answer, Dispatcher, label_of
 from mcnoma_service.server.fairness import Call, Context, header
 from mcnoma_service.server.intake import Intake
 from mcnoma_service.server.metrics import RpcMetrics, TooLargeError, count_error
+from mcnoma_service.server.outbox import Outbox
 from mcnoma_service.server.recorder import Recorder
 from mcnoma_service.server.settings import Settings
 
@@ -64,8 +66,10 @@ class Servicer:
         self.dispatcher = Dispatcher(settings)
         self.accepting = False
         self.calls_in_flight = 0
-        self.calls_seen = self.unary_calls_seen = 0
-        self.intake, self._takes_streams = Intake(), True
+        self.idle_streams = 0  # that wait for their callers, to read or to write
+        self.calls_seen, self.unary_calls_seen = collections.Counter[str](), 0
+        self._outbox, self._takes_streams = Outbox(), True
+        self.intake = Intake(settings.call_window_bytes, self._outbox)
         self._recorder = recorder
         self._authorization = authorization(settings.token).encode() if settings.token else None
         self._streams = Gate("stream", _MOST_STREAMS)
@@ -76,7 +80,7 @@ class Servicer:
         """A unary call is taken as a stream of one, so that we choose when it is read."""
         unary, stream = grpc.stream_unary_rpc_method_handler, grpc.stream_stream_rpc_method_handler
         return {
-            name: make(self._guarded(body, RpcMetrics(name)))
+            name: make(self._guarded(body, name))
             for name, body, make in (
                 ("Allocate", self._allocate, unary),
                 ("AllocateStream", self._allocate_stream, stream),
@@ -90,15 +94,17 @@ class Servicer:
         self._takes_streams = False
         self.intake.end_streams(_RESEND)
 
-    def _guarded(self, body: Body, rpc: RpcMetrics) -> Callable[[Any, Context], Awaitable[Any]]:
+    def _guarded(self, body: Body, name: str) -> Callable[[Any, Context], Awaitable[Any]]:
         """What every RPC shares: access, deadline, metrics, and errors as status codes."""
+        rpc = RpcMetrics(name)
 
         async def handle(_: object, context: Context) -> bytes | None:
             started_s, left_s, code = time.monotonic(), context.time_remaining(), StatusCode.OK
             call = Call(context, math.inf if left_s is None else started_s + left_s)
             rpc.started.inc()
             self.calls_in_flight += 1
-            self.calls_seen += 1
+            self.calls_seen[name] += 1
+            context.add_done_callback(lambda _: self._outbox.release(call))
             try:
                 self._admit(context)
                 call.check_deadline()
@@ -131,14 +137,15 @@ class Servicer:
         if not self.accepting:
             raise UnavailableError("The server is starting or shutting down. Retry.")
 
-    def _counted(self, request: bytes, answer: Answer, rpc: RpcMetrics) -> bytes:
+    def _counted(self, request: bytes, answer: Answer, rpc: RpcMetrics, call: Call) -> bytes:
+        self._outbox.hold(call, len(answer.response))
         self._soon(rpc.answered, answer.account)  # once the answer is on its way
         if self._recorder is not None:
             self._recorder.add(request, answer.response)
         return answer.response
 
     async def _answer(self, request: bytes, rpc: RpcMetrics, call: Call) -> bytes:
-        return self._counted(request, await self.dispatcher.allocate(request, call), rpc)
+        return self._counted(request, await self.dispatcher.allocate(request, call), rpc, call)
 
     async def _outcome(self, request: bytes, rpc: RpcMetrics, call: Call) -> bytes:
         try:
@@ -148,6 +155,7 @@ class Servicer:
 
     async def _only_request(self, context: Context, call: Call) -> bytes:
         self.unary_calls_seen += 1
+        self._outbox.check(call)
         if (request := await self.intake.read_call(context, call)) is None:
             await asyncio.sleep(_CANCELLATION_WAIT_S)  # as for a stream
             raise InvalidInputError("request: the call holds no whole message of at most 64 MiB.")
@@ -158,21 +166,31 @@ class Servicer:
 
     async def _allocate_stream(self, context: Context, rpc: RpcMetrics, call: Call) -> None:
         # Reading only after the last answer is written lets HTTP/2 push back on the caller.
-        with self._streams.holding(Place(Flow(call.caller))):
+        with self._streams.holding(Place(Flow(call.caller))), self._idling(+1):
             last_bytes = None
             while (request := await self._next_request(context, call, last_bytes)) is not None:
                 last_bytes = len(request)
-                outcome = await self._outcome(_within_limit(request), rpc, call)
+                with self._idling(-1):
+                    outcome = await self._outcome(_within_limit(request), rpc, call)
                 del request  # or an idle stream would keep its last one, and its answer below
                 try:
                     await context.write(outcome)
                 except (grpc.aio.InternalError, grpc.aio.UsageError, asyncio.InvalidStateError):
                     raise asyncio.CancelledError from None  # the caller has gone
                 del outcome
+                self._outbox.release(call)
                 rpc.received.inc()
                 rpc.sent.inc()
         # A broken stream reads as a finished one. The cancellation that tells them apart follows.
         await asyncio.sleep(_CANCELLATION_WAIT_S)
+
+    @contextlib.contextmanager
+    def _idling(self, step: int) -> Iterator[None]:
+        self.idle_streams += step
+        try:
+            yield
+        finally:
+            self.idle_streams -= step
 
     async def _next_request(
         self, context: Context, call: Call, last_bytes: int | None
@@ -204,15 +222,20 @@ class Servicer:
                     if isinstance(answer, Exception):
                         outcomes.append(await _failed(answer, request))
                         continue
-                    outcome = encode.answered(self._counted(request, answer, rpc))
-                    if (room_bytes := room_bytes - len(outcome)) <= 0:
-                        cut = OverloadedError(_OUT_OF_ROOM)
-                        outcome = await _failed(cut, request)
+                    try:
+                        outcome = encode.answered(self._counted(request, answer, rpc, call))
+                        if (room_bytes := room_bytes - len(outcome)) <= 0:
+                            raise OverloadedError(_OUT_OF_ROOM)
+                    except OverloadedError as error:
+                        cut = error
+                        outcome = await _failed(error, request)
                     outcomes.append(outcome)
             return encode.batch(outcomes)
 
     async def _audit(self, context: Context, rpc: RpcMetrics, call: Call) -> bytes:
-        return await self.dispatcher.audit(await self._only_request(context, call), call)
+        response = await self.dispatcher.audit(await self._only_request(context, call), call)
+        self._outbox.hold(call, len(response))
+        return response
 
 
 def _within_limit(request: bytes) -> bytes:

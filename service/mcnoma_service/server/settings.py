@@ -12,6 +12,7 @@ class Settings:
     offline_workers: int
     max_in_flight: int | None
     max_queued_calls: int
+    call_window_bytes: int
     max_time_limit_us: int
     record: Path | None
     record_file_bytes: int

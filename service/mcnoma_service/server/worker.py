@@ -24,8 +24,9 @@ from mcnoma_service.server.reflection import Reflection
 from mcnoma_service.server.servicer import Servicer
 from mcnoma_service.server.settings import Settings
 
-GRACE_S = 25.0  # for calls in flight; under the 30 s that Kubernetes allows by default
-_FLUSH_S = 2.0
+GRACE_S = 25.0  # from SIGTERM to the end; under the 30 s that Kubernetes allows by default
+_FLUSH_S = 2.0  # for callers to take their last answers
+_WORK_S = GRACE_S - _FLUSH_S - 1.0
 # A stopping worker answers new calls until none has come for the first, or for the second in all.
 _QUIET_S, _LINGER_S = 0.25, 10.0
 # If its health was asked for this lately, it waits as long again for the balancer's next check.
@@ -82,6 +83,7 @@ def _bind(
 ) -> grpc.aio.Server:
     options = (
         *_OPTIONS,
+        ("grpc.http2.lookahead_bytes", settings.call_window_bytes),
         ("grpc.so_reuseport", int(settings.workers > 1)),
         ("grpc.server.max_pending_requests", settings.max_queued_calls),
         ("grpc.server.max_pending_requests_hard_limit", settings.max_queued_calls),
@@ -114,7 +116,9 @@ async def _drain(servicer: Servicer, checks: _Health) -> None:
         seen = servicer.unary_calls_seen
         await asyncio.sleep(_QUIET_S)
     servicer.accepting = False
-    while servicer.calls_in_flight and time.monotonic() < started_s + GRACE_S:
+    while (
+        servicer.calls_in_flight > servicer.idle_streams and time.monotonic() < started_s + _WORK_S
+    ):
         await asyncio.sleep(0.01)
 
 
@@ -136,10 +140,11 @@ async def work(settings: Settings, stop: asyncio.Event, on_serving: Callable[[],
     servicer.accepting = True
     for name in "", SERVICE:
         await checks.set(name, health_pb2.HealthCheckResponse.SERVING)
-    handlers = servicer, checks, mirror
-    watching = asyncio.create_task(
-        pulse.watch(lambda: sum(each.calls_seen for each in handlers), settings.max_queued_calls)
-    )
+
+    def calls_seen() -> pulse.Seen:
+        return pulse.Seen(dict(servicer.calls_seen), checks.calls_seen + mirror.calls_seen)
+
+    watching = asyncio.create_task(pulse.watch(calls_seen, settings.max_queued_calls))
     on_serving()
 
     await stop.wait()

@@ -172,6 +172,7 @@ def test_every_allocator_rpc_needs_the_token(tmp_path, rng, client, source):
         ((), {"MCNOMA_TOKEN": ""}, "token: expected one non-empty line"),
     ],
 )
+@pytest.mark.slow
 def test_a_broken_setting_never_leaves_the_door_open(keys, flags, environment, message):
     done = mcnoma("serve", "--listen", "127.0.0.1:0", *flags, env=environment)
     assert done.returncode == 2 and message in done.stderr

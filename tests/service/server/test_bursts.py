@@ -62,6 +62,7 @@ def test_a_burst_of_table_slots_is_all_answered(server, rng, shape):
     assert codes_of_bursts(server.address, problem, 200) == {OK: 200}
 
 
+@pytest.mark.slow
 def test_what_a_short_queue_sheds_is_counted_and_light_traffic_then_is_all_answered(rng):
     problem = cell(rng, 16, 100)
     with Server("--max-queued-calls", "160") as server:
@@ -73,6 +74,7 @@ def test_what_a_short_queue_sheds_is_counted_and_light_traffic_then_is_all_answe
         assert server.metric("mcnoma_slots_total") == answered + 150
 
 
+@pytest.mark.slow
 def test_in_a_flood_health_answers_and_sigterm_is_a_clean_stop(rng):
     request = encode.request(cell(rng, 16, 100))
     with (

@@ -21,7 +21,7 @@ def test_a_failure_is_counted_and_shown_and_the_readings_go_on(monkeypatch):
                 await asyncio.sleep(0.01)
 
     async def run():
-        before, watching = errors(), asyncio.create_task(pulse.watch(lambda: 0, 1))
+        before, watching = errors(), asyncio.create_task(pulse.watch(lambda: pulse.Seen({}, 0), 1))
         with monkeypatch.context() as broken:
             broken.setattr(pulse, "_busy_s", lambda: 1 / 0)
             await until(lambda: errors() > before and math.isnan(gauge()))
@@ -41,5 +41,19 @@ def test_calls_on_their_way_to_a_handler_are_not_counted_as_lost(monkeypatch):
         unseen.count(has_time=True)
         return REGISTRY.get_sample_value("mcnoma_errors_total", {"reason": "overloaded"}) - before
 
-    unseen = pulse._Unseen(lambda: 0, 100)
+    unseen = pulse._Unseen(lambda: pulse.Seen({}, 0), 100)
     assert [counted(1, 0, 1), counted(1, 0, 1), counted(4, 3, 5), counted(4, 3, 4)] == [0, 0, 3, 0]
+
+
+def test_calls_that_wait_in_the_queues_of_two_rpcs_are_not_counted_as_lost(monkeypatch):
+    def counted(begun, **seen):
+        before = REGISTRY.get_sample_value("mcnoma_errors_total", {"reason": "overloaded"})
+        monkeypatch.setattr(pulse, "_calls_begun", lambda: begun)
+        by_rpc.update(seen)
+        unseen.count(has_time=False)
+        return REGISTRY.get_sample_value("mcnoma_errors_total", {"reason": "overloaded"}) - before
+
+    by_rpc = {}
+    unseen = pulse._Unseen(lambda: pulse.Seen(dict(by_rpc), 0), 100)
+    assert counted(220, Allocate=10, Audit=10) == 0
+    assert counted(237, Allocate=120) == 7

@@ -32,6 +32,7 @@ def test_both_serve_and_their_metrics_are_merged(pair, rng):
 
 
 @pytest.mark.parametrize("mode", ["unary", "stream", "batch"])
+@pytest.mark.slow
 def test_killing_one_under_load_loses_no_slot_and_it_is_replaced(pair, mode):
     started, restarts = len(pair.events("worker serving")), "mcnoma_worker_restarts_total"
     tally = load_through_fault(
@@ -44,6 +45,7 @@ def test_killing_one_under_load_loses_no_slot_and_it_is_replaced(pair, mode):
 
 
 @pytest.mark.parametrize(("signal", "status"), [("terminate", 0), ("kill", -9)])
+@pytest.mark.slow
 def test_none_is_orphaned(signal, status, tmp_path):
     with Server("--workers", "2", environment={"TMPDIR": str(tmp_path)}) as server:
         workers = server.children()
