@@ -1,6 +1,8 @@
 """mcnoma beside ns-3's own LTE schedulers, in `lte-cells`."""
 
+import itertools
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -10,10 +12,13 @@ from tests.support.ns3 import build, lte_cells
 from tests.support.servers import ROOT, Server
 
 RUNS = range(11, 16)  # the outer loop's steps were chosen on run 1
-SCHEDULERS = {
+RIVALS = {
     "PF": ["--scheduler=ns3::PfFfMacScheduler"],
-    "PSS": ["--scheduler=ns3::PssFfMacScheduler"],
-    "CQA": ["--scheduler=ns3::CqaFfMacScheduler"],
+    "PSS": ["--scheduler=ns3::PssFfMacScheduler", "--ns3::PssFfMacScheduler::nMux=6"],
+    "TTA": ["--scheduler=ns3::TtaFfMacScheduler"],
+    "CQA": ["--scheduler=ns3::CqaFfMacScheduler", "--ns3::CqaFfMacScheduler::CqaMetric=CqaPf"],
+}
+SCHEDULERS = RIVALS | {
     "mcnoma, by CQI alone": ["--ns3::McnomaFfMacScheduler::LinkAdaptation=false"],
     "mcnoma": [],
 }
@@ -38,23 +43,22 @@ def interval(values, form):
 
 
 def compare(built, server, *case):
-    runs = np.array(
-        [
-            [measured(built, server, *case, f"--RngRun={run}", *own) for own in SCHEDULERS.values()]
-            for run in RUNS
-        ]
-    )
-    header(
-        "scheduler", "fair rate", "over PF, %", "5th percentile", "delay, ms", "errors, %", "time"
-    )
-    pf_mbps, *_, pf_s = runs[:, 0].T
+    def one_run(run):
+        return [measured(built, server, *case, f"--RngRun={run}", *s) for s in SCHEDULERS.values()]
+
+    with ThreadPoolExecutor(2) as threads:
+        runs = np.array(list(threads.map(one_run, RUNS)))
+    best = runs[:, : len(RIVALS), 0].mean(axis=0).argmax()
+    over = f"over {list(RIVALS)[best]}, %"
+    header("scheduler", "fair rate", over, "5th percentile", "delay, ms", "errors, %", "time")
+    best_mbps, pf_s = runs[:, best, 0], runs[:, 0, -1]
     for name, (fair_mbps, edge_mbps, delay_ms, errors, wall_s) in zip(
         SCHEDULERS, runs.transpose(1, 2, 0), strict=True
     ):
         row(
             name,
             interval(fair_mbps, ".2f"),
-            "" if name == "PF" else interval(100 * (fair_mbps / pf_mbps - 1), "+.1f"),
+            interval(100 * (fair_mbps / best_mbps - 1), "+.1f"),
             interval(edge_mbps, ".2f"),
             interval(delay_ms, ".0f"),
             interval(errors, ".1f"),
@@ -65,10 +69,9 @@ def compare(built, server, *case):
 def run():
     built = build(ROOT / "build/ns3")
     with Server("--offline-workers", "0") as server:
-        for traffic in "full-buffer", "bursty":
-            for model in "Vienna", "PiroEW2010":
-                print(f"\n{traffic}, {model}\n")
-                compare(built, server, f"--traffic={traffic}", f"--ns3::LteAmc::AmcModel={model}")
+        for traffic, rlc in itertools.product(("full-buffer", "bursty"), ("um", "am")):
+            print(f"\n{traffic}, {rlc}\n")
+            compare(built, server, f"--traffic={traffic}", f"--rlc={rlc}")
         solving, serving = (
             server.metric(f"mcnoma_{name}_seconds_sum") for name in ("solve", "slot")
         )

@@ -41,6 +41,29 @@ def test_light_bursts_are_drained(built, server):
     assert cells.packets.sum() > 300 and cells.delay_ms.mean() < 50
 
 
+@pytest.mark.parametrize("rlc", ["um", "am"])
+def test_an_uplink_flow_gets_its_acknowledgements_on_an_idle_downlink(built, server, rlc):
+    idle = "--users=1", "--traffic=bursty", "--offered-rate=1kbps", "--duration-s=2"
+    flags = *idle, f"--rlc={rlc}", "--uplink-rate=3Mbps"
+    ours = lte_cells(built, server, *flags)
+    fair = lte_cells(built, server, *flags, "--scheduler=ns3::PfFfMacScheduler")
+    assert ours.uplink_packets > 0.97 * fair.uplink_packets > 100
+
+
+def test_in_acknowledged_mode_packets_arrive_for_every_user(built, server):
+    assert lte_cells(built, server, *SHORT, "--rlc=am").packets.min() > 20
+
+
+def test_the_attributes_of_ns3s_own_schedulers_are_honoured(built, server, plain):
+    def run(attribute):
+        return lte_cells(built, server, *SHORT, f"--ns3::McnomaFfMacScheduler::{attribute}")
+
+    without_harq = run("HarqEnabled=false")
+    assert without_harq.recovered_blocks == 0 < without_harq.error_percent
+    assert 0 < run("CqiTimerThreshold=0").rate_mbps.sum() < 0.5 * plain.rate_mbps.sum()
+    assert not np.array_equal(run("UlGrantMcs=12").packets, plain.packets)
+
+
 def test_users_are_handed_over(built, server):
     cells = lte_cells(built, server, "--users=2", "--duration-s=1.5", "--speed-m-per-s=250")
     assert cells.handovers >= 2 and cells.packets.min() > 20

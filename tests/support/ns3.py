@@ -15,6 +15,7 @@ class Cells(NamedTuple):
     recovered_blocks: float
     handovers: float
     fair_rate_mbps: float
+    uplink_packets: float = 0
 
 
 def build(folder):
@@ -26,5 +27,6 @@ def build(folder):
 def lte_cells(built, server, *flags):
     lines = output_of(built / "lte-cells", f"--server={server.address}", *flags).splitlines()
     assert lines[-1].startswith("geometric mean: ") and lines[-1].endswith(" Mbit/s")
-    totals = (float(line.split(": ")[1].split()[0].rstrip("%")) for line in lines[-4:])
-    return Cells(*np.loadtxt(lines[1:-4], usecols=(2, 3, 4)).T, *totals)
+    totals = [float(line.split(": ")[1].split()[0].rstrip("%")) for line in lines if ": " in line]
+    by_user = np.loadtxt(lines[1 : -len(totals)], usecols=(2, 3, 4)).T
+    return Cells(*by_user, *totals[-4:], *totals[:-4])

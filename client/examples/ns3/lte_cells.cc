@@ -18,14 +18,15 @@ namespace {
 
 constexpr int kCells = 3, kResourceBlocks = 25;
 constexpr double kSiteDistanceM = 500, kNearestM = 35;
+constexpr double kMastGainDb = 20;
 constexpr double kStartS = 0.1, kWarmUpS = 0.4;
 constexpr double kFullBufferRate = 12e6;  // more than a user gets, in a cell of several
 const char kOurs[] = "ns3::McnomaFfMacScheduler";
 
 struct Settings {
-  std::string server = "localhost:50051", scheduler = kOurs, traffic = "full-buffer";
+  std::string server = "localhost:50051", scheduler = kOurs, traffic = "full-buffer", rlc = "um";
   uint32_t users = 6;
-  DataRate offered_rate{"800kbps"}, guaranteed_rate{0};
+  DataRate offered_rate{"800kbps"}, guaranteed_rate{0}, uplink_rate{0};
   double duration_s = 2, speed_m_per_s = 0;
 };
 
@@ -55,6 +56,7 @@ std::string Fault(const Settings& settings) {
   if (settings.traffic != "full-buffer" && settings.traffic != "bursty") {
     return "--traffic: expected full-buffer or bursty.";
   }
+  if (settings.rlc != "um" && settings.rlc != "am") return "--rlc: expected um or am.";
   if (settings.users < 1 || settings.users > 30) return "--users: expected 1 to 30 in each cell.";
   if (settings.offered_rate.GetBitRate() < 1000) {
     return "--offered-rate: expected a rate with its unit, such as 800kbps.";
@@ -130,7 +132,7 @@ void Guarantee(Ptr<LteHelper> lte, Ptr<NetDevice> user, DataRate rate) {
   lte->ActivateDedicatedEpsBearer(user, EpsBearer(EpsBearer::GBR_CONV_VIDEO, rates), packets);
 }
 
-void Print(const std::deque<Flow>& flows, uint32_t users_a_cell) {
+void Print(const std::deque<Flow>& flows, const std::deque<Flow>& uplink, uint32_t users_a_cell) {
   std::puts("user  cell  packets   Mbit/s  delay_ms");
   double sum_of_logs = 0;
   for (size_t k = 0; k < flows.size(); ++k) {
@@ -139,6 +141,7 @@ void Print(const std::deque<Flow>& flows, uint32_t users_a_cell) {
                 flow.Throughput() / 1e6, 1e3 * flow.MeanDelayS());
     sum_of_logs += std::log(flow.Throughput() / 1e6);
   }
+  if (!uplink.empty()) std::printf("uplink packets: %d\n", uplink.front().packets());
   std::printf("block error rate: %.1f%%\nblocks recovered by HARQ: %d\nhandovers: %d\n",
               100.0 * counts.first_failures / std::max(counts.first_tries, 1), counts.recovered,
               counts.handovers);
@@ -146,6 +149,12 @@ void Print(const std::deque<Flow>& flows, uint32_t users_a_cell) {
 }
 
 void Run(const Settings& settings) {
+  if (settings.rlc == "am") {
+    Config::SetDefault("ns3::LteEnbRrc::EpsBearerToRlcMapping", EnumValue(LteEnbRrc::RLC_AM_ALWAYS));
+  }
+  if (settings.uplink_rate.GetBitRate()) {  // which needs the gain of the mast's antennas
+    Config::SetDefault("ns3::LteEnbPhy::NoiseFigure", DoubleValue(5 - kMastGainDb));
+  }
   const FadingTrace fading(kResourceBlocks);
   const auto lte = MakeHelper(settings, fading);
   const auto core = CreateObject<PointToPointEpcHelper>();
@@ -170,6 +179,15 @@ void Run(const Settings& settings) {
     lte->Attach(phones.Get(k), stations.Get(k / settings.users));
     flows.emplace_back(source, users.Get(k), addresses.GetAddress(k), offer, 1 + k);
   }
+  std::deque<Flow> uplink;
+  if (const double uplink_rate = settings.uplink_rate.GetBitRate()) {
+    Ipv4StaticRoutingHelper()
+        .GetStaticRouting(users.Get(0)->GetObject<Ipv4>())
+        ->SetDefaultRoute(core->GetUeDefaultGatewayAddress(), 1);
+    const auto host = source->GetObject<Ipv4>()->GetAddress(1, 0).GetLocal();
+    const Flow::Offer steady{uplink_rate, false, offer.start, offer.counted_from};
+    uplink.emplace_back(users.Get(0), source, host, steady, 1 + users.GetN());
+  }
   if (settings.guaranteed_rate.GetBitRate())
     Guarantee(lte, phones.Get(0), settings.guaranteed_rate);
 
@@ -180,7 +198,7 @@ void Run(const Settings& settings) {
   Config::ConnectWithoutContext(devices + "LteUeRrc/HandoverEndOk", MakeCallback(CountHandover));
   Simulator::Stop(Seconds(kWarmUpS + settings.duration_s));
   Simulator::Run();
-  Print(flows, settings.users);
+  Print(flows, uplink, settings.users);
   Simulator::Destroy();
 }
 
@@ -189,6 +207,7 @@ void Run(const Settings& settings) {
 int main(int argc, char** argv) {
   Config::SetDefault("ns3::LteEnbPhy::TxPower", DoubleValue(43));
   Config::SetDefault("ns3::LteRlcUm::MaxTxBufferSize", UintegerValue(100000));
+  Config::SetDefault("ns3::LteRlcAm::MaxTxBufferSize", UintegerValue(100000));
   Settings settings;
   CommandLine line(__FILE__);
   line.AddValue("server", "HOST:PORT of the mcnoma server", settings.server);
@@ -198,6 +217,8 @@ int main(int argc, char** argv) {
   line.AddValue("traffic", "full-buffer, or bursty: 12 kB at a time", settings.traffic);
   line.AddValue("offered-rate", "Each user's mean, if bursty", settings.offered_rate);
   line.AddValue("guaranteed-rate", "Of a bearer for user 0", settings.guaranteed_rate);
+  line.AddValue("uplink-rate", "Of a steady flow from user 0", settings.uplink_rate);
+  line.AddValue("rlc", "um, or am for acknowledged mode", settings.rlc);
   line.AddValue("duration-s", "Simulated seconds, after the warm-up", settings.duration_s);
   line.AddValue("speed-m-per-s", "Users head for the middle, and are handed over",
                 settings.speed_m_per_s);

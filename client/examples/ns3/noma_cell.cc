@@ -9,6 +9,7 @@
 
 #include <algorithm>
 #include <cctype>
+#include <cmath>
 #include <cstdio>
 #include <cstdlib>
 #include <optional>
@@ -30,6 +31,7 @@ constexpr double kHalfSideM = 400;
 constexpr double kSpeedMPerS = 3;
 constexpr double kFairnessWindowSlots = 100;
 constexpr uint32_t kPacketBytes = 1500;
+constexpr uint32_t kMostGrantBlocks = 275;  // a wider band has no grants
 
 struct Settings {
   std::string server = "localhost:50051";
@@ -40,6 +42,7 @@ struct Settings {
   double duration_s = 1;
   double residual_interference = 0;
   mcnoma::v1::StandardMcsTable mcs_table = mcnoma::v1::STANDARD_MCS_TABLE_UNSPECIFIED;
+  mcnoma::v1::GrantFormat grant_format = mcnoma::v1::GRANT_FORMAT_BITMAP;  // with a table
 };
 
 // ns-3's own reader stops at the first letter, and so would take "10Mbps" or "100ms" for a number.
@@ -59,6 +62,12 @@ std::optional<double> BitsPerSecond(const std::string& text) {
 bool ReadTable(std::string name, mcnoma::v1::StandardMcsTable* table) {
   for (char& letter : name) letter = letter == '-' ? '_' : std::toupper(letter);
   return name.empty() || mcnoma::v1::StandardMcsTable_Parse("STANDARD_MCS_TABLE_" + name, table);
+}
+
+bool ReadFormat(std::string name, mcnoma::v1::GrantFormat* format) {
+  for (char& letter : name) letter = std::toupper(letter);
+  if (name == "NONE") name = "UNSPECIFIED";
+  return mcnoma::v1::GrantFormat_Parse("GRANT_FORMAT_" + name, format);
 }
 
 int Refuse(const char* message) {
@@ -148,6 +157,11 @@ class Cell {
     problem.set_max_users_per_subcarrier(settings_.max_users_per_subcarrier);
     problem.add_residual_interference(settings_.residual_interference);
     if (settings_.mcs_table) problem.mutable_mcs_table()->set_standard(settings_.mcs_table);
+    if (settings_.mcs_table && settings_.grant_format) {
+      problem.set_sinr_mapping(mcnoma::v1::SINR_MAPPING_EESM);
+      problem.add_subcarrier_power_cap_w(std::pow(10, kPowerBudgetDbm / 10 - 3) / fading_.size());
+      problem.set_grant_format(settings_.grant_format);
+    }
     auto& csi = *problem.mutable_csi();
     csi.set_num_users(users_.size());
     csi.set_num_subcarriers(fading_.size());
@@ -203,11 +217,12 @@ int main(int argc, char** argv) {
   flags.AddValue("users", "Users in the cell", settings.users);
   flags.AddValue("subcarriers", "Resource blocks of 180 kHz", settings.subcarriers);
   flags.AddValue("max-users-per-subcarrier", "1 for OMA", settings.max_users_per_subcarrier);
-  std::string offered_rate = "10Mbps", duration_s = "1", residual = "0", table;
+  std::string offered_rate = "10Mbps", duration_s = "1", residual = "0", table, format = "bitmap";
   flags.AddValue("offered-rate", "Each user's traffic: 10Mbps, or 10e6 in bit/s", offered_rate);
   flags.AddValue("duration-s", "Simulated time in seconds", duration_s);
   flags.AddValue("residual-interference", "Share of a cancelled signal that stays", residual);
   flags.AddValue("mcs-table", "Such as nr-256qam. Default: Shannon rates", table);
+  flags.AddValue("grant-format", "With a table: bitmap, contiguous, or none", format);
   flags.Parse(argc, argv);
   settings.offered_rate = BitsPerSecond(offered_rate).value_or(0);
   settings.duration_s = Number(duration_s).value_or(0);
@@ -220,6 +235,10 @@ int main(int argc, char** argv) {
   if (!ReadTable(table, &settings.mcs_table)) {
     return Refuse("--mcs-table: expected nr-64qam, nr-256qam, nr-64qam-low-se or nr-1024qam");
   }
+  if (!ReadFormat(format, &settings.grant_format)) {
+    return Refuse("--grant-format: expected bitmap, contiguous or none");
+  }
+  if (settings.subcarriers > kMostGrantBlocks) settings.grant_format = {};
 
   int status = 0;
   Cell cell(settings);

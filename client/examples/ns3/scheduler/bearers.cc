@@ -9,7 +9,9 @@ namespace mcnoma {
 namespace {
 
 constexpr uint8_t kLastSignallingId = 2;
-constexpr int kLeastPduBytes = 8;      // RLC AM cannot use less
+constexpr int kLeastPduBytes = 8;  // RLC AM cannot use less
+// A block of a few bytes may be much smaller than its MCS's efficiency says.
+constexpr int kLeastAskedBytes = 16;
 constexpr double kHeaderShare = 0.01;  // of RLC's length fields, beside the fixed header
 constexpr int kHeaderBytes = 4;
 constexpr double kBucketTtis = 20;  // how far a guarantee may fall behind, or get ahead
@@ -18,6 +20,8 @@ int WithHeader(int bytes) {
   if (bytes == 0) return 0;
   return std::max(static_cast<int>(bytes * (1 + kHeaderShare)) + kHeaderBytes, kLeastPduBytes);
 }
+
+int Asked(int bytes) { return bytes == 0 ? 0 : std::max(bytes, kLeastAskedBytes); }
 
 }  // namespace
 
@@ -68,13 +72,13 @@ void Bearers::Tick() {
 int Bearers::Queued() const {
   int bytes = 0;
   for (const auto& [id, channel] : channels_) bytes += channel.Queued();
-  return bytes;
+  return Asked(bytes);
 }
 
 int Bearers::Urgent() const {
   int bytes = 0;
   for (const auto& [id, channel] : channels_) bytes += channel.Urgent(id);
-  return bytes;
+  return Asked(bytes);
 }
 
 std::vector<ns3::RlcPduListElement_s> Bearers::Fill(int block_bytes) {

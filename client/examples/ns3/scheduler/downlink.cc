@@ -9,6 +9,7 @@ namespace {
 
 constexpr int kFairnessWindowTtis = 100;
 constexpr double kLeastAverageBytes = 1;
+constexpr uint8_t kUnknownCqi = 1;  // a user with no report is sent the lowest MCS
 // Real block sizes are up to this much smaller than the table's efficiency says.
 constexpr double kSizeAllowance = 1.1;
 
@@ -18,12 +19,11 @@ int CountOf(uint32_t bitmap) { return std::bitset<32>(bitmap).count(); }
 
 }  // namespace
 
-Downlink::Downlink(int resource_blocks, Client client, bool adapts_link)
-    : link_(resource_blocks), client_(std::move(client)), adapts_link_(adapts_link) {}
+Downlink::Downlink(int resource_blocks, Client client, Settings settings)
+    : link_(resource_blocks), client_(std::move(client)), settings_(settings) {}
 
 void Downlink::Add(uint16_t rnti) {
-  // Until its first report, a user is sent the lowest MCS.
-  if (!Find(rnti)) users_[rnti].cqi.assign(link_.groups(), 1);
+  if (!Find(rnti)) users_[rnti].cqi.assign(link_.groups(), kUnknownCqi);
 }
 
 Downlink::User* Downlink::Find(uint16_t rnti) {
@@ -39,16 +39,27 @@ void Downlink::Hear(const ns3::CqiListElement_s& report) {
     for (size_t i = 0; i < std::min(subbands.size(), user->cqi.size()); ++i) {
       user->cqi[i] = subbands[i].m_sbCqi.front();
     }
-    user->has_subbands = true;
-  } else if (report.m_cqiType == report.P10 && !user->has_subbands) {
-    user->cqi.assign(link_.groups(), report.m_wbCqi.front());
+    user->subband_ttis = settings_.cqi_lifetime_ttis;
+  } else if (report.m_cqiType == report.P10) {
+    user->wideband_cqi = report.m_wbCqi.front();
+    user->wideband_ttis = settings_.cqi_lifetime_ttis;
   }
+}
+
+// Without subband reports that still hold, a wideband one stands for every group.
+void Downlink::AgeReports(User& user) const {
+  if (user.subband_ttis == 0) {
+    user.cqi.assign(link_.groups(), user.wideband_ttis > 0 ? user.wideband_cqi : kUnknownCqi);
+  }
+  if (user.subband_ttis > 0) --user.subband_ttis;
+  if (user.wideband_ttis > 0) --user.wideband_ttis;
 }
 
 Downlink::Blocks Downlink::Schedule(ns3::LteFfrSapProvider& reuse) {
   Tti tti{reuse, reuse.GetAvailableDlRbg(), {}, {}};  // which is true where a group is barred
   tti.is_taken.resize(link_.groups());
   for (auto& [rnti, user] : users_) {
+    AgeReports(user);
     user.harq.Tick();
     user.bearers.Tick();
     const bool is_resent = Resend(rnti, user, tti);
@@ -99,7 +110,7 @@ v1::AllocateRequest Downlink::Request(const Tti& tti) const {
   problem.add_subcarrier_bandwidth_hz(link_.group_hz());
   problem.set_max_users_per_subcarrier(1);
   *problem.mutable_mcs_table() = link_.table();
-  if (adapts_link_) problem.set_sinr_mapping(v1::SINR_MAPPING_EESM);
+  if (settings_.adapts_link) problem.set_sinr_mapping(v1::SINR_MAPPING_EESM);
   for (const uint16_t rnti : tti.candidates) AddUser(rnti, tti, problem);
   return request;
 }
@@ -111,7 +122,7 @@ void Downlink::AddUser(uint16_t rnti, const Tti& tti, v1::Problem& problem) cons
     const int cqi = tti.reuse.IsDlRbgAvailableForUe(i, rnti) ? user.cqi[i] : 0;
     double sinr = link_.NominalSinr(cqi);
     // Whoever reports a CQI may be tried at the lowest MCS, however much it is doubted.
-    if (adapts_link_ && cqi > 0)
+    if (settings_.adapts_link && cqi > 0)
       sinr = std::max(trust * link_.LikelySinr(cqi), link_.NominalSinr(1));
     problem.mutable_csi()->add_values(sinr);
   }
@@ -139,7 +150,7 @@ void Downlink::Follow(const v1::Allocation& allocation, Tti& tti) {
     block.m_dci.m_rbBitmap = bitmaps[k];
     block.m_dci.m_mcs = {static_cast<uint8_t>(mcs)};
     block.m_dci.m_tbsSize = {static_cast<uint16_t>(bytes)};
-    user.harq.Send(&block);
+    user.harq.Send(&block, settings_.has_harq);
     tti.blocks.push_back(block);
   }
 }

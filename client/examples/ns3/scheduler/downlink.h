@@ -22,13 +22,21 @@ class Downlink {
     Bearers bearers;
     Harq harq;
     std::vector<uint8_t> cqi;  // by group
-    bool has_subbands = false;
+    // The TTIs for which each kind of report still holds.
+    uint32_t subband_ttis = 0, wideband_ttis = 0;
+    uint8_t wideband_cqi = 0;
     double average_bytes = 0;  // a TTI, over those in which it had data
     int averaged_ttis = 0;
   };
 
-  // Unless it `adapts_link`, each block gets the MCS of its worst CQI, as ns-3's schedulers do.
-  Downlink(int resource_blocks, Client client, bool adapts_link);
+  struct Settings {
+    // If not, each block gets the MCS of its worst CQI, as in ns-3's schedulers.
+    bool adapts_link = true;
+    bool has_harq = true;
+    uint32_t cqi_lifetime_ttis = 1000;
+  };
+
+  Downlink(int resource_blocks, Client client, Settings settings);
 
   void Add(uint16_t rnti);
   void Remove(uint16_t rnti) { users_.erase(rnti); }
@@ -47,6 +55,7 @@ class Downlink {
     Blocks blocks;
   };
 
+  void AgeReports(User& user) const;
   bool Resend(uint16_t rnti, User& user, Tti& tti);
   v1::AllocateRequest Request(const Tti& tti) const;
   void AddUser(uint16_t rnti, const Tti& tti, v1::Problem& problem) const;
@@ -54,7 +63,7 @@ class Downlink {
 
   LinkModel link_;
   Client client_;
-  const bool adapts_link_;
+  const Settings settings_;
   std::map<uint16_t, User> users_;
   uint64_t tti_ = 0;
 };

@@ -39,7 +39,8 @@ void Harq::Hear(const ns3::DlInfoListElement_s& feedback) {
     doubt_db_ += has_failed ? step_db : -step_db * kErrorRate / (1 - kErrorRate);
     doubt_db_ = std::clamp(doubt_db_, -kMostDoubtDb, kMostDoubtDb);
   }
-  process.state = has_failed && version < kLastVersion ? State::kFailed : State::kFree;
+  const bool is_resent = has_failed && process.may_be_resent && version < kLastVersion;
+  process.state = is_resent ? State::kFailed : State::kFree;
 }
 
 int Harq::Free() const {
@@ -50,11 +51,11 @@ int Harq::Free() const {
   return -1;
 }
 
-void Harq::Send(ns3::BuildDataListElement_s* block) {
+void Harq::Send(ns3::BuildDataListElement_s* block, bool may_be_resent) {
   block->m_dci.m_harqProcess = last_ = Free();
   block->m_dci.m_ndi = {1};
   block->m_dci.m_rv = {0};
-  processes_[last_] = {State::kSent, 0, *block};
+  processes_[last_] = {State::kSent, 0, may_be_resent, *block};
 }
 
 const ns3::BuildDataListElement_s* Harq::Due() const {

@@ -14,8 +14,8 @@ class Harq {
   void Hear(const ns3::DlInfoListElement_s& feedback);
 
   bool HasFreeProcess() const { return Free() >= 0; }
-  // Gives a new block its process.
-  void Send(ns3::BuildDataListElement_s* block);
+  // Gives a new block its process. The outer loop learns from it even if it is not resent.
+  void Send(ns3::BuildDataListElement_s* block, bool may_be_resent);
   // The block that has waited longest to be sent again, or null.
   const ns3::BuildDataListElement_s* Due() const;
   // That block, on these groups.
@@ -29,6 +29,7 @@ class Harq {
   struct Process {
     State state = State::kFree;
     int waited_ttis = 0;
+    bool may_be_resent = false;
     ns3::BuildDataListElement_s block;
   };
 

@@ -12,6 +12,7 @@
 #include <ns3/nstime.h>
 #include <ns3/object-factory.h>
 #include <ns3/string.h>
+#include <ns3/uinteger.h>
 
 #include <optional>
 
@@ -41,7 +42,17 @@ class McnomaFfMacScheduler : public FfMacScheduler,
                           "the MCS of its worst CQI.",
                           BooleanValue(true),
                           MakeBooleanAccessor(&McnomaFfMacScheduler::adapts_link_),
-                          MakeBooleanChecker());
+                          MakeBooleanChecker())
+            // These three are those of ns-3's own schedulers, with the same defaults.
+            .AddAttribute("HarqEnabled", "Whether failed blocks are sent again, in both directions.",
+                          BooleanValue(true), MakeBooleanAccessor(&McnomaFfMacScheduler::has_harq_),
+                          MakeBooleanChecker())
+            .AddAttribute("CqiTimerThreshold", "The TTIs for which a CQI holds.", UintegerValue(1000),
+                          MakeUintegerAccessor(&McnomaFfMacScheduler::cqi_lifetime_ttis_),
+                          MakeUintegerChecker<uint32_t>())
+            .AddAttribute("UlGrantMcs", "The MCS of the uplink grant after random access.",
+                          UintegerValue(0), MakeUintegerAccessor(&McnomaFfMacScheduler::grant_mcs_),
+                          MakeUintegerChecker<uint8_t>(0, 15));
     return id;
   }
 
@@ -75,7 +86,11 @@ class McnomaFfMacScheduler : public FfMacScheduler,
 
   void CschedCellConfigReq(const CschedCellConfigReqParameters& p) override {
     const std::chrono::milliseconds timeout(deadline_.GetMilliSeconds());
-    downlink_.emplace(p.m_dlBandwidth, mcnoma::Client(server_, timeout), adapts_link_);
+    const mcnoma::Downlink::Settings settings{adapts_link_, has_harq_, cqi_lifetime_ttis_};
+    downlink_.emplace(p.m_dlBandwidth, mcnoma::Client(server_, timeout), settings);
+    inner_->SetAttribute("HarqEnabled", BooleanValue(has_harq_));
+    inner_->SetAttribute("CqiTimerThreshold", UintegerValue(cqi_lifetime_ttis_));
+    inner_->SetAttribute("UlGrantMcs", UintegerValue(grant_mcs_));
     inner_->SetAttribute("UlCqiFilter", EnumValue(m_ulCqiFilter));
     InnerControl()->CschedCellConfigReq(p);
   }
@@ -172,7 +187,9 @@ class McnomaFfMacScheduler : public FfMacScheduler,
 
   std::string server_;
   Time deadline_;
-  bool adapts_link_ = true;
+  bool adapts_link_ = true, has_harq_ = true;
+  uint32_t cqi_lifetime_ttis_ = 0;
+  uint8_t grant_mcs_ = 0;
   Ptr<FfMacScheduler> inner_;
   FfMacSchedSapUser* mac_ = nullptr;
   LteFfrSapProvider* reuse_ = nullptr;
