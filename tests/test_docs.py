@@ -14,7 +14,7 @@ import mcnoma_client.gym
 import mcnoma_service
 from mcnoma_client.cli.serve import serve
 from mcnoma_client.emulator.results.records import COLUMNS
-from mcnoma_client.emulator.scenario.keys import Scenario
+from mcnoma_client.emulator.scenario.keys import Flow, Scenario, Share
 from tests.support.servers import ROOT
 
 
@@ -55,11 +55,13 @@ def test_the_site_holds_every_page():
 
 def test_the_emulator_page_lists_every_key():
     tables = [top := dataclasses.asdict(Scenario()), *(v for v in top.values() if type(v) is dict)]
+    tables += vars(Flow()), vars(Share())
     assert missing("emulator.md", [key for table in tables for key in table]) == []
 
 
 def test_the_studies_page_lists_every_key_of_a_report_and_column_of_a_record():
     report = mcnoma_client.emulate("paper", only="oma", slots=2)["oma"]
+    report |= report["flows"]["traffic"]
     assert (
         missing("studies.md", [*report, *(key for each in COLUMNS.values() for key in each)]) == []
     )

@@ -15,7 +15,7 @@ MEASURES = "xr.in_time_share", "xr.satisfied_share", "voice.satisfied_share", "f
 
 
 def cost(rng, users):
-    """Each user has two bearers: a download, and one with a deadline, or a guarantee and a slice."""
+    """Each user has a download, and a bearer with a deadline, or with a guarantee and a slice."""
     promises = {"delay_budget_s": 0.01}, {"guaranteed_rate": 1e5, "slice_name": "a"}
     bearers = [b for k in range(users) for b in (Bearer(k), Bearer(k, **promises[k % 2]))]
     qos, times_s = QosTracker(bearers, slot_s=SLOT_S, slices={"a": Slice(min_share=0.2)}), []

@@ -76,7 +76,13 @@ def test_ns3_takes_its_own_rates_and_a_real_link(built, server):
 
     assert run("--offered-rate=10Mbps").stdout == run("--offered-rate=10e6").stdout != ""
     assert 0 < delivered("--mcs-table=nr-64qam", "--residual-interference=0.01") < 0.9 * delivered()
-    for bad in "offered-rate=10Mbit", "duration-s=100ms", "residual-interference=1%", "mcs-table=x":
+    for bad in (
+        "offered-rate=10Mbit",
+        "duration-s=100ms",
+        "residual-interference=1%",
+        "mcs-table=x",
+        "grant-format=x",
+    ):
         done = run(f"--{bad}")
         assert done.returncode == 2 and bad.split("=")[0] in done.stderr
 
@@ -170,6 +176,18 @@ def test_the_file_traffic_study(tmp_path):
     used, *rates = (np.loadtxt(t.splitlines()[2:], usecols=2) for t in text.strip().split("\n\n"))
     assert (used[:3] < used[3:]).all() and (np.diff(rates, axis=0) > 0).all()
     assert plot.read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_xr_capacity_study(tmp_path):
+    flags = "--slots", 110, "--drops", 2, "--jobs", 2
+    text = output_of(sys.executable, EXAMPLES / "python/xr_capacity.py", tmp_path / "x.png", *flags)
+    users = [
+        float(line.split()[2]) for line in text.splitlines() if line.startswith(("noma", "cl"))
+    ]
+    assert (
+        len(users) == 8 and users[-1] > users[1] > 0
+    )  # the tracker's, and proportional fairness's
+    assert (tmp_path / "x.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_example_scenario(server):

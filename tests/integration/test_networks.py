@@ -69,3 +69,13 @@ def test_nr_uma_keeps_a_gain_with_bitmap_grants_and_a_receiver_that_must_decode(
     table = {"only": ["noma", "classic"], "cells": 7, "slots": 500, "warm_up_slots": 250}
     runs = [emulate("nr-uma", seed=seed, **table) for seed in range(3)]
     assert mean_ratio(*([each[name] for each in runs] for name in table["only"])) >= 1.06
+
+
+def test_in_nr_xr_the_tracker_halves_the_late_frames_and_leaves_the_downloads_their_share():
+    fair, tracked = (
+        emulate("nr-xr", only="noma", cells=8, scheduler={"weights": each})["noma"]["flows"]
+        for each in ("proportional-fair", "qos")
+    )
+    assert 1 - tracked["xr"]["in_time_share"] <= 0.5 * (1 - fair["xr"]["in_time_share"])
+    assert tracked["xr"]["satisfied_share"] >= 0.75 and tracked["voice"]["satisfied_share"] >= 0.95
+    assert tracked["files"]["throughput"] >= 0.8 * fair["files"]["throughput"]

@@ -37,6 +37,9 @@ fairness, loop = FairnessTracker(2), OuterLoop(2)
 fairness.update([1, 2])
 loop.update([True, False], [True, False])
 assert fairness.weights.tolist() == [1, 0.5] and loop.sinr_margin_db.tolist() == [1, 0.5]
+qos = QosTracker([Bearer(0, delay_budget_s=0.01), Bearer(0), Bearer(1)], slot_s=1e-3)
+assert qos.apply(real, [8, 8, 0], [0, 0, 0]).weights.tolist() == [1, 0]
+assert qos.fill([10, 0]).tolist() == [8, 2, 0]
 assert effective_sinr([[4, 4]], [3], "nr-256qam") == 4
 assert transport_block_size(0, 1, "nr-64qam") == 24
 channel = np.full((1, 2, 1, 1, 1, 1, 3), 2j)

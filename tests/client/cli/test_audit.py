@@ -79,6 +79,7 @@ def test_what_is_no_trace_exits_2(run, name):
     assert done.status == 2 and done.err.startswith(f"error: {name}: ")
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_results(run, traces):
     host, port = (address := free_address()).split(":")
     quiet = "--host", host, "--no-dashboard", "--dashboard-address", f"{host}:0"

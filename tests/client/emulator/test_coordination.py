@@ -4,13 +4,14 @@ import pytest
 
 from mcnoma_client.emulator.loop.run import emulate
 from mcnoma_client.emulator.scenario.loading import changed
+from mcnoma_client.rpc.backend import InProcess
 from tests.support.networks import SMALL, mean_ratio, without_and_with
 
 STEADY = {"model": "constant-rate", "offered_rate": 1e5}
 
 
-def test_prices_raise_the_fair_rate_with_no_more_power(client):
-    alone, priced = without_and_with(client, seeds=4, link={"mcs_table": ""})
+def test_prices_raise_the_fair_rate_with_no_more_power():
+    alone, priced = without_and_with(InProcess(), seeds=4, link={"mcs_table": ""})
     assert mean_ratio(priced, alone) > 1.05 and mean_ratio(priced, alone, "mean_power_w") <= 1
     assert priced[0]["slots"] == 160
 

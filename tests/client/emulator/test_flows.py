@@ -73,13 +73,13 @@ def test_a_packet_that_never_arrives_still_counts():
 
 
 @pytest.mark.parametrize("weights", ["qos", "m-lwdf", "exp-pf"])
-def test_weights_that_know_the_deadlines_meet_those_that_fairness_misses(client, weights):
+def test_weights_that_know_the_deadlines_meet_those_that_fairness_misses(weights):
     """Beside five downloads, the video user needs about half of the band when a frame comes."""
     video = {"model": "video", "users": 1, "offered_rate": 5e6, "delay_budget_s": 0.006}
     flows = {"xr": video, "data": FULL | {"users": 5}}
     near = {"cell.inner_radius_m": 20, "cell.outer_radius_m": 30, "slots": 300, "flows": flows}
     fair, timed = (
-        emulate(NARROW, only="oma", client=client, scheduler={"weights": each}, **near)["oma"]
+        emulate(NARROW, only="oma", scheduler={"weights": each}, **near)["oma"]
         for each in ("proportional-fair", weights)
     )
     assert timed["flows"]["xr"]["in_time_share"] > 0.8 > 0.3 > fair["flows"]["xr"]["in_time_share"]
@@ -94,34 +94,32 @@ def test_weights_that_know_the_deadlines_meet_those_that_fairness_misses(client,
         {"only": "noma", "scheduler.weights": "proportional-fair", "link.harq_transmissions": 1},
     ],
 )
-def test_a_guarantee_holds_beside_full_buffers(client, changes):
+def test_a_guarantee_holds_beside_full_buffers(changes):
     promised = {"model": "constant-rate", "users": 2, "offered_rate": 4e6, "guaranteed_rate": 4e6}
     flows = {"promised": promised, "data": FULL | {"users": 6}}
     how = {"slots": 1000, "warm_up_slots": 200, "cell.outer_radius_m": 200, **changes}
-    (report,) = emulate(NARROW, client=client, flows=flows, **how).values()
+    (report,) = emulate(NARROW, flows=flows, **how).values()
     assert report["user_throughput"][:2] == pytest.approx([4e6, 4e6], rel=0.01)
     assert report["guarantees_unmet"] == 0 < min(report["user_throughput"])
 
 
-def test_a_guarantee_that_is_too_large_is_reported(client):
+def test_a_guarantee_that_is_too_large_is_reported():
     flows = {
         "modest": FULL | {"users": 2, "guaranteed_rate": 2e6},
         "greedy": FULL | {"users": 1, "guaranteed_rate": 1e8},
     }
     how = {"slots": 700, "warm_up_slots": 100, "cell.outer_radius_m": 200}
-    report = emulate(NARROW, only="oma", client=client, flows=flows, **how)["oma"]
+    report = emulate(NARROW, only="oma", flows=flows, **how)["oma"]
     assert report["guarantees_unmet"] == 1 and min(report["user_throughput"]) > 0.99 * 2e6
 
 
 @pytest.mark.parametrize(("only", "lead_slots"), [("noma", 3), ("classic", 0)])
-def test_slices_hold_their_shares(client, only, lead_slots):
+def test_slices_hold_their_shares(only, lead_slots):
     users = {"few": 1, "many": 4, "rest": 2}
     flows = {name: FULL | {"users": count, "slice_name": name} for name, count in users.items()}
     slices = {"few": {"min_share": 0.6}, "many": {"max_share": 0.15}, "rest": {}}
     how = {"slots": 600, "warm_up_slots": 100, "scheduler.lead_slots": lead_slots}
-    runs = emulate(
-        NARROW, only=only, client=client, records=True, flows=flows, slices=slices, **how
-    )
+    runs = emulate(NARROW, only=only, records=True, flows=flows, slices=slices, **how)
     shares = [each["share"] for each in runs[only]["slices"].values()]
     assert shares == pytest.approx([0.6, 0.15, 0.25], abs=0.02)
     if only == "classic":  # which has no pairs
@@ -144,7 +142,7 @@ def test_a_scheduler_of_ones_own_can_see_the_queues():
     assert seen[0].user.tolist() == [0, 0] and seen[0].delay_budget_s.tolist() == [0.003, np.inf]
 
 
-def test_a_flows_keys_are_swept_and_its_scenario_runs_again(client):
+def test_a_flows_keys_are_swept_and_its_scenario_runs_again():
     found = study("nr-xr", over={"flows.xr.users": [1, 2]}, seeds=1, slots=40, only="classic")
     assert found.summary("flows.xr.throughput")["flows.xr.users"].tolist() == [1, 2]
     runs = emulate("nr-xr", only="classic", slots=40, **{"flows.xr.users": 2})

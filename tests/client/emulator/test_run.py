@@ -86,6 +86,7 @@ def test_a_seed_repeats_and_impairments_cost_throughput(client):
         assert np.mean([throughput(seed, **impairment) for seed in SEEDS] / ideal) < 0.97
 
 
+@pytest.mark.slow
 def test_real_time_rides_out_a_restart_on_the_last_allocation():
     scenario = changed(
         SMALL, {"slots": 120, "cell": {"slot_s": 0.04}, "channel": {"model": "tdl-a"}}

@@ -130,6 +130,7 @@ def test_calls_are_spread_over_addresses_and_pass_over_a_dead_one(server, connec
 
 
 @pytest.mark.parametrize("stop", ["terminate", "kill"])
+@pytest.mark.slow
 def test_a_stream_outlives_a_restart(connect, rng, stop):
     with Server() as first, ThreadPoolExecutor(1) as thread:
         stream = connect(first.address, timeout_s=60).allocate_stream()
@@ -146,6 +147,7 @@ def test_a_stream_outlives_a_restart(connect, rng, stop):
             second.result().close()
 
 
+@pytest.mark.slow
 def test_calls_move_off_a_hung_server_and_come_back(server, rng):
     problem = cell(rng, 2, 2)
 
