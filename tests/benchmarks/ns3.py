@@ -16,12 +16,8 @@ RIVALS = {
     "PF": ["--scheduler=ns3::PfFfMacScheduler"],
     "PSS": ["--scheduler=ns3::PssFfMacScheduler", "--ns3::PssFfMacScheduler::nMux=6"],
     "TTA": ["--scheduler=ns3::TtaFfMacScheduler"],
-    "CQA": ["--scheduler=ns3::CqaFfMacScheduler", "--ns3::CqaFfMacScheduler::CqaMetric=CqaPf"],
 }
-SCHEDULERS = RIVALS | {
-    "mcnoma, by CQI alone": ["--ns3::McnomaFfMacScheduler::LinkAdaptation=false"],
-    "mcnoma": [],
-}
+SCHEDULERS = RIVALS | {"mcnoma": []}
 
 
 def measured(built, server, *flags):

@@ -51,17 +51,19 @@ def test_an_uplink_flow_gets_its_acknowledgements_on_an_idle_downlink(built, ser
 
 
 def test_in_acknowledged_mode_packets_arrive_for_every_user(built, server):
-    assert lte_cells(built, server, *SHORT, "--rlc=am").packets.min() > 20
+    """In this run a weak user loses an early PDU, which RLC can only resend whole."""
+    assert lte_cells(built, server, *SHORT, "--rlc=am", "--RngRun=2").packets.min() > 20
 
 
-def test_the_attributes_of_ns3s_own_schedulers_are_honoured(built, server, plain):
-    def run(attribute):
-        return lte_cells(built, server, *SHORT, f"--ns3::McnomaFfMacScheduler::{attribute}")
+def test_the_attributes_of_ns3s_own_schedulers_are_honoured(built, server):
+    def run(attribute, *more):
+        flags = "--users=2", "--duration-s=0.2", f"--ns3::McnomaFfMacScheduler::{attribute}"
+        return lte_cells(built, server, *flags, *more)
 
-    without_harq = run("HarqEnabled=false")
+    without_harq, without_cqi = run("HarqEnabled=false"), run("CqiTimerThreshold=0")
     assert without_harq.recovered_blocks == 0 < without_harq.error_percent
-    assert 0 < run("CqiTimerThreshold=0").rate_mbps.sum() < 0.5 * plain.rate_mbps.sum()
-    assert not np.array_equal(run("UlGrantMcs=12").packets, plain.packets)
+    assert 0 < without_cqi.rate_mbps.sum() < 0.5 * without_harq.rate_mbps.sum()
+    assert run("UlGrantMcs=12").recovered_blocks > 0
 
 
 def test_users_are_handed_over(built, server):

@@ -41,9 +41,11 @@ def draw(found: Study) -> Figure:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("plot", help="the image to write")
-    parser.add_argument("--rates", type=float, nargs="+", default=[3e6, 6e6, 9e6], help="a user's")
+    parser.add_argument(
+        "--rates", type=float, nargs="+", default=[2e6, 3.5e6, 5e6], help="a user's"
+    )
     parser.add_argument("--slots", type=int, default=800, help="of which a fifth warm up")
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=4)
     parser.add_argument("--jobs", type=int, default=1)
     asked = parser.parse_args()
     found = study(

@@ -12,8 +12,11 @@ constexpr uint8_t kLastSignallingId = 2;
 constexpr int kLeastPduBytes = 8;  // RLC AM cannot use less
 // A block of a few bytes may be much smaller than its MCS's efficiency says.
 constexpr int kLeastAskedBytes = 16;
-constexpr double kHeaderShare = 0.01;  // of RLC's length fields, beside the fixed header
+constexpr double kHeaderShare = 0.02;  // of length fields and further PDUs' headers
 constexpr int kHeaderBytes = 4;
+// RLC AM cannot cut a PDU that it resends, and sends nothing new until a grant holds that one. So
+// PDUs are kept small enough for a poor channel, and now and then that much is insisted on.
+constexpr int kMostPduBytes = 400, kResendEveryTtis = 8;
 constexpr double kBucketTtis = 20;  // how far a guarantee may fall behind, or get ahead
 
 int WithHeader(int bytes) {
@@ -31,20 +34,28 @@ int Bearers::Channel::Queued() const {
 
 int Bearers::Channel::Urgent(uint8_t id) const {
   if (id <= kLastSignallingId) return Queued();
-  return std::min(WithHeader(std::ceil(std::max(owed_bytes, 0.0))), Queued());
+  int bytes = WithHeader(std::ceil(std::max(owed_bytes, 0.0)));
+  if (resend_ttis % kResendEveryTtis == 1) {
+    const int pdu_bytes = std::min(resend_bytes, kMostPduBytes);
+    bytes = std::max(bytes, WithHeader(status_bytes) + WithHeader(pdu_bytes));
+  }
+  return std::min(bytes, Queued());
 }
 
 // RLC sends one PDU for each grant: its status first, which cannot be split, and new data last.
 void Bearers::Channel::Grant(uint8_t id, int bytes, std::vector<ns3::RlcPduListElement_s>* pdus) {
   if (bytes < WithHeader(status_bytes)) return;
   for (int* queue : {&status_bytes, &resend_bytes, &new_bytes}) {
-    if (*queue == 0 || bytes < kLeastPduBytes) continue;
-    const int size = queue == &new_bytes ? bytes : std::min(bytes, WithHeader(*queue));
-    pdus->push_back({id, static_cast<uint16_t>(size)});
-    const int carried = std::min(*queue, size - kHeaderBytes);
-    *queue -= carried;
-    bytes -= size;
-    owed_bytes = std::max(owed_bytes - carried, -kBucketTtis * guaranteed_bytes);
+    int left = queue == &new_bytes ? bytes : std::min(bytes, WithHeader(*queue));
+    while (*queue > 0 && left >= kLeastPduBytes) {
+      const int size = std::min(left, kMostPduBytes);
+      pdus->push_back({id, static_cast<uint16_t>(size)});
+      const int carried = std::min(*queue, size - kHeaderBytes);
+      *queue -= carried;
+      left -= size;
+      bytes -= size;
+      owed_bytes = std::max(owed_bytes - carried, -kBucketTtis * guaranteed_bytes);
+    }
   }
 }
 
@@ -64,6 +75,7 @@ void Bearers::Update(const Report& report) {
 
 void Bearers::Tick() {
   for (auto& [id, channel] : channels_) {
+    channel.resend_ttis = channel.resend_bytes > 0 ? channel.resend_ttis + 1 : 0;
     const double most_bytes = channel.Queued() > 0 ? kBucketTtis * channel.guaranteed_bytes : 0;
     channel.owed_bytes = std::min(channel.owed_bytes + channel.guaranteed_bytes, most_bytes);
   }

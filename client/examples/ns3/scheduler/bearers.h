@@ -27,6 +27,7 @@ class Bearers {
  private:
   struct Channel {
     int status_bytes = 0, resend_bytes = 0, new_bytes = 0;
+    int resend_ttis = 0;  // in a row, with something to resend
     double guaranteed_bytes = 0;  // a TTI
     double owed_bytes = 0;        // negative when it is ahead of its guarantee
 

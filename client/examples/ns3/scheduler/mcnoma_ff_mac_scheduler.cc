@@ -52,7 +52,7 @@ class McnomaFfMacScheduler : public FfMacScheduler,
                           MakeUintegerChecker<uint32_t>())
             .AddAttribute("UlGrantMcs", "The MCS of the uplink grant after random access.",
                           UintegerValue(0), MakeUintegerAccessor(&McnomaFfMacScheduler::grant_mcs_),
-                          MakeUintegerChecker<uint8_t>(0, 15));
+                          MakeUintegerChecker<uint8_t>());
     return id;
   }
 
