@@ -6,24 +6,28 @@ RELEASE := f73c0a6
 RELEASES := $(addprefix build/,b1bc75f 4a16798 6141694 $(RELEASE))
 SCHEMA := proto/mcnoma/v1/allocator.proto
 INSTALL := -m pip install --quiet --disable-pip-version-check -c constraints.txt
+PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile
 protoc = .venv-stubs/bin/python -m grpc_tools.protoc -Iproto \
 	--python_out=$(1) --pyi_out=$(1) --grpc_python_out=$(1) $(SCHEMA)
 
-.PHONY: demo test test-seed lint docs stubs bench test-integration constraints
+.PHONY: demo test test-seed lint docs stubs bench test-integration test-release constraints kernels
 
 demo: .venv/has-mcnoma
 	$(BIN)/mcnoma demo
 
-test: .venv/has-test
-	$(BIN)/python -m mcnoma_service.server.kernels  # compiles once, for both test processes
-	$(BIN)/pytest -q -n 2 --dist loadfile
+# Compiles once, for all the processes that the tests start.
+kernels: .venv/has-test
+	$(BIN)/python -m compileall -q proto service client
+	$(BIN)/python -m mcnoma_service.server.kernels
+
+test: kernels
+	$(PYTEST) -m "not slow"
 	NUMBA_DISABLE_JIT=1 $(BIN)/pytest -q -n 2 tests/stages --cov  # as plain Python
 
 # The solvers' property tests again, on other slots.
 SEED ?= 1
-test-seed: .venv/has-test
-	$(BIN)/python -m mcnoma_service.server.kernels
-	MCNOMA_TEST_SEED=$(SEED) $(BIN)/pytest -q -n 2 --dist loadfile tests/service/solvers
+test-seed: kernels
+	MCNOMA_TEST_SEED=$(SEED) $(PYTEST) tests/service/solvers
 
 lint: .venv/has-dev .venv-stubs/has-generator build/$(RELEASE)
 	$(BIN)/ruff check
@@ -48,9 +52,13 @@ stubs: .venv-stubs/has-generator
 bench: .venv/has-dev
 	$(BIN)/python -m tests.benchmarks $(SECTIONS)
 
+test-integration: .venv/has-dev kernels build/$(RELEASE)
+	$(PYTEST) -m slow
+	$(PYTEST) -m "not release" tests/integration
+
 # Also needs the Debian packages in .ci/packages.txt.
-test-integration: .venv/has-dev .venv-sionna/has-sionna $(RELEASES) build/b1bc75f/needs
-	MCNOMA_RELEASES="$(RELEASES)" $(BIN)/pytest -q tests/integration
+test-release: .venv/has-dev kernels .venv-sionna/has-sionna $(RELEASES) build/b1bc75f/needs
+	$(BIN)/pytest -q -m release tests/integration
 
 # Moves every pin to its newest release. Intel Macs go unpinned where that has no wheel for them.
 constraints:
@@ -76,6 +84,11 @@ $(BIN)/python:
 .venv/has-mcnoma: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python $(INSTALL) -e .
 	touch $@
+
+# The extra `dev` holds the others.
+.venv/has-dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python $(INSTALL) -e '.[dev]'
+	touch .venv/has-mcnoma .venv/has-test .venv/has-docs $@
 
 .venv/has-%: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python $(INSTALL) -e '.[$*]'

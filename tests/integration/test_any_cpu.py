@@ -3,7 +3,11 @@
 import os
 import sys
 
+import pytest
+
 from tests.support.servers import ROOT, output_of
+
+pytestmark = pytest.mark.release
 
 
 def test_the_table_engine_compiled_for_a_generic_cpu(tmp_path):

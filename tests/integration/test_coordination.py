@@ -5,6 +5,8 @@ import pytest
 
 from tests.support.networks import mean_ratio, without_and_with
 
+pytestmark = pytest.mark.release
+
 
 @pytest.mark.parametrize(("who", "gain"), [("noma", 1.05), ("classic", 1)])
 def test_prices_raise_the_fair_rate_with_no_more_power(client, who, gain):

@@ -21,6 +21,8 @@ from tests.support.oracles import verified
 from tests.support.servers import DEPLOY, Server, output_of, start_call, wait_for
 from tests.support.slots import cell, endless, slow_for_polyblock
 
+pytestmark = pytest.mark.release
+
 
 def statistic(admin, name):
     return int(http_get(f"http://{admin}/stats?filter=^{name}$").split()[1])

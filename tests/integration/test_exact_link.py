@@ -5,6 +5,8 @@ import pytest
 from mcnoma import Options, Termination
 from tests.support.oracles import cases, problem_of, verified
 
+pytestmark = pytest.mark.release
+
 
 def test_milp_closes_the_proved_cases(client, outside_data):
     for case, request in cases(outside_data, "link.json"):

@@ -18,6 +18,8 @@ from tests.support.oracles import problem_of
 from tests.support.servers import BIN, ROOT, free_address, mcnoma, output_of
 from tests.support.slots import masked, with_limits
 
+pytestmark = pytest.mark.release
+
 EXAMPLES = ROOT / "client/examples"
 SIONNA_PYTHON = ROOT / ".venv-sionna/bin/python"
 

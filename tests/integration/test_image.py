@@ -9,7 +9,10 @@ import pytest
 
 from tests.support.servers import ROOT, output_of
 
-pytestmark = pytest.mark.skipif(os.geteuid() != 0, reason="debootstrap and chroot need root")
+pytestmark = [
+    pytest.mark.release,
+    pytest.mark.skipif(os.geteuid() != 0, reason="debootstrap and chroot need root"),
+]
 
 # How this machine reaches its package index, which the base must share.
 PIP_SETTINGS = "etc/pip.conf", "etc/ssl/certs/ca-certificates.crt"

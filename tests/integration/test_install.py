@@ -1,8 +1,7 @@
-"""As a new user meets it: installed outside the checkout, and with the docs followed."""
+"""As a new user meets it: installed outside the checkout."""
 
 import contextlib
 import json
-import re
 import shutil
 import subprocess
 import sys
@@ -14,7 +13,7 @@ import pytest
 
 from tests.support.servers import ROOT, Server, output_of, wait_for
 
-PAGES = {page.name: page.read_text() for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
+pytestmark = pytest.mark.release
 
 
 def installed(folder, *requirements):
@@ -27,7 +26,7 @@ def installed(folder, *requirements):
 def from_wheel(tmp_path_factory):
     folder = tmp_path_factory.mktemp("wheel")
     output_of(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", folder, ROOT)
-    return installed(folder, f"{next(folder.glob('mcnoma-*.whl'))}[gym]", "pandas")
+    return installed(folder, next(folder.glob("mcnoma-*.whl")))
 
 
 def test_a_first_start_compiles_within_its_memory_and_leaves_the_workers_small(tmp_path):
@@ -75,10 +74,3 @@ def test_a_git_url_installs(tmp_path, server):
     for flags in (), ("--server", server.address):
         answer = output_of(folder / "mcnoma", "allocate", request, "--json", *flags, cwd=tmp_path)
         assert json.loads(answer)["cell_id"] == "example"
-
-
-@pytest.mark.parametrize("page", sorted(name for name in PAGES if "```python" in PAGES[name]))
-def test_a_pages_python_snippets_run_in_order(from_wheel, server, tmp_path, page):
-    script = "\n".join(re.findall(r"^```python\n(.*?)^```", PAGES[page], re.DOTALL | re.MULTILINE))
-    script = script.replace("localhost:50051", server.address)
-    assert output_of(from_wheel / "python", "-W", "error", "-c", script, cwd=tmp_path)

@@ -46,6 +46,7 @@ def test_a_worker_refuses_what_does_not_fit_and_recovers(rng, size, count, rpc):
 
 
 @pytest.mark.parametrize(("size", "count"), [("1 MiB", 2500), ("4 MiB", 1000)])
+@pytest.mark.release
 def test_envoy_stays_under_its_limit(rng, tmp_path, size, count):
     large, small = requests(rng, size)
     with Server() as server, envoy([server], tmp_path) as (proxy, _):

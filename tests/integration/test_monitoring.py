@@ -22,6 +22,8 @@ from tests.support.flood import flood
 from tests.support.servers import DEPLOY, Server, free_address, running, wait_for
 from tests.support.slots import cell, flat, slow_for_polyblock
 
+pytestmark = pytest.mark.release
+
 RULES = yaml.safe_load((DEPLOY / "prometheus/alerts.yml").read_text())
 BY_OVERLOAD = {"McnomaEventLoopBusy", "McnomaEventLoopLag"}
 

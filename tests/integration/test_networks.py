@@ -11,6 +11,8 @@ from mcnoma_client import emulate
 from tests.support.networks import mean_ratio
 from tests.support.servers import BIN, ROOT, output_of
 
+pytestmark = pytest.mark.release
+
 
 def emulated(server, *arguments):
     flags = "--json", "--server", server.address

@@ -8,6 +8,8 @@ import pytest
 from tests.support.ns3 import lte_cells
 from tests.support.servers import free_address
 
+pytestmark = pytest.mark.release
+
 SHORT = "--users=4", "--duration-s=0.6"
 PAYLOAD_SHARE = 1000 / 1030  # a guarantee counts the headers of UDP, IP and PDCP too
 

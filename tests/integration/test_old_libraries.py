@@ -3,7 +3,11 @@
 import subprocess
 import sys
 
+import pytest
+
 from tests.support.servers import ROOT, output_of
+
+pytestmark = pytest.mark.release
 
 CLIENT_PROGRAM = """
 import asyncio, math, sys

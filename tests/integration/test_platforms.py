@@ -8,6 +8,8 @@ from packaging.requirements import Requirement
 
 from tests.support.servers import ROOT, output_of
 
+pytestmark = pytest.mark.release
+
 GLIBC = "2014", *(f"_2_{minor}" for minor in range(17, 29))
 PLATFORMS = {
     ("linux", "x86_64"): [f"manylinux{version}_x86_64" for version in GLIBC],

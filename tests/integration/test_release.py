@@ -23,10 +23,17 @@ RELEASES = "b1bc75f", "4a16798", "6141694", "f73c0a6"  # which know revisions 1 
 OPTIMUM = math.log2(9) + 2 * math.log2(5 / 1.8)  # of the program's slot: 0.8 W and 3.2 W
 
 
-@pytest.fixture(scope="module", params=os.environ.get("MCNOMA_RELEASES", "").split())
+@pytest.fixture(
+    scope="module",
+    params=[
+        *(pytest.param(name, marks=pytest.mark.release) for name in RELEASES[:-1]),
+        RELEASES[-1],
+    ],
+)
 def as_released(request):
-    """An environment in which Python finds a release. ``make test-integration`` unpacks them."""
-    folder = ROOT / request.param
+    """An environment in which Python finds a release, which the Makefile has unpacked."""
+    folder = ROOT / "build" / request.param
+    assert folder.is_dir(), "run this through make"
     paths = (str(folder / name) for name in ("proto", "service", "client", "needs"))
     return os.environ | {"PYTHONPATH": os.pathsep.join(paths)}
 
@@ -73,6 +80,7 @@ def test_the_released_commands_work(server, as_released):
     assert report("emulate", ROOT / "client/examples/scenario.toml")["noma"]["delivered_bits"] > 1e8
 
 
+@pytest.mark.release
 def test_todays_clients_know_what_a_released_server_ignores(as_released, built, tmp_path):
     slot = Problem([[90, 90], [3, 3]], noise_power_w=1, power_budget_w=4, weights=[1, 2])
     table = slot.replace(mcs_table="nr-256qam")
