@@ -135,7 +135,7 @@ class CellEnv(gymnasium.Env[Any, NDArray[np.float32]]):
         is_over = self._slot >= self._setup.scenario.slots
         return self._observation(), self._utility() - before, False, is_over, info
 
-    def render(self) -> NDArray[np.uint8] | None:  # type: ignore[override]
+    def render(self) -> NDArray[np.uint8] | None:
         """Time runs down, and subcarriers across. A pair's place has both users' colours."""
         if self.render_mode is None:
             return None

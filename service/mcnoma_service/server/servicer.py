@@ -104,7 +104,7 @@ class Servicer:
             rpc.started.inc()
             self.calls_in_flight += 1
             self.calls_seen[name] += 1
-            context.add_done_callback(lambda _: self._outbox.release(call))
+            context.add_done_callback(lambda _: self._outbox.release(call))  # type: ignore[arg-type]
             try:
                 self._admit(context)
                 call.check_deadline()

@@ -172,7 +172,7 @@ class QosTracker:
                 sending_s=head_bits / alone_bits * slot_s,
                 delay_budget_s=bearers.delay_budget_s,
                 average_share=self._fairness.average_rate / alone_bits,
-                is_owed=np.count_nonzero(guarantees.owed_bits > 0) > 0,
+                is_owed=bool(np.count_nonzero(guarantees.owed_bits > 0)),
                 slot_s=slot_s,
             )
         )
