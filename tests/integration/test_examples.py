@@ -186,9 +186,7 @@ def test_the_xr_capacity_study(tmp_path):
     users = [
         float(line.split()[2]) for line in text.splitlines() if line.startswith(("noma", "cl"))
     ]
-    assert (
-        len(users) == 8 and users[-1] > users[1] > 0
-    )  # the tracker's, and proportional fairness's
+    assert len(users) == 6 and users[-1] > users[1]  # the tracker's, and proportional fairness's
     assert (tmp_path / "x.png").read_bytes().startswith(b"\x89PNG")
 
 

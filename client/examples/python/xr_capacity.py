@@ -15,22 +15,20 @@ from mcnoma_client import study
 LOAD, SATISFIED, AIM = "flows.xr.users", "flows.xr.satisfied_share", 0.9
 SCHEMES = "classic", "noma"
 REAL = {"link.grant_format": "bitmap", "channel.receiver": "codeword"}
-# Each weight's name, and the first of the loads at which it is tried.
+# Each weight's name, and the loads at which it is tried.
 WEIGHTS = {
-    "proportional-fair": ("proportional fairness", 3),
-    "m-lwdf": ("M-LWDF", 5),
-    "exp-pf": ("EXP/PF", 5),
-    "qos": ("the tracker", 5),
+    "proportional-fair": ("proportional fairness", [1, 2, 4]),
+    "m-lwdf": ("M-LWDF", [4, 6, 7, 8]),
+    "qos": ("the tracker, EXP/PF", [4, 6, 7, 8]),
 }
 
 
 def capacity(loads: np.ndarray, satisfied: np.ndarray) -> float:
-    """Where the share first falls through the aim, between whole loads. 0 users are all content."""
-    loads, satisfied = np.r_[0, loads], np.r_[1, satisfied]
-    if (satisfied >= AIM).all():
-        return loads[-1]
-    below = np.argmax(satisfied < AIM)
-    return np.interp(AIM, satisfied[[below, below - 1]], loads[[below, below - 1]])
+    """Where the share last falls through the aim, or 0 if it never reaches it."""
+    if not (reached := np.flatnonzero(satisfied >= AIM)).size:
+        return 0.0
+    around = [min(reached[-1] + 1, len(loads) - 1), reached[-1]]
+    return np.interp(AIM, satisfied[around], loads[around])
 
 
 def resampled(table: pandas.DataFrame) -> np.ndarray:
@@ -54,8 +52,8 @@ def report(tables: dict[tuple[str, str], pandas.DataFrame]) -> None:
         own, users = draws[scheme, weights], capacity(table.columns, table.mean().to_numpy())
         lead = "" if weights == "qos" else interval(draws[scheme, "qos"] - own)
         print(f"{scheme:9}  {weights:17}  {users:8.1f}  {interval(own):12}  {lead}")
-        if not table.columns[0] < users < table.columns[-1]:
-            print("           That is outside the loads that were tried, so it says little.")
+        shares = (f"{load}: {share:.0%}" for load, share in table.mean().items())
+        print(f"           satisfied at {', '.join(shares)}")
 
 
 def draw(tables: dict[tuple[str, str], pandas.DataFrame]) -> Figure:
@@ -67,13 +65,13 @@ def draw(tables: dict[tuple[str, str], pandas.DataFrame]) -> Figure:
                 table.mean().to_numpy(),
                 np.percentile(resampled(table), [2.5, 97.5], axis=0),
             )
-            line = {"marker": "s^vo"[index], "capsize": 2, "elinewidth": 0.7, "label": label}
-            axes.errorbar(table.columns + 0.04 * (index - 2), mean, abs(ends - mean), **line)
+            line = {"marker": "s^o"[index], "capsize": 2, "elinewidth": 0.7, "label": label}
+            axes.errorbar(table.columns + 0.04 * (index - 1), mean, abs(ends - mean), **line)
         axes.axhline(100 * AIM, color="grey", linestyle=":")
         axes.set(title=scheme, xlabel="video users in the cell")
         axes.grid(alpha=0.3)
     figure.axes[0].set_ylabel("users with 99% of their frames in time (%)")
-    figure.axes[0].legend(loc="lower left")
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     figure.suptitle(f"Means over {len(table)} drops, with 95% intervals")
     return figure
 
@@ -82,13 +80,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("plot", help="the image to write")
     parser.add_argument("--slots", type=int, default=2200, help="of which an eleventh warm up")
-    parser.add_argument("--drops", type=int, default=16)
+    parser.add_argument("--drops", type=int, default=32)
     parser.add_argument("--jobs", type=int, default=1)
     asked, tables = parser.parse_args(), {}
-    for weights, (_, first) in WEIGHTS.items():
+    for weights, (_, loads) in WEIGHTS.items():
         frame = study(
             "nr-xr",
-            over={LOAD: range(first, first + 4)},
+            over={LOAD: loads},
             seeds=asked.drops,
             jobs=asked.jobs,
             only=SCHEMES,

@@ -72,7 +72,7 @@ def test_a_packet_that_never_arrives_still_counts():
     assert 0.01 < timed["delay_p50_s"] < 0.0111 and patient["delay_p99_s"] > 0.17
 
 
-@pytest.mark.parametrize("weights", ["qos", "m-lwdf", "exp-pf"])
+@pytest.mark.parametrize("weights", ["qos", "m-lwdf"])
 def test_weights_that_know_the_deadlines_meet_those_that_fairness_misses(weights):
     """Beside five downloads, the video user needs about half of the band when a frame comes."""
     video = {"model": "video", "users": 1, "offered_rate": 5e6, "delay_budget_s": 0.006}

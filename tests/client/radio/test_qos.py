@@ -63,21 +63,12 @@ def test_weights_by_hand():
     slot = Problem(
         np.full((4, 4), 3), noise_power_w=1, power_budget_w=4, subcarrier_bandwidth_hz=1e6
     )
-    posed = qos.apply(slot, [16_000, 500, FULL, 80_000], [0.003, 0, 0, 0.003])
-    remainder, too_late = 2 * np.exp(3 * 0.10625) * 4, 0.3
-    prices = np.array([np.exp(3 * 0.6), remainder, 0.3, too_late])
+    posed = qos.apply(slot, [16_000, 500, FULL, 160_000], [0.006, 0, 0, 0.003])
+    # They will have spent 70 and 10% of their budgets: x is 7 and 1, and its mean is 4.
+    older, remainder, too_late = np.exp((7 - 1) / (1 + 2)), 2 * 4, 0.3
+    prices = np.array([older, remainder, 0.3, too_late])
     assert posed.weights == pytest.approx(prices / prices.max())
-    assert posed.max_rate.tolist() == [16e6, 5e5, FULL, 8e7]
-
-
-def test_the_longest_packet_gives_way_where_not_all_can_be_in_time():
-    """They need 3, 6 and 3 ms of the band, within 10."""
-    qos = QosTracker([Bearer(k, delay_budget_s=0.01) for k in range(3)], slot_s=1e-3)
-    slot = Problem(
-        np.full((3, 1), 3), noise_power_w=1, power_budget_w=1, subcarrier_bandwidth_hz=1e6
-    )
-    assert qos.apply(slot, [6000, 12_000, 6000], [0, 0, 0]).weights.argmin() == 1
-    assert qos.apply(slot, [2000, 12_000, 2000], [0, 0, 0]).weights.argmax() == 1
+    assert posed.max_rate.tolist() == [16e6, 5e5, FULL, 1.6e8]
 
 
 def test_a_small_packet_does_not_pay_for_an_earlier_download(client, rng):

@@ -11,14 +11,21 @@ from mcnoma_client.emulator.messages import Waiting
 from mcnoma_client.emulator.scenario.flows import Plan
 from mcnoma_client.emulator.scenario.frame import Frame
 from mcnoma_client.emulator.scenario.keys import BY_BEARER, Scenario
-from mcnoma_client.emulator.station.rivals import ExpPf, MLwdf
 from mcnoma_client.emulator.traffic.queues import Queues
 from mcnoma_client.radio.fairness import FairnessTracker
 from mcnoma_client.radio.qos.claims import shared_out
 from mcnoma_client.radio.qos.guarantees import Guarantees
 from mcnoma_client.radio.qos.tracker import QosTracker
 
-_TRACKERS = {"qos": QosTracker, "m-lwdf": MLwdf, "exp-pf": ExpPf}
+
+class _MLwdf(QosTracker):
+    """Modified largest weighted delay first. Only the rule for deadlines is not the tracker's."""
+
+    def _urgency(self, spent: Floats) -> Floats:
+        return spent
+
+
+_TRACKERS = {"qos": QosTracker, "exp-pf": QosTracker, "m-lwdf": _MLwdf}
 
 
 class Served(NamedTuple):
@@ -48,7 +55,7 @@ def policy_for(scenario: Scenario, plan: Plan, queues: Queues) -> Policy:
 
 
 class ByBearer:
-    """The tracker, or a rival that differs from it only in its prices."""
+    """The tracker, whose own rule for deadlines is EXP/PF."""
 
     def __init__(self, scenario: Scenario, plan: Plan) -> None:
         with warnings.catch_warnings(action="ignore"):  # the scenario's own name their keys

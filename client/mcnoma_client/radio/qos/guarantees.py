@@ -3,8 +3,8 @@
 import numpy as np
 
 from mcnoma.arrays import Bools, Floats
-from mcnoma_client.radio.qos.prices import SHARPNESS
 
+_SHARPNESS = 3.0  # our choice: a price runs from 0 to e to this power
 # Our choices, in slots of the guaranteed rate.
 _URGENT_SLOTS = 20  # owed, for the highest price. It is also the most credit that is kept
 _UNMET_SLOTS = 80
@@ -39,8 +39,8 @@ class Guarantees:
         np.divide(
             self.owed_bits, _URGENT_SLOTS * self.bits_a_slot, out=age, where=self.owed_bits > 0
         )
-        most = np.exp(SHARPNESS * np.maximum(1 - self.bits_a_slot / alone_bits, 0))
-        prices: Floats = np.minimum(np.expm1(SHARPNESS * age), most)
+        most = np.exp(_SHARPNESS * np.maximum(1 - self.bits_a_slot / alone_bits, 0))
+        prices: Floats = np.minimum(np.expm1(_SHARPNESS * age), most)
         return prices
 
     def update(self, sent_bits: Floats, lost_bits: Floats | float) -> None:

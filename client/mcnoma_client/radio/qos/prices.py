@@ -1,18 +1,21 @@
 """What a bearer will pay for the whole band. Its weight is that price over its user's rate."""
 
-import heapq
+import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from mcnoma.arrays import Bools, Floats, Indices
+from mcnoma.arrays import Bools, Floats
 
-# Our choices. An urgent bearer's price runs from 1 to e^SHARPNESS, and best effort stays below 1.
-SHARPNESS = 3.0
+# Our choices. A packet with a deadline pays 1 or more, and best effort then stays below that.
 _BEST_EFFORT, _MOST_FAIR_FACTOR = 0.3, 3.0
-_GIVING_WAY = 0.95
-_HOPELESS = 1.05  # of a budget
+_SHARPNESS = 10.0  # of the exponential rule: about twice the usual ln(100)
+_LUCK = 2.0  # a packet is given up if it would be late even at so many times its expected rate
 _LEAST_SHARE = 1e-3  # of the mean
+
+# From each waiting packet's share of its budget that is spent, to a factor on its weight.
+Urgency = Callable[[Floats], Floats]
 
 
 class Seen(NamedTuple):
@@ -27,47 +30,33 @@ class Seen(NamedTuple):
     slot_s: float
 
 
-def fair_factor(average_share: Floats, rivals: Bools) -> Floats:
+def exponential_rule(spent: Floats) -> Floats:
+    """EXP/PF's: those that have waited longer than the others go far ahead of them."""
+    wait = _SHARPNESS * spent
+    mean = sum(wait.tolist()) / len(wait)
+    return np.exp((wait - mean) / (1 + math.sqrt(mean)))
+
+
+def prices(seen: Seen, urgency: Urgency) -> Floats:
+    """A packet that will be late anyway counts as best effort."""
+    budget_s = seen.delay_budget_s
+    is_in_reach = seen.waited_s + seen.sending_s / _LUCK < budget_s
+    is_urgent = seen.has_data & is_in_reach & np.isfinite(budget_s)
+    factor = _fair_factor(seen.average_share, seen.has_data & ~is_urgent)
+    (urgent,) = is_urgent.nonzero()
+    if seen.is_owed or len(urgent):
+        factor = np.minimum(factor, _MOST_FAIR_FACTOR)
+    price = _BEST_EFFORT * factor
+    if len(urgent):
+        spent = (seen.waited_s[urgent] + seen.slot_s) / budget_s[urgent]
+        own = urgency(spent) * _fair_factor(seen.average_share, is_urgent)[urgent]
+        price[urgent] = own / min(own.tolist())
+    return price
+
+
+def _fair_factor(average_share: Floats, rivals: Bools) -> Floats:
     """Proportional fairness: 1 for a bearer that has had as much of the band as its rivals."""
     mean = float(average_share @ rivals) / max(int(np.count_nonzero(rivals)), 1)
     if mean == 0:
         return np.ones(len(rivals))
     return mean / np.maximum(average_share, _LEAST_SHARE * mean)
-
-
-def laxity_prices(seen: Seen) -> Floats:
-    """The price grows with the share of its budget that the first packet needs at best.
-
-    A packet that will be late anyway counts as best effort. One that would make others late pays
-    just more than that.
-    """
-    needed, is_timed = np.full(len(seen.has_data), np.inf), np.isfinite(seen.delay_budget_s)
-    done_s = seen.waited_s + seen.slot_s + seen.sending_s
-    np.divide(done_s, seen.delay_budget_s, out=needed, where=is_timed)
-    is_urgent = needed <= _HOPELESS
-    (urgent,) = (is_urgent & seen.has_data).nonzero()
-    factor = fair_factor(seen.average_share, seen.has_data & ~is_urgent)
-    if seen.is_owed or len(urgent):
-        factor = np.minimum(factor, _MOST_FAIR_FACTOR)
-    prices = np.where(is_urgent, np.exp(SHARPNESS * np.minimum(needed, 1)), _BEST_EFFORT * factor)
-    prices[_giving_way(seen, urgent)] = _GIVING_WAY
-    return prices
-
-
-def _giving_way(seen: Seen, urgent: Indices) -> list[int]:
-    """The fewest without whose first packets all the others' can be in time.
-
-    This is Moore and Hodgson's rule: go by deadline, and leave out the longest when one is missed.
-    """
-    left_s = (seen.delay_budget_s - seen.waited_s)[urgent].tolist()
-    packets = sorted(zip(left_s, seen.sending_s[urgent].tolist(), urgent.tolist(), strict=True))
-    kept: list[tuple[float, int]] = []  # the longest first
-    busy_s, left_out = 0.0, []
-    for deadline_s, sending_s, bearer in packets:
-        heapq.heappush(kept, (-sending_s, bearer))
-        busy_s += sending_s
-        if busy_s > deadline_s and len(kept) > 1:
-            less_s, longest = heapq.heappop(kept)
-            busy_s += less_s
-            left_out.append(longest)
-    return left_out

@@ -25,7 +25,7 @@ from mcnoma_client.radio.qos.bearers import (
 )
 from mcnoma_client.radio.qos.claims import Claims, Turn, bids, shared_out
 from mcnoma_client.radio.qos.guarantees import Guarantees
-from mcnoma_client.radio.qos.prices import Seen, laxity_prices
+from mcnoma_client.radio.qos.prices import Seen, exponential_rule, prices
 from mcnoma_client.radio.qos.slices import Shares
 from mcnoma_client.radio.reindexing import Reindexing
 from mcnoma_client.radio.transport_block import bits_to_ask_for
@@ -165,7 +165,7 @@ class QosTracker:
         bearers, queued_bits, guarantees = self._bearers, self._queued_bits, self._guarantees
         alone_bits, slot_s = band.alone_bits[bearers.user], self._slot_s
         guarantees.limit_to(queued_bits)
-        price = self._prices(
+        price = prices(
             Seen(
                 has_data=queued_bits > 0,
                 waited_s=waited_s,
@@ -174,7 +174,8 @@ class QosTracker:
                 average_share=self._fairness.average_rate / alone_bits,
                 is_owed=bool(np.count_nonzero(guarantees.owed_bits > 0)),
                 slot_s=slot_s,
-            )
+            ),
+            self._urgency,
         )
         bearer, bits = np.arange(len(price)), queued_bits
         most_bits = np.full(len(price), np.inf)
@@ -199,8 +200,8 @@ class QosTracker:
         )
         return Claims(user, price[order], bits[order])
 
-    def _prices(self, seen: Seen) -> Floats:
-        return laxity_prices(seen)
+    def _urgency(self, spent: Floats) -> Floats:
+        return exponential_rule(spent)
 
     def fill(self, block_bits: ArrayLike, queued_bits: ArrayLike | None = None) -> Floats:
         """The bits to take from each queue. The most urgent go first, and the rest fill the block.
@@ -239,11 +240,10 @@ class QosTracker:
         if len(self._guaranteed):
             self._guarantees.update(sent, lost)
         # A trickle of small packets pays for the whole subcarriers that it takes.
-        self._average_in(np.where(sent > 0, np.maximum(sent, self._least_bits), 0.0))
-
-    def _average_in(self, bits: Floats) -> None:
-        """An idle bearer's average decays, so its next packet does not pay for the last ones."""
-        self._fairness.update(bits)
+        charged_bits = np.where(sent > 0, np.maximum(sent, self._least_bits), 0.0)
+        # Without a deadline an average decays while idle, so a packet pays for no earlier download.
+        is_counted = np.isinf(self._bearers.delay_budget_s) | (self._queued_bits > 0)
+        self._fairness.update(charged_bits, is_counted)
 
     def _count_shares(self, allocation: Allocation, sent_bits: Floats) -> None:
         """A retransmission counts for the bearers of its user's last new block."""
