@@ -34,7 +34,8 @@ def exponential_rule(spent: Floats) -> Floats:
     """EXP/PF's: those that have waited longer than the others go far ahead of them."""
     wait = _SHARPNESS * spent
     mean = sum(wait.tolist()) / len(wait)
-    return np.exp((wait - mean) / (1 + math.sqrt(mean)))
+    urgency: Floats = np.exp((wait - mean) / (1 + math.sqrt(mean)))
+    return urgency
 
 
 def prices(seen: Seen, urgency: Urgency) -> Floats:
