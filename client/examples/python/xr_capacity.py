@@ -47,6 +47,7 @@ def report(tables: dict[tuple[str, str], pandas.DataFrame]) -> None:
         key: np.array([capacity(t.columns, each) for each in resampled(t)])
         for key, t in tables.items()
     }
+    print("A capacity of 0 says that no load that was tried satisfied enough users.")
     print("scheduler  weights            capacity  95% interval  the tracker's lead")
     for (scheme, weights), table in tables.items():
         own, users = draws[scheme, weights], capacity(table.columns, table.mean().to_numpy())
