@@ -38,6 +38,7 @@ def traces(run, rng):
             client.allocate(cell(rng, 6, 16), options, cell_id="@a\x1b[2J", slot=slot)
 
 
+@pytest.mark.slow
 def test_recorded_traces(run, traces, server):
     report = run("audit traces --json --output all.csv").json()
     assert (report["slots"], report["infeasible"], report["unproved"]) == (100, 0, 0)

@@ -119,6 +119,7 @@ def test_no_server_is_a_clear_error(connect, rng):
         connect(f"http://{address}")
 
 
+@pytest.mark.slow
 def test_calls_are_spread_over_addresses_and_pass_over_a_dead_one(server, connect, rng):
     with Server() as second:
         client = connect([server.address, second.address, server.address], connections=2)

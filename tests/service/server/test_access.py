@@ -122,6 +122,7 @@ def test_certificates_that_are_out_of_date_are_warned_of(keys, tmp_path):
 
 
 @pytest.mark.parametrize("source", ["file", "environment"])
+@pytest.mark.slow
 def test_every_allocator_rpc_needs_the_token(tmp_path, rng, client, source):
     (tmp_path / "token").write_text(TOKEN + "\r\n", "utf-8-sig")
     problem = cell(rng, 2, 2)

@@ -52,6 +52,7 @@ def overloaded(server):
 @pytest.mark.parametrize(
     ("rpc", "count"), [("Allocate", 3000), ("AllocateStream", 3000), ("AllocateBatch", 500)]
 )
+@pytest.mark.slow
 def test_a_burst_of_small_slots_is_all_answered(server, rng, rpc, count):
     assert codes_of_bursts(server.address, cell(rng, 6, 64), count, rpc) == {OK: count}
 
@@ -90,6 +91,7 @@ def test_in_a_flood_health_answers_and_sigterm_is_a_clean_stop(rng):
     assert {json.loads(line)["level"] for line in server.log} == {"info"}
 
 
+@pytest.mark.slow
 def test_busy_streams_wait_in_the_fair_queue_and_keep_no_new_call_out(rng):
     request = encode.request(cell(rng, 6, 64))
     with ThreadPoolExecutor(1) as thread, Server() as server:
@@ -119,6 +121,7 @@ def test_small_slots_that_wait_past_their_deadline_are_not_solved(server, rng):
     assert server.metric("mcnoma_slots_total") < before + 600
 
 
+@pytest.mark.slow
 def test_calls_that_expire_in_grpcs_queue_are_counted_and_health_checks_are_not(rng):
     with Server() as server, Client(server.address) as client:
         assert all(client.is_serving() for _ in range(50))

@@ -72,6 +72,7 @@ def test_cheap_work_passes_a_lane_full_of_dear_work(narrow, rng, own_connection)
 
 
 @pytest.mark.parametrize("through_a_proxy", [False, True])
+@pytest.mark.slow
 def test_equal_work_takes_turns_by_connection(narrow, through_a_proxy):
     long, slot = encode.request(endless(), FOR_EVER), endless().replace(min_rate=None)
     brief = encode.request(slot, Options(relative_gap_tolerance=1))
@@ -102,6 +103,7 @@ def test_a_batch_gives_up_its_place_and_keeps_its_answers(narrow, rng):
     assert len(outcomes) == 1001 and isinstance(first, Result) and isinstance(last, OverloadedError)
 
 
+@pytest.mark.slow
 def test_an_audit_passes_long_offline_solves_and_a_longer_one_is_not_cut(narrow, rng):
     problem, slow = cell(rng, 6, 64), slow_for_polyblock()
     with narrow.channel() as hog, Client(narrow.address) as client:

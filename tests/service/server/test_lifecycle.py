@@ -112,6 +112,7 @@ def test_metrics(rng):
 
 
 @pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.slow
 def test_a_busy_port_is_a_clear_error(server, workers):
     for flags in (
         ("--listen", server.address, "--metrics-listen", "off"),
@@ -129,6 +130,7 @@ def test_a_port_that_offers_to_share_is_busy_too():
     assert done.returncode == 1 and "already in use" in done.stderr
 
 
+@pytest.mark.slow
 def test_two_servers_started_together_never_share_a_port():
     command = "serve", "--workers", 2, "--listen", free_address(), "--metrics-listen", "off"
     with running(BIN / "mcnoma", *command) as one, running(BIN / "mcnoma", *command) as other:

@@ -68,6 +68,7 @@ def test_a_late_call_is_not_taken_for_a_dead_process():
         asyncio.run(call_late())
 
 
+@pytest.mark.slow
 def test_it_does_not_outlive_a_killed_server():
     with Server() as server, server.channel() as channel:
         _call, worker = start_endless_solve(server, channel)

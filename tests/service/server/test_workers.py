@@ -23,6 +23,7 @@ def connected(worker):
     return any(each.status == psutil.CONN_ESTABLISHED for each in worker.net_connections("tcp"))
 
 
+@pytest.mark.slow
 def test_both_serve_and_their_metrics_are_merged(pair, rng):
     with Client(pair.address, connections=32) as client:
         for _ in range(64):
