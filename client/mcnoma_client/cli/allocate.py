@@ -17,7 +17,7 @@ from mcnoma.wire import decode
 from mcnoma_client.cli import flags, units
 from mcnoma_client.cli.display import print_grants, print_json, print_pairing, print_table, say
 from mcnoma_client.files import output as outputs
-from mcnoma_client.files.channels.reading import Reading
+from mcnoma_client.files.channels.reading import Reading, as_given
 from mcnoma_client.files.requests import is_json, read_requests, response_json
 from mcnoma_client.progress import progress
 from mcnoma_client.radio.combiners import REDUCED
@@ -94,6 +94,7 @@ def allocate(
     encoding: flags.Encoding = None,
     time_unit: flags.TimeUnit = None,
     stale_s: flags.StaleSeconds = None,
+    missing_mark: flags.MissingMark = None,
     output: Annotated[Path | None, Option(help="Write the results: .csv, .npz or .mat.")] = None,
     plot: flags.Plot = None,
     json: flags.Json = False,
@@ -139,10 +140,10 @@ def allocate(
         seed=seed,
     )
     options = Options(**settings)
-    reading = Reading(
+    reading = as_given(
         db, values, sinr_at_dbm, key, axes, layout, slots_last, columns, decimal, header,
-        row_labels, missing_as_blocked, subcarriers, where or None, slot_s, dates, encoding,
-        time_unit, stale_s,
+        row_labels, missing_as_blocked, subcarriers, where, slot_s, dates, encoding,
+        time_unit, stale_s, missing_mark,
     )  # fmt: skip
     density, labels = units.Density(noise_dbm_per_hz, noise_figure_db), list[str]()
     slots: Iterator[decode.Request]
@@ -159,7 +160,7 @@ def allocate(
         )
         say(f"Read {file}: {count} request{'s' * (count > 1)}.")
     else:
-        channels = flags.read_and_say(file, reading)
+        channels = flags.read_and_say(file, reading).channels
         count, users, width = channels.gain.shape[:3]
         fields = fields if sinr_at_dbm is None else units.over_noise(fields)
         fields = units.for_shape(fields, density, (users, width))

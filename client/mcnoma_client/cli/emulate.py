@@ -1,8 +1,9 @@
 """``mcnoma emulate``."""
 
+import contextlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
 from typer import Argument, Exit, Option
 
@@ -16,7 +17,7 @@ from mcnoma_client.emulator.scenario import loading
 from mcnoma_client.emulator.scenario.keys import Scenario
 from mcnoma_client.emulator.scenario.presets import PRESETS
 from mcnoma_client.emulator.scenario.setup import with_recording
-from mcnoma_client.files.channels.reading import Reading
+from mcnoma_client.files.channels.reading import as_given
 from mcnoma_client.files.output import FIGURE_SUFFIXES, check_target
 from mcnoma_client.plugins import Plugin, gather
 from mcnoma_client.progress import progress
@@ -32,6 +33,7 @@ class _Assignment(NamedTuple):
 
 
 _ONE_WATT_DBM = 30.0
+_PRB_HZ_S = 180  # bandwidth times slot, at every numerology
 
 
 def emulate(
@@ -83,6 +85,7 @@ def emulate(
     encoding: flags.Encoding = None,
     time_unit: flags.TimeUnit = None,
     stale_s: flags.StaleSeconds = None,
+    missing_mark: flags.MissingMark = None,
     output: Annotated[Path | None, Option(help="Write the table: .csv.")] = None,
     plot: flags.Plot = None,
     json: flags.Json = False,
@@ -111,21 +114,20 @@ def emulate(
             power_budget_dbm=power_dbm,
             users=users,
             subcarriers=subcarriers,
-            slot_s=slot_s,
         ),
         channel=replay and {"model": "replay", "file": str(replay)},
     )
     changes = [overrides, *(loading.setting(*_split("--set", text)) for text in settings or ())]
-    reading = Reading(
+    reading = as_given(
         db, values, sinr_at_dbm, key, axes, layout, slots_last, columns, decimal, header,
-        row_labels, missing_as_blocked, None, where or None, slot_s, dates, encoding,
-        time_unit, stale_s,
+        row_labels, missing_as_blocked, None, where, slot_s, dates, encoding,
+        time_unit, stale_s, missing_mark,
     )  # fmt: skip
     swept, listed = _split("--sweep", sweep) if sweep is not None else ("", "")
     variants = [[loading.setting(swept, text)] for text in listed.split(",")] if swept else [[]]
     setups = [
         with_recording(
-            loading.load(scenario_file, preset, *each), each, reading, flags.read_and_say
+            _scenario(scenario_file, preset, each, slot_s), each, reading, flags.read_and_say
         )
         for each in ([*changes, *variant] for variant in variants)
     ]
@@ -186,6 +188,21 @@ def emulate(
             if isinstance(outcome, Exception):
                 raise outcome
     raise Exit(INTERRUPTED if stopped() else 0)
+
+
+def _scenario(
+    path: Path | None, preset: str | None, changes: list[dict[str, Any]], slot_s: float | None
+) -> Scenario:
+    """``--slot-s`` sets the slot, unless it is a log's, and far too long for one block a slot."""
+    if slot_s is None:
+        return loading.load(path, preset, *changes)
+    with contextlib.suppress(InvalidInputError):  # it may be sound only with that slot
+        own = loading.load(path, preset, *changes)
+        is_long = slot_s * own.cell.subcarrier_bandwidth_hz > 2 * _PRB_HZ_S
+        if own.channel.file and own.link.mcs_table and is_long:
+            say(f"note: the log is played in the scenario's slots of {own.cell.slot_s:g} s.")
+            return own
+    return loading.load(path, preset, {"cell": {"slot_s": slot_s}}, *changes)
 
 
 def _split(flag: str, text: str) -> _Assignment:

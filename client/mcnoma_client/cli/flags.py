@@ -21,7 +21,7 @@ from mcnoma_client.rpc.channel import Tls
 from mcnoma_client.rpc.local_server import LocalServer
 
 if TYPE_CHECKING:
-    from mcnoma_client.files.channels.read import Channels
+    from mcnoma_client.files.channels.read import Recording
 
 
 def _in(panel: str, help_text: str, *names: str, **settings: Any) -> Any:
@@ -100,7 +100,11 @@ Axes = Annotated[
 ]
 Columns = Annotated[
     str | None,
-    _in("Channel file", "Name a table's user=, subcarrier=, slot= and value=.", metavar="ROLES"),
+    _in(
+        "Channel file",
+        "A table's user= (or none), slot= (or rows), subcarrier=, value=.",
+        metavar="ROLES",
+    ),
 ]
 Layout = Annotated[
     reading.Layout | None,
@@ -125,10 +129,14 @@ SlotSeconds = Annotated[
     float | None, _in("Channel file", "Group a log's times into slots this long.", metavar="S")
 ]
 TimeUnit = Annotated[
-    reading.TimeUnit | None, _in("Channel file", "Of those times: s, ms, us or ns.", metavar="UNIT")
+    reading.TimeUnit | None,
+    _in("Channel file", "Of those times: s, ms, us, ns or days.", metavar="UNIT"),
 ]
 StaleSeconds = Annotated[
     float | None, _in("Channel file", "Hold a log's report for this long.", metavar="S")
+]
+MissingMark = Annotated[
+    list[str] | None, _in("Channel file", "Stands for no value, as 99 may; or none.", metavar="X")
 ]
 Dates = Annotated[
     reading.Dates | None, _in("Channel file", "day-first or month-first", metavar="ORDER")
@@ -189,14 +197,14 @@ def others_print_to_stderr() -> contextlib.AbstractContextManager[object]:
     return contextlib.redirect_stdout(sys.stderr)
 
 
-def read_and_say(path: Path, how: reading.Reading) -> "Channels":
+def read_and_say(path: Path, how: reading.Reading) -> "Recording":
     from mcnoma_client.files.channels.read import read
 
-    channels = read(path, how)
-    say(f"Read {path}: {channels.description}.")
-    for warning in channels.warnings:
+    recording = read(path, how, ["mcnoma", *sys.argv[1:]])
+    say(f"Read {path}: {recording.channels.description}.")
+    for warning in recording.channels.warnings:
         say(f"warning: {warning}")
-    return channels
+    return recording
 
 
 def numbers(flag: str, text: str | None) -> list[float] | None:

@@ -1,4 +1,5 @@
 import json
+import shlex
 import sys
 from typing import NamedTuple
 
@@ -23,7 +24,7 @@ def run(capsys, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
 
     def command(line, *arguments):
-        monkeypatch.setattr(sys, "argv", ["mcnoma", *line.split(), *map(str, arguments)])
+        monkeypatch.setattr(sys, "argv", ["mcnoma", *shlex.split(line), *map(str, arguments)])
         with pytest.raises(SystemExit) as ended:
             main()
         return Done(ended.value.code, *capsys.readouterr())

@@ -159,7 +159,7 @@ def test_missing_and_repeated_links_are_named(read):
     assert blocked.gain.tolist() == [[G[0], [40, 0.5, 0]]]
     with pytest.raises(InvalidInputError, match="user u0 subcarrier 0 is on lines 3 and 8"):
         read("\n".join([header, *rows, rows[1]]))
-    with pytest.raises(InvalidInputError, match=r"user '1' is on lines 2 and 3.*slot=NAME"):
+    with pytest.raises(InvalidInputError, match=r"user 1 is on lines 2 and 3.*slot=step"):
         read(f"step,ue,rb0,rb1,rb2\n0,1,{A}\n1,1,{B}")
     stepped = read(f"step,ue,rb0,rb1,rb2\n0,1,{A}\n1,1,{B}", columns={"slot": "step"})
     assert stepped.gain[:, 0].tolist() == G
@@ -205,7 +205,7 @@ def test_a_doubt_is_a_warning(tmp_path, text, flags, warning):
         ("ue,rb,h\n0,0,1\n,1,1", {}, "line 3: its user is missing"),
         ("ue,rb,h\n0,0,1", {"columns": "value=sinr"}, "no column is 'sinr'. There are: ue, rb, h"),
         ("ue,rb,h\n0,0,1", {"columns": "cell=ue"}, "expected user=, subcarrier="),
-        ("ue,rb,h\n0,0,1", {"layout": "subcarriers-by-users"}, "is a log.*Drop --layout"),
+        ("ue,rb,h\n0,0,1", {"layout": "subcarriers-by-users"}, "is a log.*drop --layout"),
         ("G =\n 1e2 *\n1 2", {"columns": "value=2"}, "--columns is for tables"),
         ("1,2", {"values": "power"}, "values: expected one of gain"),
     ],

@@ -5,14 +5,14 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from mcnoma.arrays import Floats
+from mcnoma.arrays import Floats, Indices
 from mcnoma_client.emulator.channel.fading import TappedDelayLine
 from mcnoma_client.emulator.scenario.keys import Scenario
 from mcnoma_client.radio.paper_cell import path_gain, ring_distances_m
 
 _LIGHT_M_PER_S = 299_792_458.0
 _MOVE_EVERY_S = 0.01  # path loss and shadowing change little in this time
-_SLOTS_FOR_A_MEAN = 100
+SLOTS_FOR_A_MEAN = 100
 
 
 class State(NamedTuple):
@@ -24,9 +24,19 @@ class Replay(NamedTuple):
     """The slots of a channel file, played in a loop."""
 
     values: Floats  # slots x users x subcarriers
+    ends: Indices | None = None  # if each of those holds for several slots: the first after them
 
     def gain(self, slot: int) -> Floats:
-        return self.values[slot % len(self.values)]  # type: ignore[no-any-return]
+        if self.ends is None:
+            entry = slot % len(self.values)
+        else:
+            entry = int(np.searchsorted(self.ends, slot % self.ends[-1], "right"))
+        return self.values[entry]  # type: ignore[no-any-return]
+
+    def mean_gain(self) -> Floats:
+        """By user, over the first slots."""
+        slots = min(SLOTS_FOR_A_MEAN, len(self.values) if self.ends is None else self.ends[-1])
+        return np.mean([self.gain(slot) for slot in range(slots)], axis=(0, 2))  # type: ignore[no-any-return]
 
 
 class Walkers:
@@ -103,7 +113,7 @@ class _Replayed:
 
     def __init__(self, scenario: Scenario, replay: Replay) -> None:
         self._replay, self._slot = replay, -1
-        self.mean_gain: Floats = replay.values[:_SLOTS_FOR_A_MEAN].mean(axis=(0, 2))
+        self.mean_gain: Floats = replay.mean_gain()
         relative = np.maximum(self.mean_gain / (self.mean_gain.max() or 1.0), 1e-12)
         self._distance = relative ** (-1 / max(scenario.channel.path_loss_exponent, 1.0))
 

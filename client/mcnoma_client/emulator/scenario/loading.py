@@ -17,6 +17,10 @@ from mcnoma_client.emulator.scenario.presets import PRESETS
 from mcnoma_client.files.text import read_text
 
 _NAMED_SECTIONS = [spec for spec in dataclasses.fields(Scenario) if "each" in spec.metadata]
+_NETWORK_KEYS = {
+    "cells", "cell.layout", "cell.sites", "cell.sectors", "cell.least_geometry_db",
+    "channel.propagation",
+}  # fmt: skip
 
 
 def suggestion(word: str, known: list[str]) -> str:
@@ -160,6 +164,14 @@ def load(path: Path | None, preset: str | None, *overrides: dict[str, Any]) -> S
         )
     for override in overrides:
         scenario = changed(scenario, override)
-    scenario = following_flows(scenario, stated_keys([table, *overrides]))
+    stated = stated_keys([table, *overrides])
+    scenario = following_flows(scenario, stated)
+    if (
+        scenario.channel.file
+        and scenario.cell.layout == "hexagonal"
+        and "cell.layout" not in stated
+    ):
+        for key in _NETWORK_KEYS - stated:  # a recording takes the place of the preset's network
+            scenario = changed(scenario, nested(key, value_at(Scenario(), key)))
     check_together(scenario)
     return scenario

@@ -2,18 +2,19 @@
 
 import dataclasses
 import os
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mcnoma import InvalidInputError
-from mcnoma_client.emulator.channel.one_cell import Replay
+from mcnoma_client.emulator.channel.one_cell import SLOTS_FOR_A_MEAN, Replay
 from mcnoma_client.emulator.scenario import loading
 from mcnoma_client.emulator.scenario.keys import Scenario
-from mcnoma_client.files.channels.reading import Reading
+from mcnoma_client.files.channels.reading import Playback, Reading
 
 if TYPE_CHECKING:
-    from mcnoma_client.files.channels.read import Channels
+    from mcnoma_client.files.channels.read import Recording
 
 Described = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -27,7 +28,7 @@ def with_recording(
     scenario: Scenario,
     changes: Sequence[dict[str, Any]],
     reading: Reading,
-    read: Callable[[Path, Reading], "Channels"],
+    read: Callable[[Path, Reading], "Recording"],
 ) -> Setup:
     """The file sets the users and subcarriers, which the scenario's ``changes`` may not gainsay."""
     recording = None
@@ -35,8 +36,11 @@ def with_recording(
         asked = loading.stated_keys(changes)
         if "cell.subcarriers" in asked:
             reading = dataclasses.replace(reading, subcarriers=scenario.cell.subcarriers)
-        gain = read(Path(scenario.channel.file), reading).gain
-        if gain.ndim > 3:
+        playback = Playback(scenario.cell.slot_s, max(scenario.slots, SLOTS_FOR_A_MEAN))
+        slot_s = None if reading.slot_s is None else playback.slot_s
+        reading = dataclasses.replace(reading, slot_s=slot_s, playback=playback)
+        channels, held_slots = read(Path(scenario.channel.file), reading)
+        if (gain := channels.gain).ndim > 3:
             raise InvalidInputError("--axes: the emulator has one antenna. Pick one with tx=0.")
         shape = {"users": gain.shape[1], "subcarriers": gain.shape[2]}
         if scenario.flows and scenario.cell.users != shape["users"]:
@@ -49,7 +53,8 @@ def with_recording(
                 f"--users: the file has {shape['users']}, and {scenario.cell.users} were asked "
                 "for. Leave it out."
             )
-        scenario, recording = loading.changed(scenario, {"cell": shape}), Replay(gain)
+        scenario = loading.changed(scenario, {"cell": shape})
+        recording = Replay(gain, None if held_slots is None else held_slots.cumsum())
     elif reading != Reading(slot_s=reading.slot_s):
         raise InvalidInputError("--db and the other channel file flags need --replay.")
     if scenario.traffic.guaranteed_users > scenario.cell.users:
@@ -78,7 +83,10 @@ def described(scenario: Described, changes: Mapping[str, Any], *last: dict[str, 
     return with_recording(loading.load(path, preset, *nested, *last), nested, Reading(), _read)
 
 
-def _read(path: Path, reading: Reading) -> "Channels":
-    from mcnoma_client.files.channels.read import read_channels
+def _read(path: Path, reading: Reading) -> "Recording":
+    from mcnoma_client.files.channels.read import read
 
-    return read_channels(path, subcarriers=reading.subcarriers)
+    recording = read(path, reading)
+    for warning in recording.channels.warnings:
+        warnings.warn(f"{path}: {warning}", stacklevel=2)
+    return recording

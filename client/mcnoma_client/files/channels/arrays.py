@@ -11,7 +11,15 @@ from numpy.typing import NDArray
 
 from mcnoma import InvalidInputError
 from mcnoma_client.files.channels import names
-from mcnoma_client.files.channels.reading import Numbers, Reading, Report, check_size, listed
+from mcnoma_client.files.channels.reading import (
+    Choice,
+    Doubt,
+    Numbers,
+    Reading,
+    Report,
+    check_size,
+    listed,
+)
 
 MATLAB_NUMBERS = {"double", "single"} | {f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64)}
 MOST_ARRAYS, DEEPEST = 20_000, 16
@@ -46,10 +54,10 @@ def choose(
     arrays: Mapping[str, Stored], reading: Reading, report: Report, vectors_count: bool = False
 ) -> Numbers:
     """Load the array that ``--key`` names, or else the only matrix."""
-    if reading.columns:
-        raise InvalidInputError("holds arrays, and --columns is for tables. Name axes with --axes.")
-    if reading.where or reading.slot_s is not None:
-        raise InvalidInputError("holds arrays, and --where and --slot-s are for tables.")
+    if reading.columns or reading.where or reading.slot_s is not None or reading.missing_mark:
+        raise InvalidInputError(
+            "holds arrays. --columns is for tables, as are --where, --slot-s and --missing-mark."
+        )
     key = reading.key
     stacks = _stacks(arrays)
     # Unasked, only a plain cell of vectors is taken for a matrix.
@@ -96,17 +104,19 @@ def _only_matrix(
     if others:
         parts = sorted((names.part(name) or (2, ""), name) for name in matrices)
         paired = [found for (found, _), _ in parts] == [0, 1]
-        both = f", or both as --key {parts[0][1]}+{parts[1][1]}" if paired else ""
-        raise InvalidInputError(
-            f"holds several arrays: {_listing({**stacks, **matrices})}. Choose one with --key "
-            f"NAME{both}."
-        )
+        both = [f"{parts[0][1]}+{parts[1][1]}"] if paired else []
+        raise _which("holds several arrays:", {**stacks, **matrices}, both)
     if len(arrays) > 1 and len(first) > 1 and names.is_label(first.rpartition("/")[2]):
-        raise InvalidInputError(
-            f"its only matrix, {first!r}, is not named like a channel. It has: "
-            f"{_listing(arrays)}. Choose one with --key NAME."
+        raise _which(
+            f"its only matrix, {first!r}, is not named like a channel. It has:", arrays, []
         )
     return first
+
+
+def _which(cause: str, arrays: Mapping[str, Stored], joined: list[str]) -> Doubt:
+    keys = [*joined, *sorted(arrays, key=lambda name: not names.quantity(name))][:8]
+    choices = (Choice(f"the channel is {key!r:.60}", key=key) for key in keys)
+    return Doubt(f"{cause} {_listing(arrays)}.", *choices)
 
 
 def _is_plain(name: str, stack: Stored) -> bool:

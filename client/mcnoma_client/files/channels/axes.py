@@ -9,10 +9,15 @@ from numpy.typing import NDArray
 from mcnoma import InvalidInputError
 from mcnoma.validate import MAX_SUBCARRIERS, MAX_USERS
 from mcnoma_client.files.channels import names
-from mcnoma_client.files.channels.reading import Numbers, Reading, Report
+from mcnoma_client.files.channels.reading import Choice, Doubt, Numbers, Reading, Report
 
 _ORDER = "slot", "user", "rx", "subcarrier", "tx"
 _KNOWN = *_ORDER, "re-im"
+_USUAL_AXES = {
+    1: ("subcarrier", "user", "slot"),
+    4: ("slot,user,rx,subcarrier", "user,rx,tx,subcarrier", "slot,user,subcarrier,re-im"),
+    5: ("slot,user,rx,tx,subcarrier", "slot,user,rx,tx=0,subcarrier"),
+}
 _SYNONYMS = {"counter": "slot", "time": "slot"}
 # With this many times more rows than columns, a file is more likely transposed than not.
 _SUSPICIOUS_RATIO, _SUSPICIOUS_ROWS = 4, 32
@@ -37,14 +42,13 @@ def arrange(numbers: Numbers, reading: Reading, report: Report) -> Arranged:
         raise InvalidInputError(f"expected users x subcarriers, got shape {values.shape}.")
     if numbers.is_log:
         if reading.axes or reading.slots_last or reading.layout == "subcarriers-by-users":
-            raise InvalidInputError(
-                "is a log, whose columns name its axes. Drop --layout, --slots-last and --axes; to "
-                "give columns other roles, pass --columns."
-            )
+            plain = Choice("they do", layout=None, slots_last=False, axes=None)
+            raise Doubt("is a log, whose columns name its axes.", plain)
         axes = ["user", "subcarrier"] if values.ndim == 2 else ["slot", "user", "subcarrier"]
     elif reading.axes is not None:
         if reading.layout or reading.slots_last:
-            raise InvalidInputError("--axes replaces --layout and --slots-last. Drop those.")
+            plain = Choice("it is right", layout=None, slots_last=False)
+            raise Doubt("--axes: replaces the other flags that name axes.", plain)
         values, axes = _as_stated(values, reading.axes, report)
     else:
         values, axes = _as_usual(numbers, reading, report)
@@ -60,11 +64,10 @@ def _as_usual(numbers: Numbers, reading: Reading, report: Report) -> tuple[NDArr
         values = values.squeeze()
         report.notes.append(f"without the axes of length 1 in {shape}")
     if values.ndim not in (2, 3):
-        usual = ("slot", "user", "rx", "tx")[: values.ndim - 1] if values.ndim > 1 else ()
-        raise InvalidInputError(
-            f"expected users x subcarriers, or slots x users x subcarriers, got shape {shape}. "
-            f"Name the axes that are longer than 1, in their order, as in --axes "
-            f"{','.join((*usual, 'subcarrier'))}. The names are {', '.join(_KNOWN)}."
+        raise Doubt(
+            f"expected users x subcarriers, or slots x users x subcarriers, got shape {shape}. The "
+            f"axes can be {', '.join(_KNOWN)}, in any order.",
+            *map(_along, _USUAL_AXES.get(values.ndim, ())),
         )
     axes = ["user", "subcarrier"][:: -1 if reading.layout == "subcarriers-by-users" else 1]
     if values.ndim == 3:
@@ -74,31 +77,38 @@ def _as_usual(numbers: Numbers, reading: Reading, report: Report) -> tuple[NDArr
         _check_orientation(size, axes[0] == "slot", numbers.rows_are)
     if size.get("slot", 1) > 1 and (len(shape) > 3 or 1 in values.shape):
         other = "user,rx,subcarrier" if size["subcarrier"] > 1 else "user,subcarrier"
-        report.warnings.append(
-            f"Shape {shape} was read as {size['slot']} slots, with "
-            + ("one user" if size["user"] == 1 else f"{size['user']} users")
-            + f" a slot. If an axis is antennas, name them all, as in --axes {other}."
-        )
+        users = "one user" if size["user"] == 1 else f"{size['user']} users"
+        cause = f"Shape {shape} was read as {size['slot']} slots, with {users} a slot."
+        report.warn(cause, _along(other))
     return values, axes
+
+
+def _along(axes: str) -> Choice:
+    return Choice(
+        f"its axes are {axes.replace(',', ' x ')}", axes=axes, layout=None, slots_last=False
+    )
 
 
 def _check_orientation(size: dict[str, int], slots_first: bool, rows_are: str | None) -> None:
     rows, columns = size["user"], size["subcarrier"]
-    hint = " If slots are the last axis, pass --slots-last." if slots_first else ""
+    others = [Choice("slots are the last axis", slots_last=True)] if slots_first else []
     if rows_are == "user":
         return
     if rows_are == "subcarrier":
         reason = "its labels say that the users are the columns"
+        others += [] if "slot" in size else [_along("slot,user")]
     elif rows > MAX_USERS or (rows >= _SUSPICIOUS_ROWS and rows >= _SUSPICIOUS_RATIO * columns):
         reason = f"it would be {rows} users on {columns} subcarriers"
-        hint = hint or " If it is a log, name its columns with --columns."
+        others += [] if "slot" in size else [_along("slot,user"), _along("slot,subcarrier")]
     elif slots_first and columns > MAX_SUBCARRIERS:
         reason = f"it would be {size['slot']} slots of {columns} subcarriers"
     else:
         return
-    raise InvalidInputError(
-        f"looks transposed: {reason}. Pass --layout subcarriers-by-users if it is, or --layout "
-        f"users-by-subcarriers if it is not.{hint}"
+    raise Doubt(
+        f"looks transposed: {reason}.",
+        Choice("its rows are subcarriers", layout="subcarriers-by-users"),
+        Choice("its rows are users", layout="users-by-subcarriers"),
+        *others,
     )
 
 
@@ -107,12 +117,9 @@ def _axis_name(given: str) -> str:
     return _SYNONYMS.get(role[0], role[0]) if role else given
 
 
-def _as_stated(
-    values: NDArray[Any], stated: str | Sequence[str], report: Report
-) -> tuple[NDArray[Any], list[str]]:
+def _as_stated(values: NDArray[Any], stated: str, report: Report) -> tuple[NDArray[Any], list[str]]:
     """NAME keeps an axis, and NAME=INDEX picks one of its entries."""
-    given = stated.split(",") if isinstance(stated, str) else stated
-    entries = [each.strip().lower().partition("=")[::2] for each in given]
+    entries = [each.strip().lower().partition("=")[::2] for each in stated.split(",")]
     if len(entries) != values.ndim:
         if len(entries) != values.squeeze().ndim:
             raise InvalidInputError(

@@ -1,17 +1,19 @@
 """The cells of a table, and the ways of writing a number in one."""
 
-import math
 import re
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from mcnoma import InvalidInputError
 from mcnoma_client.files.channels import names
-from mcnoma_client.files.channels.reading import Reading
+from mcnoma_client.files.channels.reading import Choice, Doubt
 
 UNSAVED = "(a formula with no saved value)"
 GAPS = {UNSAVED, "", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
 LIST = re.compile(r"\[+\s*[-+.]?\d[^\[\]]*\]+")
+DECIMAL_MARKS = (
+    Choice("commas mark decimals", decimal="comma"),
+    Choice("they do not", decimal="point"),
+)
 
 _MINUS = str.maketrans("−–", "--")
 _FORMULA_ERROR = re.compile(r"#[^\W\d][\w/]*[!?]|Err:\d+")
@@ -26,9 +28,6 @@ class Row(NamedTuple):
     line: int
     cells: list[str]
     is_comment: bool = False
-
-    def cell(self, index: int) -> str:
-        return self.cells[index] if index < len(self.cells) else ""
 
 
 def split_at_spaces(line: str) -> list[str]:
@@ -91,59 +90,21 @@ def sort_key(cell: str) -> tuple[Any, ...]:
     return (0, number) if isinstance(number, float) else (1, names.natural(cell), cell)
 
 
-class ValueReader:
-    """Reads the channel's own cells, with the decimal mark that ``sample`` shows."""
-
-    def __init__(
-        self, sample: Iterable[Row], columns: list[int], separator: str, reading: Reading
-    ) -> None:
-        cells = [(r.line, r.cells[i]) for r in sample for i in columns if i < len(r.cells)]
-        self.comma = _uses_decimal_comma(cells, reading.decimal, separator)
-        self._allow_gaps = reading.missing_as_blocked or reading.slot_s is not None
-        self._grouping = "." if self.comma else ","
-        self._grouped = re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{self._grouping}\d{{3}})+([.,]\d*)?")
-
-    def read(self, row: Row, column: int) -> complex | float:
-        cell = plain = row.cells[column]
-        if self._grouping in cell and self._grouped.fullmatch(cell.translate(_MINUS)):
-            plain = cell.replace(self._grouping, "")
-        value = parse_number(plain, self.comma)
-        if value is not None and value == value:
-            return value
-        place = f"line {row.line}, column {column + 1}"
-        if cell == UNSAVED:
-            raise InvalidInputError(
-                f"{place}: holds a formula whose value was never saved. Open the file in a "
-                "spreadsheet, and save it again."
-            )
-        if value is not None or is_gap(cell):
-            if self._allow_gaps:
-                return math.nan
-            raise InvalidInputError(
-                f"{place}: no value ({cell!r}). If a gap is a blocked link, pass "
-                "--missing-as-blocked. If it is only a report that a timed log lacks, --slot-s "
-                "holds the one before."
-            )
-        if LIST.match(cell):
-            raise list_in_cell(place, cell)
-        hint = (
-            "If commas mark decimals, pass --decimal comma."
-            if parse_number(cell) is not None
-            else "Mend it or, if the column holds labels, pass --row-labels."
-            if column == 0
-            else "Mend it or, if the column holds labels, name the channel's with --columns value=."
-        )
-        raise InvalidInputError(f"{place}: expected a number, got {cell!r:.40}. {hint}")
+def is_list(cell: str) -> bool:
+    """In brackets, or three numbers and more with spaces between them."""
+    parts = cell.split(None, 3)[:3]
+    is_spaced = len(parts) == 3 and is_word(cell) and not any(map(is_word, parts))
+    return is_spaced or LIST.match(cell) is not None
 
 
 def list_in_cell(place: str, cell: str) -> InvalidInputError:
+    form = "a bracketed list" if LIST.match(cell) else "a list, as an export of vectors does"
     return InvalidInputError(
-        f"{place}: holds a bracketed list, {cell!r:.40}. Give each of its numbers a column of its "
-        "own; if they are real and imaginary parts in turn, then pass --values re-im."
+        f"{place}: holds {form}, {cell!r:.40}. Give each number a column or a row of its own."
     )
 
 
-def _uses_decimal_comma(cells: list[tuple[int, str]], decimal: str | None, separator: str) -> bool:
+def uses_decimal_comma(cells: list[tuple[Any, str]], decimal: str | None, separator: str) -> bool:
     if decimal is not None:
         return decimal == "comma"
     marked = [(line, cell) for line, cell in cells if "," in cell and not LIST.match(cell)]
@@ -155,8 +116,5 @@ def _uses_decimal_comma(cells: list[tuple[int, str]], decimal: str | None, separ
     in_doubt = all(_DECIMAL_OR_THOUSANDS.fullmatch(cell.translate(_MINUS)) for _, cell in marked)
     if any("." in cell for _, cell in cells) or (separator != ";" and in_doubt):
         line, cell = marked[0]
-        raise InvalidInputError(
-            f"line {line}: the comma in {cell!r:.40} may mark decimals or thousands. Pass "
-            "--decimal comma or --decimal point."
-        )
+        raise Doubt(f"line {line}: the comma in {cell!r:.40} has two readings.", *DECIMAL_MARKS)
     return True

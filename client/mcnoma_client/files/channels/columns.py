@@ -1,112 +1,108 @@
-"""What each column of a table is: the channel, a key such as the user, or a label."""
+"""Which columns of a table are the channel. Those that are neither that nor keys are labels."""
 
 import collections
 import enum
 import itertools
 import re
-from collections.abc import Mapping
 from typing import NamedTuple
+
+import numpy as np
 
 from mcnoma import InvalidInputError
 from mcnoma_client.files.channels import names
-from mcnoma_client.files.channels.cells import LIST, is_word, list_in_cell
-from mcnoma_client.files.channels.layout import Table
-from mcnoma_client.files.channels.numbering import (
-    all_integers,
-    counts,
-    stands_out_as_ids,
-    stands_out_as_numbering,
-)
-from mcnoma_client.files.channels.reading import AXES, Reading, Report, flag, listed
-from mcnoma_client.files.channels.unnamed_logs import check_not_a_log
+from mcnoma_client.files.channels.cells import is_list, list_in_cell
+from mcnoma_client.files.channels.keys import Keyed, check_not_a_log, find_keys, playing
+from mcnoma_client.files.channels.numbering import is_numbering
+from mcnoma_client.files.channels.reading import AXES, Choice, Doubt, Reading, Report, listed
+from mcnoma_client.files.channels.table import Column, Table, are_distinct
+
+_NO_COLUMN = {"user": "none", "slot": "rows"}
+_SINR_DB, _ANY_DB, _CQI = (-40, 70), (-250, 250), (0, 15)
+_LEAST_ROWS_TO_COMPARE, _MOST_OFFERED = 6, 4
 
 
 class Columns(NamedTuple):
-    channel: list[int]
-    imaginary: list[int]  # the parts that go with those, if they are real parts
-    keys: dict[str, list[int]]  # by axis
-    labels: list[int]  # all the others
-    stated: frozenset[str]  # the roles that --columns gave
+    channel: list[Column]
+    imaginary: list[Column]  # the parts that go with those, if they are real parts
+    keys: Keyed
+    labels: list[Column]  # all but the channel's
+    stated: Keyed  # the keys that --columns gave; no column stands for user=none or slot=rows
 
 
-def classify(table: Table, reading: Reading, report: Report) -> Columns:
-    stated = _stated(table, reading.columns)
-    channel, roles = stated.pop("value", None), frozenset(stated)
-    taken = {*(channel or ()), *itertools.chain(*stated.values())}
-    first = table.columns[0]
-    if reading.row_labels is False and first not in taken:
-        taken.add(first)
-    keys = _named_keys(table, [i for i in table.columns if i not in taken], reading) | stated
-    if channel is None:
-        keyed = {*itertools.chain(*stated.values())} | ({first} if reading.row_labels else set())
-        free = [i for i in table.columns if i not in keyed | table.filtered_by]
-        free = _without_asides(table, free)
-        channel = _numbered_run(table, free, len(keys) > 1, report) or _unnumbered(
-            table, free, keys, roles, reading
-        )
-        if reading.row_labels is False and first not in (*channel, *keyed):
+def classify(table: Table, filtered: list[Column], reading: Reading, report: Report) -> Columns:
+    stated, first = _stated(table, reading), table.columns[0]
+    channel = stated.pop("value", [])
+    taken = {*channel, *itertools.chain(*stated.values())}
+    is_first_data = reading.row_labels is False and first not in taken
+    keys = find_keys([c for c in table.columns[is_first_data:] if c not in taken], stated, reading)
+    if not channel:
+        taken |= {*filtered, *table.columns[: bool(reading.row_labels)]}
+        free = [each for each in table.columns if each not in taken]
+        is_log = _is_log(keys, reading) or bool(stated)
+        may_be_log = not (is_log or reading.layout or reading.axes) and reading.row_labels is None
+        own = [each for each in free if not names.is_aside(each.name)]
+        has_measure = any(names.quantity(each.name) for each in own)
+        channel = _numbered_run(own if has_measure else free, is_log, report)
+        if may_be_log and not keys and not (channel and names.is_channel_run(channel[0].name)):
+            check_not_a_log(free, is_run=len(channel) > 2 or not table.has_header)
+        channel = channel or _unnumbered(table, free, keys, is_log, reading)
+        if is_first_data and first not in channel:
             channel = [first, *channel]
     keys = {axis: found for axis, found in keys.items() if not set(found) & set(channel)}
-    labels = [i for i in table.columns if i not in channel]
-    real, imaginary = _pairs(table, channel) or (channel, [])
-    return Columns(real, imaginary, keys, labels, roles)
+    real, imaginary = _pairs(channel) or (channel, [])
+    chosen = set(channel)
+    return Columns(real, imaginary, keys, [c for c in table.columns if c not in chosen], stated)
 
 
-def _stated(table: Table, given: str | Mapping[str, str] | None) -> dict[str, list[int]]:
-    if isinstance(given, str):
-        given = {r.strip(): n for r, _, n in (each.partition("=") for each in given.split(","))}
+def _is_log(keys: Keyed, reading: Reading) -> bool:
+    """A lone key makes a log if it is a clock that runs, or an id that comes again."""
+    if len(keys) > 1 or reading.slot_s is not None:
+        return True
+    if "slot" in keys:
+        return keys["slot"][-1].count > 1 and not reading.layout
+    return not reading.row_labels and any(not are_distinct(c.codes) for (c, *_) in keys.values())
+
+
+def _stated(table: Table, reading: Reading) -> Keyed:
     stated = {}
-    for role, wanted in (given or {}).items():
-        if role not in (*AXES, "value") or not str(wanted).strip():
+    for role, wanted in reading.columns:
+        if role not in (*AXES, "value") or not wanted:
             raise InvalidInputError(
                 "--columns: expected user=, subcarrier=, slot= or value= and a column, as in "
                 f"user=rnti,value=sinr; got {role!r}."
             )
-        whole = table.matching(str(wanted).strip())
-        parts = [whole] if whole else [table.matching(p.strip()) for p in str(wanted).split("+")]
-        if not all(parts):
+        whole = table.matching(wanted)
+        parts = [whole] if whole else [table.matching(part.strip()) for part in wanted.split("+")]
+        if not all(parts) and wanted != _NO_COLUMN.get(role):
             raise InvalidInputError(
                 f"--columns: no column is {wanted!r}. There are: "
-                f"{listed(map(table.title, table.columns), 20)}."
+                f"{listed((each.title for each in table.columns), 20)}."
             )
         found = list(itertools.chain(*parts))
-        stated[role] = sorted(found) if role == "value" else found
+        stated[role] = sorted(found, key=lambda each: each.index) if role == "value" else found
     if len(every := list(itertools.chain(*stated.values()))) > len(set(every)):
         raise InvalidInputError("--columns: a column has two roles.")
     return stated
 
 
-def _named_keys(table: Table, free: list[int], reading: Reading) -> dict[str, list[int]]:
-    """The most trusted column for each axis. A slot is all its counters, or else its time."""
-    found: dict[str, list[int]] = collections.defaultdict(list)
-    roles = {i: role for i in free if table.names and (role := names.role(table.names[i]))}
-    for i in sorted(roles, key=roles.__getitem__):
-        found[roles[i][0]].append(i)
-    keys = {axis: found[axis][:1] for axis in ("user", "subcarrier")}
-    time = found["time"][:1]
-    if time and ":" in table.body[0].cell(time[0]):  # a time of day may have its date beside it
-        time = [i for i in free if names.words(table.title(i)) == ["date"]][:1] + time
-    keys["slot"] = (reading.slot_s and time) or found["counter"] or time
-    return {axis: columns for axis, columns in keys.items() if columns}
-
-
-def _without_asides(table: Table, free: list[int]) -> list[int]:
-    own = [i for i in free if not names.is_aside(table.title(i))]
-    return own if any(names.quantity(table.title(i)) for i in own) else free
-
-
-def _pairs(table: Table, columns: list[int]) -> tuple[list[int], list[int]] | None:
+def _pairs(columns: list[Column]) -> tuple[list[Column], list[Column]] | None:
     """The real and the imaginary parts, if that is what all ``columns`` are named as."""
-    parts = {names.part(table.title(i)): i for i in columns}
+    parts = {names.part(each.name): each for each in columns}
     stems = [part[1] for part in parts if part and part[0] == 0]
     if 2 * len(stems) != len(columns) or not all((1, stem) in parts for stem in stems):
         return None
     return [parts[0, stem] for stem in stems], [parts[1, stem] for stem in stems]
 
 
-def _glob(name: str) -> str:
-    """What matches a name's run, with its last number left open."""
-    return re.sub(rf"-?{names.NUMBER.pattern}(?=\D*$)", "*", name)
+def _glob(run: list[Column]) -> str:
+    """What matches a run's names, with their last number left open."""
+    opened = re.sub(rf"-?{names.NUMBER.pattern}(?=\D*$)", "*", run[0].name)
+    return opened if run[1:] else run[0].spec
+
+
+def _run_of(*runs: list[Column]) -> Choice:
+    globs = "+".join(map(_glob, runs))
+    return Choice(f"the channel is {globs!r:.60}", columns={"value": globs})
 
 
 class _Promise(enum.IntEnum):
@@ -121,128 +117,140 @@ class _Promise(enum.IntEnum):
 
 
 def _promise(name: str, count: int) -> _Promise:
-    is_measure = names.quantity(name) not in (None, "power")
+    is_measure = names.is_measure(name)
     if names.is_label(name) or not name:
         return _Promise.LABEL_RUN if count > 1 else _Promise.NONE
     if count == 1 and names.numbers_axis(name):
         return _Promise.RUN if is_measure else _Promise.ONE_NUMBERED
     if count == 1:
         return _Promise.RUN if is_measure and len(name) > 1 else _Promise.UNKNOWN
-    numbered = names.numbers_axis(name) or names.part(name)
-    plain = is_measure or (numbered and names.quantity(name) is None)
-    return _Promise.CHANNEL_RUN if plain else _Promise.RUN
+    return _Promise.CHANNEL_RUN if names.is_channel_run(name) else _Promise.RUN
 
 
-def _numbered_run(table: Table, free: list[int], is_log: bool, report: Report) -> list[int]:
+def _numbered_run(free: list[Column], is_log: bool, report: Report) -> list[Column]:
     """The columns whose names have one pattern, such as rb0, rb1 and rb2, if they stand out."""
-    groups: dict[str | int, list[int]] = collections.defaultdict(list)
-    for i in free if table.names else ():
-        if not _holds_text(table, i):
-            groups[i if (pattern := names.pattern(table.names[i])) is None else pattern].append(i)
-    promises = [(_promise(table.names[group[0]], len(group)), group) for group in groups.values()]
+    runs: dict[object, list[Column]] = collections.defaultdict(list)
+    for each in free:
+        if each.name and not each.is_text:
+            runs[each if (pattern := names.pattern(each.name)) is None else pattern].append(each)
+    promises = [(_promise(run[0].name, len(run)), run) for run in runs.values()]
     best = max((promise for promise, _ in promises), default=_Promise.NONE)
-    likely = [group for promise, group in promises if promise == best]
-    chosen = sorted(itertools.chain(*likely))
-    if best in (_Promise.NONE, _Promise.UNKNOWN) or not any(
-        names.NUMBER.search(table.names[i]) for i in chosen
-    ):
+    likely = [run for promise, run in promises if promise == best]
+    chosen = sorted(itertools.chain(*likely), key=lambda each: each.index)
+    is_numbered = any(names.NUMBER.search(each.name) for each in chosen)
+    if best in (_Promise.NONE, _Promise.UNKNOWN) or not is_numbered:
         return []
-    if is_log and len(chosen) == 1 and best == _Promise.RUN:
-        return chosen  # one measure with a digit in its name, such as L3 SINR, is no run
-    globs = [_glob(table.names[g[0]]) if g[1:] else table.names[g[0]] for g in likely]
-    if len(likely) > 1 and not _pairs(table, chosen):
-        raise InvalidInputError(
-            f"has several runs of columns: {listed(globs)}. Choose the channel's, as in "
-            f"{flag(value=globs[0])}, or join runs with +."
+    if is_log and best in (_Promise.RUN, _Promise.LABEL_RUN):
+        if all(len(run) == 1 for run in likely) and not names.numbers_axis(chosen[0].name):
+            return []  # a measure with a digit in its name, such as L3 SINR, is no run
+        if len(likely) == 1 and not _are_alike(chosen):
+            return []
+    if len(likely) > 1 and not _pairs(chosen):
+        cause = f"has several runs of columns: {listed(map(_glob, likely))}."
+        raise Doubt(cause, *map(_run_of, likely[:_MOST_OFFERED]), _run_of(*likely))
+    _check_run(likely[0], report)
+    if others := [run for promise, run in promises if _Promise.UNKNOWN <= promise < best]:
+        cause = (
+            f"Left out {listed(repr(_glob(run)) for run in others)}: not named like {chosen[0]}."
         )
-    _check_one_axis(table, likely[0])
-    run = [table.names[i] for i in likely[0]]
-    if run != sorted(run, key=names.natural) and not any("-" in name for name in run):
-        report.warnings.append(
-            f"The columns {listed(run, 4)} are out of order. The answer numbers them from 0 as "
-            "they stand."
-        )
-    if others := [
-        table.names[g[0]] for promise, g in promises if _Promise.UNKNOWN <= promise < best
-    ]:
-        report.warnings.append(
-            f"Left out {listed(repr(_glob(name)) for name in others)}: not named like {run[0]!r}. "
-            f"If that is channel data too, pass {flag(value='+'.join([*globs, _glob(others[0])]))}."
-        )
+        inside = [run for run in others if chosen[0].index < run[0].index < chosen[-1].index]
+        alike = [run for run in others if _are_alike([chosen[0], *run])]
+        numbers = [float((names.NUMBER.findall(each.name) or [0])[-1]) for each in chosen]
+        if is_log and (len(chosen) == 1 or np.ptp(numbers) >= len(chosen)) and (inside or alike):
+            raise Doubt(cause, _run_of(*likely, *(alike or inside)), _run_of(*likely))
+        report.warn(cause, _run_of(*likely, *(alike or others[:1])))
     return chosen
 
 
-def _check_one_axis(table: Table, run: list[int]) -> None:
+def _are_alike(columns: list[Column]) -> bool:
+    """Whether they may be one measure: whole or not alike, in ranges that meet, and none an id."""
+    live = [each for each in columns if each.numbers.any()]
+    if len(live) < 2 or min(len(each.numbers) for each in live) < _LEAST_ROWS_TO_COMPARE:
+        return True
+    by_least = sorted(live, key=lambda each: each.numbers.min())
+    reach = np.maximum.accumulate([each.numbers.max() for each in by_least])
+    do_meet = all(c.numbers.min() <= most for c, most in zip(by_least[1:], reach, strict=False))
+    counts = [len(set(each.head)) for each in live]
+    return do_meet and len({c.is_whole for c in live}) == 1 and 3 * min(counts) > max(counts)
+
+
+def _check_run(run: list[Column], report: Report) -> None:
     """Names such as rx0_sc0 ... rx1_sc9 number two things, and only one is the subcarrier."""
-    numbers = [tuple(names.NUMBER.findall(table.names[i])) for i in run]
+    titles = [each.name for each in run]
+    numbers = [tuple(names.NUMBER.findall(title)) for title in titles]
     if sum(1 < len(set(axis)) < len(run) for axis in zip(*numbers, strict=False)) > 1:
-        raise InvalidInputError(
-            f"the columns {table.names[run[0]]!r} to {table.names[run[-1]]!r} number two things, "
-            f"such as antennas and subcarriers. Choose one run, as in "
-            f"{flag(value=_glob(table.names[run[0]]))}."
+        cause = f"{run[0]} to {run[-1]} number two things, such as antennas and subcarriers."
+        raise Doubt(cause, _run_of(run), _run_of(run[::-1]))
+    if titles != sorted(titles, key=names.natural) and not any("-" in each for each in titles):
+        report.warn(
+            f"The columns {listed(titles, 4)} are out of order. The answer numbers them from 0 as "
+            "they stand."
         )
-
-
-def _holds_text(table: Table, index: int) -> bool:
-    cells = table.column(index)[:50]
-    return any(cells) and all(is_word(cell) for cell in cells if cell)
 
 
 def _unnumbered(
-    table: Table,
-    free: list[int],
-    keys: dict[str, list[int]],
-    stated: frozenset[str],
-    reading: Reading,
-) -> list[int]:
-    """The channel's columns where no names are numbered: all that are not plainly labels."""
-    for i in free:
-        if LIST.match(cell := table.column(i)[0]):
-            raise list_in_cell(f"line {table.body[0].line}, column {i + 1}", cell)
-    lettered = "a,b,c" in ",".join(table.names).lower()  # so h and x are only letters
-    spacers = {i for i in free if table.names and not any([table.names[i], *table.column(i)])}
-    named = [i for i in free if table.names and not (lettered and len(table.names[i]) == 1)]
-    labels = {i for i in named if names.is_label(table.names[i])} | spacers
-    labels |= {i for i in free if _holds_text(table, i)}
-    is_log = len(keys) > 1 or bool(stated)
-    if not (is_log or reading.layout or reading.row_labels is not None):
-        check_not_a_log(table)
-    if reading.row_labels is None and not is_log and _is_numbering(table, free):
-        labels.add(free[0])
-    channel = [i for i in free if i not in labels]
-    kinds = {i: names.quantity(table.title(i)) for i in channel}
-    paired = [i for i in channel if names.part(table.title(i))]
-    if not lettered and len(paired) == 2 and _pairs(table, paired):
-        return paired
-    measures = [i for i in channel if kinds[i] not in (None, "power")]
-    measures = [i for i in measures if not names.is_uplink(table.title(i))] or measures
-    is_report = "user" in keys and all(kinds[i] in ("cqi", "sinr") for i in measures)
-    if (is_log or is_report) and table.names and len(measures) == 1:
-        return measures
-    several = len(channel) > 1 and table.names and (is_log or len(set(kinds.values())) > 1)
-    if not channel or (several and not (lettered and not is_log)):
-        choices = list(map(table.title, measures or channel))
-        among = listed(choices) or "none is named like it"
-        raise InvalidInputError(
-            f"cannot tell which column holds the channel: {among}. Name it, as in "
-            f"{flag(value=(*choices, 'NAME')[0])}, or several by number, as in value=2-5."
-        )
+    table: Table, free: list[Column], keys: Keyed, is_log: bool, reading: Reading
+) -> list[Column]:
+    """The channel where no names are numbered: a log's one measure, or all but labels."""
+    is_lettered = "a,b,c" in ",".join(c.name for c in table.columns).lower()  # h is then a letter
+    named = {c: "" if is_lettered and len(c.name) == 1 else c.name for c in free}
+    kinds = {each: names.quantity(name) for each, name in named.items()}
+    for each in [c for c in free if names.is_measure(named[c])] or free:
+        if listing := next(filter(is_list, each.head[:9]), None):
+            raise list_in_cell(f"column {each.index + 1}", listing)
+    keyed = set(itertools.chain(*keys.values()))
+    spacers = {c for c in free if table.has_header and not any([c.name, *c.head])}
+    numeric = [c for c in free if not (c.is_text or c in spacers or (is_log and c in keyed))]
+    if not is_log and reading.row_labels is None and is_numbering(free, table.has_header):
+        numeric = [each for each in numeric if each is not free[0]]
+    channel = [each for each in numeric if not names.is_label(named[each])]
+    if len(parts := [c for c in channel if names.part(named[c])]) == 2 and _pairs(parts):
+        return parts
+    measures = [kinds[each] for each in channel if names.is_measure(named[each])]
+    is_report = "user" in keys and bool(measures) and set(measures) <= {"cqi", "sinr"}
+    is_one_kind = len({kinds[each] for each in channel}) == 1 and not names.is_aside(
+        named[channel[-1]]
+    )
+    is_one_users = is_log and "user" not in keys and len(channel) > 2 and reading.slot_s is not None
+    if is_one_users and is_one_kind and not channel[0].is_whole and _are_alike(channel):
+        return channel
+    if not table.has_header and channel and (not is_log or _are_alike(channel)):
+        return channel
+    if is_log or is_report or not is_one_kind:
+        return [_measure(numeric, channel, is_log or is_report, "user" in keys, reading)]
     return channel
 
 
-def _is_numbering(table: Table, free: list[int]) -> bool:
-    """Whether the first column, which has no telling name, numbers the rows."""
-    if len(free) < 2 or _holds_text(table, free[0]):
-        return False
-    if table.names and (not table.names[free[0]] or names.is_label(table.names[free[0]])):
-        return not table.names[free[0]]
-    column, others = table.column(free[0]), [table.column(i) for i in free[1:]]
-    if len(column) > 1 and counts(column) and not all_integers(others):
-        return True
-    is_numbered = (len(column) > 1 and counts(column)) or stands_out_as_numbering(column, others)
-    if is_numbered or (not table.names and stands_out_as_ids(column, others)):
-        raise InvalidInputError(
-            f"column {free[0] + 1} runs {listed(column, 3)}, so it may be row labels or a "
-            "subcarrier's gains. Pass --row-labels or --no-row-labels."
-        )
-    return False
+def _measure(
+    numeric: list[Column], unlabelled: list[Column], may_choose: bool, has_users: bool, how: Reading
+) -> Column:
+    """The one column whose values are in range, and that no better name outdoes."""
+    low, high = (-np.inf, np.inf)
+    if how.db or how.is_cqi:
+        low, high = _CQI if how.is_cqi else _ANY_DB if how.sinr_at_dbm is None else _SINR_DB
+    fit = [
+        c for c in numeric if 4 * ((low <= c.numbers) & (c.numbers <= high)).sum() >= len(c.numbers)
+    ]
+    measures = [c for c in unlabelled if names.is_measure(c.name) and not names.is_aside(c.name)]
+    own = [c for c in measures if not names.is_uplink(c.name)] or measures
+    sure = [c for c in own if (names.quantity(c.name) == "cqi") == how.is_cqi]
+    sure = sure if how.db or how.is_cqi else own
+    found = [each for each in sure if each in fit and not names.is_uplink(each.name)]
+    if not found:  # then a column whose name says nothing is as likely as these
+        rivals = [c for c in unlabelled if c in fit and c not in measures and len(c.numbers)]
+        if own:
+            rivals = [
+                c for c in rivals if names.says_nothing(c.name) and c.is_whole <= own[0].is_whole
+            ]
+        elif not has_users:
+            rivals = [c for c in rivals if not (c.may_be_ids and c.repeats)] or rivals
+        misfits = [each for each in unlabelled if each not in fit]
+        found = own + rivals or (fit + misfits if len(fit) > 1 else misfits)
+        may_choose &= bool(own + rivals) or not fit
+    if len(found) == 1 and may_choose:
+        return found[0]
+    offered = found or fit or numeric
+    whole = [] if may_choose or len(unlabelled) < 2 else [playing(value=unlabelled)]
+    titles = listed(each.title for each in offered) or "none"
+    choices = [playing(value=[each]) for each in offered[:_MOST_OFFERED]]
+    raise Doubt(f"cannot tell which column holds the channel: {titles}.", *choices, *whole)

@@ -7,7 +7,14 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from mcnoma import InvalidInputError
-from mcnoma_client.files.channels.cells import LIST, Row, parse_number, split_at_spaces
+from mcnoma_client.files.channels.cells import (
+    DECIMAL_MARKS,
+    LIST,
+    Row,
+    parse_number,
+    split_at_spaces,
+)
+from mcnoma_client.files.channels.reading import Doubt
 
 # A spreadsheet's error, such as #DIV/0!, starts a row of data.
 _COMMENT = re.compile(r"\s*(%+|#(?!N/A|[A-Z/0]+[!?])#*)")
@@ -52,10 +59,7 @@ def _check_not_one_column(lines: list[str], start: str) -> None:
     has_two_names = re.search(r"(^|\n)[^,\n]*,[^ ,\n][^,\n]*\s*$", above[-500:])
     is_wider = any(line.count(",") > 1 and re.search(r"\d,\d", line) for line in lines)
     if pairs and not is_wider and (odd or not has_two_names):
-        raise InvalidInputError(
-            f"{(odd or pairs)[0]!r:.40} may be one number or two. Pass --decimal comma if it is "
-            "one, or --decimal point if it is two."
-        )
+        raise Doubt(f"{(odd or pairs)[0]!r:.40} may be one number or two.", *DECIMAL_MARKS)
 
 
 def _separator(sample: list[str], decimal_comma: bool) -> str:
@@ -76,8 +80,11 @@ def _separator(sample: list[str], decimal_comma: bool) -> str:
     # "1,5;2,5" also splits at commas into some numbers, so any sign of a rarer separator wins.
     rare = next((s for s in "\t;|" if scores[s] > (0 if is_regular(s) else 0.4)), None)
     separator = rare or max(scores, key=lambda s: scores[s])
-    spaced_commas = separator == " " and ", " in sample[-1]
-    return "," if spaced_commas else separator
+    # Spaces may follow commas, or lie inside cells whose rows all have as many commas.
+    is_in_cells = is_regular(",") and sample[-1].count(",") > 1
+    is_in_cells = is_in_cells and len({len(line.split()) for line in sample[-20:]}) > 1
+    is_comma = ", " in sample[-1] or (is_in_cells and re.search(r",[^\W\d]", sample[-1]))
+    return "," if separator == " " and is_comma else separator
 
 
 def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:

@@ -1,84 +1,162 @@
-"""A log's keys: the slot, user or subcarrier that each row is for."""
+"""Which columns are a log's keys: its slots, its users and its subcarriers."""
 
-from array import array
-from collections.abc import Sequence
-from typing import Any
+import collections
+import itertools
+import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mcnoma import InvalidInputError
-from mcnoma.arrays import Indices
 from mcnoma_client.files.channels import names
-from mcnoma_client.files.channels.cells import Row, is_gap, sort_key
-from mcnoma_client.files.channels.layout import Table
-from mcnoma_client.files.channels.reading import Reading, Report
-from mcnoma_client.files.channels.slots import Keys, Slots, find_slots
+from mcnoma_client.files.channels.numbering import counts
+from mcnoma_client.files.channels.reading import AXES, Choice, Doubt, Reading, listed
+from mcnoma_client.files.channels.slots import EACH_STAMP
+from mcnoma_client.files.channels.table import Column, are_distinct, keys_of
+
+_LEAST_ROWS = 4  # in which a pattern is no chance
+_MOST_KEYS_TRIED, _MOST_TRACE_COLUMNS, _MOST_OFFERED = 8, 24, 3
+_LARGE = 200  # no CQI, SINR or path loss in dB is a whole number as large as this
+
+Keyed = dict[str, list[Column]]  # by axis
 
 
-class Axis:
-    """The keys of one axis, and which of them each row has."""
-
-    def __init__(self, name: str, columns: list[int]) -> None:
-        self.name, self.columns = name, columns
-        self._numbers: dict[tuple[str, ...], int] = {}
-        self._by_row = array("i")
-        self.labels: Sequence[Any] = []
-
-    def add(self, row: Row) -> None:
-        key = tuple([row.cells[i] for i in self.columns])
-        if (number := self._numbers.get(key)) is None:
-            if any(map(is_gap, key)):
-                raise InvalidInputError(f"line {row.line}: its {self.name} is missing.")
-            number = self._numbers[key] = len(self._numbers)
-        self._by_row.append(number)
-
-    def keys(self, table: Table) -> Keys:
-        titles = [table.title(i) for i in self.columns]
-        return Keys(titles, list(self._numbers), np.array(self._by_row, np.intp))
-
-    def places(self) -> NDArray[np.int64]:
-        """Each row's place along the axis, once ``labels`` are sorted."""
-        keys = sorted(self._numbers, key=lambda key: tuple(map(sort_key, key)))
-        self.labels = ["/".join(key) for key in keys]
-        return np.argsort([self._numbers[key] for key in keys]).take(np.asarray(self._by_row))
+def playing(**roles: Sequence[Column]) -> Choice:
+    """The choice that gives columns these roles."""
+    nouns = {"slot": "the time or slot", "value": "the channel"}
+    said = (
+        f"{' with '.join(map(str, each))} is {nouns.get(role, f'the {role}')}"
+        for role, each in roles.items()
+    )
+    specs = {role: "+".join(column.spec for column in each) for role, each in roles.items()}
+    return Choice(" and ".join(said), columns=specs)
 
 
-class OtherCells:
-    """When the rows that ``--where`` left out show this cell's users in another."""
+def find_keys(free: list[Column], stated: Keyed, reading: Reading) -> Keyed:
+    """The keys that are stated, those that names and contents agree on, and a clock."""
+    named: Keyed = collections.defaultdict(list)
+    roles = {column: role for column in free if (role := names.role(column.name))}
+    for column in sorted(roles, key=roles.__getitem__):
+        named[roles[column][0]].append(column)
+    keys, time = {axis: named[axis][:1] for axis in ("user", "subcarrier")}, named["time"][:1]
+    ids = [each.codes for found in (keys | stated).values() for each in found]
+    is_log = reading.slot_s is not None or not (named["counter"] or (ids and are_distinct(*ids)))
+    if is_log and not time and "slot" not in stated:
+        time = _clock([each for each in free if each not in roles], reading)
+    keys["slot"] = (reading.slot_s and _with_date(time, free)) or named["counter"]
+    keys["slot"] = keys["slot"] or _with_date(time, free)
+    keys = {axis: found for axis, found in keys.items() if found and axis not in stated}
+    if len(keys) > 1 or reading.slot_s is not None:
+        _check_names_fit(keys, free, reading)
+    return keys | {axis: found for axis, found in stated.items() if found}
 
-    def __init__(self, table: Table, keys: dict[str, list[int]]) -> None:
-        self._table, self._lines = table, array("q")
-        self._slot, self._user = (Axis(name, keys.get(name, [])) for name in ("slot", "user"))
-        # Each cell gives out RNTIs for itself, so the same one elsewhere is somebody else.
-        words = [names.role_word(table.title(i)) for i in self._user.columns]
-        self._knows_users = bool(words) and not {"rnti", "crnti"}.intersection(words)
 
-    def gather(self) -> None:
-        """Keeps the keys of the rows that the table has passed over so far."""
-        for row in self._table.elsewhere if self._knows_users else ():
-            if not any(is_gap(row.cell(i)) for i in self._slot.columns + self._user.columns):
-                self._slot.add(row)
-                self._user.add(row)
-                self._lines.append(row.line)
-        self._table.elsewhere.clear()
+def _with_date(time: list[Column], free: list[Column]) -> list[Column]:
+    """A time of day may have its date beside it."""
+    if not time or ":" not in time[0].head[0][:3]:
+        return time
+    return [each for each in free if each.is_stamps and ":" not in each.head[0]][:1] + time
 
-    def sightings(
-        self, time: Axis, user: Axis, lines: Sequence[int], slots: Slots, reading: Reading
-    ) -> tuple[Indices, Indices]:
-        """Their slots and users, numbered as those of the cell's own rows, which are given."""
-        self.gather()
-        ours = {label: k for k, label in enumerate(user.labels)}
-        names_seen, times_seen = self._user.keys(self._table), self._slot.keys(self._table)
-        numbers = [ours.get("/".join(key), -1) for key in names_seen.distinct]
-        users = np.array(numbers, np.intp)[names_seen.by_row]
-        if not (is_ours := users >= 0).any():
-            return users[is_ours], users[is_ours]
-        # Clocks may wrap, so all these rows are timed together, in the file's order.
-        times = time.keys(self._table)
-        order = np.argsort([*lines, *np.asarray(self._lines)[is_ours]])
-        by_row = np.concatenate([times.by_row, len(times.distinct) + times_seen.by_row[is_ours]])
-        every = Keys(times.titles, times.distinct + times_seen.distinct, by_row[order])
-        by_user = np.concatenate([user.places(), users[is_ours]])[order]
-        slot = find_slots(every, by_user, reading, Report()).by_row[np.argsort(order)]
-        return slot[len(lines) :] - slot[0] + slots.by_row[0], users[is_ours]
+
+def _clock(columns: list[Column], reading: Reading) -> list[Column]:
+    """The one column that rises, if it holds stamps or its name agrees."""
+    columns = [each for each in columns if not names.quantity(each.name)]
+    clocks = [each for each in columns if each.rises]
+    if any(":" in each.head[0][:3] for each in clocks):  # then a date is a part of that
+        clocks = [each for each in clocks if ":" in each.head[0] or not each.is_stamps]
+    plain = [each for each in clocks if each.is_stamps or names.mentions_time(each.name)]
+    if len(plain) == 1 and all(
+        each in plain or not names.says_nothing(each.name) for each in clocks
+    ):
+        return plain
+    if reading.slot_s is None:
+        return []
+    shuffled = [each for each in columns if len(each.numbers) and each.numbers.min() >= 0]
+    offered = plain + [
+        c for c in clocks if c not in plain and not (plain and names.has_unit(c.name))
+    ]
+    raise Doubt(
+        "--slot-s: needs a column of times, and none plainly is that.",
+        *(playing(slot=[each]) for each in (offered or shuffled)[:_MOST_OFFERED]),
+        *([] if clocks else [EACH_STAMP]),
+    )
+
+
+def _check_names_fit(keys: Keyed, free: list[Column], reading: Reading) -> None:
+    """A user is no stamp or measurement. A clock rises, if any column does."""
+    (user,), time = keys.get("user", [None]), keys.get("slot", [None])[-1]
+    if user and not user.may_be_ids and (user.rises or len(set(user.head)) > _LEAST_ROWS):
+        misfit, role = user, "user"
+    elif time and len(time.numbers) > _LEAST_ROWS + 1 and not time.rises and not time.is_whole:
+        misfit, role = time, "slot"
+        if not any(c.rises and not (c.is_whole or c in keys.get("subcarrier", ())) for c in free):
+            return
+    else:
+        return
+    if user and user.repeats and misfit is user and not user.rises:
+        return
+    cause = f"{misfit} is named like the {role}, but does not look like it."
+    raise Doubt(cause, *_logs_in(free, True), playing(**{role: keys[role]}))
+
+
+def check_not_a_log(columns: list[Column], is_run: bool) -> None:
+    """For a table whose names show no keys. ``is_run`` if they are as V1, V2 and V3, or none."""
+    if len(columns) >= 3 and len(columns[0].head) >= (_LEAST_ROWS if is_run else 2):
+        offered = list(itertools.islice(_logs_in(columns, not is_run), 2 * _MOST_OFFERED))
+        if offered:
+            raise Doubt(
+                f"looks like a log, but no name says which of {listed(map(str, columns))} is what.",
+                *offered,
+                Choice("it is a matrix with a row for each user", layout="users-by-subcarriers"),
+            )
+
+
+def _logs_in(columns: list[Column], is_likely: bool) -> Iterator[Choice]:
+    """The ways to read it as a log. A matrix of whole numbers may look like one by chance."""
+    if len(columns) > _MOST_TRACE_COLUMNS and not is_likely:
+        return
+    if (is_likely or len(columns) <= _MOST_KEYS_TRIED) and (grid := _grid(columns, is_likely)):
+        clocks = [each for each in grid if not each.may_be_ids]
+        if not clocks or len(grid) > 2:
+            grid.sort(key=lambda each: (each not in clocks, not each.is_text))
+            yield playing(**{a: [c] for a, c in zip(AXES[-len(grid) :], grid, strict=True)})
+        for order in itertools.permutations(grid):
+            if order[1].may_be_ids and (not clocks or order[0] in clocks):
+                yield playing(**{axis: [each] for axis, each in zip(AXES, order, strict=False)})
+        return
+    for time in filter(_is_clock, columns if is_likely else columns[:2]):
+        ids = [c for c in columns if c is not time and c.may_be_ids and _comes_again(c, is_likely)]
+        are_small = all(c.is_whole for c in columns) and all(
+            abs(c.numbers).max() < _LARGE for c in (time, *ids)
+        )
+        if not are_small or (is_likely and len(time.head) >= _LEAST_ROWS):
+            for user in sorted(ids, key=lambda each: -each.count)[:_MOST_OFFERED]:
+                yield playing(slot=[time], user=[user])
+
+
+def _grid(columns: list[Column], is_likely: bool) -> list[Column]:
+    """Two or three columns that run through their combinations are keys, whatever their names."""
+    rows = len(columns[0].codes)
+    may_be_any = is_likely or rows >= 3 * _LEAST_ROWS
+    repeating = [c for c in columns if (may_be_any or c.is_whole or c.is_text) and c.repeats]
+    for size in (2, 3) if rows >= _LEAST_ROWS else ():
+        for keys in itertools.combinations(repeating[:_MOST_KEYS_TRIED], size):
+            is_full = 0.8 * math.prod(each.count for each in keys) <= rows
+            if size < len(columns) and is_full and are_distinct(*(each.codes for each in keys)):
+                values = (
+                    sorted((v for (v,) in keys_of([c]).distinct), key=names.natural) for c in keys
+                )
+                if may_be_any or size + 1 == len(columns) or any(map(counts, values)):
+                    return list(keys)
+    return []
+
+
+def _is_clock(column: Column) -> bool:
+    never_falls = len(column.numbers) == len(column.head) and (np.diff(column.numbers) >= 0).all()
+    return column.rises and (column.is_stamps or bool(never_falls) or len(column.head) > 8)
+
+
+def _comes_again(column: Column, is_likely: bool) -> bool:
+    """Without names, a column of zeros is rather a blocked subcarrier."""
+    if column.count == 1:
+        return column.head[0] != "0" or (is_likely and len(column.head) >= _LEAST_ROWS)
+    return column.repeats or (is_likely and column.is_text and not are_distinct(column.codes))

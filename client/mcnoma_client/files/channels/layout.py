@@ -1,68 +1,38 @@
 """Where a table's data begins, below its titles and comments, and what its columns are called."""
 
 import collections
-import fnmatch
 import itertools
 import re
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+
+import numpy as np
 
 from mcnoma import InvalidInputError
 from mcnoma.validate import MAX_SUBCARRIERS
 from mcnoma_client.files.channels import names
 from mcnoma_client.files.channels.cells import (
-    LIST,
     Row,
     is_formula_error,
     is_gap,
+    is_list,
     is_word,
     parse_number,
     split_at_spaces,
 )
 from mcnoma_client.files.channels.delimited import Source
 from mcnoma_client.files.channels.numbering import all_integers, counts, stands_out_as_numbering
-from mcnoma_client.files.channels.reading import Reading, Report, listed
+from mcnoma_client.files.channels.reading import Choice, Doubt, Reading, Report, listed
+from mcnoma_client.files.channels.stamps import is_stamp
+from mcnoma_client.files.channels.table import Table, packed
 
-HEAD_ROWS = 2 * MAX_SUBCARRIERS + 256  # any matrix, even double-spaced; a log may go on
+_HEAD_ROWS = 2 * MAX_SUBCARRIERS + 256  # any matrix, even double-spaced; a log may go on
 _MOST_HEAD_CELLS = 2**22
 _PROSE = names.word_set(
     "= - are at by each for from is of per the to with rows columns users ues subcarriers rbs prbs "
     "gains values"
 )
-_UNITS = names.word_set("db dbm dbw w mw lin linear s ms us ns hz khz mhz ghz m km deg % w/w")
+_HEADER = Choice("it is a header", header=True), Choice("it is data", header=False)
 _NO_UNITS = names.word_set("- 1 # id index int count none n/a") | {""}
-
-
-class Table(NamedTuple):
-    """Columns are numbered as in the file. ``body`` has no empty rows, and ``rest`` is unread."""
-
-    names: list[str]  # empty without a header
-    columns: range  # without the empty ones at either side
-    body: list[Row]
-    empty_lines: list[int]  # rows of separators alone, which may be users without an estimate
-    rest: Iterator[Row]
-    separator: str
-    has_unnamed_end: bool  # its rows are one cell longer than its header, at the right
-    elsewhere: list[Row]  # of other cells, gathered as ``body`` and ``rest`` are read
-    filtered_by: frozenset[int] = frozenset()
-
-    def column(self, index: int) -> list[str]:
-        return [row.cell(index) for row in self.body]
-
-    def title(self, index: int) -> str:
-        """As ``--columns`` takes it."""
-        return (self.names[index] if self.names else "") or str(index + 1)
-
-    def matching(self, wanted: str) -> list[int]:
-        """By name, by a name with * in it, or by numbers from 1."""
-        titles = {i: self.title(i).lower() for i in self.columns}
-        if exact := [i for i, title in titles.items() if title == wanted.lower()]:
-            return exact
-        if span := re.fullmatch(r"(\d+)(?:-(\d+))?", wanted):
-            start, end = int(span[1]) - 1, int(span[2] or span[1])
-            return list(range(start, end)) if start in titles and end - 1 in titles else []
-        pattern = wanted.lower().replace("[", "[[]")
-        return [i for i, title in titles.items() if fnmatch.fnmatchcase(title, pattern)]
 
 
 def find_table(source: Source, reading: Reading, report: Report) -> Table:
@@ -82,11 +52,19 @@ def find_table(source: Source, reading: Reading, report: Report) -> Table:
         above.append(body.pop(0))
     width = len(body[0].cells)
     header = _header(above, comments, body, source.separator)
+    if header is None and not (reading.where or reading.columns):
+        _check_is_table(body)
     named, has_unnamed_end = [] if header is None else header.cells, False
-    if header is not None and len(named) < width:
+    if header is not None and len(named) < width - 1:
+        has_unnamed_end = True
+        report.warn(
+            f"line {header.line} has {len(named)} names, and the rows have {width} cells. The "
+            "names were given to the first of them."
+        )
+    elif header is not None and len(named) < width:
         after_mark = header not in above and not names.role(named[0])  # "#" names the first
         has_unnamed_end = not after_mark and not _lacks_first_name(header, body, reading)
-        named = [*named, ""] if has_unnamed_end else ["", *named]
+        named = named if has_unnamed_end else ["", *named]
 
     notes = {"below a header": bool(header), "below a title": len(above) > (header in above)}
     notes["after an empty column"] = left > 0
@@ -96,28 +74,40 @@ def find_table(source: Source, reading: Reading, report: Report) -> Table:
         _warn_of_rows_passed_over(above[above.index(header) + 1 :], width, report)
     is_known = any(map(_is_known, named))
     if body[0].cells == ["0"] and body[1:] and not is_known and reading.header is None:
-        raise InvalidInputError(
-            f"the 0 on line {body[0].line} may name the column, as pandas does, or be a user's "
-            "value. Pass --header or --no-header."
-        )
+        cause = f"the 0 on line {body[0].line} may name the column, as pandas does."
+        raise Doubt(cause, *_HEADER)
     top = above[-1].line if header in above else body[0].line if above else 0
+    again = [row.cells for row in above]  # a console shows its header over and over
+    rest = (Row(r.line, r.cells[left:]) for r in source.rows if not r.is_comment and any(r.cells))
+    data = (row for row in itertools.chain(body, rest) if row.cells not in again)
+    columns, lines, widths = packed(data, named + [""] * (width - len(named)), left)
+    if not source.separator:  # a sheet's rows end at their last filled cell
+        widths = np.maximum(widths, left + len(columns))
+    empty_lines = [row.line for row in rows if not any(row.cells) and row.line > top]
     return Table(
-        [""] * left + named if named else [],
-        range(left, left + max(width, len(named))),
-        [Row(row.line, [""] * left + row.cells) for row in body],
-        [row.line for row in rows if not any(row.cells) and row.line > top],
-        (row for row in source.rows if not row.is_comment and any(row.cells)),
-        source.separator,
-        has_unnamed_end,
-        [],
+        columns, lines, widths, empty_lines, source.separator, bool(named), has_unnamed_end
     )
+
+
+def _check_is_table(body: list[Row]) -> None:
+    cells = [cell for row in body[:100] for cell in row.cells]
+    ((_, usual),) = collections.Counter(len(row.cells) for row in body[:100]).most_common(1)
+    if 3 * usual < 2 * len(body[:100]) and 2 * sum(map(is_word, cells)) > len(cells):
+        raise InvalidInputError(
+            "is no table: its lines are mostly words, and differ in form. Write the reports as "
+            "CSV, with columns such as time,rnti,cqi."
+        )
+
+
+def _column(body: list[Row], index: int) -> list[str]:
+    return [row.cells[index] if index < len(row.cells) else "" for row in body]
 
 
 def _lacks_first_name(header: Row, body: list[Row], reading: Reading) -> bool:
     """For a header that is one name short. R leaves out that of its row names."""
     if reading.row_labels is not None:
         return reading.row_labels
-    first, second, *others = ([row.cell(i) for row in body] for i in range(len(header.cells) + 1))
+    first, second, *others = (_column(body, i) for i in range(len(header.cells) + 1))
     if counts(first) or all(map(is_word, first)):
         # The first name may also fit the first column, unless it plainly fits the second.
         second_is_ids = all(map(is_word, second)) or (
@@ -125,16 +115,16 @@ def _lacks_first_name(header: Row, body: list[Row], reading: Reading) -> bool:
         )
         if second_is_ids or not names.role(header.cells[0]):
             return True
-    raise InvalidInputError(
-        f"line {header.line} has {len(header.cells)} names, and the rows have one cell more. If "
-        "the first cell is a row's name, as R writes it, pass --row-labels. If the last cell is "
-        "the one without a name, pass --no-row-labels."
+    raise Doubt(
+        f"line {header.line} has {len(header.cells)} names, and the rows have one cell more.",
+        Choice("the first cell is a row's name, as R writes it", row_labels=True),
+        Choice("the last cell is the one without a name", row_labels=False),
     )
 
 
 def _head(rows: Iterator[Row]) -> Iterator[Row]:
     cells = 0
-    for row in itertools.islice(rows, HEAD_ROWS):
+    for row in itertools.islice(rows, _HEAD_ROWS):
         yield row
         if (cells := cells + len(row.cells)) > _MOST_HEAD_CELLS:
             return
@@ -144,11 +134,13 @@ def _without_units(rows: list[Row], report: Report) -> list[Row]:
     """A row of units, below the names, is neither those nor data."""
     for at, row in enumerate(rows[1:4], 1):
         units = [cell.strip("[]() ").lower() for cell in row.cells]
-        is_units = all(each in _UNITS or each in _NO_UNITS or "/" in each for each in units[1:])
+        is_units = all(
+            each in names.UNITS or each in _NO_UNITS or "/" in each for each in units[1:]
+        )
         may_name = parse_number(row.cells[0]) is None or row.cells[0] == "1"
         # Dashes alone would be a user without an estimate, unless that would need an id.
         has_no_id = units[0] in ("", "-") and "-" in units and names.role(rows[at - 1].cells[0])
-        is_plain = _UNITS.intersection(units) or has_no_id
+        is_plain = names.UNITS.intersection(units) or has_no_id
         if is_units and may_name and is_plain and not _is_data(rows[at - 1]):
             report.notes.append(f"without the row of units on line {row.line}")
             return rows[:at] + rows[at + 1 :]
@@ -199,9 +191,18 @@ def _split(rows: list[Row], header: bool | None, report: Report) -> tuple[list[R
     above, body = rows[:first], rows[first:]
     while len(body) > 1 and _is_caption(body[0], body[1]):
         above.append(body.pop(0))
-    while above and _is_user_without_values(above, body[0], header, report):
+    while above and (
+        _is_stamped_alike(above[-1], body[0])
+        or _is_user_without_values(above, body[0], header, report)
+    ):
         body.insert(0, above.pop())
     return above, body
+
+
+def _is_stamped_alike(row: Row, below: Row) -> bool:
+    """A row with a stamp where the next has one is data, whatever else it holds."""
+    pairs = zip(row.cells, below.cells, strict=False)
+    return len(row.cells) == len(below.cells) and any(all(map(is_stamp, each)) for each in pairs)
 
 
 def _has_names(
@@ -234,7 +235,7 @@ def _stands_apart(row: Row, first: Row) -> bool:
 
 
 def _has_number(row: Row) -> bool:
-    return any(parse_number(cell) is not None or LIST.match(cell) for cell in row.cells)
+    return any(parse_number(cell) is not None or is_list(cell) for cell in row.cells)
 
 
 def _is_user_without_values(
@@ -249,9 +250,9 @@ def _is_user_without_values(
     labelled_alike = _labelled_alike(row.cells[0], first.cells[0])
     if header is False or labelled_alike or any(_filled(other) > _filled(row) for other in above):
         return True
-    report.warnings.append(
-        f"line {row.line}, {row.cells[0]!r:.40}, was taken for a title. If it is a user without an "
-        "estimate, pass --no-header and --missing-as-blocked."
+    report.warn(
+        f"line {row.line}, {row.cells[0]!r:.40}, was taken for a title.",
+        Choice("it is a user without an estimate", header=False, missing_as_blocked=True),
     )
     return False
 
@@ -281,7 +282,20 @@ def _header(above: list[Row], comments: list[Row], body: list[Row], separator: s
         plain = last if short or len(last.cells) == width else None
     if plain is not None and any(map(names.role, plain.cells)):
         return plain
-    return _commented_header(comments, body[0], separator) or plain
+    partial = above[-1] if above and _names_the_first(above[-1].cells, body) else None
+    return _commented_header(comments, body[0], separator) or plain or partial
+
+
+def _names_the_first(cells: list[str], body: list[Row]) -> bool:
+    """Whether a row that is too short for a header names a clock, and a measure that is there."""
+    if not len(body[0].cells) / 2 <= len(cells) < len(body[0].cells) or len(body) < 2:
+        return False
+    columns = packed(iter(body[:50]), cells, 0)[0]
+    has_clock = any(
+        c.rises and (names.mentions_time(c.name) or names.role(c.name)) for c in columns
+    )
+    has_measure = any(names.quantity(each.name) and not each.is_text for each in columns)
+    return has_clock and has_measure and not _is_prose(cells)
 
 
 def _commented_header(comments: list[Row], first: Row, separator: str) -> Row | None:
@@ -324,7 +338,7 @@ def _is_prose(cells: Sequence[str]) -> bool:
 def _warn_of_commented_data(comments: list[Row], width: int, report: Report) -> None:
     alike = (row for row in comments if len(row.cells) >= width > 1)
     if lines := [str(row.line) for row in alike if not any(map(is_word, row.cells[1:]))]:
-        report.warnings.append(
+        report.warn(
             f"Left out as comments, though they look like data: line {listed(lines)}. To keep a "
             "label that starts with # or %, put it in quotes."
         )
@@ -332,9 +346,9 @@ def _warn_of_commented_data(comments: list[Row], width: int, report: Report) -> 
 
 def _warn_of_rows_passed_over(below_header: list[Row], width: int, report: Report) -> None:
     if lines := [str(row.line) for row in below_header if 2 * _filled(row) > width > 1]:
-        report.warnings.append(
+        report.warn(
             f"Left out line {listed(lines)}, below the header, as a caption. If that is a "
-            "user without an estimate, empty its values and pass --missing-as-blocked."
+            "user without an estimate, empty its values."
         )
 
 
@@ -370,10 +384,8 @@ def _has_numeric_header(body: list[Row], header: bool | None, named_already: boo
     if (len(cells) > 1 and counts(cells[skipped:])) or stands_out_as_numbering(
         cells[skipped:], [row[skipped:] for row in below]
     ):
-        raise InvalidInputError(
-            f"line {body[0].line} runs {listed(cells[skipped:], 3)}, so it may be a header or a "
-            "user's gains. Pass --header or --no-header."
-        )
+        cause = f"line {body[0].line} runs {listed(cells[skipped:], 3)}, so it may not be gains."
+        raise Doubt(cause, *_HEADER)
     return False
 
 

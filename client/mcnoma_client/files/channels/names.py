@@ -31,9 +31,11 @@ _QUANTITIES = {
     "amplitude": word_set("amp ampl amplitude amplitudes mag magnitude abs"),
     "path-loss": word_set("pathloss loss pl attenuation"),
     "sinr": word_set("sinr snr cinr"),
-    "gain": word_set("gain gains pathgain g h csi channel value val"),
-    "power": word_set("rsrp rssi rsrq power"),  # in a log, usually beside a better measure
+    "gain": word_set("gain gains pathgain g h csi channel"),
+    "power": word_set("rsrp rssi rsrq power"),
 }
+_IDS = word_set("id idx index level label name unnamed")
+UNITS = word_set("db dbm dbw w mw lin linear s ms us ns hz khz mhz ghz m km deg rad % w/w")
 _CELLS = word_set("cell cellid pci sector enb gnb")
 _NEIGHBOURS = word_set(
     "neigh neighbor neighbour neighbors neighbours neighboring neighbouring nbr ncell"
@@ -93,14 +95,50 @@ def numbers_axis(name: str) -> str | None:
 
 def quantity(name: str) -> str | None:
     found = set(words(name))
-    return next((kind for kind, known in _QUANTITIES.items() if found & known), None)
+    any_value = "gain" if found & {"value", "val"} else None
+    return next((kind for kind, known in _QUANTITIES.items() if found & known), any_value)
+
+
+def is_measure(name: str) -> bool:
+    """A received power is seldom the channel, since a log has a better measure beside it."""
+    return quantity(name) not in (None, "power")
+
+
+def is_channel_run(name: str) -> bool:
+    """As rb0 and sinr_3 are, and V1 is not."""
+    is_numbered = bool(numbers_axis(name) or part(name))
+    return is_measure(name) or (is_numbered and quantity(name) is None)
+
+
+def is_counter(name: str) -> bool:
+    return (role(name) or ("",))[0] == "counter"
+
+
+def mentions_time(name: str) -> bool:
+    return any(word.endswith(("time", "timestamp")) for word in words(name))
+
+
+def has_unit(name: str) -> bool:
+    return bool(UNITS.intersection(words(name)[1:]))
+
+
+def is_id(name: str) -> bool:
+    return set(words(name)) <= _IDS
+
+
+def says_nothing(name: str) -> bool:
+    return not (is_label(name) or quantity(name) or has_unit(name) or is_aside(name))
+
+
+def may_tell_apart(name: str) -> bool:
+    """Whether its name leaves it open that a column numbers users, carriers or runs."""
+    is_open = says_nothing(name) or bool((_IDS | {"carrier", "band"}).intersection(words(name)))
+    return is_open and not (is_cell(name) or role(name) or is_aside(name))
 
 
 def is_label(name: str) -> bool:
     """An id, a distance, a position or the like."""
-    return role(name) is not None or (
-        bool(_LABELS.intersection(words(name))) and quantity(name) in (None, "power")
-    )
+    return bool(role(name) or (_LABELS.intersection(words(name)) and not is_measure(name)))
 
 
 def part(name: str) -> tuple[int, str] | None:

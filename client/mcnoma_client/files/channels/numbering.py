@@ -4,7 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mcnoma_client.files.channels import names
 from mcnoma_client.files.channels.cells import is_integer, parse_number
+from mcnoma_client.files.channels.reading import Choice, Doubt, listed
+from mcnoma_client.files.channels.table import Column
 
 
 def counts(cells: list[str]) -> bool:
@@ -36,7 +39,7 @@ def stands_out_as_numbering(cells: Sequence[str], others: Sequence[Sequence[str]
     return len(cells) > 3 or not any(all_integers([other]) for other in others)
 
 
-def stands_out_as_ids(cells: Sequence[str], others: Sequence[Sequence[str]]) -> bool:
+def _stands_out_as_ids(cells: Sequence[str], others: Sequence[Sequence[str]]) -> bool:
     """Whether a column's whole numbers, all different, are unlike the ``others`` beside them."""
     if not all(cell.isdecimal() and is_integer(cell) for cell in cells) or len(set(cells)) < len(
         cells
@@ -49,3 +52,22 @@ def stands_out_as_ids(cells: Sequence[str], others: Sequence[Sequence[str]]) -> 
     if 2 * whole < len(rest):
         return True
     return len(rest) > 1 and min(map(int, cells)) > 2 * max(map(abs, rest)) and len(cells) > 1
+
+
+def is_numbering(columns: list[Column], has_header: bool) -> bool:
+    """Whether the first column, which has no telling name, numbers the rows."""
+    if len(columns) < 2 or (first := columns[0]).is_text:
+        return False
+    if has_header and (not first.name or names.is_label(first.name)):
+        return not first.name
+    cells, others = first.head, [each.head for each in columns[1:]]
+    if len(cells) > 1 and counts(cells) and not all_integers(others):
+        return True
+    is_numbered = (len(cells) > 1 and counts(cells)) or stands_out_as_numbering(cells, others)
+    if is_numbered or (not has_header and _stands_out_as_ids(cells, others)):
+        raise Doubt(
+            f"column {first.index + 1} runs {listed(cells, 3)}, so it may not be gains.",
+            Choice("it names the rows", row_labels=True),
+            Choice("it is gains", row_labels=False),
+        )
+    return False

@@ -99,7 +99,7 @@ def read_pasted(text: str, reading: Reading, report: Report) -> Numbers:
     numbers = choose(arrays, reading, report, vectors_count=True)
     report.notes.append("pasted from a prompt" + ", times its common factor" * scaled)
     if not reading.db and (zeros := int((numbers.values == 0).sum())):
-        report.warnings.append(
+        report.warn(
             f"{zeros} values are shown as 0, which blocks those links. If the prompt has only "
             "rounded them, use save or format long e."
         )

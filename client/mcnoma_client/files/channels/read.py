@@ -1,5 +1,6 @@
 """One reader for every channel file, shared by ``allocate``, the emulator's replay and Python."""
 
+import functools
 import math
 import os
 import re
@@ -8,27 +9,34 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mcnoma import InvalidInputError
+from mcnoma.arrays import Indices
 from mcnoma.validate import MAX_SUBCARRIERS, Rule, check_shape, check_value, number, whole_number
 from mcnoma_client.files.channels import numpy_files, octave, pasted, sheets
+from mcnoma_client.files.channels.advice import Adviser
 from mcnoma_client.files.channels.axes import arrange
 from mcnoma_client.files.channels.delimited import split_rows
+from mcnoma_client.files.channels.layout import find_table
 from mcnoma_client.files.channels.reading import (
+    Choice,
     Dates,
     Decimal,
+    Doubt,
     Layout,
     Numbers,
     Reading,
     Report,
     TimeUnit,
     Values,
+    as_given,
     check_size,
 )
+from mcnoma_client.files.channels.table import Table
 from mcnoma_client.files.channels.tables import read_table
 from mcnoma_client.files.channels.values import (
     check_name,
@@ -44,6 +52,8 @@ _SLOT = Rule("--slot-s", 1e-9, 1e9, "a slot's length in seconds, such as 0.0005"
 _STALE = Rule("--stale-s", 1e-9, math.inf, "a time in seconds, such as 0.5, or inf for never")
 _JSON = re.compile(r'\s*\[?\s*\{\s*"')
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
+_CODE_PAGES = {"that": "cp1252", "Chinese": "gbk", "Cyrillic": "cp1251", "Japanese": "cp932"}
+_Tables = dict[tuple[object, ...], tuple[Table, Report]]
 _HOW_TO_SAVE = {
     ".npy": "numpy.save",
     ".npz": "numpy.savez",
@@ -100,6 +110,7 @@ def read_channels(
     encoding: str | None = None,
     time_unit: TimeUnit | None = None,
     stale_s: float | None = None,
+    missing_mark: float | str | Sequence[float | str] | None = None,
 ) -> Channels:
     """Read a channel file as ``mcnoma allocate`` does. Each argument is the flag of that name.
 
@@ -113,7 +124,8 @@ def read_channels(
         axes: An array's axes, such as ``"user,rx,tx,subcarrier"``. ``tx=0`` picks one antenna.
         layout: Whether a matrix's rows are users or subcarriers.
         slots_last: Slots are the last of three axes.
-        columns: A table's columns, such as ``{"user": "rnti", "value": "sinr"}``.
+        columns: A table's columns, such as ``{"user": "rnti", "value": "sinr"}``. The user
+            may be ``"none"``, for one user's log, and the slot ``"rows"``, for one without times.
         decimal: The decimal mark.
         header: Whether the first row of numbers names the columns.
         row_labels: Whether the first column names the rows.
@@ -126,6 +138,7 @@ def read_channels(
         time_unit: That of the stamps that ``slot_s`` groups, such as ``"ms"``.
         stale_s: How long ``slot_s`` holds a report. Default: 1 s, or ten of the log's usual
             intervals between reports if that is longer.
+        missing_mark: What a table has in place of a value, such as 99. It counts as an empty cell.
 
     Raises:
         InvalidInputError: The file is damaged or ambiguous. The message says what settles it.
@@ -138,10 +151,10 @@ def read_channels(
         >>> read_channels("gains_db.npy", db=True).gain.shape  # slots x users x subcarriers
         (1, 2, 2)
     """
-    reading = Reading(
+    reading = as_given(
         db, values, sinr_at_dbm, key, axes, layout, slots_last, columns, decimal, header,
         row_labels, missing_as_blocked, subcarriers, where, slot_s, dates, encoding,
-        time_unit, stale_s,
+        time_unit, stale_s, missing_mark,
     )  # fmt: skip
     for name, choices in (
         ("values", Values),
@@ -152,22 +165,38 @@ def read_channels(
     ):
         if (given := getattr(reading, name)) not in (None, *(legal := typing.get_args(choices))):
             raise InvalidInputError(f"{name}: expected one of {', '.join(legal)}, got {given!r}.")
-    channels = read(Path(path), reading)
+    channels = read(Path(path), reading).channels
     for warning in channels.warnings:
         warnings.warn(f"{path}: {warning}", stacklevel=2)
     return channels
 
 
-def read(path: Path, reading: Reading) -> Channels:
+class Recording(NamedTuple):
+    channels: Channels
+    # For a replay, each entry of ``channels.gain`` stands for so many slots. None if for one.
+    held_slots: Indices | None
+
+
+def read(path: Path, reading: Reading, command: Sequence[str] = ()) -> Recording:
+    """With the words of the ``command`` that asked, advice is given as whole commands."""
+    attempt, report = functools.partial(_read, path, {}), Report()
+    adviser = Adviser(attempt, reading, command)
     try:
-        return _read(path, reading, Report())
+        channels, held_slots = attempt(reading, report)
     except OSError as error:
         raise InvalidInputError(f"{path}: cannot be read: {error.strerror or error}.") from None
     except InvalidInputError as error:
-        raise InvalidInputError(f"{path}: {error}") from None
+        cause = adviser.worded(error, is_warning=False) if isinstance(error, Doubt) else error
+        raise InvalidInputError(f"{path}: {cause}") from None
+    told = tuple(adviser.worded(doubt, is_warning=True) for doubt in report.doubts)
+    if held_slots is None or reading.playback:
+        return Recording(replace(channels, warnings=told), held_slots)
+    return Recording(
+        replace(channels, warnings=told, gain=channels.gain.repeat(held_slots, 0)), None
+    )
 
 
-def _read(path: Path, reading: Reading, report: Report) -> Channels:
+def _read(path: Path, tables: _Tables, reading: Reading, report: Report) -> Recording:
     if reading.slot_s is not None:
         reading = replace(reading, slot_s=check_value(_SLOT, number(_SLOT.field, reading.slot_s)))
     elif reading.time_unit or reading.stale_s is not None:
@@ -175,21 +204,23 @@ def _read(path: Path, reading: Reading, report: Report) -> Channels:
     if reading.stale_s is not None:
         stale_s = check_value(_STALE, number(_STALE.field, reading.stale_s))
         reading = replace(reading, stale_s=stale_s)
-    numbers = _numbers(path, reading, report)
+    numbers = _numbers(path, tables, reading, report)
     if reading.slot_s is not None:  # the gaps that are left have no report to hold
         reading = replace(reading, missing_as_blocked=True)
     if reading.values == "re-im" and "re-im" not in (reading.axes or ()):
         numbers = joined_pairs(numbers)
     values, many, labels = arrange(numbers, reading, report)
-    values = _over_the_band(typed(values, reading, report), numbers, reading, report)
+    values = _over_the_band(typed(values, reading, report), reading, report)
     slots, users, _, subcarriers, antennas = values.shape
     check_shape(users, subcarriers)
+    slots = slots if numbers.held_slots is None else int(numbers.held_slots.sum())
+    check_size(() if reading.playback else (slots, *values.shape[1:]))
     check_name(numbers.name, values, reading, report)
     gain: NDArray[Any]
     if antennas > 1:
         gain, combiners = coefficients(values, reading, report)
     else:
-        gain, combiners = power_gains(values[..., 0], numbers.name, reading, report), None
+        gain, combiners = power_gains(values[..., 0], reading, report), None
 
     counts = [(slots, "slot")] * many + [(users, "user"), (subcarriers, "subcarrier")]
     counts += [(antennas, "transmit antenna")] * (antennas > 1)
@@ -197,40 +228,60 @@ def _read(path: Path, reading: Reading, report: Report) -> Channels:
     kind = "complex" if values.dtype.kind == "c" else reading.values or "real"
     description = ", ".join([size, kind + " in dB" * reading.db, *report.notes])
     kept = antennas * (antennas > 1)
-    return Channels(gain, tuple(labels), many, description, tuple(report.warnings), kept, combiners)
+    channels = Channels(gain, tuple(labels), many, description, (), kept, combiners)
+    return Recording(channels, numbers.held_slots)
 
 
-def _over_the_band(
-    values: NDArray[Any], numbers: Numbers, reading: Reading, report: Report
-) -> NDArray[Any]:
+def _over_the_band(values: NDArray[Any], reading: Reading, report: Report) -> NDArray[Any]:
     """A wideband report, repeated as ``--subcarriers`` asks. They are the fourth axis."""
     if reading.subcarriers is None:
         if values.shape[3] == 1 and reading.sinr_at_dbm is not None:
-            report.warnings.append(
-                "It has one subcarrier, which will get the whole power budget. If these are "
-                "wideband reports, give the number of PRBs with --subcarriers; if not, pass 1."
+            report.warn(
+                "It has one subcarrier, which will get the whole power budget.",
+                Choice("these are wideband reports for N PRBs, or N is 1", subcarriers=1),
             )
         return values
     wanted = whole_number("--subcarriers", reading.subcarriers, 1, MAX_SUBCARRIERS)
     if values.shape[3] not in (1, wanted):
-        raise InvalidInputError(
+        raise Doubt(
             f"--subcarriers: repeats one column, but the file has {values.shape[3]}, and {wanted} "
-            "were asked for. Leave it out."
+            "were asked for.",
+            Choice("the file is right", subcarriers=None),
         )
     check_size(shape := (*values.shape[:3], wanted, values.shape[4]))
     report.notes.extend(["one report repeated over the band"] * (shape != values.shape))
     return np.broadcast_to(values, shape)
 
 
-def _numbers(path: Path, reading: Reading, report: Report) -> Numbers:
+def _numbers(path: Path, tables: _Tables, reading: Reading, report: Report) -> Numbers:
+    """A table is split into cells once, however much advice is tried on it."""
+    how = reading.key, reading.encoding, reading.decimal, reading.header, reading.row_labels
+    found, own = tables.get(how) or (_opened(path, reading, own := Report()), own)
+    report.notes += own.notes
+    report.doubts += own.doubts
+    if isinstance(found, Numbers):
+        return found
+    tables[how] = found, own
+    numbers = read_table(found, reading, report)
+    labels = *numbers.row_labels, *numbers.column_labels
+    if found.is_code_page and (odd := next((each for each in labels if not each.isascii()), None)):
+        report.warn(
+            f"It is not Unicode. Read as Western European, it has the label {odd!r:.40}.",
+            *(Choice(f"it is {script}", encoding=name) for script, name in _CODE_PAGES.items()),
+        )
+    return numbers
+
+
+def _opened(path: Path, reading: Reading, report: Report) -> Numbers | Table:
     """A file is known by its first bytes, whatever its name."""
     with path.open("rb") as file:
         start = file.read(128)
     if start.startswith(b"\x93NUMPY"):
         return numpy_files.read_npy(path, reading, report)
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        reader = sheets.read_xlsx if sheets.is_workbook(path) else numpy_files.read_npz
-        return reader(path, reading, report)
+        if sheets.is_workbook(path):
+            return sheets.read_xlsx(path, reading, report)
+        return numpy_files.read_npz(path, reading, report)
     if start.startswith(b"PAR1"):
         return sheets.read_parquet(path, reading, report)
     if start.startswith((b"MATLAB 7", b"\x89HDF")):
@@ -254,11 +305,5 @@ def _numbers(path: Path, reading: Reading, report: Report) -> Numbers:
         return octave.read_octave(text, reading, report)
     if pasted.is_pasted(text):
         return pasted.read_pasted(text, reading, report)
-    numbers = read_table(split_rows(text, reading.decimal), reading, report)
-    labels = *numbers.row_labels, *numbers.column_labels
-    if is_guessed and (odd := next((each for each in labels if not each.isascii()), None)):
-        report.warnings.append(
-            f"It is not Unicode, and was read as Western European, which gives the label "
-            f"{odd!r:.40}. Say what it is with --encoding: cp1252, gbk, cp1251 or cp932, say."
-        )
-    return numbers
+    table = find_table(split_rows(text, reading.decimal), reading, report)
+    return replace(table, is_code_page=is_guessed)

@@ -13,8 +13,9 @@ from mcnoma import InvalidInputError
 from mcnoma_client.files.channels.arrays import damage_as_bad_input
 from mcnoma_client.files.channels.cells import UNSAVED, Row
 from mcnoma_client.files.channels.delimited import Source
-from mcnoma_client.files.channels.reading import Numbers, Reading, Report, check_size, listed
-from mcnoma_client.files.channels.tables import read_table
+from mcnoma_client.files.channels.layout import find_table
+from mcnoma_client.files.channels.reading import Choice, Doubt, Reading, Report, check_size, listed
+from mcnoma_client.files.channels.table import Table
 
 _MOST_UNPACKED_BYTES = 2**28
 
@@ -27,7 +28,7 @@ def _check_unpacked(size_bytes: int) -> None:
 
 
 def _cells(values: Iterable[object]) -> list[str]:
-    return ["" if value is None else str(value).strip() for value in values]
+    return ["" if value is None else str(value).replace("\0", "").strip() for value in values]
 
 
 def is_workbook(path: Path) -> bool:
@@ -57,7 +58,7 @@ def _saved_values(saved: Any, written: Any, is_stale: bool) -> Iterator[list[obj
         ]
 
 
-def read_xlsx(path: Path, reading: Reading, report: Report) -> Numbers:
+def read_xlsx(path: Path, reading: Reading, report: Report) -> Table:
     import openpyxl
 
     with damage_as_bad_input(".xlsx"), path.open("rb") as file, warnings.catch_warnings():
@@ -76,15 +77,14 @@ def read_xlsx(path: Path, reading: Reading, report: Report) -> Numbers:
             raise InvalidInputError("holds no rows of numbers.")
         name = filled[0] if reading.key is None and len(filled) == 1 else reading.key
         if name not in filled:
-            raise InvalidInputError(
-                f"has the sheets {listed(map(repr, filled), 20)}. Choose one with --key NAME."
-            )
+            choices = (Choice(f"it is {each!r:.40}", key=each) for each in filled[:8])
+            raise Doubt(f"has the sheets {listed(map(repr, filled), 20)}.", *choices)
         report.notes.append(f"sheet {name!r}")
         rows = _sheet_rows(_saved_values(saved[name], written[name], is_stale))
-        return read_table(Source(rows, ""), reading, report)
+        return find_table(Source(rows, ""), reading, report)
 
 
-def read_parquet(path: Path, reading: Reading, report: Report) -> Numbers:
+def read_parquet(path: Path, reading: Reading, report: Report) -> Table:
     try:
         from pyarrow import parquet
     except ImportError:
@@ -99,4 +99,4 @@ def read_parquet(path: Path, reading: Reading, report: Report) -> Numbers:
         records = (row for b in batches for row in zip(*(c.to_pylist() for c in b), strict=True))
         lines = enumerate(itertools.chain([file.schema_arrow.names], records), 1)
         rows = (Row(line, _cells(record)) for line, record in lines)
-        return read_table(Source(rows, ""), replace(reading, header=True), report)
+        return find_table(Source(rows, ""), replace(reading, header=True), report)
