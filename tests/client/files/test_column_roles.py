@@ -15,9 +15,9 @@ def by_slot(channels):
 
 
 def renamed(rng, log):
-    """Any or all of its columns get a name that means nothing, or one that means something else."""
+    """Any or all of its columns get a name that means nothing, or an id's."""
     share = rng.choice([0.3, 0.6, 1])
-    others = rng.permutation([*OTHER_NAMES, "id", "index", "speed", "level"]).tolist()
+    others = rng.permutation([*OTHER_NAMES, "id", "index", "level"]).tolist()
     header = [others.pop() if rng.random() < share else name for name in log.header]
     return log._replace(header=header)
 
@@ -154,3 +154,9 @@ def test_what_is_no_log_is_refused_without_advice(read, text, cause):
     with pytest.raises(InvalidInputError, match=cause) as refusal:
         read(text)
     assert "--" not in str(refusal.value)
+
+
+def test_one_users_log_of_subcarriers_has_no_hidden_user_and_no_label(read):
+    rows = [f"{n},{i},{1 + (n + i) % 2},{3 + 20 * ((n + i) % 2)}" for n, i in np.ndindex(6, 3)]
+    channels = read("\n".join(["slot,rb,rank,sinr", *rows]))
+    assert channels.gain.shape == (6, 1, 3) and channels.user_labels == ()

@@ -203,6 +203,7 @@ def test_a_doubt_is_a_warning(tmp_path, text, flags, warning):
         ("kind,rssi,data\nCSI,-50,[4 -7 4 -6 ]\nCSI,-51,[1 2 3 4 ]", {}, "column 3: .*bracketed"),
         ('rssi;data\n50;"[4, 7]"', {}, "column 2: .*bracketed"),
         ("ue,rb,h\n0,0,1\n,1,1", {}, "line 3: its user is missing"),
+        ("time,ue,h\n0,0,1\n#REF!,0,1\n2,0,1", {}, "line 3: its slot is missing"),
         ("ue,rb,h\n0,0,1", {"columns": "value=sinr"}, "no column is 'sinr'. There are: ue, rb, h"),
         ("ue,rb,h\n0,0,1", {"columns": "cell=ue"}, "expected user=, subcarrier="),
         ("ue,rb,h\n0,0,1", {"layout": "subcarriers-by-users"}, "is a log.*drop --layout"),

@@ -34,9 +34,10 @@ def classify(table: Table, filtered: list[Column], reading: Reading, report: Rep
     channel = stated.pop("value", [])
     taken = {*channel, *itertools.chain(*stated.values())}
     is_first_data = reading.row_labels is False and first not in taken
-    keys = find_keys([c for c in table.columns[is_first_data:] if c not in taken], stated, reading)
+    may_be_keys = table.columns[1:] if is_first_data else table.columns
+    keys = find_keys([each for each in may_be_keys if each not in taken], stated, reading)
     if not channel:
-        taken |= {*filtered, *table.columns[: bool(reading.row_labels)]}
+        taken.update(filtered, [first] if reading.row_labels else [])
         free = [each for each in table.columns if each not in taken]
         is_log = _is_log(keys, reading) or bool(stated)
         may_be_log = not (is_log or reading.layout or reading.axes) and reading.row_labels is None
@@ -203,7 +204,7 @@ def _unnumbered(
     numeric = [c for c in free if not (c.is_text or c in spacers or (is_log and c in keyed))]
     if not is_log and reading.row_labels is None and is_numbering(free, table.has_header):
         numeric = [each for each in numeric if each is not free[0]]
-    channel = [each for each in numeric if not names.is_label(named[each])]
+    channel = [c for c in numeric if not names.is_label(named[c]) or (is_log and _is_no_id(c))]
     if len(parts := [c for c in channel if names.part(named[c])]) == 2 and _pairs(parts):
         return parts
     measures = [kinds[each] for each in channel if names.is_measure(named[each])]
@@ -219,6 +220,12 @@ def _unnumbered(
     if is_log or is_report or not is_one_kind:
         return [_measure(numeric, channel, is_log or is_report, "user" in keys, reading)]
     return channel
+
+
+def _is_no_id(column: Column) -> bool:
+    """It is named like an id, and holds what no id does."""
+    is_named_so = bool(column.name) and names.is_id(column.name)
+    return is_named_so and len(column.numbers) > 0 and not (column.is_whole or column.rises)
 
 
 def _measure(

@@ -30,7 +30,8 @@ def read_entries(table: Table, columns: Columns, reading: Reading, report: Repor
         )
     marked = [(line, cell) for c in every for line, cell in zip(table.lines, c.head, strict=False)]
     comma = cells.uses_decimal_comma(marked, reading.decimal, table.separator)
-    report.notes.extend(["decimal commas"] * comma)
+    if comma:
+        report.notes.append("decimal commas")
     values = np.array([_numbers(table, each, comma, reading) for each in every]).T
     marks = [each for each in map(cells.parse_number, reading.missing_mark) if each is not None]
     values[np.isin(values, marks)] = np.nan

@@ -78,7 +78,8 @@ def held(
 
     until = "" if math.isinf(stale_s) else f" for up to {stale_s:g} s"
     report.notes.append(f"in slots of {reading.slot_s:g} s that hold each last report{until}")
-    report.notes.extend([f"the first of {slots:,} slots"] if end < slots else [])
+    if end < slots:
+        report.notes.append(f"the first {end:,} of {slots:,} slots")
     if waiting := int(held_slots[(row < 0).any(axis=(1, 2))].sum()):
         report.notes.append(f"blocked until they first report: links in the first {waiting} slots")
     if has_left.any():

@@ -40,11 +40,8 @@ def find_table(source: Source, reading: Reading, report: Report) -> Table:
     comments, rows = [r for r in head if r.is_comment], [r for r in head if not r.is_comment]
     used = [i for row in rows for i, cell in enumerate(row.cells) if cell]
     left, right = min(used, default=0), max(used, default=0) + 1
-    filled = [
-        Row(row.line, (row.cells + [""] * right * (not source.separator))[left:right])
-        for row in rows
-        if any(row.cells)
-    ]
+    padding = [] if source.separator else [""] * right
+    filled = [Row(row.line, (row.cells + padding)[left:right]) for row in rows if any(row.cells)]
     filled = _without_units(filled, report)
     above, body = _split(filled, reading.header, report)
     is_named = _has_names(above, comments, body[0], source.separator, reading)
@@ -52,8 +49,8 @@ def find_table(source: Source, reading: Reading, report: Report) -> Table:
         above.append(body.pop(0))
     width = len(body[0].cells)
     header = _header(above, comments, body, source.separator)
-    if header is None and not (reading.where or reading.columns):
-        _check_is_table(body)
+    if (header is None or _has_number(header)) and not (reading.where or reading.columns):
+        _check_is_table(above, body[:100])
     named, has_unnamed_end = [] if header is None else header.cells, False
     if header is not None and len(named) < width - 1:
         has_unnamed_end = True
@@ -66,7 +63,7 @@ def find_table(source: Source, reading: Reading, report: Report) -> Table:
         has_unnamed_end = not after_mark and not _lacks_first_name(header, body, reading)
         named = named if has_unnamed_end else ["", *named]
 
-    notes = {"below a header": bool(header), "below a title": len(above) > (header in above)}
+    notes = {"below a header": bool(header), "below a title": any(r != header for r in above)}
     notes["after an empty column"] = left > 0
     report.notes.extend(note for note, applies in notes.items() if applies)
     _warn_of_commented_data(comments, width, report)
@@ -89,10 +86,11 @@ def find_table(source: Source, reading: Reading, report: Report) -> Table:
     )
 
 
-def _check_is_table(body: list[Row]) -> None:
-    cells = [cell for row in body[:100] for cell in row.cells]
-    ((_, usual),) = collections.Counter(len(row.cells) for row in body[:100]).most_common(1)
-    if 3 * usual < 2 * len(body[:100]) and 2 * sum(map(is_word, cells)) > len(cells):
+def _check_is_table(above: list[Row], body: list[Row]) -> None:
+    forms = [tuple(map(is_word, row.cells)) for row in (*above, *body) if _has_number(row)]
+    usual = max(collections.Counter(forms).values(), default=0)
+    cells = [cell for row in body for cell in row.cells[1:]]
+    if 3 * usual < 2 * len(forms) and 2 * sum(map(is_word, cells)) > len(cells):
         raise InvalidInputError(
             "is no table: its lines are mostly words, and differ in form. Write the reports as "
             "CSV, with columns such as time,rnti,cqi."
@@ -380,7 +378,7 @@ def _has_numeric_header(body: list[Row], header: bool | None, named_already: boo
         and not (all_integers(below) and len(cells) == len(below[0]))
     ):
         return True
-    skipped = int(parse_number(corner) is None)
+    skipped = 1 if parse_number(corner) is None else 0
     if (len(cells) > 1 and counts(cells[skipped:])) or stands_out_as_numbering(
         cells[skipped:], [row[skipped:] for row in below]
     ):

@@ -11,7 +11,7 @@ from mcnoma import InvalidInputError
 from mcnoma.arrays import Indices
 from mcnoma_client.files.channels import mixtures, names
 from mcnoma_client.files.channels.axes import in_order
-from mcnoma_client.files.channels.cells import is_gap, is_integer, sort_key
+from mcnoma_client.files.channels.cells import is_formula_error, is_gap, is_integer, sort_key
 from mcnoma_client.files.channels.columns import Columns
 from mcnoma_client.files.channels.holding import Reports, Sightings, held
 from mcnoma_client.files.channels.keys import playing
@@ -86,7 +86,8 @@ def pivot(
 
     _describe(log, subcarrier, report)
     heads = [each.title for each in columns.channel]
-    labels = user.labels if "user" in keys else heads if across == "user" else []
+    heads_are_users = across == "user" and (width > 1 or names.numbers_axis(heads[0]))
+    labels = user.labels if "user" in keys else heads if heads_are_users else []
     values, held_slots = (values, held_slots) if shape[0] > 1 else (values[0], None)
     return Numbers(values, is_log=True, row_labels=labels, name=heads[0], held_slots=held_slots)
 
@@ -94,7 +95,7 @@ def pivot(
 def _keys(table: Table, columns: Columns, axis: str) -> Keys:
     keys = keys_of(columns.keys[axis])
     for number, key in enumerate(keys.distinct):
-        if any(map(is_gap, key)):
+        if any(map(is_gap, key)) or any(map(is_formula_error, key)):
             line = table.lines[(keys.by_row == number).argmax()]
             raise InvalidInputError(f"line {line}: its {axis} is missing.")
     return keys

@@ -75,6 +75,9 @@ def check_not_mixed(log: Log, reading: Reading, report: Report) -> None:
         return
     suspects = [c for c in log.spare if names.may_tell_apart(c.name) and c.may_be_ids and c.repeats]
     has_users = "user" in columns.keys or bool(names.numbers_axis(columns.channel[0].name))
+    is_full = len(log.link) == (log.link.max() + 1) * (log.slots.moment.max() + 1)
+    if is_full and not has_users:  # every stamp has each subcarrier once, so it has one user
+        suspects = [c for c in suspects if not steps(c.codes, log.slots.moment).any()]
     plain = [(each,) for each in suspects if _is_hidden_key(each, log, has_users)]
     if plain or (suspects and not has_users):
         found = plain or [(each,) for each in suspects]
@@ -104,7 +107,8 @@ def _is_hidden_key(column: Column, log: Log, has_users: bool) -> bool:
     waits = steps(turns(log.link), own)
     is_cyclic = np.median(waits) > 1 and np.mean(waits == np.median(waits)) >= 0.8
     if has_users:
-        return bool(len(waits) >= _LEAST_STEPS and is_cyclic and (explains or is_alone))
+        is_no_chance = len(waits) >= max(_LEAST_STEPS, len(own) / 2)
+        return bool(is_no_chance and is_cyclic and (explains or is_alone))
     # One phone's reports come at an even pace, whatever else changes from row to row.
     gaps = np.zeros(1) if log.slots.seconds is None else steps(log.slots.seconds, log.link)
     is_paced = np.mean(abs(gaps - np.median(gaps)) < np.median(gaps) / 4) >= 0.9

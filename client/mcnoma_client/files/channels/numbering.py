@@ -41,13 +41,9 @@ def stands_out_as_numbering(cells: Sequence[str], others: Sequence[Sequence[str]
 
 def _stands_out_as_ids(cells: Sequence[str], others: Sequence[Sequence[str]]) -> bool:
     """Whether a column's whole numbers, all different, are unlike the ``others`` beside them."""
-    if not all(cell.isdecimal() and is_integer(cell) for cell in cells) or len(set(cells)) < len(
-        cells
-    ):
+    if len(set(cells)) < len(cells) or not all(c.isdecimal() and is_integer(c) for c in cells):
         return False
-    rest = [
-        value for column in others for cell in column if (value := parse_number(cell)) is not None
-    ]
+    rest = [value for each in others for value in map(parse_number, each) if value is not None]
     whole = sum(is_integer(cell) for column in others for cell in column)
     if 2 * whole < len(rest):
         return True

@@ -189,11 +189,9 @@ def read(path: Path, reading: Reading, command: Sequence[str] = ()) -> Recording
         cause = adviser.worded(error, is_warning=False) if isinstance(error, Doubt) else error
         raise InvalidInputError(f"{path}: {cause}") from None
     told = tuple(adviser.worded(doubt, is_warning=True) for doubt in report.doubts)
-    if held_slots is None or reading.playback:
-        return Recording(replace(channels, warnings=told), held_slots)
-    return Recording(
-        replace(channels, warnings=told, gain=channels.gain.repeat(held_slots, 0)), None
-    )
+    if held_slots is not None and not reading.playback:
+        channels, held_slots = replace(channels, gain=channels.gain.repeat(held_slots, 0)), None
+    return Recording(replace(channels, warnings=told), held_slots)
 
 
 def _read(path: Path, tables: _Tables, reading: Reading, report: Report) -> Recording:
@@ -222,12 +220,15 @@ def _read(path: Path, tables: _Tables, reading: Reading, report: Report) -> Reco
     else:
         gain, combiners = power_gains(values[..., 0], reading, report), None
 
-    counts = [(slots, "slot")] * many + [(users, "user"), (subcarriers, "subcarrier")]
-    counts += [(antennas, "transmit antenna")] * (antennas > 1)
-    size = " x ".join(f"{count} {noun}{'s' * (count > 1)}" for count, noun in counts)
+    counts = {"slot": slots, "user": users, "subcarrier": subcarriers, "transmit antenna": antennas}
+    if not many:
+        del counts["slot"]
+    if antennas == 1:
+        del counts["transmit antenna"]
+    size = " x ".join(f"{n} {noun}" if n == 1 else f"{n} {noun}s" for noun, n in counts.items())
     kind = "complex" if values.dtype.kind == "c" else reading.values or "real"
-    description = ", ".join([size, kind + " in dB" * reading.db, *report.notes])
-    kept = antennas * (antennas > 1)
+    description = ", ".join([size, f"{kind} in dB" if reading.db else kind, *report.notes])
+    kept = counts.get("transmit antenna", 0)
     channels = Channels(gain, tuple(labels), many, description, (), kept, combiners)
     return Recording(channels, numbers.held_slots)
 
@@ -249,14 +250,16 @@ def _over_the_band(values: NDArray[Any], reading: Reading, report: Report) -> ND
             Choice("the file is right", subcarriers=None),
         )
     check_size(shape := (*values.shape[:3], wanted, values.shape[4]))
-    report.notes.extend(["one report repeated over the band"] * (shape != values.shape))
+    if shape != values.shape:
+        report.notes.append("one report repeated over the band")
     return np.broadcast_to(values, shape)
 
 
 def _numbers(path: Path, tables: _Tables, reading: Reading, report: Report) -> Numbers:
     """A table is split into cells once, however much advice is tried on it."""
     how = reading.key, reading.encoding, reading.decimal, reading.header, reading.row_labels
-    found, own = tables.get(how) or (_opened(path, reading, own := Report()), own)
+    own = Report()
+    found, own = tables.get(how) or (_opened(path, reading, own), own)
     report.notes += own.notes
     report.doubts += own.doubts
     if isinstance(found, Numbers):

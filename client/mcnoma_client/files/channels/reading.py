@@ -156,5 +156,6 @@ def check_size(shape: Sequence[int]) -> None:
 
 def listed(items: Iterable[str], most: int = 6) -> str:
     items = list(items)
-    most += len(items) == most + 1
-    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if items[most:] else "")
+    if len(items) <= most + 1:
+        return ", ".join(items)
+    return f"{', '.join(items[:most])} and {len(items) - most} more"

@@ -41,9 +41,8 @@ def kept_rows(table: Table, reading: Reading, report: Report) -> Rows:
             raise InvalidInputError(
                 f"--where: {column} is never {wanted!r:.40}. It holds {others}."
             )
-        report.notes.append(
-            f"only where {column} is {wanted!r}" + f" and not {others}" * bool(others)
-        )
+        note = f"only where {column} is {wanted!r}"
+        report.notes.append(f"{note} and not {others}" if others else note)
         left_out[column] = is_other & ~np.array([is_gap(cell) for cell in cells])[keys.by_row]
     kept = table.only(is_kept) if left_out else table
     for column, in_whole in zip(kept.columns, table.columns, strict=True):

@@ -95,7 +95,8 @@ def _times(keys: Keys, reading: Reading) -> Stamps | None:
     has_date_apart = len(keys.titles) > 1 and ":" in keys.distinct[0][1]
     if not (has_one_time or has_date_apart):
         return None
-    return read_stamps([" ".join(key[: 1 + has_date_apart]) for key in keys.distinct], reading)
+    parts = 2 if has_date_apart else 1
+    return read_stamps([" ".join(key[:parts]) for key in keys.distinct], reading)
 
 
 def _sort_keys(keys: Keys, report: Report) -> Sequence[Any]:
@@ -166,7 +167,8 @@ def _check_in_seconds(keys: Keys, stamps: list[Decimal], slots: int, report: Rep
         are_fine = any(each * 10_000 % 1 for each in stamps)
         if are_fine and all(abs(each * DAY_S - round(each * DAY_S)) < 0.01 for each in stamps):
             raise doubt
-        report.doubts.extend([doubt] if 10 * slots < len(stamps) else [])
+        if 10 * slots < len(stamps):
+            report.doubts.append(doubt)
 
 
 def _decimal(cell: str) -> Decimal | None:

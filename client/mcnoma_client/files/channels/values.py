@@ -158,7 +158,7 @@ def _checked(kind: str, values: Floats, place: tuple[str, ...]) -> Floats:
             choices = [BLOCKED]
         elif kind == "cqi":
             choices = [Choice("they are SINRs in dB", db=True, values=None)]
-        elif kind == "db":
+        elif kind == "db" and np.isfinite(values).all():
             choices = [_LINEAR]
         raise Doubt(str(error), *choices) from None
     return values
