@@ -9,6 +9,7 @@ layered_runtime:
       static_layer:
         # A call that misses its deadline is reset, and slots' deadlines are short. By default Envoy
         # takes a few hundred such calls for an attack, and closes the connection with all its cells.
+        # Lifting that guard suits only callers that you trust.
         overload.premature_reset_total_stream_count: 1000000000
 
 # For a limit of 1 GiB. As memory runs short, the calls that hold most of it are ended.

@@ -1,4 +1,26 @@
-"""Cells that charge each other for the interference that they cause. See docs/cooperation.md."""
+"""Cells that charge each other for the interference that they cause. See docs/cooperation.md.
+
+The aim is the largest sum, over all users, of the logarithm of their average rate R. Take a place
+of bandwidth B and power p, whose user has a gain over noise of H and a planned SINR of s. Lowering
+that user's noise by a small share d adds v d to the sum, where
+
+    v = B / (R ln 2) x s / (s + Γ) x s / (H p)
+
+The last factor is the share of what disturbs the user that is noise, and not its partner or EVM.
+Γ is 1 with Shannon rates, and with a table and margins it is the table's gap times the margin.
+
+1. If the user's mean gain from cell j is G, and its mean noise and interference is I, a watt of j's
+   costs it v G / I. The message holds the sum of that over the cell's users.
+2. A cell's price on a subcarrier is a running average of all that it is charged there.
+3. At the best powers, a place spends price x p = v. So the cell may spend a running average of the
+   sum of its own v. If that would buy more watts than it has, all its prices rise by one amount.
+4. The priced problem has gains of H / price, that budget, and caps to match. Its powers, divided by
+   the prices, are watts.
+
+Outside full buffers, a user whose buffer was emptied charges no more than its own power cost. One
+at or below its floor counts for twice what it spent, so the budget grows until the floor fits. An
+idle cell keeps its budget, and one that had data but could afford nothing raises it.
+"""
 
 import functools
 from collections.abc import Callable

@@ -1,4 +1,11 @@
-"""How a base station asks for a failed block to be sent again."""
+"""How a base station asks for a failed block to be sent again.
+
+While other users have data, a block is first resent only on the worst quarter of its groups, with
+the combining gain less the share of groups left out. Otherwise it is resent on all its groups, with
+no gain assumed. At flat power, a block that its caps could not carry so takes more of its groups,
+or assumes more gain. With a grant format, a pair that has failed goes again on all its groups, and
+a contiguous block's quarter is one run.
+"""
 
 import math
 from collections.abc import Iterator

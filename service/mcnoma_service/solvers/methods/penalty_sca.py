@@ -7,7 +7,21 @@ noises n, its rate in nats is written in perspective form, so that it vanishes w
        + w_strong ln(1 + p_strong / (s n_strong))]
 
 A step replaces the subtracted term, and the penalty on s - s^2, by their tangents at the last
-point. docs/methods.md lists where this departs from the printed algorithm, and why.
+point. The pairing and the powers both come from these programmes.
+
+Where this departs from the printed algorithm:
+
+- That has big-M constraints, under which a tiny share can carry any power, so its steps never leave
+  their start. Hence the perspective form.
+- Its penalty is large from the first step, which also freezes the start. Ours is 0 for three steps,
+  and then rises tenfold a step until the shares are whole.
+- It gives no start. Ours has equal shares for all pairs, with equal power on each weak user.
+- It ends at its last point. Here the largest share wins each subcarrier, and more steps on those
+  pairs finish the powers.
+- It takes every pair. We take only those whose weak user has the larger weight, since no other can
+  beat its strong user alone.
+- It gives no scaling. Powers are in units of the budget over N. SNRs are held to 1e-3 to 1e7, and a
+  fainter link's weight is lowered to match.
 """
 
 import warnings

@@ -1,7 +1,21 @@
 """Algorithms 1 and 2 of Sun et al.: outer polyblock approximation with Dinkelbach projection.
 
 A vertex is an assignment of users to places, and a target z = 1 + SINR for each place, laid out
-as N x layers with the strong user first. docs/methods.md lists the repairs made.
+as N x layers with the strong user first.
+
+Repairs to the printed algorithms:
+
+- They choose the vertex with the best projection, which bounds nothing. Here it is the one with the
+  best objective, which is the bound, and the search stops on the gap.
+- Their cuts leave the range z >= 1, and stall at the axes. Here rays start from SINRs of -1, a
+  target below 1 needs no power, and a vertex below 1 is dropped.
+- Their vertices overlap, and all are kept. Here each has a lower corner that keeps the boxes
+  disjoint, and boxes are shrunk or pruned against the best value.
+- They do not keep to one pair a subcarrier. Here each assignment has its own starting vertex.
+- Their stop rule uses the updated λ, where it is always 0. This one uses the λ that was solved for.
+- Their inner problem is a general convex programme. Here it is a bisection over powers in closed
+  form, with its rows scaled.
+- They recover a pair only if both users have a rate. Here either is enough.
 """
 
 import heapq

@@ -4,5 +4,5 @@ This is Lagrangian relaxation: any prices give a proved bound (``demand``). Wher
 price, ``bracket`` finds the best one. Otherwise a search shows its prices to its link model, puts
 what each subcarrier chose among the ``offers``, and takes a ``step`` to better ones. That is a
 proximal bundle method (Kiwiel, 1990) with entropic smoothing (Nesterov, 2005). docs/prices.md
-derives it.
+derives the bound.
 """
