@@ -11,7 +11,7 @@ from tests.support.logs import random_log
 
 SINRS = "--db --sinr-at-dbm 30 --power-dbm 30"
 FLAGS = SINRS, f"{SINRS} --slot-s 1", f"{SINRS} --subcarriers 3", "--noise-w 1 --power-w 1"
-MOST_STEPS = 6
+MOST_STEPS = 14  # a question for each column and each flag: any more is a walk without end
 
 
 def without_a_row(rng, log):
