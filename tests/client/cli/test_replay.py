@@ -42,3 +42,10 @@ def test_memory_does_not_grow_with_the_logs_length_in_slots(run, server):
         peaks_bytes.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks_bytes[2] < 1.5 * peaks_bytes[1]
+
+
+def test_sparse_reports_that_are_played_a_slot_each_are_warned_of(run, server):
+    write_walk(2)
+    line = f"emulate --replay walk.csv {SINRS} --power-dbm 30 --subcarriers 1 --slots 4"
+    done = run(f"{line} --server {server.address}")
+    assert done.status == 0 and "0.5 s apart" in done.err and "--slot-s 0.001" in done.err

@@ -160,3 +160,11 @@ def test_one_users_log_of_subcarriers_has_no_hidden_user_and_no_label(read):
     rows = [f"{n},{i},{1 + (n + i) % 2},{3 + 20 * ((n + i) % 2)}" for n, i in np.ndindex(6, 3)]
     channels = read("\n".join(["slot,rb,rank,sinr", *rows]))
     assert channels.gain.shape == (6, 1, 3) and channels.user_labels == ()
+
+
+def test_runs_that_never_share_a_stamp_are_not_mixed(read):
+    rows = [f"{run},{n + run / 4},a,{n + 10 * run}" for run in (1, 2) for n in range(4)]
+    text = "\n".join(["trial,time_s,ue,sinr", *rows])
+    with pytest.raises(InvalidInputError, match="--where trial=2"):
+        read(text, slot_s=1)
+    assert by_slot(read(text, slot_s=1, where="trial=2")) == [[20], [21], [22], [23]]
