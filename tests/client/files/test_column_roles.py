@@ -8,16 +8,17 @@ from tests.support.logs import random_log
 
 SINRS = {"db": True, "sinr_at_dbm": 30}
 OTHER_NAMES = "alpha", "Zeit", "dev", "q7", "messung", "field", "foo_bar", "KPI", "nodeKey", "größe"
+LABEL_NAMES = "speed", "avg", "total", "pos", "type", "x", "distance", "band", "cell", "date"
 
 
 def by_slot(channels):
     return channels.gain[:, :, 0].tolist()
 
 
-def renamed(rng, log):
+def renamed(rng, log, names=(*OTHER_NAMES, "id", "index", "level")):
     """Any or all of its columns get a name that means nothing, or an id's."""
     share = rng.choice([0.3, 0.6, 1])
-    others = rng.permutation([*OTHER_NAMES, "id", "index", "level"]).tolist()
+    others = rng.permutation(names).tolist()
     header = [others.pop() if rng.random() < share else name for name in log.header]
     return log._replace(header=header)
 
@@ -42,6 +43,28 @@ def test_renaming_columns_gives_the_same_result_or_a_question(read, rng, flags):
     assert results >= 10
 
 
+def test_a_channel_that_is_named_as_a_label_is_never_passed_over_in_silence(read, rng):
+    for _ in range(150):
+        log = random_log(rng)
+        other = renamed(rng, log, OTHER_NAMES + LABEL_NAMES)
+        try:
+            channels = read(other.text(), **SINRS)
+        except InvalidInputError as question:
+            assert " If " in str(question), other.text()
+        else:
+            is_right = channels.gain == pytest.approx(10 ** (log.sinr_db / 10))
+            advice = f"value={other.header[log.header.index('sinr')]}"
+            assert is_right or advice in " ".join(channels.warnings), other.text()
+
+
+@pytest.mark.parametrize(("name", "step"), [("kpi", 1), ("snr", 0)])
+def test_whole_numbers_beside_a_measurement_are_warned_of(read, name, step):
+    rows = [f"{n},a,{3 + step * (n % 3)},{20 - n}.5" for n in range(6)]
+    text = "\n".join([f"time,ue,{name},avg", *rows])
+    assert "--columns value=avg" in read(text).warnings[0]
+    assert not read(text, columns={"value": name}).warnings
+
+
 @pytest.mark.parametrize("name", ["handset", "id", "nodeId", "macNodeId", "Gerät"])
 @pytest.mark.parametrize("late_s", [0, 0.003])
 def test_users_under_any_name_are_not_made_one(read, name, late_s):
@@ -50,6 +73,21 @@ def test_users_under_any_name_are_not_made_one(read, name, late_s):
     with pytest.raises(InvalidInputError, match=f"--columns '?user={name}"):
         read(text, slot_s=0.01)
     assert by_slot(read(text, slot_s=0.01, columns={"user": name}))[-1] == [20.5, 5.5]
+
+
+def test_a_measures_name_does_not_hide_what_tells_rows_apart(read):
+    rows = [f"0.0{n},a,{3 * k},{20 - k}.{n}" for n, k in np.ndindex(6, 2)]
+    with pytest.raises(InvalidInputError, match=r"--where power=0.*--where power=3"):
+        read("\n".join(["time,ue,power,sinr", *rows]), slot_s=0.01)
+
+
+@pytest.mark.parametrize(
+    ("header", "misfit"), [("rb,ue,sinr", "subcarrier"), ("when,who,rnti", "user")]
+)
+def test_a_key_whose_contents_belie_its_name_is_asked_about(read, header, misfit):
+    rows = [f"10:00:0{n},{k},{20 - 7 * k}.{n}" for n, k in np.ndindex(6, 2)]
+    with pytest.raises(InvalidInputError, match=f"named like the {misfit}"):
+        read("\n".join([header, *rows]))
 
 
 @pytest.mark.parametrize("name", ["ccId", "bwp", "antenna", "run", "Träger"])

@@ -47,6 +47,8 @@ def classify(table: Table, filtered: list[Column], reading: Reading, report: Rep
         if may_be_log and not keys and not (channel and names.is_channel_run(channel[0].name)):
             check_not_a_log(free, is_run=len(channel) > 2 or not table.has_header)
         channel = channel or _unnumbered(table, free, keys, is_log, reading)
+        if is_log and len(channel) == 1:
+            _check_no_likelier(channel[0], free, keys, reading, report)
         if is_first_data and first not in channel:
             channel = [first, *channel]
     keys = {axis: found for axis, found in keys.items() if not set(found) & set(channel)}
@@ -228,16 +230,37 @@ def _is_no_id(column: Column) -> bool:
     return is_named_so and len(column.numbers) > 0 and not (column.is_whole or column.rises)
 
 
+def _fitting(columns: list[Column], how: Reading) -> list[Column]:
+    """Those that have the range of the channel's kind of value, in a quarter of their rows."""
+    low, high = (-np.inf, np.inf)
+    if how.db or how.is_cqi:
+        low, high = _CQI if how.is_cqi else _ANY_DB if how.sinr_at_dbm is None else _SINR_DB
+    return [
+        c for c in columns if 4 * ((low <= c.numbers) & (c.numbers <= high)).sum() >= len(c.numbers)
+    ]
+
+
+def _check_no_likelier(
+    chosen: Column, free: list[Column], keys: Keyed, reading: Reading, report: Report
+) -> None:
+    """Whole numbers may be a code, where a column that is named as a label holds a measurement."""
+    is_vouched_for = names.is_measure(chosen.name) and chosen.count > 1
+    if is_vouched_for or not chosen.is_whole or len(chosen.numbers) < _LEAST_ROWS_TO_COMPARE:
+        return
+    keyed = set(itertools.chain(*keys.values()))
+    fit = _fitting([c for c in free if c not in keyed and len(c.numbers)], reading)
+    if others := [c for c in fit if c.count > 1 and not (c.is_whole or c.rises)]:
+        report.guess(
+            f"{chosen} was taken for the channel, but {others[0]} looks more like a measurement.",
+            *(playing(value=[each]) for each in (*others[:_MOST_OFFERED], chosen)),
+        )
+
+
 def _measure(
     numeric: list[Column], unlabelled: list[Column], may_choose: bool, has_users: bool, how: Reading
 ) -> Column:
     """The one column whose values are in range, and that no better name outdoes."""
-    low, high = (-np.inf, np.inf)
-    if how.db or how.is_cqi:
-        low, high = _CQI if how.is_cqi else _ANY_DB if how.sinr_at_dbm is None else _SINR_DB
-    fit = [
-        c for c in numeric if 4 * ((low <= c.numbers) & (c.numbers <= high)).sum() >= len(c.numbers)
-    ]
+    fit = _fitting(numeric, how)
     measures = [c for c in unlabelled if names.is_measure(c.name) and not names.is_aside(c.name)]
     own = [c for c in measures if not names.is_uplink(c.name)] or measures
     sure = [c for c in own if (names.quantity(c.name) == "cqi") == how.is_cqi]

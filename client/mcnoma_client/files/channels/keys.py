@@ -45,7 +45,8 @@ def find_keys(free: list[Column], stated: Keyed, reading: Reading) -> Keyed:
     keys["slot"] = (reading.slot_s and _with_date(time, free)) or named["counter"]
     keys["slot"] = keys["slot"] or _with_date(time, free)
     keys = {axis: found for axis, found in keys.items() if found and axis not in stated}
-    if len(keys) > 1 or reading.slot_s is not None:
+    is_narrow = bool(keys) and len(free) <= _MOST_KEYS_TRIED
+    if len(keys) > 1 or reading.slot_s is not None or (is_narrow and _grid(free, False)):
         _check_names_fit(keys, free, reading)
     return keys | {axis: found for axis, found in stated.items() if found}
 
@@ -82,10 +83,12 @@ def _clock(columns: list[Column], reading: Reading) -> list[Column]:
 
 
 def _check_names_fit(keys: Keyed, free: list[Column], reading: Reading) -> None:
-    """A user is no stamp or measurement. A clock rises, if any column does."""
+    """An id is no stamp, and a user no measurement. A clock rises, if any column does."""
     (user,), time = keys.get("user", [None]), keys.get("slot", [None])[-1]
     if user and not user.may_be_ids and (user.rises or len(set(user.head)) > _LEAST_ROWS):
         misfit, role = user, "user"
+    elif stamped := [each for each in keys.get("subcarrier", ()) if each.is_stamps]:
+        misfit, role = stamped[0], "subcarrier"
     elif time and len(time.numbers) > _LEAST_ROWS + 1 and not time.rises and not time.is_whole:
         misfit, role = time, "slot"
         if not any(c.rises and not (c.is_whole or c in keys.get("subcarrier", ())) for c in free):

@@ -40,7 +40,11 @@ def splitters(log: Log, reading: Reading) -> list[tuple[Column, ...]]:
     if reading.slot_s is not None:
         most, is_usual = 2 * sizes.max(), 2 * len(sizes) <= len(place)
         tried = [c for c in tried if is_usual or names.may_tell_apart(c.name)]
-        tried = [c for c in tried if not (names.is_counter(c.name) or names.quantity(c.name))]
+        tried = [c for c in tried if not names.is_counter(c.name)]
+        is_many = len(sizes) >= _LEAST_STEPS  # a measure does not keep to the same few values
+        tried = [
+            c for c in tried if not names.quantity(c.name) or (is_many and c.count == sizes.min())
+        ]
     tried = sorted((c for c in tried if 1 < c.count <= most), key=lambda each: each.count)
     for combinations in zip(tried), itertools.combinations(tried[:_MOST_COLUMNS_TRIED], 2):
         few = (each for each in combinations if np.prod([c.count for c in each]) <= most)
