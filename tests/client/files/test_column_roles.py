@@ -15,10 +15,10 @@ def by_slot(channels):
     return channels.gain[:, :, 0].tolist()
 
 
-def renamed(rng, log, names=(*OTHER_NAMES, "id", "index", "level")):
+def renamed(rng, log):
     """Any or all of its columns get a name that means nothing, or an id's."""
     share = rng.choice([0.3, 0.6, 1])
-    others = rng.permutation(names).tolist()
+    others = rng.permutation([*OTHER_NAMES, "id", "index", "level"]).tolist()
     header = [others.pop() if rng.random() < share else name for name in log.header]
     return log._replace(header=header)
 
@@ -46,15 +46,15 @@ def test_renaming_columns_gives_the_same_result_or_a_question(read, rng, flags):
 def test_a_channel_that_is_named_as_a_label_is_never_passed_over_in_silence(read, rng):
     for _ in range(150):
         log = random_log(rng)
-        other = renamed(rng, log, OTHER_NAMES + LABEL_NAMES)
+        other, label = renamed(rng, log), rng.choice(LABEL_NAMES)
+        other.header[log.header.index("sinr")] = label
         try:
             channels = read(other.text(), **SINRS)
         except InvalidInputError as question:
             assert " If " in str(question), other.text()
         else:
             is_right = channels.gain == pytest.approx(10 ** (log.sinr_db / 10))
-            advice = f"value={other.header[log.header.index('sinr')]}"
-            assert is_right or advice in " ".join(channels.warnings), other.text()
+            assert is_right or f"value={label}" in " ".join(channels.warnings), other.text()
 
 
 @pytest.mark.parametrize(("name", "step"), [("kpi", 1), ("snr", 0)])
