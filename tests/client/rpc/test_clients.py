@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import functools
+import importlib.metadata
 import inspect
 import signal
 import socket
@@ -261,6 +262,19 @@ def test_a_closed_stream_leaves_no_thread(client, rng):
     with client.allocate_stream() as stream:
         stream.allocate(cell(rng, 2, 2))
     wait_for(lambda: set(threading.enumerate()) <= before, timeout_s=5)
+
+
+def test_every_public_name_imports_with_the_light_installs_libraries_alone():
+    code = """if True:
+        import sys, grpc, numpy, google.protobuf
+        before = set(sys.modules)
+        from mcnoma import *
+        from mcnoma_client import *
+        print(*{name.partition(".")[0] for name in set(sys.modules) - before})
+    """
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    light = {"google", "grpc", "mcnoma", "mcnoma_client", "numpy"}
+    assert not set(loaded) & set(importlib.metadata.packages_distributions()) - light
 
 
 def test_importing_the_client_loads_nothing_heavy():

@@ -6,8 +6,6 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
-from dateutil import parser
-
 from mcnoma_client.files.channels.reading import Choice, Doubt, Reading
 
 DAY_S = 86_400
@@ -109,6 +107,8 @@ def _parsed(minute: str, day_first: bool, zones: set[str | None]) -> datetime.da
     date = _DATE.match(minute)
     if len(minute) > 60 or not (date or _CLOCK.search(minute)):
         return None
+    from dateutil import parser  # which the light install lacks
+
     is_in_doubt = date is not None and len(date[1]) < 3 and date[2].isdecimal()
     try:
         found = parser.parse(
