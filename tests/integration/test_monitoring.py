@@ -3,7 +3,6 @@
 import contextlib
 import json
 import math
-import shutil
 import signal
 import subprocess
 import time
@@ -116,7 +115,7 @@ def test_no_alert_fires_in_good_health_and_every_one_can(watched, rng, tmp_path)
         solver.kill()
         assert isinstance(doomed.exception(), SolverError)
         workers[0].kill()
-        shutil.rmtree(tmp_path / "traces")
+        (tmp_path / "traces").rename(tmp_path / "gone")  # at once, as files are still being made
         hopeless = flat(rng, 32, 128).replace(min_rate=np.full(32, 1e3))
 
         def misbehave():
