@@ -14,12 +14,13 @@ from mcnoma_client import study
 
 LOAD, SATISFIED, AIM = "flows.xr.users", "flows.xr.satisfied_share", 0.9
 SCHEMES = "classic", "noma"
+FIRST_SEED = 5000  # far from those on which the weights were tuned
 REAL = {"link.grant_format": "bitmap", "channel.receiver": "codeword"}
 # Each weight's name, and the loads at which it is tried.
 WEIGHTS = {
     "proportional-fair": ("proportional fairness", [1, 2, 4]),
-    "m-lwdf": ("M-LWDF", [4, 6, 7, 8]),
-    "qos": ("the tracker, EXP/PF", [4, 6, 7, 8]),
+    "m-lwdf": ("M-LWDF", [2, 3, 4, 5, 6]),
+    "qos": ("the tracker, EXP/PF", [2, 3, 4, 5, 6]),
 }
 
 
@@ -81,13 +82,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("plot", help="the image to write")
     parser.add_argument("--slots", type=int, default=2200, help="of which an eleventh warm up")
-    parser.add_argument("--drops", type=int, default=32)
+    parser.add_argument("--drops", type=int, default=128)
     parser.add_argument("--jobs", type=int, default=1)
     asked, tables = parser.parse_args(), {}
     for weights, (_, loads) in WEIGHTS.items():
         frame = study(
             "nr-xr",
             over={LOAD: loads},
+            seed=FIRST_SEED,
             seeds=asked.drops,
             jobs=asked.jobs,
             only=SCHEMES,
