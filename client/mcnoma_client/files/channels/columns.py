@@ -244,12 +244,13 @@ def _check_no_likelier(
     chosen: Column, free: list[Column], keys: Keyed, reading: Reading, report: Report
 ) -> None:
     """Whole numbers may be a code, where a column that is named as a label holds a measurement."""
-    is_vouched_for = names.is_measure(chosen.name) and chosen.count > 1
-    if is_vouched_for or not chosen.is_whole or len(chosen.numbers) < _LEAST_ROWS_TO_COMPARE:
+    if not chosen.is_whole or len(chosen.numbers) < _LEAST_ROWS_TO_COMPARE:
+        return
+    if names.is_measure(chosen.name) and np.ptp(chosen.numbers) > 0:
         return
     keyed = set(itertools.chain(*keys.values()))
     fit = _fitting([c for c in free if c not in keyed and len(c.numbers)], reading)
-    if others := [c for c in fit if c.count > 1 and not (c.is_whole or c.rises)]:
+    if others := [c for c in fit if np.ptp(c.numbers) > 0 and not (c.is_whole or c.rises)]:
         report.guess(
             f"{chosen} was taken for the channel, but {others[0]} looks more like a measurement.",
             *(playing(value=[each]) for each in (*others[:_MOST_OFFERED], chosen)),
